@@ -11,18 +11,7 @@ from .analysis import (
     security_index,
     stealthy_attack,
 )
-from .errors import AssumptionWarning, NotDetectableError
-from .models import (
-    HiddenModeSystem,
-    Mode,
-    SparseAttackSystem,
-    hidden_mode_ss,
-    sparse_attack_ss,
-)
-from .modeobserver import ModeObserver
-from .moderesponse import ModeResponse
-from .observer import SmiseObserver, smise_observer
-from .plots import (
+from .display.plots import (
     attack_plot,
     elimination_plot,
     mode_plot,
@@ -31,11 +20,22 @@ from .plots import (
     state_plot,
     state_set_plot,
 )
-from .plots.analysis import detectability_plot
-from .response import SmiseResponse, smise_response
+from .display.plots.analysis import detectability_plot
+from .errors import AssumptionWarning, NotDetectableError
+from .interface.modeobserver import ModeObserver
+from .interface.moderesponse import ModeResponse
+from .interface.observer import SmiseObserver, smise_observer
+from .interface.response import SmiseResponse, smise_response
+from .interface.simulate import attack_response
+from .interface.tracker import Estimate, Tracker
+from .models import (
+    HiddenModeSystem,
+    Mode,
+    SparseAttackSystem,
+    hidden_mode_ss,
+    sparse_attack_ss,
+)
 from .sets import Ball, BoundedSet, Box, Ellipsoid
-from .simulate import attack_response
-from .tracker import Estimate, Tracker
 
 __all__ = [
     "AssumptionWarning",

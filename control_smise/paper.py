@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 
 from .arrays import EPS, Array, finite_array, whole_number
-from .design.mode import ModeDesign
-from .design.noise import Blocks, Layout, Noise
-from .design.rounding import UNIT
-from .design.schedule import Schedule
-from .design.support import Functional, Paths
-from .design.thresholds import noise_blocks, radius_schedule, vertex_maximum
-from .observer import SmiseObserver, check_observer
-from .response import SmiseResponse
+from .interface.observer import SmiseObserver, check_observer
+from .interface.response import SmiseResponse
+from .recursive.design.mode import ModeDesign
+from .recursive.design.noise import Blocks, Layout, Noise
+from .recursive.design.rounding import UNIT
+from .recursive.design.schedule import Schedule
+from .recursive.design.support import Functional, Paths
+from .recursive.design.thresholds import noise_blocks, radius_schedule, vertex_maximum
 
 __all__ = [
     "corollary1_norm",

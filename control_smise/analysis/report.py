@@ -135,7 +135,7 @@ class DetectabilityReport:
     def plot(self, *args: Any, **kwargs: Any) -> ct.ControlPlot:
         """Plot the zeros and the separations. See `detectability_plot`."""
         # Deferred: plots are built on the analysis.
-        from ..plots.analysis import detectability_plot
+        from ..display.plots.analysis import detectability_plot
 
         return detectability_plot(self, *args, **kwargs)
 
@@ -146,7 +146,7 @@ class DetectabilityReport:
         return self._table()._repr_html_()
 
     def _table(self) -> Any:
-        from ..tables.analysis import detectability_table
+        from ..display.tables.analysis import detectability_table
 
         return detectability_table(self)
 

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array, finite_array
+from ..logs import named
 from ..models.channels import select
 from ..models.wording import counted
-from ..records import named
 from .pencil import state_pencil
 from .search import is_discrete, sparse_model
 from .security import security_index

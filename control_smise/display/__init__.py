@@ -1,0 +1,1 @@
+"""Plots, text and HTML, from typed results."""

@@ -1,0 +1,87 @@
+"""Choosing which states, channels and modes a plot shows, and their true values."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import control as ct
+import numpy as np
+
+from ...arrays import Array, find_label, real_array
+
+
+def check_response(resp: Any) -> None:
+    """Refuse anything but the result of `smise_response`."""
+    if not hasattr(resp, "compatible") or not hasattr(resp, "mode"):
+        raise TypeError(
+            f"resp must be the result of smise_response; found {type(resp).__name__}"
+        )
+
+
+def choose(
+    keys: Any, labels: Sequence[str], kind: str, limit: int, rank: Array | None = None
+) -> list[int]:
+    """Return the positions that `keys` lists, or else the `limit` of highest rank."""
+    if keys is None:
+        order = (
+            np.arange(len(labels)) if rank is None else np.argsort(-rank, kind="stable")
+        )
+        return sorted(order[:limit].tolist())
+    if isinstance(keys, str) and keys == "all" and keys not in labels:
+        keys = slice(None)
+    if isinstance(keys, slice):
+        return list(range(len(labels))[keys])
+    if isinstance(keys, str) or not isinstance(keys, Iterable):
+        keys = [keys]
+    return [find_label(key, labels, kind) for key in keys]
+
+
+def choose_modes(resp: Any, keys: Any, limit: int) -> list[int]:
+    """Return the modes that `keys` lists, or else the `limit` that last longest."""
+    everything = isinstance(keys, str) and keys == "all"
+    if keys is None or everything or isinstance(keys, slice):
+        return choose(keys, resp.mode_names, "mode", limit, lifetimes(resp))
+    if isinstance(keys, str) or not isinstance(keys, Iterable):
+        keys = [keys]
+    return [resp._modes.find(key) for key in keys]
+
+
+def lifetimes(resp: Any) -> Array:
+    """Return the number of samples that each mode survives."""
+    return np.asarray(resp.compatible).sum(axis=1)
+
+
+def suspicion(resp: Any, truth: Array | None) -> Array:
+    """Rank the channels: proved attacked, truly attacked, then longest in doubt."""
+    doubt = (np.asarray(resp.attack_lower) != 0) | (np.asarray(resp.attack_upper) != 0)
+    rank = doubt.mean(axis=1) + 4 * np.asarray(resp.compromised)[:, -1]
+    return rank if truth is None else rank + 2 * truth.any(axis=1)
+
+
+def share(shown: Sequence[int], labels: Sequence[str], kind: str) -> list[str]:
+    """Return a note such as "3 of 34 channels", or none if all are shown."""
+    return [f"{len(shown)} of {len(labels)} {kind}"] if len(shown) < len(labels) else []
+
+
+def true_values(truth: Any, resp: Any, field: str) -> Array | None:
+    """Return the true "states" or "attacks", from a simulation or an array."""
+    labels = resp.state_labels if field == "states" else resp.attack_labels
+    shape = len(labels), len(resp.time)
+    if isinstance(truth, ct.TimeResponseData):
+        data = truth
+        truth = data.x if field == "states" else getattr(data, "attacks", None)
+        names = getattr(truth, "signal_labels", None)
+        if field == "states":
+            names = data.state_labels
+        if truth is not None and names and set(labels) <= set(names):
+            truth = np.asarray(truth)[[names.index(label) for label in labels]]
+        if truth is not None and data.ntraces == 1:
+            truth = truth[:, 0]
+    if truth is None:
+        return None
+    values = np.atleast_2d(real_array(truth, "truth"))
+    if values.shape != shape:
+        raise ct.ControlDimension(
+            f"truth must hold the {field}, a row for each and a column per time "
+            f"point: expected shape {shape}, found {values.shape}"
+        )
+    return values

@@ -1,0 +1,111 @@
+"""A detectability report as a table: the verdict, then the offending modes."""
+
+from collections.abc import Callable
+
+from ...analysis.report import DetectabilityReport
+from ...analysis.search import SearchBudgetError
+from ...models import SparseAttackSystem
+from ...models.sparse import uncovered
+from ...models.wording import counted
+from .table import Table
+
+# The rows to show, and the modes to look through for offenders.
+_ROWS, _SCANNED = 10, 200
+_HEADER = ("", "mode", "strongly detectable", "rank condition", "zeros", "margin")
+
+
+def detectability_table(report: DetectabilityReport) -> Table:
+    """Return the table that a report prints as."""
+    model = report.model
+    verdicts = [
+        _verdict("Resilience", _resilience, report),
+        _verdict("Identifiability", _identifiability, report),
+        _verdict("Existence of observers", _observers, report),
+    ]
+    shown = telling_modes(report, _ROWS)
+    rows = [
+        (
+            q,
+            model.modes.label(q),
+            "marginal" if report.marginal[q] else _yes(report.strongly_detectable[q]),
+            _yes(report.rank_condition[q]),
+            len(report.zeros[q]),
+            _margin(report, q),
+        )
+        for q in shown
+    ]
+    notes = [f"... and {counted(model.nmodes - len(shown), 'more mode')}."] * (
+        model.nmodes > _ROWS
+    )
+    notes += [
+        f"{model.modes.label(q)}: {report.reason[q]}."
+        for q in shown
+        if report.reason[q]
+    ]
+    if isinstance(model, SparseAttackSystem) and verdicts[0].startswith("Not"):
+        if uncovered(model) is not model:
+            notes.append("This is a cover, so a larger max_modes may be resilient.")
+        notes.append("See security_index(model) and channels_to_protect(model).")
+    return Table(verdicts, _HEADER, rows, notes)
+
+
+def telling_modes(report: DetectabilityReport, limit: int) -> list[int]:
+    """Return up to `limit` modes, starting with those behind a negative verdict."""
+    first = range(min(report.model.nmodes, _SCANNED))
+    modes = [q for q in first if report.reason[q]]
+    for verdict in ("mode_without_observer", "unbounded_pair", "confusable_pair"):
+        try:
+            found = getattr(report, verdict)
+        except SearchBudgetError:
+            continue
+        modes += [found] if isinstance(found, int) else found or []
+    return list(dict.fromkeys([*modes, *first]))[:limit]
+
+
+def _verdict(
+    subject: str,
+    sentence: Callable[[DetectabilityReport], str],
+    report: DetectabilityReport,
+) -> str:
+    try:
+        return sentence(report)
+    except SearchBudgetError as error:
+        return f"{subject} is undecided: {error}"
+
+
+def _resilience(report: DetectabilityReport) -> str:
+    if report.unbounded_pair is None:
+        return "Resilient: the state set stays bounded under every attack."
+    true, other = (report.model.modes.label(q) for q in report.unbounded_pair)
+    if true == other:
+        return f"Not resilient: in {true} the state can move unseen."
+    return f"Not resilient: the estimates of {true} and {other} can be driven apart."
+
+
+def _identifiability(report: DetectabilityReport) -> str:
+    if report.confusable_pair is None:
+        return "Identifiable: every large enough attack eliminates the false modes."
+    true, other = (report.model.modes.label(q) for q in report.confusable_pair)
+    never = report.separation(*report.confusable_pair) == "never"
+    how = "never" if never else "only sometimes"
+    return f"Not identifiable: when {true} is true, {other} is {how} eliminated."
+
+
+def _observers(report: DetectabilityReport) -> str:
+    q, total = report.mode_without_observer, report.model.nmodes
+    if q is None:
+        return f"Every mode has an observer ({total} in all)."
+    if total > _SCANNED:
+        return f"No observer exists for {report.model.modes.label(q)}, at least."
+    count = sum(bool(report.reason[q]) for q in range(total))
+    return f"No observer exists for {count} of {counted(total, 'mode')}."
+
+
+def _margin(report: DetectabilityReport, q: int) -> float | str:
+    if report.marginal[q]:
+        return "about 0"
+    return report.margin[q] if len(report.zeros[q]) else "-"
+
+
+def _yes(flag: bool) -> str:
+    return "yes" if flag else "no"

@@ -1,0 +1,1 @@
+"""The python-control face of both observers: arguments, names and printing."""

@@ -1,0 +1,193 @@
+"""Reading a log from a pandas DataFrame."""
+
+import inspect
+import os
+import re
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..models.wording import listing
+from .cells import advice, is_empty, number
+from .misread import diagnose
+from .names import fold, locate, matches, trim
+from .stamps import read_stamps
+from .timebase import check_steps, period
+
+# Names that stand in for "time" where the index only counts the rows.
+_TIME_LIKE = re.compile(r"time[ _]?stamp|date[ _]?time|time[ _]*([(\[].*|s|ms|sec)")
+
+
+def read_frame(model: Any, frame: Any) -> tuple[Array, Array, Array, Any]:
+    """Return a frame's time, outputs, inputs and time stamps."""
+    labels = [*model.output_labels, *model.input_labels]
+    try:
+        log = _Log(model, frame, labels)
+        time, stamps = log.time()
+        outputs = log.numbers(log.signals[: model.noutputs])
+        inputs = log.numbers(log.signals[model.noutputs :], "a known input")
+    except ValueError as error:
+        cause = diagnose(frame, labels)
+        if cause is None:
+            raise
+        raise ValueError(
+            f"the file looks misread: {cause}.\nAs it was read, {error}"
+        ) from None
+    log.report_empty(outputs)
+    return time, outputs, inputs, stamps
+
+
+def read_columns(model: Any, frame: Any, labels: Sequence[str]) -> Array:
+    """Return the named columns of a frame, as a (signal, time) array."""
+    log = _Log(model, frame, labels, drop_empty=False)
+    return log.numbers(log.signals)
+
+
+class _Log:
+    """The rows of a frame that hold data, and the columns that a model needs."""
+
+    def __init__(
+        self, model: Any, frame: Any, labels: Sequence[str], drop_empty: bool = True
+    ) -> None:
+        self.model, self.index = model, frame.index
+        self.names = list(frame.columns)
+        self.columns = [frame.iloc[:, i] for i in range(len(self.names))]
+        for level, name in enumerate(frame.index.names):
+            if name is not None and fold(name) not in map(fold, frame.columns):
+                self.names.append(name)
+                self.columns.append(frame.index.get_level_values(level).to_series())
+        self.signals = locate(labels, self.names, model)
+        self.rows = np.arange(len(frame))
+        if drop_empty:
+            self.clock = self._find_clock(frame.shape[1])
+            self._drop_empty_rows()
+
+    def _find_clock(self, width: int) -> int | None:
+        """Return the column that holds the time, or None for the unnamed index."""
+        spare = [i for i in range(len(self.names)) if i not in self.signals]
+        found = [i for i in matches(["time"], self.names, self.model)[0] if i in spare]
+        if not found and self.index.nlevels == 1:
+            found = [i for i in spare if i >= width]
+        if not found and self._counts_rows():
+            found = [
+                i
+                for i in spare
+                if _TIME_LIKE.fullmatch(fold(self.names[i]))
+                or trim(self.names[i]) == "t"
+                or self.columns[i].dtype.kind in "mM"
+            ]
+        if len(found) > 1:
+            raise ValueError(
+                "the column for the time is ambiguous: found "
+                f"{listing(repr(self.names[i]) for i in found)}. "
+                "Name exactly one of them 'time'."
+            )
+        return found[0] if found else None
+
+    def _counts_rows(self) -> bool:
+        return self.index.dtype.kind in "iu" and self.index.name is None
+
+    def _drop_empty_rows(self) -> None:
+        # Without a time of its own, a row with anything in it may be a sample.
+        used = self.columns
+        if self.clock is not None:
+            used = [self.columns[i] for i in (self.clock, *self.signals)]
+        elif not self._counts_rows():
+            used = [self.index.to_flat_index().to_series(), *used]
+        empty = self.rows
+        for column in used:
+            cells = column.iloc[empty]
+            text = cells.dtype.kind == "O"
+            blank = [is_empty(cell) for cell in cells] if text else cells.isna()
+            empty = empty[np.asarray(blank, dtype=bool)]
+        self.rows = np.setdiff1d(self.rows, empty)
+        if not self.rows.size:
+            raise ValueError("the frame has no rows of data; a record needs a sample")
+
+    def place(self, k: int) -> str:
+        """Describe the row of sample k, so that the user can find it."""
+        row = int(self.rows[k])
+        key = self.index[row]
+        return f"row {row}" if str(key) == str(row) else f"row {row} (index {key})"
+
+    def time(self) -> tuple[Array, Any]:
+        """Return the checked time of each sample, and its stamp if it has one."""
+        dt = self.model.dt
+        if self.clock is None and self._counts_rows():
+            return self._time_from_count(), None
+        if self.clock is None:
+            name, column = "the index", self.index.to_flat_index().to_series()
+        else:
+            name = f"column {self.names[self.clock]!r}"
+            column = self.columns[self.clock]
+        time, stamps = read_stamps(column.iloc[self.rows], name, self.place)
+        if stamps is not None:
+            name += ", in seconds from its start,"
+        check_steps(time, dt, name, self.place)
+        return time, stamps
+
+    def _time_from_count(self) -> Array:
+        """Return an index of whole numbers as the time, closed up over empty rows."""
+        time = self.index.to_numpy(float)
+        step = period(self.model.dt)
+        if step not in (None, 1) and len(time) > 1 and np.median(np.diff(time)) == 1:
+            raise ValueError(
+                "no column is named 'time', and the index only counts the rows. Name "
+                "the time's column 'time', or if no sample is missing, add "
+                f"frame['time'] = {step:.12g} * np.arange(len(frame))."
+            )
+        check_steps(time, self.model.dt, "the index", "row {}".format)
+        return time[: len(self.rows)]
+
+    def numbers(self, columns: Sequence[int], finite: str | None = None) -> Array:
+        """Return columns as rows of floats; `finite` says why they must be finite."""
+        values = np.empty((len(columns), len(self.rows)))
+        for row, i in zip(values, columns, strict=True):
+            name, cells = self.names[i], self.columns[i].iloc[self.rows]
+            if cells.dtype.kind in "biuf":
+                row[:] = cells.to_numpy(float, na_value=np.nan)
+            else:
+                for k, cell in enumerate(cells):
+                    value = number(cell)
+                    if value is None:
+                        raise ValueError(
+                            f"column {name!r}, {self.place(k)}: {cell!r:.60} is not "
+                            f"a number. {advice(cell, name, k == 0, not finite)}"
+                        )
+                    row[k] = value
+            if finite and not np.isfinite(row).all():
+                k = int(np.argmin(np.isfinite(row)))
+                raise ValueError(
+                    f"column {name!r}, {self.place(k)}: {finite} must be finite, but "
+                    f"the cell is {'empty' if np.isnan(row[k]) else row[k]}. Fill in "
+                    "the value that was applied, or split the record there."
+                )
+        return values
+
+    def report_empty(self, outputs: Array) -> None:
+        """Warn once about all the empty sensor cells."""
+        found = [
+            f"{empty.sum()} in column {self.names[i]!r} "
+            f"(first at {self.place(empty.argmax())})"
+            for i, empty in zip(self.signals, np.isnan(outputs), strict=False)
+            if empty.any()
+        ]
+        if found:
+            warnings.warn(
+                f"empty sensor cells: {listing(found, 4)}. An empty cell counts as an "
+                "attack on that sensor: it rules out every mode that trusts it.",
+                UserWarning,
+                stacklevel=_caller_level(),
+            )
+
+
+def _caller_level() -> int:
+    """Return the `stacklevel` of the first frame outside the package."""
+    package = os.path.dirname(os.path.dirname(__file__)) + os.sep
+    frame, level = inspect.currentframe(), 0
+    while frame and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    return level

@@ -1,0 +1,1 @@
+"""Answers before an observer exists: the worst-case error, what to buy, the noise."""

@@ -1,0 +1,129 @@
+"""Split a mode's sensors into what estimates the attack and what is left to test."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Array
+from ...models.mode import Plant
+from .channels import ROUND_OFF, Channels
+
+
+class Gains(NamedTuple):
+    """Some estimates' gains on the sensors, a row per estimate.
+
+    `before` multiplies y − C x̂ − D u at the previous sample, and `now` multiplies
+    y − C (A x̂ + B u) − D u at the present one.
+    """
+
+    before: Array
+    now: Array
+
+
+class Decomposition(NamedTuple):
+    """The paper's recursion before the gain L, as gains on the raw sensors."""
+
+    inputs: Gains
+    """The estimates of the independent inputs at the previous sample."""
+    state: Gains
+    """The paper's x*."""
+    residual: Gains
+    """N r, with the rows that see the state first."""
+    seeing: int
+    """The number of those rows. The others hold sensor noise alone."""
+    direct: Array
+    """V1 M1 T1, a generalised inverse of H."""
+    T2: Array
+    N: Array
+
+
+def decompose(
+    plant: Plant, channels: Channels, weights: Array, scales: Array, rank_h: int
+) -> Decomposition:
+    """Decompose a mode whose trusted sensors are first multiplied by `weights`.
+
+    The columns of `weights`, and so of every gain but their own attack's, are
+    exactly zero at the distrusted sensors.
+    """
+    C, p = plant.C, channels.driving
+    lost = channels.H[:, p:].T
+    G, H = channels.G[:, :p], weights @ channels.H[:, :p]
+    sizes = np.linalg.norm(np.vstack([weights @ C @ G, H]), axis=0)
+    sizes[sizes == 0] = 1
+    rank = min(max(rank_h - len(lost), 0), p)
+    _check_rank(H, rank)
+    U, sigma, Vt = _svd(H / sizes, rank)
+    V1, V2 = np.split(Vt.T / sizes[:, None], [rank], axis=1)
+    direct = V1 / sigma @ U[:, :rank].T @ weights
+    T2 = U[:, rank:].T @ weights
+    C2 = T2 @ C
+
+    U, sigma, Vt = _svd(C2 @ G @ V2, p - rank)
+    now = V2 @ (Vt.T / sigma @ U[:, : p - rank].T) @ T2
+    leak = C @ G @ direct
+    before = direct - now @ leak
+
+    N = U[:, p - rank :].T
+    U, sigma, _ = np.linalg.svd(N @ C2 * scales)
+    N = U.T @ N
+    seeing = int((sigma > 1e-14 * np.linalg.norm(C2 * scales)).sum())
+    return Decomposition(
+        Gains(np.vstack([before, lost]), np.vstack([now, 0 * lost])),
+        Gains(G @ before, G @ now),
+        Gains(-N @ T2 @ leak, N @ T2),
+        seeing,
+        np.vstack([direct, lost]),
+        T2,
+        N,
+    )
+
+
+def uncancelled(
+    C: Array, channels: Channels, gains: Gains, state: Array, inputs: Array
+) -> Array:
+    """Return what is left of each input in the errors, which only rounding causes.
+
+    The rows estimate ``state @ x[k]`` plus `inputs` times the inputs before it.
+    """
+    G, H = channels.G.astype(np.longdouble), channels.H.astype(np.longdouble)
+    return (inputs + state @ G - gains.now @ (C @ G) - gains.before @ H).astype(float)
+
+
+def paper_form(
+    plant: Plant, weights: Array, trusted: Array, T2: Array, residuals: int
+) -> tuple[Array, Array, Array, Array, Array]:
+    """Return T1, V1, V2, M1 and M2 of the recursion, for the mode's own channels."""
+    weights = np.vstack([weights, np.eye(len(trusted))[~trusted]])
+    rank = len(trusted) - len(T2)
+    U, sigma, Vt = _svd(weights @ plant.H, rank)
+    T1, M1, V1, V2 = (
+        U[:, :rank].T @ weights,
+        np.diag(1 / sigma),
+        Vt[:rank].T,
+        Vt[rank:].T,
+    )
+    rank = len(T2) - residuals
+    U, sigma, Vt = _svd(T2 @ plant.C @ plant.G @ V2, rank)
+    return T1, V1, V2, M1, Vt[:rank].T / sigma @ U[:, :rank].T
+
+
+def _check_rank(H: Array, rank: int) -> None:
+    """Refuse an H with more than this rank: nothing would bound the rest of H d[k]."""
+    sizes = np.linalg.norm(H, axis=0)
+    if np.count_nonzero(sizes) > rank:
+        sigma = np.linalg.svd(H[:, sizes > 0] / sizes[sizes > 0], compute_uv=False)
+        if (sigma[rank:] > ROUND_OFF).any():
+            raise np.linalg.LinAlgError(
+                "part of its feedthrough H (or D) is too small to use, yet not zero; "
+                "set entries that are round-off to 0"
+            )
+
+
+def _svd(M: Array, rank: int) -> tuple[Array, Array, Array]:
+    """Return a full SVD with `rank` singular values; the identity for rank 0."""
+    if not rank:
+        return np.eye(len(M)), np.zeros(0), np.eye(M.shape[1])
+    U, sigma, Vt = np.linalg.svd(M)
+    if len(sigma) < rank or not sigma[rank - 1]:
+        raise np.linalg.LinAlgError("the unknown inputs cannot be told apart")
+    return U, sigma[:rank], Vt

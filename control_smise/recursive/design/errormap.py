@@ -1,0 +1,51 @@
+"""How the errors of a mode's estimates depend on the noise."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Array
+from ...models.mode import Plant
+from .decomposition import Gains
+
+
+class ErrorMap(NamedTuple):
+    """Errors as a function of the last state error e and the noise, a row each.
+
+    They are ``state e[k-1] + process w[k-1] - before v[k-1] - now v[k]``. The same
+    matrices give the estimates: see `sensor_gains`. With generators multiplied
+    in, the noises are points of unit balls. A leading axis stacks modes.
+    """
+
+    state: Array
+    process: Array
+    before: Array
+    now: Array
+
+    def rows(self, index: slice | Array) -> "ErrorMap":
+        """Return the map of some of the estimates."""
+        return ErrorMap(*(M[..., index, :] for M in self))
+
+    def driven_by(self, process: Array, sensor: Array) -> "ErrorMap":
+        """Return the map from the unit balls that generate the noise."""
+        return ErrorMap(
+            self.state, self.process @ process, self.before @ sensor, self.now @ sensor
+        )
+
+
+def error_map(plant: Plant, target: Array, gains: Gains) -> ErrorMap:
+    """Return the error map of estimates of ``target @ x[k]`` plus some attack."""
+    process = target - gains.now @ plant.C
+    return ErrorMap(process @ plant.A - gains.before @ plant.C, process, *gains)
+
+
+def sensor_gains(plant: Plant, errors: ErrorMap) -> tuple[Array, Array]:
+    """Return the estimates' gains on z = (y, u), at the last sample and at this one.
+
+    The estimates are ``errors.state @ x̂[k-1]`` plus these times z[k-1] and z[k].
+    """
+    known = errors.process @ plant.B - errors.before @ plant.D
+    return (
+        np.hstack([errors.before, known]),
+        np.hstack([errors.now, -errors.now @ plant.D]),
+    )

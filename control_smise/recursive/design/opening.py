@@ -1,0 +1,55 @@
+"""The residuals of sample 0, which test y[0] against the initial set."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Array
+from .mode import ModeDesign
+from .support import Paths
+
+
+class Opening(NamedTuple):
+    """No input has moved the state yet, so the channels' rows are residuals too.
+
+    These are all the bank's rows but the states'.
+    """
+
+    used: Array
+    """1 for the rows that are tested, and 0 for the others."""
+    state: Array
+    """Their gain on x̂[0], which is also their error's coefficient on e[0]."""
+    widths: Array
+
+    def sensor(self, paths: Paths) -> Array:
+        """Return their images on the unit balls of v[0]."""
+        return self.used[..., None] * paths.errors.now[:, self.state.shape[-1] :]
+
+
+def opens_fully(design: ModeDesign, feedthrough: Array) -> bool:
+    """Say whether to test a mode's channel rows at sample 0, or its residuals alone.
+
+    They are left out if they see an attack that the residuals do not. Otherwise
+    sample 0 could eliminate a mode whose separation is "never".
+    """
+    n, now = len(design.plant.A), design.errors.now
+    if not now[n : design.estimates.stop].any():
+        return False
+    whole = design.T2 @ feedthrough
+    seen, kept = (np.linalg.norm(M, axis=0) for M in (whole, design.N @ whole))
+    size = np.linalg.norm(design.weights @ feedthrough, axis=0)
+    return bool(((seen <= 1e-9 * size) | (kept > 1e-9 * size)).all())
+
+
+def design_opening(
+    paths: Paths, process: Array, channels: int, full: Sequence[bool]
+) -> Opening:
+    """Return the opening of stacked modes, whose error maps have this `process`."""
+    n = process.shape[-1]
+    used = np.ones((len(process), process.shape[1] - n))
+    used[:, :channels] = np.array(full)[:, None]
+    opening = Opening(used, used[..., None] * process[:, n:], used)
+    widths = paths.layout.initial.reach(opening.state @ paths.initial)
+    widths += paths.layout.sensor.reach(opening.sensor(paths))
+    return opening._replace(widths=widths)

@@ -1,0 +1,71 @@
+"""A proven bound on all that a stable error system has yet to do."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg.lapack import dtrtri
+
+from ...arrays import EPS, WIDE_EPS, Array, triangular_root
+
+
+class Tail(NamedTuple):
+    """``Σ ‖c Aeᵃ S‖² / rate²ᵃ ≤ ‖c root‖²`` for every row c; S is diag(scales)."""
+
+    root: Array
+    scales: Array
+    rate: Array
+
+    def size(self, rows: Array) -> Array:
+        """Return ‖c root‖ for each row c, rounded up."""
+        error = rows.shape[-1] * EPS * np.abs(rows) @ np.abs(self.root)
+        return np.linalg.norm(np.abs(rows @ self.root) + error, axis=-1)
+
+
+def tail_bound(Ae: Array, scales: Array) -> Tail:
+    """Take a root R of the Gramian of Ae/α, and check the rate that it really has."""
+    A, I = Ae / scales[:, None] * scales, np.eye(len(Ae))
+    radius = np.abs(np.linalg.eigvals(A)).max()
+    if radius >= 1:
+        raise np.linalg.LinAlgError("no gain was found that makes its error stable")
+    for share in (0.2, 0.7):
+        alpha = max(radius + share * (1 - radius), 0.5)
+        with np.errstate(all="ignore"):
+            R = _gramian_root(A / alpha)
+        if R is None:
+            continue
+        # If ‖R⁻¹ [A R, θ I]‖ ≤ rate, then ‖c A R‖² + θ² ‖c‖² ≤ rate² ‖c R‖², which
+        # telescopes. T is R⁻¹ only to rounding, but ‖(T R)⁻¹‖ ≤ 1 / (1 - miss).
+        theta = 0.9 * alpha
+        T = dtrtri(R, lower=1)[0]
+        # The products are formed in the widest float there is, and their errors added.
+        wide, error = T.astype(np.longdouble), 3 * len(A) * WIDE_EPS * np.abs(T)
+        miss = np.linalg.norm(np.abs(wide @ R - I).astype(float) + error @ np.abs(R))
+        step = np.hstack([(wide @ A @ R).astype(float), theta * T])
+        rate = np.linalg.svd(step, compute_uv=False)[0] * (1 + 8 * len(A) * EPS)
+        rate += np.linalg.norm(error @ np.abs(A) @ np.abs(R))
+        if miss < 0.25 and (rate := rate / (1 - miss)) < 1:
+            return Tail(scales[:, None] * R * (rate / theta), scales, np.array(rate))
+    raise np.linalg.LinAlgError(
+        f"its error decays too slowly to be bounded in floating point "
+        f"(a pole {1 - radius:.1e} from the unit circle)"
+    )
+
+
+def _gramian_root(A: Array) -> Array | None:
+    """Return a triangular root of Σ Aᵏ Aᵏᵀ, or None if the sum overflows.
+
+    Doubling on the root keeps the small directions that a Lyapunov solver's
+    result loses when a pole is near 1.
+    """
+    root = np.eye(len(A))
+    for _ in range(64):
+        later = A @ root
+        if not np.isfinite(later).all():
+            return None
+        if np.linalg.norm(later) < 0.1:
+            return triangular_root(root)
+        root = np.hstack([root, later])
+        if root.shape[1] > 4 * len(A):
+            root = triangular_root(root)
+        A = A @ A
+    return None

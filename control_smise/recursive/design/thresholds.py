@@ -1,0 +1,66 @@
+"""The paper's bounds on a 2-norm: δtri and the radii, and δinf over a hypercube."""
+
+import itertools
+
+import numpy as np
+
+from ...arrays import EPS, Array
+from .mode import ModeDesign
+from .schedule import Schedule
+from .support import Functional, Paths
+from .tail import Tail
+
+# The largest hypercube whose vertices are enumerated.
+MAX_DIMENSION = 20
+
+
+def radius_schedule(design: ModeDesign, rows: slice) -> Schedule:
+    """Return Σ ‖Mᵢ‖₂ for some rows of one mode's error map, in the user's units."""
+    functional = Functional.of(np.eye(len(design.errors.now))[None, rows])
+    tail = Tail(*(np.array([part]) for part in design.tail))
+    return Schedule(Paths.of(design.errors, design.noise), functional, tail, joint=True)
+
+
+def noise_blocks(paths: Paths, functional: Functional, k: int) -> list[Array]:
+    """Return a functional at sample k ≥ 1 as matrices on each noise's unit balls.
+
+    The noises are e[0], then w[0] to w[k-1], then v[0] to v[k].
+    """
+    ages = list(paths.sweep(functional, k))[::-1]
+    return [
+        ages[0].state @ paths.initial,
+        *(images.process for images in ages),
+        -ages[0].pending,
+        *(-images.sensor for images in ages),
+    ]
+
+
+def vertex_maximum(M: Array) -> float:
+    """Return the largest ‖M t‖ with every |t[i]| ≤ 1; inf if there are too many."""
+    sizes = np.linalg.norm(M, axis=0)
+    if len(M) <= 1:
+        return float(sizes.sum() * (1 + len(sizes) * EPS))
+    # Columns that are zero but for round-off are added on, not enumerated.
+    large = sizes > 1e-14 * sizes.max(initial=0)
+    if large.sum() > MAX_DIMENSION:
+        return np.inf
+    first, second = map(_vertices, np.array_split(M[:, large], 2, axis=1))
+    squares = np.square(first).sum(axis=1)[:, None] + np.square(second).sum(axis=1)
+    largest = np.sqrt((squares + 2 * first @ second.T).max())
+    return float(largest + sizes[~large].sum() + 4 * sum(M.shape) * EPS * sizes.sum())
+
+
+def early_thresholds(paths: Paths, functional: Functional) -> Array:
+    """Return δinf for each mode, from sample 0 for as long as any is finite."""
+    table = [np.full(len(paths.matrix), np.inf)]
+    for k in range(1, MAX_DIMENSION + 1):
+        M = np.concatenate(noise_blocks(paths, functional, k), axis=-1)
+        table.append(np.array([vertex_maximum(matrix) for matrix in M]))
+        if np.isinf(table[-1]).all():
+            break
+    return np.column_stack(table)
+
+
+def _vertices(M: Array) -> Array:
+    signs = np.array(list(itertools.product((-1.0, 1.0), repeat=M.shape[1])))
+    return signs @ M.T

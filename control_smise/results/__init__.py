@@ -1,0 +1,1 @@
+"""What an observer returns, whichever it is."""

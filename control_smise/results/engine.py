@@ -1,0 +1,90 @@
+"""What both observers do, so that the interface is written once."""
+
+from collections.abc import Iterator
+from typing import NamedTuple, Protocol
+
+from ..arrays import Array
+from .verdict import Interval, Samples, Verdict
+
+
+class ModeSets(Protocol):
+    """The surviving modes' own sets over some samples, computed when asked for."""
+
+    @property
+    def samples(self) -> Array:
+        """The number of the sample that each column is of."""
+
+    @property
+    def modes(self) -> Array:
+        """The numbers of some modes, in increasing order. No other survives."""
+
+    @property
+    def alive(self) -> Array:
+        """Shape (len(modes), samples): which of them survive."""
+
+    def boxes(self) -> Interval:
+        """Return each mode's box on the state: (len(modes), states, samples)."""
+
+    def interval(self, C: Array) -> Interval:
+        """Return bounds on ``C @ x`` over the survivors: (len(C), samples)."""
+
+
+class Step(NamedTuple):
+    """The outcome of feeding a run, with a column for each sample that was fed."""
+
+    run: "Run"
+    verdict: Verdict
+    sets: ModeSets
+
+
+class Run(Protocol):
+    """An observer between two samples. Its methods return a new run and spare this."""
+
+    @property
+    def sample(self) -> int:
+        """The number of samples so far."""
+
+    @property
+    def block(self) -> int:
+        """The most samples that the next step may take."""
+
+    @property
+    def violated(self) -> bool:
+        """Whether no mode was left at the last sample."""
+
+    def step(self, samples: Samples) -> Step:
+        """Take the next samples."""
+
+    def with_inputs(self, inputs: Array) -> "Run":
+        """Replace the last sample's inputs, of which none that D uses may change."""
+
+    def finish(self) -> Iterator[Step]:
+        """Yield the columns that a lag has held back, once the record has ended."""
+
+    def prediction(self) -> Array:
+        """Return a finite guess at the next sample's state."""
+
+    def pack(self) -> Array:
+        """Return the finite state vector of the I/O system. It begins with x̂."""
+
+
+class Engine(Protocol):
+    """A designed observer, without names."""
+
+    def start(self, initial_state: Array, packable: bool = False) -> Run:
+        """Return the run before sample 0. Only a `packable` one need have `pack`."""
+
+    def unpack(self, vector: Array) -> Run:
+        """Return the packable run that a vector stands for.
+
+        An initial estimate followed by zeros, or one number repeated, is a run that
+        has not started.
+        """
+
+    def replay(
+        self, initial_state: Array, samples: Samples, verdict: Verdict, wanted: slice
+    ) -> Iterator[ModeSets]:
+        """Yield the sets of a finished record again, for at least the `wanted` samples.
+
+        `verdict` is the whole record's, with one column for each sample.
+        """

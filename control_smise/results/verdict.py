@@ -1,0 +1,49 @@
+"""The fused results over some samples. Arrays have the samples last."""
+
+from typing import NamedTuple
+
+from ..arrays import Array
+
+
+class Interval(NamedTuple):
+    """Bounds in the user's units. A side that is not known is infinite, never NaN."""
+
+    lower: Array
+    upper: Array
+
+
+class Samples(NamedTuple):
+    """What an observer is fed, a column per sample. Any value may be inf or NaN."""
+
+    outputs: Array
+    inputs: Array
+    accuracy: Array | None = None
+    """A bound on each sensor's noise, which replaces the design's where not NaN."""
+
+
+class Findings(NamedTuple):
+    """What the data have ruled out, at each sample."""
+
+    compatible: Array
+    """Shape (modes, samples): the modes that survive."""
+    alarm: Array
+    compromised: Array
+    """Shape (channels, samples)."""
+    violated: Array
+    """Whether no mode is left."""
+
+
+class Verdict(NamedTuple):
+    """All that an observer says of some samples."""
+
+    samples: Array
+    """The number of the sample that each column is of. With a lag the first samples
+    give several columns for sample 0, of which the last is final."""
+    centre: Array
+    """A finite estimate of the state: the middle of `states`, or else a prediction."""
+    states: Interval
+    attacks: Interval
+    """The attack one sample earlier: d[k-1] at sample k."""
+    findings: Findings
+    since: Array
+    """The first sample that each column's sets rest on."""

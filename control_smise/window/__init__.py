@@ -1,0 +1,1 @@
+"""A window of samples as a list of rows, its multipliers, and their proofs."""
