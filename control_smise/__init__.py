@@ -2,11 +2,9 @@
 
 from . import paper
 from .analysis import (
-    DetectabilityReport,
     SearchBudgetError,
     SecurityIndex,
     channels_to_protect,
-    detectability_analysis,
     is_strongly_detectable,
     security_index,
     stealthy_attack,
@@ -25,15 +23,15 @@ from .errors import AssumptionWarning, NotDetectableError
 from .interface.modeobserver import ModeObserver
 from .interface.moderesponse import ModeResponse
 from .interface.observer import SmiseObserver, smise_observer
+from .interface.report import DetectabilityReport, detectability_analysis
 from .interface.response import SmiseResponse, smise_response
 from .interface.simulate import attack_response
+from .interface.sparse import SparseAttackSystem, sparse_attack_ss
 from .interface.tracker import Estimate, Tracker
 from .models import (
     HiddenModeSystem,
     Mode,
-    SparseAttackSystem,
     hidden_mode_ss,
-    sparse_attack_ss,
 )
 from .sets import Ball, BoundedSet, Box, Ellipsoid
 

@@ -1,17 +1,14 @@
 """Zeros, detectability, separation and security, before any noise or gain."""
 
 from .detectable import is_strongly_detectable
-from .report import DetectabilityReport, detectability_analysis
 from .search import SearchBudgetError
 from .security import SecurityIndex, channels_to_protect, security_index
 from .stealth import stealthy_attack
 
 __all__ = [
-    "DetectabilityReport",
     "SearchBudgetError",
     "SecurityIndex",
     "channels_to_protect",
-    "detectability_analysis",
     "is_strongly_detectable",
     "security_index",
     "stealthy_attack",

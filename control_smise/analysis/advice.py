@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..errors import NotDetectableError
-from ..models import HiddenModeSystem, SparseAttackSystem
+from ..models import HiddenModeSystem, SparseModel
 from ..models.hidden import mode_plant
 from ..models.mode import Mode
 from ..models.wording import counted
@@ -41,7 +41,7 @@ def not_detectable_error(
     if remedy is None:
         # The structure is sound, so the fault is numerical and protection no cure.
         advice = "The cause is numerical: other units or slower sampling may help."
-    elif isinstance(model, SparseAttackSystem):
+    elif isinstance(model, SparseModel):
         advice = _protection(model, remedy)
     else:
         advice = f"Remove unknown inputs from {mode.name!r}, or {remedy}."
@@ -63,7 +63,7 @@ def _sensor_to_add(model: HiddenModeSystem, mode: Mode) -> str | None:
     return f"add a sensor that sees {model.state_labels[np.abs(motion[1]).argmax()]!r}"
 
 
-def _protection(model: SparseAttackSystem, remedy: str) -> str:
+def _protection(model: SparseModel, remedy: str) -> str:
     """Say what to protect for an observer, and for resilience if that takes more."""
     search = ChannelSearch(model, _MAX_TESTS)
     try:

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..arrays import Array, whole_number
 from ..errors import NotDetectableError
-from ..models import SparseAttackSystem
-from ..models.sparse import regroup
+from ..models import SparseModel
+from ..models.sparse import Sparse, regroup
 from .advice import not_detectable_error
 from .grouping import balanced_grouping
 from .search import (
@@ -28,14 +28,14 @@ _ROUNDS, _MOVES = 100, 300
 _ADVICE_TESTS = 2000
 
 
-def find_cover(
-    model: SparseAttackSystem, max_modes: int, max_tests: int = MAX_TESTS
-) -> SparseAttackSystem:
+def find_cover(model: Sparse, max_modes: int, max_tests: int = MAX_TESTS) -> Sparse:
     """Return the model with coarser groups: see `SparseAttackSystem.cover`."""
     if whole_number(max_modes, "max_modes") < 1:
         raise ValueError(f"max_modes must be 1 or more; found {max_modes}")
     search = ChannelSearch(model, max_tests)
     size, total = model.max_attacks, len(search.groups)
+    if not size:
+        return regroup(model, [sorted(group) for group in search.groups])
     # Splitting a group never does harm, so only the finest count is worth trying.
     count = max(g for g in range(size, total + 1) if math.comb(g, size) <= max_modes)
     merger = _Merger(search)
@@ -131,9 +131,7 @@ def _spread(
     return None
 
 
-def _warn_if_resilience_is_lost(
-    model: SparseAttackSystem, count: int, max_tests: int
-) -> None:
+def _warn_if_resilience_is_lost(model: SparseModel, count: int, max_tests: int) -> None:
     """Warn that a cover of `count` groups is not resilient, if the model may be."""
     search, size = ChannelSearch(model, max_tests), model.max_attacks
     # The fewest groups known to be resilient.

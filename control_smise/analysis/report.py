@@ -9,7 +9,7 @@ import control as ct
 import numpy as np
 
 from ..arrays import Array
-from ..models import SparseAttackSystem
+from ..models import SparseModel
 from ..models.hidden import mode_plant
 from ..models.wording import counted
 from .pencil import margins
@@ -31,33 +31,8 @@ from .separation import Pair, Separation, compare_modes
 from .structure import Structure, mode_structure
 
 
-class DetectabilityReport:
-    """Whether a model can be defended. Build one with `detectability_analysis`.
-
-    It prints as a table. Nothing is computed until it is asked for. The entries
-    per mode act as read-only 1-D arrays, which can also be indexed by name.
-
-    Parameters
-    ----------
-    model, max_tests
-        See `detectability_analysis`.
-
-    Attributes
-    ----------
-    strongly_detectable, rank_condition : array of bool
-        An entry per mode, by number or by name. A mode has an observer if both
-        hold. Their ``.all()`` does not list the modes of a sparse model.
-    marginal : array of bool
-        Whether a mode fails only by a zero on the boundary, or too near it to call.
-    zeros : array of ndarray
-        Each mode's finite invariant zeros.
-    margin : array of float
-        How far inside the stability boundary each mode's worst zero lies: negative
-        outside, and inf without zeros. It proves nothing by itself, since a mode
-        without zeros can fail too.
-    reason : array of str
-        Why each mode has no observer, or "" if it has one.
-    """
+class Findings:
+    """What the public `DetectabilityReport` knows, without its table and plot."""
 
     def __init__(self, model: ct.StateSpace, max_tests: int = MAX_TESTS) -> None:
         model = as_model(model, "detectability_analysis")
@@ -111,7 +86,7 @@ class DetectabilityReport:
     @cached_property
     def unbounded_pair(self) -> tuple[int, int] | None:
         """Two modes, or one twice, whose estimates can be driven apart, or None."""
-        if isinstance(self.model, SparseAttackSystem):
+        if isinstance(self.model, SparseModel):
             return self._failing_groups(detectable, 2)
         q = self._failing_mode(detectable)
         if q is not None:
@@ -121,7 +96,7 @@ class DetectabilityReport:
     @cached_property
     def confusable_pair(self) -> tuple[int, int] | None:
         """A true mode and another whose separation is not "always", or None."""
-        if not isinstance(self.model, SparseAttackSystem):
+        if not isinstance(self.model, SparseModel):
             pairs: Any = self._all_pairs()
         elif (found := self._failing_groups(distinguishable, 2)) is None:
             return None
@@ -131,24 +106,6 @@ class DetectabilityReport:
                 other = (true + 1) % self.model.nmodes
             pairs = [(true, other), (other, true)] * (true != other)
         return next((p for p in pairs if self.separation(*p) != "always"), None)
-
-    def plot(self, *args: Any, **kwargs: Any) -> ct.ControlPlot:
-        """Plot the zeros and the separations. See `detectability_plot`."""
-        # Deferred: plots are built on the analysis.
-        from ..display.plots.analysis import detectability_plot
-
-        return detectability_plot(self, *args, **kwargs)
-
-    def __repr__(self) -> str:
-        return repr(self._table())
-
-    def _repr_html_(self) -> str:
-        return self._table()._repr_html_()
-
-    def _table(self) -> Any:
-        from ..display.tables.analysis import detectability_table
-
-        return detectability_table(self)
 
     def _structure(self, key: Any) -> Structure:
         q = self.model.modes.position(key)
@@ -161,7 +118,7 @@ class DetectabilityReport:
         if (true, other) not in self._pairs:
             first, second = self.model.modes[true], self.model.modes[other]
             shared = None
-            if isinstance(self.model, SparseAttackSystem):
+            if isinstance(self.model, SparseModel):
                 shared = np.isin(first.channels, second.channels)
             plants = mode_plant(self.model, first), mode_plant(self.model, second)
             self._pairs[true, other] = compare_modes(
@@ -189,14 +146,14 @@ class DetectabilityReport:
             yield pair
 
     def _failing_mode(self, wanted: Property) -> int | None:
-        if isinstance(self.model, SparseAttackSystem):
+        if isinstance(self.model, SparseModel):
             return (self._failing_groups(wanted, 1) or [None])[0]
         modes = self._within_budget(range(self.model.nmodes))
         return next((q for q in modes if not wanted(self._structure(q), 0)), None)
 
     @cached_property
     def _search(self) -> ChannelSearch:
-        assert isinstance(self.model, SparseAttackSystem)
+        assert isinstance(self.model, SparseModel)
         return ChannelSearch(self.model, self.max_tests)
 
     def _failing_groups(self, wanted: Property, modes: int) -> tuple[int, int] | None:
@@ -215,36 +172,3 @@ def _zeros(found: Structure) -> Array:
 
 def _margin(discrete: bool, found: Structure) -> float:
     return float(margins(found.zeros, discrete).min(initial=np.inf))
-
-
-def detectability_analysis(
-    model: ct.StateSpace, *, max_tests: int = MAX_TESTS
-) -> DetectabilityReport:
-    """Say whether each mode has an observer, and whether the modes can be told apart.
-
-    No noise bounds or gains are needed.
-
-    Parameters
-    ----------
-    model : SparseAttackSystem, HiddenModeSystem or control.StateSpace
-        In continuous or discrete time. In a plain `StateSpace`, any one sensor may be
-        attacked.
-    max_tests : int, default 10000
-        The most sets of channels, or pairs of modes, to test for one verdict. Past
-        it the verdict raises `SearchBudgetError`, and prints as "undecided".
-
-    Returns
-    -------
-    DetectabilityReport
-        With `resilient`, `identifiable`, ``separation(true, other)``, and an entry
-        per mode in `strongly_detectable`, `rank_condition` and `zeros`.
-
-    Examples
-    --------
-    >>> import control as ct, control_smise as cs
-    >>> sys = ct.ss(1, 1, [[1], [1], [1]], 0, dt=1)
-    >>> report = cs.detectability_analysis(cs.sparse_attack_ss(sys, 2))
-    >>> report.strongly_detectable, report.resilient, report.separation(0, 1)
-    ([True, True, True], False, 'sometimes')
-    """
-    return DetectabilityReport(model, max_tests)

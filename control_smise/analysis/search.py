@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import control as ct
 
 from ..arrays import whole_number
-from ..models import HiddenModeSystem, SparseAttackSystem
+from ..models import HiddenModeSystem, SparseModel
 from ..models.wording import counted
 from .structure import Structure, mode_structure
 
@@ -68,7 +68,7 @@ def distinguishable(found: Structure, width: int) -> bool:
 class ChannelSearch:
     """Rank tests on sets of a model's channels, remembered and counted."""
 
-    def __init__(self, model: SparseAttackSystem, max_tests: int) -> None:
+    def __init__(self, model: SparseModel, max_tests: int) -> None:
         self.model, self.discrete = model, is_discrete(model)
         self.max_tests = self.left = checked_budget(max_tests)
         position = {label: i for i, label in enumerate(model.attack_labels)}
@@ -201,20 +201,22 @@ def is_discrete(sys: Any) -> bool:
     return bool(sys.dt)
 
 
-def as_model(model: Any, caller: str) -> HiddenModeSystem:
+def as_model(
+    model: Any, caller: str, kind: type[SparseModel] = SparseModel
+) -> HiddenModeSystem:
     """Return a model; in a plain plant, any one sensor may be attacked."""
     if not isinstance(model, ct.StateSpace):
         raise TypeError(
             f"{caller} needs a control.StateSpace or a model from sparse_attack_ss; "
             f"found {type(model).__name__}. Convert a system with control.ss(sys)."
         )
-    return model if isinstance(model, HiddenModeSystem) else SparseAttackSystem(model)
+    return model if isinstance(model, HiddenModeSystem) else kind(model)
 
 
-def sparse_model(model: Any, caller: str) -> SparseAttackSystem:
+def sparse_model(model: Any, caller: str) -> SparseModel:
     """Return a model with vulnerable channels, refusing a list of modes."""
     model = as_model(model, caller)
-    if not isinstance(model, SparseAttackSystem):
+    if not isinstance(model, SparseModel):
         raise TypeError(
             f"{caller} needs a model from sparse_attack_ss, which says what is "
             "vulnerable. For a list of modes use detectability_analysis(model)."

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..analysis.advice import not_detectable_error
-from ..models import HiddenModeSystem, Mode, SparseAttackSystem
+from ..models import HiddenModeSystem, Mode
 from ..models.hidden import attack_free_mode, mode_noise, mode_plant
 from ..recursive.design.bank import Bank
 from ..recursive.design.build import MapLike, Problem, design_modes
@@ -14,6 +14,7 @@ from ..recursive.design.noise import common_noise
 from ..recursive.design.stacking import stack_modes
 from ..recursive.runtime.fusion import Roster
 from ..sets import BoundedSet
+from .sparse import SparseAttackSystem
 
 
 class Labels(NamedTuple):

@@ -10,7 +10,7 @@ from ..arrays import Array, finite_array, whole_number
 from ..display.tables import Table
 from ..display.tables.observer import observer_table
 from ..logs import read_state
-from ..models import HiddenModeSystem, sparse_attack_ss
+from ..models import HiddenModeSystem
 from ..models.mode import check_plant
 from ..recursive.design.build import MapLike
 from ..recursive.design.crossmode import attack_path, certain_amplitudes
@@ -18,6 +18,7 @@ from ..sets import Bound, as_set
 from .assembly import Assembly, assemble
 from .iofunctions import IOFunctions
 from .modeobserver import ModeObservers
+from .sparse import sparse_attack_ss
 from .tracker import Tracker
 
 METHODS = ("hinf", "minimax", "paper")

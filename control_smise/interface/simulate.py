@@ -11,9 +11,10 @@ from ..arrays import Array, find_label, real_array
 from ..logs import named, read_state
 from ..logs.record import read_inputs, shaped
 from ..logs.timebase import read_time
-from ..models import HiddenModeSystem, Mode, SparseAttackSystem, sparse_attack_ss
+from ..models import HiddenModeSystem, Mode
 from ..models.hidden import attack_free_mode, mode_noise, mode_plant
 from ..sets import Bound, as_set
+from .sparse import SparseAttackSystem, sparse_attack_ss
 
 
 class _AttackData(ct.TimeResponseData):

@@ -52,11 +52,10 @@ class Combinations(ModeSequence):
     def _rank(self, key: Any) -> int:
         """Return the number of a mode, from its name or its channels and groups."""
         names = self._parse(key) if isinstance(key, str) else key
-        wanted = {i for name in names for i in self._channels(name)}
+        wanted = {i for name in names or () for i in self._channels(name)}
         chosen = [i for i, group in enumerate(self._groups) if wanted & set(group)]
-        if len(chosen) != self._k or len(wanted) != sum(
-            len(self._groups[i]) for i in chosen
-        ):
+        whole = len(wanted) == sum(len(self._groups[i]) for i in chosen)
+        if names is None or len(chosen) != self._k or not whole:
             raise ValueError(f"unknown mode {key!r}; the known ones: {self!r}")
         last = len(self._groups) - 1
         later = sum(math.comb(last - i, self._k - j) for j, i in enumerate(chosen))
@@ -68,10 +67,12 @@ class Combinations(ModeSequence):
             return self._names[key]
         return [find_label(key, self._labels, "channel")]
 
-    def _parse(self, name: str) -> list[str]:
+    def _parse(self, name: str) -> list[str] | None:
         """Return the channels in a mode's name, whose labels may hold commas."""
         if name in self._names:
             return [name]
+        if name == "{}":
+            return []
         found, rest = [], name[1:-1] + ", "
         while name[:1] + name[-1:] == "{}" and rest:
             starts = [label for label in self._names if rest.startswith(label + ", ")]
@@ -79,7 +80,7 @@ class Combinations(ModeSequence):
                 break
             found.append(max(starts, key=len))
             rest = rest[len(found[-1]) + 2 :]
-        return [] if rest else found
+        return None if rest else found
 
     def _build(self, q: int) -> Mode:
         chosen: list[list[int]] = []

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..models import HiddenModeSystem, SparseAttackSystem
+from ..models import HiddenModeSystem, SparseModel
 
 
 class Naming(NamedTuple):
@@ -21,7 +21,7 @@ class Naming(NamedTuple):
         """Return the rules for a model's channels."""
         labels = model.attack_labels
         nameable = np.zeros(len(labels), bool)
-        if not isinstance(model, SparseAttackSystem):
+        if not isinstance(model, SparseModel):
             return cls(nameable=nameable, sole=False)
         if len(model.groups) > model.max_attacks:
             # If a channel is clean, some mode without it holds the attack and survives.

@@ -140,7 +140,7 @@ def test_arithmetic_gives_a_plain_system(sys):
 @pytest.mark.parametrize(
     ("keywords", "message"),
     [
-        ({"max_attacks": 0}, "from 1 to 3"),
+        ({"max_attacks": -1}, "from 1 to 3"),
         ({"max_attacks": 4}, "from 1 to 3"),
         ({"max_attacks": 1.0}, "must be an integer"),
         ({"max_attacks": True}, "must be an integer"),

@@ -9,7 +9,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from ...analysis.report import DetectabilityReport, detectability_analysis
+from ...analysis.report import Findings
 from ...models.wording import counted
 from ..tables.analysis import telling_modes
 from .common import finish, get_axes, legend_place, plain, style
@@ -24,7 +24,7 @@ _ZEROS = {
 
 
 def detectability_plot(
-    report: DetectabilityReport | ct.StateSpace,
+    report: Findings | ct.StateSpace,
     modes: Any = None,
     *,
     ax: Any = None,
@@ -60,8 +60,8 @@ def detectability_plot(
     control.ControlPlot
         ``lines[0, 0]`` has a line of zeros for each mode that is shown.
     """
-    if not isinstance(report, DetectabilityReport):
-        report = detectability_analysis(report)
+    if not isinstance(report, Findings):
+        report = Findings(report)
     model = report.model
     if modes is None:
         modes = sorted(telling_modes(report, _MODES))
@@ -86,7 +86,7 @@ def detectability_plot(
 
 def _zeros(
     ax: Axes,
-    report: DetectabilityReport,
+    report: Findings,
     shown: list[int],
     label: str | None,
     place: dict[str, Any] | None,
@@ -125,9 +125,7 @@ def _zeros(
     return lines
 
 
-def _separations(
-    ax: Axes, report: DetectabilityReport, shown: list[int], legend: bool
-) -> None:
+def _separations(ax: Axes, report: Findings, shown: list[int], legend: bool) -> None:
     """Draw the matrix of separations, with a row per true mode."""
     kinds = list(_SEPARATIONS)
     codes = [

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
-from ...analysis.report import DetectabilityReport
+from ...analysis.report import Findings
 from ...analysis.search import SearchBudgetError
-from ...models import SparseAttackSystem
+from ...models import SparseModel
 from ...models.sparse import uncovered
 from ...models.wording import counted
 from .table import Table
@@ -14,7 +14,7 @@ _ROWS, _SCANNED = 10, 200
 _HEADER = ("", "mode", "strongly detectable", "rank condition", "zeros", "margin")
 
 
-def detectability_table(report: DetectabilityReport) -> Table:
+def detectability_table(report: Findings) -> Table:
     """Return the table that a report prints as."""
     model = report.model
     verdicts = [
@@ -42,14 +42,14 @@ def detectability_table(report: DetectabilityReport) -> Table:
         for q in shown
         if report.reason[q]
     ]
-    if isinstance(model, SparseAttackSystem) and verdicts[0].startswith("Not"):
+    if isinstance(model, SparseModel) and verdicts[0].startswith("Not"):
         if uncovered(model) is not model:
             notes.append("This is a cover, so a larger max_modes may be resilient.")
         notes.append("See security_index(model) and channels_to_protect(model).")
     return Table(verdicts, _HEADER, rows, notes)
 
 
-def telling_modes(report: DetectabilityReport, limit: int) -> list[int]:
+def telling_modes(report: Findings, limit: int) -> list[int]:
     """Return up to `limit` modes, starting with those behind a negative verdict."""
     first = range(min(report.model.nmodes, _SCANNED))
     modes = [q for q in first if report.reason[q]]
@@ -64,8 +64,8 @@ def telling_modes(report: DetectabilityReport, limit: int) -> list[int]:
 
 def _verdict(
     subject: str,
-    sentence: Callable[[DetectabilityReport], str],
-    report: DetectabilityReport,
+    sentence: Callable[[Findings], str],
+    report: Findings,
 ) -> str:
     try:
         return sentence(report)
@@ -73,7 +73,7 @@ def _verdict(
         return f"{subject} is undecided: {error}"
 
 
-def _resilience(report: DetectabilityReport) -> str:
+def _resilience(report: Findings) -> str:
     if report.unbounded_pair is None:
         return "Resilient: the state set stays bounded under every attack."
     true, other = (report.model.modes.label(q) for q in report.unbounded_pair)
@@ -82,7 +82,7 @@ def _resilience(report: DetectabilityReport) -> str:
     return f"Not resilient: the estimates of {true} and {other} can be driven apart."
 
 
-def _identifiability(report: DetectabilityReport) -> str:
+def _identifiability(report: Findings) -> str:
     if report.confusable_pair is None:
         return "Identifiable: every large enough attack eliminates the false modes."
     true, other = (report.model.modes.label(q) for q in report.confusable_pair)
@@ -91,7 +91,7 @@ def _identifiability(report: DetectabilityReport) -> str:
     return f"Not identifiable: when {true} is true, {other} is {how} eliminated."
 
 
-def _observers(report: DetectabilityReport) -> str:
+def _observers(report: Findings) -> str:
     q, total = report.mode_without_observer, report.model.nmodes
     if q is None:
         return f"Every mode has an observer ({total} in all)."
@@ -101,7 +101,7 @@ def _observers(report: DetectabilityReport) -> str:
     return f"No observer exists for {count} of {counted(total, 'mode')}."
 
 
-def _margin(report: DetectabilityReport, q: int) -> float | str:
+def _margin(report: Findings, q: int) -> float | str:
     if report.marginal[q]:
         return "about 0"
     return report.margin[q] if len(report.zeros[q]) else "-"

@@ -1,0 +1,87 @@
+"""The public report on whether a model can be defended."""
+
+from typing import Any
+
+import control as ct
+
+from ..analysis.report import Findings
+from ..analysis.search import MAX_TESTS, as_model
+from ..display.plots.analysis import detectability_plot
+from ..display.tables.analysis import detectability_table
+from .sparse import SparseAttackSystem
+
+
+class DetectabilityReport(Findings):
+    """Whether a model can be defended. Build one with `detectability_analysis`.
+
+    It prints as a table. Nothing is computed until it is asked for. The entries
+    per mode act as read-only 1-D arrays, which can also be indexed by name.
+
+    Parameters
+    ----------
+    model, max_tests
+        See `detectability_analysis`.
+
+    Attributes
+    ----------
+    strongly_detectable, rank_condition : array of bool
+        An entry per mode, by number or by name. A mode has an observer if both
+        hold. Their ``.all()`` does not list the modes of a sparse model.
+    marginal : array of bool
+        Whether a mode fails only by a zero on the boundary, or too near it to call.
+    zeros : array of ndarray
+        Each mode's finite invariant zeros.
+    margin : array of float
+        How far inside the stability boundary each mode's worst zero lies: negative
+        outside, and inf without zeros. It proves nothing by itself, since a mode
+        without zeros can fail too.
+    reason : array of str
+        Why each mode has no observer, or "" if it has one.
+    """
+
+    def __init__(self, model: ct.StateSpace, max_tests: int = MAX_TESTS) -> None:
+        model = as_model(model, "detectability_analysis", SparseAttackSystem)
+        super().__init__(model, max_tests)
+
+    def plot(self, *args: Any, **kwargs: Any) -> ct.ControlPlot:
+        """Plot the zeros and the separations. See `detectability_plot`."""
+        return detectability_plot(self, *args, **kwargs)
+
+    def __repr__(self) -> str:
+        return repr(detectability_table(self))
+
+    def _repr_html_(self) -> str:
+        return detectability_table(self)._repr_html_()
+
+
+def detectability_analysis(
+    model: ct.StateSpace, *, max_tests: int = MAX_TESTS
+) -> DetectabilityReport:
+    """Say whether each mode has an observer, and whether the modes can be told apart.
+
+    No noise bounds or gains are needed.
+
+    Parameters
+    ----------
+    model : SparseAttackSystem, HiddenModeSystem or control.StateSpace
+        In continuous or discrete time. In a plain `StateSpace`, any one sensor may be
+        attacked.
+    max_tests : int, default 10000
+        The most sets of channels, or pairs of modes, to test for one verdict. Past
+        it the verdict raises `SearchBudgetError`, and prints as "undecided".
+
+    Returns
+    -------
+    DetectabilityReport
+        With `resilient`, `identifiable`, ``separation(true, other)``, and an entry
+        per mode in `strongly_detectable`, `rank_condition` and `zeros`.
+
+    Examples
+    --------
+    >>> import control as ct, control_smise as cs
+    >>> sys = ct.ss(1, 1, [[1], [1], [1]], 0, dt=1)
+    >>> report = cs.detectability_analysis(cs.sparse_attack_ss(sys, 2))
+    >>> report.strongly_detectable, report.resilient, report.separation(0, 1)
+    ([True, True, True], False, 'sometimes')
+    """
+    return DetectabilityReport(model, max_tests)
