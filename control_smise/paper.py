@@ -14,9 +14,9 @@ import numpy as np
 from .arrays import EPS, Array, finite_array, whole_number
 from .interface.observer import SmiseObserver, check_observer
 from .interface.response import SmiseResponse
+from .recursive.allowances import UNIT
 from .recursive.design.mode import ModeDesign
 from .recursive.design.noise import Blocks, Layout, Noise
-from .recursive.design.rounding import UNIT
 from .recursive.design.schedule import Schedule
 from .recursive.design.support import Functional, Paths
 from .recursive.design.thresholds import noise_blocks, radius_schedule, vertex_maximum
@@ -195,7 +195,7 @@ def lemma4_test(
             f"{largest:.6g}"
         )
     one, two = resp.mode(first), resp.mode(second)
-    gap = np.subtract(*_padded(one._design.T2, two._design.T2))
+    gap = np.subtract(*_padded(one._design.recursion.T2, two._design.recursion.T2))
     # C2 x* + D2 u = T2 y − r
     apart = gap @ y - np.subtract(*_padded(one.residuals, two.residuals))
     limit = one.threshold + two.threshold + Ry * _norm(gap)
@@ -262,7 +262,7 @@ def theorem4_condition_i(
     """
     Rx, Ry = _bound(state_bound, "state_bound"), _bound(output_bound, "output_bound")
     one, two = _design(obs, first), _design(obs, second)
-    T, S = _padded(one.T2, two.T2)
+    T, S = _padded(one.recursion.T2, two.recursion.T2)
     I, (_, _, C1, D1, _, _), (_, _, C2, D2, _, _) = np.eye(len(T)), one.plant, two.plant
     W = np.hstack([T @ C1 - S @ C2, T - S, -I, I, T @ D1, -S @ D2])
     if not W.size:
@@ -290,7 +290,9 @@ def theorem4_condition_ii(obs: SmiseObserver, first: Any, second: Any) -> bool:
     bool
         Whether the row spaces are more than 1e-9 radians apart.
     """
-    P, Q = (np.linalg.qr(_design(obs, key).T2.T)[0] for key in (first, second))
+    P, Q = (
+        np.linalg.qr(_design(obs, key).recursion.T2.T)[0] for key in (first, second)
+    )
     return _norm(P @ P.T - Q @ Q.T) > 1e-9
 
 
@@ -328,7 +330,7 @@ def _raw_blocks(design: ModeDesign, k: int) -> list[Array]:
     l, n = design.plant.C.shape
     layout = Layout(Blocks((n,)), Blocks((l,)), Blocks((n,)))
     unit = Noise(np.eye(n), np.eye(l), np.eye(n), layout)
-    return [design.N.T @ M for M in _blocks(design, unit, k)]
+    return [design.recursion.N.T @ M for M in _blocks(design, unit, k)]
 
 
 def _triangle(design: ModeDesign) -> Schedule:

@@ -41,10 +41,18 @@ class ModeObserver:
         self._assembly, self._q = assembly, q
         design = assembly.designs[q]
         self.name = assembly.labels.mode_names[q]
-        self.L, self.T2, self.gamma = design.L.copy(), design.T2.copy(), design.gamma
-        self.Ae = design.errors.state[: len(design.L)].copy()
+        self.L, self.T2, self.gamma = (
+            design.recursion.L.copy(),
+            design.recursion.T2.copy(),
+            design.norm.gamma,
+        )
+        self.Ae = design.errors.state[: len(design.recursion.L)].copy()
         self.T1, self.V1, self.V2, self.M1, self.M2 = paper_form(
-            design.plant, design.weights, design.trusted, design.T2, len(design.N)
+            design.plant,
+            design.sensors.weights,
+            design.sensors.trusted,
+            design.recursion.T2,
+            len(design.recursion.N),
         )
 
     @functools.cached_property

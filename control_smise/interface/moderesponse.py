@@ -6,8 +6,8 @@ import numpy as np
 
 from ..arrays import EPS, Array
 from ..logs import named
+from ..recursive.allowances import UNIT
 from ..recursive.design.bank import NormTest
-from ..recursive.design.rounding import UNIT
 from ..recursive.design.thresholds import radius_schedule
 from ..recursive.runtime.elimination import norm_threshold
 from ..recursive.runtime.fusion import boxes
@@ -67,12 +67,14 @@ class ModeResponse:
             self._half_width = half_width[: n + p] / UNIT
             self._shift = (centre[: n + p] - plain[: n + p]) / UNIT
             outputs = np.abs(np.roll(z[: labels.noutputs], 1, axis=1))
-            self._lost = design.lost[: n + p] @ outputs / UNIT
+            self._lost = design.proof.lost[: n + p] @ outputs / UNIT
             known = np.isfinite(lower) & np.isfinite(upper)
             centre = np.where(known, centre[: n + p] / UNIT, np.nan)
-            dynamic = plain[n + bank.nchannels :][: design.dynamic]
-            parity = (bank.parity @ z)[0, : len(design.N) - design.dynamic]
-            self.residuals = design.N.T @ np.vstack([dynamic, parity]) / UNIT
+            dynamic = plain[n + bank.nchannels :][: design.rows.dynamic]
+            parity = (bank.parity @ z)[
+                0, : len(design.recursion.N) - design.rows.dynamic
+            ]
+            self.residuals = design.recursion.N.T @ np.vstack([dynamic, parity]) / UNIT
         self.residuals[:, np.isinf(self._rho)] = np.nan
         self.residuals[:, 0] = 0
 
@@ -106,7 +108,7 @@ class ModeResponse:
         bank, design = self._bank, self._design
         rows = slice(design.estimates.stop, None)
         if isinstance(bank.test, NormTest):
-            rounding = design.rounding.rows[None, rows]
+            rounding = design.proof.rounding.rows[None, rows]
             return norm_threshold(bank.test, 0, rounding, self._rho[None])[0] / UNIT
         return self._joint_bound(rows)
 
@@ -133,4 +135,4 @@ class ModeResponse:
         """Return Σ ‖Mᵢ‖₂ for some rows of the error map, with their rounding."""
         design = self._design
         noise = radius_schedule(design, rows).at(0, len(self.time))[0, 0]
-        return noise + design.rounding.rows[rows].sum() * self._rho / UNIT
+        return noise + design.proof.rounding.rows[rows].sum() * self._rho / UNIT

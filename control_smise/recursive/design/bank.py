@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...arrays import Array
+from ..allowances import UNIT
 from .opening import Opening
-from .rounding import UNIT, Rounding
+from .rounding import Rounding
 from .schedule import Schedule
 from .support import Paths
 from .tail import Tail

@@ -49,7 +49,7 @@ def design_modes(
         # Unknown inputs cannot lower γ. The attack-free plant needs no correction.
         plain_method = "paper" if method == "paper" else "hinf"
         (outcome,) = _design([attack_free], plain_method, 0.0)
-        infeasible = 0.0 if isinstance(outcome, str) else outcome[0].infeasible
+        infeasible = 0.0 if isinstance(outcome, str) else outcome[0].norm.infeasible
         chunks = _chunks(modes, 4 if method == "minimax" else 32)
         jobs = [functools.partial(_design, c, method, infeasible) for c in chunks]
         outcomes = _run(mapper, jobs, last, "designing", progress)
@@ -76,8 +76,8 @@ def _design(
         except np.linalg.LinAlgError as error:
             outcomes.append(f"no bound can be proved: {error}")
             continue
-        guess = design.gamma
-        taps = np.zeros((0, design.estimates.stop, design.dynamic))
+        guess = design.norm.gamma
+        taps = np.zeros((0, design.estimates.stop, design.rows.dynamic))
         if method == "minimax":
             with np.errstate(all="ignore"):
                 taps = minimax_taps(design)

@@ -6,11 +6,8 @@ import numpy as np
 import scipy.linalg
 
 from ...analysis.structure import sensor_attacks
-from ...arrays import EPS, Array
-
-# Round-off, against columns of length 1. Columns that are dependent to within it count
-# as dependent.
-ROUND_OFF = 64 * EPS
+from ...arrays import Array
+from ..allowances import ROUND_OFF, sum_error
 
 
 class Channels(NamedTuple):
@@ -82,7 +79,7 @@ def sort_channels(
         shares *= sizes / sizes[basis, None]
         # Unless attacks cancel, a channel is about as large as its main input implies.
         missed = np.abs(columns - columns[:, basis] @ shares)
-        missed += driving * EPS * np.abs(columns[:, basis]) @ np.abs(shares)
+        missed += sum_error(driving) * np.abs(columns[:, basis]) @ np.abs(shares)
         for j in np.setdiff1d(np.flatnonzero(sizes), basis):
             misfit[:, main[j]] += 2 * missed[:, j] / abs(shares[main[j], j])
     mixing = np.vstack([shares, H[lost]])

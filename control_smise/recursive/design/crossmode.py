@@ -3,9 +3,9 @@
 import numpy as np
 
 from ...arrays import Array
+from ..allowances import UNIT
 from .bank import Bank, NormTest
 from .mode import ModeDesign
-from .rounding import UNIT
 
 
 def attack_path(
@@ -13,7 +13,7 @@ def attack_path(
 ) -> tuple[Array, Array, Array, Array]:
     """Return A, B, C and D from the attack of `true` to the residual of `other`."""
     A, B, C, D = _prediction_path(true, other)
-    gain = other.N.T @ other.errors.now[other.estimates.stop :]
+    gain = other.recursion.N.T @ other.errors.now[other.estimates.stop :]
     return A, B, gain @ C, gain @ D
 
 
@@ -42,13 +42,13 @@ def certain_amplitudes(
     terms = np.abs(gain) @ (np.abs(C) @ np.abs(resolvents) @ terms + np.abs(D))
     response[response <= 1e-10 * terms.max(axis=1, keepdims=True, initial=0)] = 0
 
-    m = other.dynamic
+    m = other.rows.dynamic
     if isinstance(bank.test, NormTest):
         limits = bank.test.triangle.steady()[0] / UNIT
         response = np.linalg.norm(response, axis=1, keepdims=True)
     else:
         rows = bank.widths.steady()[0, bank.nstates + bank.nchannels :][:m] / UNIT
-        limits = np.append(rows, other.parity_size)
+        limits = np.append(rows, other.rows.parity_size)
         parity = np.linalg.norm(response[:, m:], axis=1, keepdims=True)
         response = np.concatenate([response[:, :m], parity], axis=1)
     # Noise can hide one threshold, and the samples of a cosine reach 1/√2 of its peak.
@@ -64,7 +64,10 @@ def _prediction_path(
     A, _, C, _, _, _ = other.plant
     At, _, Ct, _, G, H = true.plant
     # x̂[k+1|k] = A x̂[k|k-1] + K (y − C x̂[k|k-1])
-    K = other.bypass + (A - other.bypass @ C) @ other.errors.now[: len(A)]
+    K = (
+        other.recursion.bypass
+        + (A - other.recursion.bypass @ C) @ other.errors.now[: len(A)]
+    )
     if np.array_equal(A, At) and np.array_equal(C, Ct):
         return A - K @ C, G - K @ H, C, H
     both = np.block([[At, np.zeros_like(A)], [K @ Ct, A - K @ C]])

@@ -6,7 +6,8 @@ import numpy as np
 
 from ...arrays import Array
 from ...models.mode import Plant
-from .channels import ROUND_OFF, Channels
+from ..allowances import ROUND_OFF
+from .channels import Channels
 
 
 class Gains(NamedTuple):

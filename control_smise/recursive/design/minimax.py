@@ -33,7 +33,7 @@ class _Stage(NamedTuple):
 
 def minimax_taps(design: ModeDesign) -> Array:
     """Return taps of shape (ages, states and channels, dynamic residuals)."""
-    rows, m = design.estimates.stop, design.dynamic
+    rows, m = design.estimates.stop, design.rows.dynamic
     paths = Paths.of(design.errors.rows(slice(rows + m)), design.noise).compressed()
     if not m or not any(M.any() for M in paths.errors[1:]):
         return np.zeros((0, rows, m))

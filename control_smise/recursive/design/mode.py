@@ -17,6 +17,54 @@ from .scaling import sensor_weights, state_scales
 from .tail import Tail, tail_bound
 
 
+class Sensors(NamedTuple):
+    """How a mode uses the sensors."""
+
+    trusted: Array
+    weights: Array
+    """Their weights, in which T2 has orthonormal rows."""
+    flat: bool
+    """Whether some mix of the trusted sensors is free of noise."""
+
+
+class Rows(NamedTuple):
+    """What the rows of a mode's error map hold, after those of the states."""
+
+    identifiable: Array
+    """For each channel, whether its row estimates it."""
+    dynamic: int
+    """The number of dynamic residuals."""
+    parity_size: float
+    """The largest norm of the parity residuals, which see sensor noise alone."""
+
+
+class Proof(NamedTuple):
+    """What turns a finite sum in floating point into a bound."""
+
+    tail: Tail
+    rounding: Rounding
+    lost: Array
+    """Each row's rounding, per size of the distrusted sensors' last values."""
+
+
+class Recursion(NamedTuple):
+    """The filter in the paper's symbols."""
+
+    L: Array
+    T2: Array
+    N: Array
+    bypass: Array
+    """G1 M1 T1, by which a sample's outputs enter the next prediction."""
+
+
+class Norm(NamedTuple):
+    """The H∞ norm from the noise to the state error."""
+
+    gamma: float
+    infeasible: float
+    """A γ that no estimator of this mode can reach, or 0."""
+
+
 class ModeDesign(NamedTuple):
     """A mode's filter, with all that its bounds are computed from.
 
@@ -27,28 +75,11 @@ class ModeDesign(NamedTuple):
     plant: Plant
     noise: Noise
     errors: ErrorMap
-    dynamic: int
-    """The number of dynamic residuals."""
-    parity_size: float
-    """The largest norm of the parity residuals, which see sensor noise alone."""
-    flat: bool
-    """Whether some mix of the trusted sensors is free of noise."""
-    tail: Tail
-    rounding: Rounding
-    lost: Array
-    """Each row's rounding, per size of the distrusted sensors' last values."""
-    trusted: Array
-    identifiable: Array
-    L: Array
-    T2: Array
-    N: Array
-    bypass: Array
-    """G1 M1 T1, by which a sample's outputs enter the next prediction."""
-    weights: Array
-    """The sensors' weights, in which `T2` has orthonormal rows."""
-    gamma: float
-    infeasible: float
-    """A γ that no estimator of this mode can reach, or 0."""
+    sensors: Sensors
+    rows: Rows
+    proof: Proof
+    recursion: Recursion
+    norm: Norm
 
     @property
     def estimates(self) -> slice:
@@ -58,7 +89,7 @@ class ModeDesign(NamedTuple):
     @property
     def residuals(self) -> slice:
         """The rows of the dynamic residuals."""
-        return slice(self.estimates.stop, self.estimates.stop + self.dynamic)
+        return slice(self.estimates.stop, self.estimates.stop + self.rows.dynamic)
 
 
 def design_mode(
@@ -118,25 +149,23 @@ def design_mode(
 
     tail = tail_bound(errors.state[:n], scales)
     steps = step_errors(plant, channels, split, errors, state_target, attack_target)
+    rounding = rounding_bound(plant, noise, errors, steps, leak, trusted, tail, scales)
     return ModeDesign(
-        plant,
-        noise,
-        errors,
-        dynamic,
-        parity_size,
-        not (round_ and noisy),
-        tail,
-        rounding_bound(plant, noise, errors, steps, leak, trusted, tail, scales),
-        steps[1] * ~trusted,
-        trusted,
-        channels.identifiable,
-        K @ split.N[: split.seeing],
-        split.T2,
-        split.N,
-        channels.G @ split.direct,
-        weights,
-        gamma if noisy else 0.0,
-        infeasible if noisy else 0.0,
+        plant=plant,
+        noise=noise,
+        errors=errors,
+        sensors=Sensors(trusted=trusted, weights=weights, flat=not (round_ and noisy)),
+        rows=Rows(
+            identifiable=channels.identifiable, dynamic=dynamic, parity_size=parity_size
+        ),
+        proof=Proof(tail=tail, rounding=rounding, lost=steps[1] * ~trusted),
+        recursion=Recursion(
+            L=K @ split.N[: split.seeing],
+            T2=split.T2,
+            N=split.N,
+            bypass=channels.G @ split.direct,
+        ),
+        norm=Norm(gamma=gamma, infeasible=infeasible) if noisy else Norm(0.0, 0.0),
     )
 
 

@@ -36,9 +36,11 @@ def opens_fully(design: ModeDesign, feedthrough: Array) -> bool:
     n, now = len(design.plant.A), design.errors.now
     if not now[n : design.estimates.stop].any():
         return False
-    whole = design.T2 @ feedthrough
-    seen, kept = (np.linalg.norm(M, axis=0) for M in (whole, design.N @ whole))
-    size = np.linalg.norm(design.weights @ feedthrough, axis=0)
+    whole = design.recursion.T2 @ feedthrough
+    seen, kept = (
+        np.linalg.norm(M, axis=0) for M in (whole, design.recursion.N @ whole)
+    )
+    size = np.linalg.norm(design.sensors.weights @ feedthrough, axis=0)
     return bool(((seen <= 1e-9 * size) | (kept > 1e-9 * size)).all())
 
 

@@ -4,19 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import EPS, WIDE_EPS, Array
+from ...arrays import Array
 from ...models.mode import Plant
+from ..allowances import UNDERFLOW, drive_error, precision, step_terms, wide_error
 from .channels import Channels
 from .decomposition import Decomposition, Gains, uncancelled
 from .errormap import ErrorMap
 from .noise import Noise
 from .tail import Tail
 
-# A bank works on signals times this power of 2, so that the largest float that an
-# attacker can send does not overflow.
-UNIT = 2.0**-128
-# What underflow can hide: in those units, the square of anything smaller is lost.
-UNDERFLOW = 1e-110
 # Rounding's response is summed for up to 8 times so many steps, and its tail bounded.
 _ROUNDS = 2048
 
@@ -36,11 +32,6 @@ class Rounding(NamedTuple):
     signal: Array
     floor: Array
     rows: Array
-
-
-def precision(plant: Plant) -> float:
-    """Return the relative error of all the sums that one step passes through."""
-    return (2 * (sum(plant.B.shape) + sum(plant.H.shape)) + 12) * EPS
 
 
 def step_errors(
@@ -67,10 +58,11 @@ def step_errors(
     unmixed += epsilon * np.abs(target) @ np.abs(channels.mixing)
     gains = Gains(errors.before, errors.now)
     missed = np.abs(uncancelled(C, channels, gains, state_target, target))
-    missed += epsilon * (WIDE_EPS / EPS * process @ np.abs(G) + before @ np.abs(H))
-    # The plant adds G d to its other inputs, and the sum to A x.
-    terms = plant.B.shape[1] + plant.G.shape[1] + 4
-    missed += terms * EPS * (np.abs(errors.process) + epsilon * process) @ np.abs(G)
+    missed += wide_error(step_terms(plant)) * process @ np.abs(G)
+    missed += epsilon * before @ np.abs(H)
+    missed += (
+        drive_error(plant) * (np.abs(errors.process) + epsilon * process) @ np.abs(G)
+    )
     missed += 2 * unmixed @ np.abs(channels.unmixing)
     misfit_G, misfit_H = np.split(channels.misfit, [len(G)])
     missed += process @ misfit_G + before @ misfit_H

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import EPS, Array
+from ...arrays import Array
 from ...progress import progress_bar
+from ..allowances import schedule_factor
 from .noise import Blocks
 from .support import Functional, Images, Paths, slabs
 from .tail import Tail
@@ -155,8 +156,7 @@ class Schedule:
         # The next step needs no more of the images than these two.
         images = Images(state[..., :0], state[..., :0], state, pending)
         sample = cursor.sample + _CHUNK
-        # A sum of positive terms is off by at most one rounding for each.
-        outwards = 1 + 2 * (sample + sum(paths.matrix.shape[1:]) + 8) * EPS
+        outwards = schedule_factor(sample, sum(paths.matrix.shape[1:]))
         chunk = np.repeat(cursor.settled[None], _CHUNK, axis=0)
         chunk[:, cursor.moving] = bounds * outwards
         peak = np.maximum(cursor.peak, bounds.max(axis=0))

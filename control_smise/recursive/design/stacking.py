@@ -4,12 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...arrays import EPS, Array
+from ...arrays import Array
+from ..allowances import UNIT, taps_factor
 from .bank import Bank, Correction, Gate, NormTest, SharedGain, Signals
 from .errormap import sensor_gains
 from .mode import ModeDesign
 from .opening import design_opening, opens_fully
-from .rounding import UNIT, Rounding, precision
+from .rounding import Rounding
 from .schedule import Schedule
 from .support import Functional, Paths
 from .tail import Tail
@@ -33,9 +34,9 @@ def stack_modes(
     """
     n = len(designs[0].plant.A)
     p = max(d.plant.G.shape[1] for d in designs)
-    m = max(d.dynamic for d in designs)
+    m = max(d.rows.dynamic for d in designs)
     rows = n + p + m
-    places = [np.r_[d.estimates, n + p : n + p + d.dynamic] for d in designs]
+    places = [np.r_[d.estimates, n + p : n + p + d.rows.dynamic] for d in designs]
 
     def placed(matrices: Sequence[Array]) -> Array:
         stack = np.zeros((len(designs), rows, *matrices[0].shape[1:]))
@@ -50,9 +51,9 @@ def stack_modes(
         np.concatenate([path.initial for path in each]),
         each[0].layout,
     )
-    tail = Tail(*map(np.array, zip(*(d.tail for d in designs), strict=True)))
+    tail = Tail(*map(np.array, zip(*(d.proof.tail for d in designs), strict=True)))
     decay, state, signal, floor, margins = zip(
-        *(d.rounding for d in designs), strict=True
+        *(d.proof.rounding for d in designs), strict=True
     )
     rounding = Rounding(
         np.array(decay),
@@ -83,16 +84,23 @@ def stack_modes(
         test = NormTest(triangle, early_thresholds(paths, residuals))
     elif m:
         past = widths.latest[:, :n] + 1e-6 * widths.at(1, 2)[:, :n, 0]
-        flat = any(d.flat for d in designs)
+        flat = any(d.sensors.flat for d in designs)
         test = design_search(paths, first, m, past, flat, window)
 
     parity = [
         now[d.residuals.stop :] for d, (_, now) in zip(designs, gains, strict=True)
     ]
     gate = None
-    if nested and isinstance(test, Search) and test.screen and designs[-1].parity_size:
-        gate = Gate(SharedGain.of(parity[-1][None]), UNIT * designs[-1].parity_size)
-    l = len(designs[0].trusted)
+    if (
+        nested
+        and isinstance(test, Search)
+        and test.screen
+        and designs[-1].rows.parity_size
+    ):
+        gate = Gate(
+            SharedGain.of(parity[-1][None]), UNIT * designs[-1].rows.parity_size
+        )
+    l = len(designs[0].sensors.trusted)
     signal_gain = placed([np.hstack(pair) for pair in gains])
     return Bank(
         np.arange(len(designs)),
@@ -102,17 +110,17 @@ def stack_modes(
         Signals(*map(SharedGain.of, np.split(signal_gain, [n, n + p], axis=1))),
         first,
         SharedGain.of(_padded(parity, (max(map(len, parity)), parity[0].shape[1]))),
-        np.array([UNIT * d.parity_size or np.inf for d in designs]),
-        np.array([d.rounding.rows[d.residuals.stop :].sum() for d in designs]),
+        np.array([UNIT * d.rows.parity_size or np.inf for d in designs]),
+        np.array([d.proof.rounding.rows[d.residuals.stop :].sum() for d in designs]),
         gate,
         rounding,
-        SharedGain.of(placed([d.lost for d in designs])[:, n : n + p]),
+        SharedGain.of(placed([d.proof.lost for d in designs])[:, n : n + p]),
         tail,
         paths,
         widths,
-        np.array([d.trusted for d in designs]),
+        np.array([d.sensors.trusted for d in designs]),
         _padded([(d.plant.H * ~d.plant.G.any(axis=0)).T for d in designs], (p, l)) != 0,
-        _padded([~d.identifiable for d in designs], (p,)) == 0,
+        _padded([~d.rows.identifiable for d in designs], (p,)) == 0,
         correction,
         test,
     )
@@ -128,7 +136,7 @@ def _correction(
     oldest_first = taps[:, ::-1].swapaxes(1, 2)
     # The residuals' own rounding, and that of the sum over the taps.
     weights = (np.abs(oldest_first) * rounding.rows[:, None, None, rows:]).sum(axis=-1)
-    weights *= 2 + ages * m * EPS / precision(design.plant)
+    weights *= taps_factor(ages * m, design.plant)
     gain = oldest_first.reshape(modes, rows, ages * m)
     return Correction(taps, gain, weights, widths)
 

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dtrtri
 
-from ...arrays import EPS, WIDE_EPS, Array, triangular_root
+from ...arrays import Array, triangular_root
+from ..allowances import spectral_factor, sum_error, wide_error
 
 
 class Tail(NamedTuple):
@@ -17,7 +18,7 @@ class Tail(NamedTuple):
 
     def size(self, rows: Array) -> Array:
         """Return ‖c root‖ for each row c, rounded up."""
-        error = rows.shape[-1] * EPS * np.abs(rows) @ np.abs(self.root)
+        error = sum_error(rows.shape[-1]) * np.abs(rows) @ np.abs(self.root)
         return np.linalg.norm(np.abs(rows @ self.root) + error, axis=-1)
 
 
@@ -38,10 +39,10 @@ def tail_bound(Ae: Array, scales: Array) -> Tail:
         theta = 0.9 * alpha
         T = dtrtri(R, lower=1)[0]
         # The products are formed in the widest float there is, and their errors added.
-        wide, error = T.astype(np.longdouble), 3 * len(A) * WIDE_EPS * np.abs(T)
+        wide, error = T.astype(np.longdouble), wide_error(3 * len(A)) * np.abs(T)
         miss = np.linalg.norm(np.abs(wide @ R - I).astype(float) + error @ np.abs(R))
         step = np.hstack([(wide @ A @ R).astype(float), theta * T])
-        rate = np.linalg.svd(step, compute_uv=False)[0] * (1 + 8 * len(A) * EPS)
+        rate = np.linalg.svd(step, compute_uv=False)[0] * spectral_factor(len(A))
         rate += np.linalg.norm(error @ np.abs(A) @ np.abs(R))
         if miss < 0.25 and (rate := rate / (1 - miss)) < 1:
             return Tail(scales[:, None] * R * (rate / theta), scales, np.array(rate))

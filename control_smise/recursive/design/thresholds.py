@@ -4,7 +4,8 @@ import itertools
 
 import numpy as np
 
-from ...arrays import EPS, Array
+from ...arrays import Array
+from ..allowances import sum_error, vertex_error
 from .mode import ModeDesign
 from .schedule import Schedule
 from .support import Functional, Paths
@@ -17,7 +18,7 @@ MAX_DIMENSION = 20
 def radius_schedule(design: ModeDesign, rows: slice) -> Schedule:
     """Return Σ ‖Mᵢ‖₂ for some rows of one mode's error map, in the user's units."""
     functional = Functional.of(np.eye(len(design.errors.now))[None, rows])
-    tail = Tail(*(np.array([part]) for part in design.tail))
+    tail = Tail(*(np.array([part]) for part in design.proof.tail))
     return Schedule(Paths.of(design.errors, design.noise), functional, tail, joint=True)
 
 
@@ -39,7 +40,7 @@ def vertex_maximum(M: Array) -> float:
     """Return the largest ‖M t‖ with every |t[i]| ≤ 1; inf if there are too many."""
     sizes = np.linalg.norm(M, axis=0)
     if len(M) <= 1:
-        return float(sizes.sum() * (1 + len(sizes) * EPS))
+        return float(sizes.sum() * (1 + sum_error(len(sizes))))
     # Columns that are zero but for round-off are added on, not enumerated.
     large = sizes > 1e-14 * sizes.max(initial=0)
     if large.sum() > MAX_DIMENSION:
@@ -47,7 +48,7 @@ def vertex_maximum(M: Array) -> float:
     first, second = map(_vertices, np.array_split(M[:, large], 2, axis=1))
     squares = np.square(first).sum(axis=1)[:, None] + np.square(second).sum(axis=1)
     largest = np.sqrt((squares + 2 * first @ second.T).max())
-    return float(largest + sizes[~large].sum() + 4 * sum(M.shape) * EPS * sizes.sum())
+    return float(largest + sizes[~large].sum() + vertex_error(*M.shape) * sizes.sum())
 
 
 def early_thresholds(paths: Paths, functional: Functional) -> Array:

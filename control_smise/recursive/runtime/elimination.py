@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ...arrays import EPS, Array, unit_rows
+from ...arrays import Array, unit_rows
+from ..allowances import comparison_factor, opening_factor, window_factor
 from ..design.bank import Bank, NormTest, select
 from ..design.support import Functional
 from ..design.window import Search, Window
@@ -122,7 +123,8 @@ def _opening(bank: Bank, search: Search, estimates: Estimates, alive: Array) -> 
     reach += paths.layout.initial.reach(state @ paths.initial)
     reach += room[..., 0] * paths.layout.sensor.reach(pending)
     rounding = (np.abs(first) @ bank.rounding.rows[modes, n:, None])[..., 0]
-    reach += (2 + directions.shape[-1]) * rounding * history.opening_rho[modes, None]
+    rounding *= opening_factor(directions.shape[-1])
+    reach += rounding * history.opening_rho[modes, None]
     alive[modes] &= ~_exceeds(directions, stacked[modes], reach, bank)
     return True
 
@@ -148,8 +150,7 @@ def _reach(
     shape = directions.shape[:2]
     taps = directions.reshape(*shape, ages, m)
     weights = (np.abs(taps) * bank.rounding.rows[modes, None, None, -m:]).sum(axis=-1)
-    # The factor covers the sweep's own rounding, and that of the product with R.
-    reach = (2 + ages * m / 16) * (weights * rho).sum(axis=-1)
+    reach = window_factor(ages * m) * (weights * rho).sum(axis=-1)
     functional = Functional(
         np.zeros((*shape, paths.matrix.shape[1])), taps[:, :, ::-1].swapaxes(1, 2)
     )
@@ -164,4 +165,4 @@ def _reach(
 def _exceeds(directions: Array, stacked: Array, reach: Array, bank: Bank) -> Array:
     value = np.abs((directions * stacked).sum(axis=-1))
     terms = directions.shape[-1] + bank.paths.matrix.shape[-1]
-    return np.isfinite(value) & (value > reach * (1 + 4 * terms * EPS))
+    return np.isfinite(value) & (value > reach * comparison_factor(terms))

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
-from ...arrays import EPS, Array
+from ...arrays import Array
+from ..allowances import ROOM, UNIT
 from ..design.bank import Bank, Correction
-from ..design.rounding import UNIT
 from ..design.window import Search
 
 # Stands for a sensor value that is not finite. No real signal is so large, and it
@@ -118,7 +118,7 @@ def advance(
     margin += widths
 
     parity = _parity(bank, z, tested)
-    room = np.sqrt(np.maximum(1 - parity * parity, 0) + 4 * EPS)
+    room = np.sqrt(np.maximum(1 - parity * parity, 0) + ROOM)
     history = Memory(
         *(plain[:, :n, -1].copy(), sizes[:, 0, -1], opening, opening_rho),
         np.concatenate([memory.residuals, plain[:, split:].swapaxes(1, 2)], axis=1),

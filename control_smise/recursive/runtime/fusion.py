@@ -5,8 +5,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ...arrays import Array
+from ..allowances import UNIT
 from ..design.bank import Bank
-from ..design.rounding import UNIT
 from .filters import MISSING, Estimates
 
 

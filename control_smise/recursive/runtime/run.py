@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
+from ..allowances import UNIT
 from ..design.bank import Bank, select
-from ..design.rounding import UNIT
 from .elimination import survivors
 from .filters import MISSING, Estimates, Memory, advance, initial_memory, window_length
 from .fusion import (
