@@ -6,7 +6,7 @@ import control as ct
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from plants import PAPER_G, PAPER_H, paper_plant, published_plant, random_plant
+from plants import PAPER_G, PAPER_H, grid, paper_plant, random_plant
 
 import control_smise as cs
 
@@ -104,7 +104,7 @@ def test_an_attack_on_one_of_two_plants():
 
 
 def test_a_billion_modes_are_not_listed():
-    model = cs.sparse_attack_ss(published_plant("ieee14"), 14, sensors=range(34))
+    model = cs.sparse_attack_ss(grid(14), 14, sensors=range(34))
     report = cs.detectability_analysis(model, max_tests=1)
     assert report.resilient and report.identifiable
     assert report.strongly_detectable.all() and report.rank_condition[-1]

@@ -5,7 +5,7 @@ import itertools
 import control as ct
 import numpy as np
 import pytest
-from plants import published_plant, random_plant
+from plants import named_plant, random_plant
 
 import control_smise as cs
 
@@ -56,8 +56,9 @@ def test_informative_sensors_are_spread():
     assert [group[0] for group in cover.groups] == ["y[0]", "y[1]", "y[2]"]
 
 
-def test_the_grid():
-    model = cs.sparse_attack_ss(published_plant("ieee14"), 14, sensors=range(34))
+@pytest.mark.parametrize("name", ["ieee14", "grid14"])
+def test_the_grid(name):
+    model = cs.sparse_attack_ss(named_plant(name), 14, sensors=range(34))
     cover = model.cover(1000)
     assert cover.nmodes == 680 and cs.detectability_analysis(cover).resilient
 

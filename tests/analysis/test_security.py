@@ -6,7 +6,7 @@ import math
 import control as ct
 import numpy as np
 import pytest
-from plants import PAPER_G, PAPER_H, paper_plant, published_plant, random_plant
+from plants import PAPER_G, PAPER_H, named_plant, paper_plant, random_plant
 
 import control_smise as cs
 from control_smise.analysis.advice import not_detectable_error
@@ -115,8 +115,9 @@ def test_ten_channels_fit_the_default_budget():
     assert len(cs.channels_to_protect(model)) == len(next(enough))
 
 
-def test_the_grid_is_settled_in_a_few_tests():
-    sys = published_plant("ieee14")
+@pytest.mark.parametrize("name", ["ieee14", "grid14"])
+def test_the_grid_is_settled_in_a_few_tests(name):
+    sys = named_plant(name)
     model = cs.sparse_attack_ss(sys, 14, sensors=range(34))
     index = cs.security_index(model, max_tests=1)
     assert (index.size, index.channels, index.max_attacks) == (math.inf, (), 34)
@@ -145,14 +146,16 @@ def test_a_small_budget_gives_true_bounds(search, max_tests):
         ("ugv", ["u[0]", "y[0]", "y[1]", "y[2]"]),
         ("ieee14", ["y[3]", "y[34]"]),
         ("ieee39", ["u[0]"]),
+        ("grid14", ["y[3]", "y[34]"]),
+        ("vehicle", ["y[0]"]),
         ("quadtank_nonmin", ["u[0]", "u[1]"]),
         ("quadtank_min", ["u[0]", "u[1]", "y[0]"]),
         ("ctdsx_bus_lateral", ["y[0]"]),
         ("dtdsx_satellite", ["y[0]", "y[1]", "y[2]", "y[3]"]),
     ],
 )
-def test_stealthy_attacks_on_published_plants(name, channels):
-    model = cs.sparse_attack_ss(published_plant(name), sensors="all", actuators="all")
+def test_stealthy_attacks_on_named_plants(name, channels):
+    model = cs.sparse_attack_ss(named_plant(name), sensors="all", actuators="all")
     assert_stealthy(model, channels, steps=200)
 
 

@@ -6,7 +6,7 @@ import control as ct
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from plants import published_data, published_plant
+from plants import named_plant, published_data, published_plant
 from scipy.optimize import linear_sum_assignment
 
 import control_smise as cs
@@ -29,7 +29,7 @@ def assert_same_zeros(found, expected, tol):
 
 
 def attacked(name, **channels):
-    model = cs.sparse_attack_ss(published_plant(name), **channels)
+    model = cs.sparse_attack_ss(named_plant(name), **channels)
     return mode_structure(model.A, model.G, model.C, model.H)
 
 
@@ -126,7 +126,8 @@ def test_a_slow_stable_pole_is_not_marginal(name, sensor, margin):
 
 @pytest.mark.parametrize(
     ("name", "sensor"),
-    [("ugv", 0), ("ctdsx_bus_lateral", 0), ("ieee14", 34), ("ieee39", 56)],
+    [("ugv", 0), ("ctdsx_bus_lateral", 0), ("ieee14", 34), ("ieee39", 56)]
+    + [("vehicle", 0), ("grid14", 34), ("grid39", 56)],
 )
 def test_an_unseen_integrator_is_marginal(name, sensor):
     found = attacked(name, sensors=sensor)
@@ -143,10 +144,12 @@ def test_round_off_is_not_a_sensor():
     assert cs.is_strongly_detectable(A, none, [1e-30, 0], 0)
 
 
-@pytest.mark.parametrize("name", WELL_SCALED)
-@pytest.mark.parametrize("sampled", [False, True])
+@pytest.mark.parametrize(
+    "name, sampled",
+    [*itertools.product(WELL_SCALED, [False, True]), ("springs", True)],
+)
 def test_units_change_no_verdict(name, sampled):
-    sys = published_plant(name, sampled)
+    sys = named_plant(name) if sampled else published_plant(name, sampled)
     m = cs.sparse_attack_ss(sys, sensors="all", actuators="all")
     rng, count = np.random.default_rng(int(sampled)), len(m.attack_labels)
     for size in (1, 2, 3):

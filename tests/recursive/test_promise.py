@@ -98,10 +98,10 @@ def has_observer(plant, actuators=(), sensors=()):
 @every_method
 @pytest.mark.parametrize(
     "name",
-    ["dtdsx_rolling_mill", "dtdsx_satellite", "ugv"],
+    ["dtdsx_rolling_mill", "dtdsx_satellite", "ugv", "vehicle"],
 )
-def test_published_plants_on_each_channel(name, method):
-    plant = plants.published_plant(name)
+def test_named_plants_on_each_channel(name, method):
+    plant = plants.named_plant(name)
     actuators = [i for i in range(plant.ninputs) if has_observer(plant, [i])]
     sensors = [i for i in range(plant.noutputs) if has_observer(plant, [], [i])]
     model = cs.sparse_attack_ss(plant, sensors=sensors, actuators=actuators)
@@ -109,9 +109,9 @@ def test_published_plants_on_each_channel(name, method):
 
 
 @pytest.mark.parametrize("kind", ["actuators", "sensors"])
-@pytest.mark.parametrize("name", plants.PUBLISHED)
-def test_every_published_plant_is_served_or_rightly_refused(name, kind):
-    plant = plants.published_plant(name)
+@pytest.mark.parametrize("name", [*plants.PUBLISHED, *plants.GENERATED])
+def test_every_named_plant_is_served_or_rightly_refused(name, kind):
+    plant = plants.named_plant(name)
     model = cs.sparse_attack_ss(plant, **{kind: [0]})
     if not has_observer(plant, **{kind: [0]}):
         with pytest.raises(cs.NotDetectableError):
@@ -332,7 +332,7 @@ def test_a_mode_with_the_zeros_of_the_literature_is_served(method):
 
 
 def test_a_vehicle_with_its_gps_attacked_is_refused():
-    plant = plants.published_plant("ugv")
+    plant = plants.named_plant("vehicle")
     with pytest.raises(cs.NotDetectableError, match=r"(?s)y\[0\].*zero.* 1"):
         cs.smise_observer(plant, *BOUNDS)
 

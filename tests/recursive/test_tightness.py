@@ -2,7 +2,6 @@
 
 import itertools
 
-import bench_tightness as bench
 import control as ct
 import numpy as np
 import oracles
@@ -11,6 +10,7 @@ import pytest
 import simulator
 
 import control_smise as cs
+from benchmarks import tightness as bench
 
 BOUNDS = bench.BOUNDS
 BOXES = tuple(np.logspace(-4, -1, 4)[list(order)] for order in [range(4), (2, 0, 3, 1)])
@@ -183,12 +183,13 @@ def error_norm(plant, mode, observer, process, sensor):
         *[("dtdsx_rolling_mill", [0], []), ("dtdsx_satellite", [], [0])],
         *[("dtdsx_slow_fast", [0], [0]), ("quadtank_min", [], [0])],
         *[("quadtank_nonmin", [0], []), ("ugv", [0], [])],
+        *[("feedthrough", [0], []), ("vehicle", [], [1])],
         *[(0.6, [0], []), (0.95, [], [0]), (1.3, [0], [0])],
     ],
 )
 def test_minimax_reaches_the_information_limit(name, actuators, sensors):
     if isinstance(name, str):
-        plant = plants.published_plant(name)
+        plant = plants.named_plant(name)
     else:
         plant = plants.random_plant(20, 5, radius=name)
     mode = bench.KnownMode(name, plant, *simulator.channels(plant, actuators, sensors))

@@ -1,6 +1,6 @@
 """How near each method comes to the limits that no estimator can pass.
 
-Run ``python tests/bench_tightness.py``. It prints, for each method:
+Run ``python -m benchmarks.tightness``. It prints, for each method:
 
 - half-width: a state's steady one over the information limit, for a known mode;
 - eliminating attack: the smallest that eliminates a false mode, over the exact test's;
@@ -86,10 +86,9 @@ class Case(NamedTuple):
 
 
 def published(names):
-    """Yield those of the published plants that are at hand."""
-    for name in names:
-        if (plants.FOLDER / f"{name}.json").exists():
-            yield name, plants.published_plant(name)
+    """Yield the published plants, or the small generated ones if they are absent."""
+    for name in names if plants.FOLDER.exists() else plants.SMALL:
+        yield name, plants.named_plant(name)
 
 
 def known_modes():

@@ -1,24 +1,23 @@
 """Speed and memory on the IEEE power grids, against peers in the same run.
 
-Run ``python tests/bench_scale.py [row ...]``. Everything uses one BLAS thread.
+Run ``python -m benchmarks.scale [row ...]``. Everything uses one BLAS thread.
 """
 
 import argparse
 import functools
 import gc
 import math
-import sys
 import time
 import tracemalloc
 
 import numpy as np
 import oracles
-import peers
 import plants
 import simulator
 from threadpoolctl import threadpool_limits
 
 import control_smise as cs
+from benchmarks import peers
 
 BOUNDS = (0.013, 0.007, 0.4)
 
@@ -73,9 +72,10 @@ class Rows:
 
     NAMES = ("batch", "stream", "design", "cover", "length", "memory", "ieee39")
 
-    def __init__(self, attacks, samples, repeats):
+    def __init__(self, attacks, samples, repeats, published):
+        self.published = published
         self.attacks, self.samples, self.repeats = attacks, samples, repeats
-        self.plant = plants.published_plant("ieee14")
+        self.plant = plants.grid(14, published)
         self.model = cs.sparse_attack_ss(self.plant, attacks, sensors=range(34))
         self.record = simulate(self.plant, samples)
 
@@ -174,7 +174,7 @@ class Rows:
 
     def ieee39(self):
         """the 39-bus grid, with sensors 0 to 55 vulnerable"""
-        plant = plants.published_plant("ieee39")
+        plant = plants.grid(39, self.published)
         model = cs.sparse_attack_ss(plant, self.attacks, sensors=range(56))
         design = functools.partial(cs.smise_observer, model, *BOUNDS, progress=False)
         seconds, obs = timed(design)
@@ -231,12 +231,11 @@ def main():
     parser.add_argument("--attacks", type=int, default=2, choices=[1, 2])
     parser.add_argument("--samples", type=int, default=2000)
     parser.add_argument("--repeats", type=int, default=3, help="timed runs of each")
+    parser.add_argument("--published", action="store_true", help=plants.GRID_HELP)
     args = parser.parse_args()
     if unknown := set(args.rows) - set(Rows.NAMES):
         parser.error(f"unknown rows {sorted(unknown)}; the known ones: {Rows.NAMES}")
-    if not plants.FOLDER.exists():
-        sys.exit(f"this benchmark needs the published plants, in {plants.FOLDER}")
-    rows = Rows(args.attacks, args.samples, args.repeats)
+    rows = Rows(args.attacks, args.samples, args.repeats, args.published)
     for name in args.rows or Rows.NAMES:
         row = getattr(rows, name)
         print(f"{name}: {row.__doc__}", flush=True)

@@ -1,6 +1,6 @@
 """The observer, a Kalman filter with a χ² test and the ℓ1/ℓ2 decoder, compared.
 
-Run ``python tests/bench_comparison.py``. All three get the same records of the
+Run ``python -m benchmarks.comparison``. All three get the same records of the
 14-bus grid, and the observer assumes at most 2 attacks on sensors 0 to 33. The
 Kalman filter knows the true covariances. The peers' alarm thresholds are the
 largest values of their statistics on other, clean records, which suits bounded
@@ -15,18 +15,17 @@ observer had no mode left, and said so.
 """
 
 import argparse
-import sys
 import time
 import warnings
 from typing import NamedTuple
 
 import numpy as np
-import peers
 import plants
 import simulator
 from threadpoolctl import threadpool_limits
 
 import control_smise as cs
+from benchmarks import peers
 
 BOUNDS = (0.013, 0.007, 0.4)
 VULNERABLE = 34
@@ -142,11 +141,10 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--records", type=int, default=20, help="for each scenario")
     parser.add_argument("--methods", nargs="+", default=["hinf"], help="the observer's")
+    parser.add_argument("--published", action="store_true", help=plants.GRID_HELP)
     args = parser.parse_args()
-    if not plants.FOLDER.exists():
-        sys.exit(f"this benchmark needs the published plants, in {plants.FOLDER}")
 
-    plant, numbers = plants.published_plant("ieee14"), range(args.records)
+    plant, numbers = plants.grid(14, args.published), range(args.records)
     clean = [simulate(plant, Scenario([]), [0, number]) for number in numbers]
     estimators = {method: observer(plant, method) for method in args.methods}
     estimators["hinf, 3 × η"] = observer(plant, "hinf", caution=3)
