@@ -8,12 +8,13 @@ from ..analysis.advice import not_detectable_error
 from ..models import HiddenModeSystem, Mode
 from ..models.hidden import attack_free_mode, mode_noise, mode_plant
 from ..recursive.design.bank import Bank
-from ..recursive.design.build import MapLike, Problem, design_modes
+from ..recursive.design.build import Problem, design_modes
 from ..recursive.design.mode import ModeDesign
 from ..recursive.design.noise import common_noise
 from ..recursive.design.stacking import stack_modes
 from ..recursive.runtime.fusion import Roster
 from ..sets import BoundedSet
+from ..workers import MapLike
 from .sparse import SparseAttackSystem
 
 

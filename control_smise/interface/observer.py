@@ -12,9 +12,9 @@ from ..display.tables.observer import observer_table
 from ..logs import read_state
 from ..models import HiddenModeSystem
 from ..models.mode import check_plant
-from ..recursive.design.build import MapLike
 from ..recursive.design.crossmode import attack_path, certain_amplitudes
 from ..sets import Bound, as_set
+from ..workers import MapLike, check_workers
 from .assembly import Assembly, assemble
 from .iofunctions import IOFunctions
 from .modeobserver import ModeObservers
@@ -319,7 +319,4 @@ def _check_options(
         raise ValueError("the method 'paper' tests one residual, and takes no window")
     if window is not None and whole_number(window, "window") < 1:
         raise ValueError(f"window must be 1 or more; found {window}")
-    if not callable(workers) and whole_number(workers, "workers") < 1 and workers != -1:
-        raise ValueError(
-            f"workers must be 1 or more, -1 or a map-like callable; found {workers}"
-        )
+    check_workers(workers)
