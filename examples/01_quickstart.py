@@ -1,4 +1,9 @@
-"""One of three sensors starts to lie. Which one, and where is the mass really?"""
+"""
+Which sensor lies?
+==================
+
+One of three sensors starts to lie. Which one, and where is the mass really?
+"""
 
 import control as ct
 import numpy as np

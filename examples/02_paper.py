@@ -1,4 +1,8 @@
-"""Can the paper's example rule out a mode? Not with 4 attacks, but with 2 it can.
+"""
+The paper's example
+===================
+
+Can the paper's example rule out a mode? Not with 4 attacks, but with 2 it can.
 
 The plant and bounds are from Khajenejad and Yong, "Simultaneous Mode, Input and
 State Set-Valued Observers with Applications to Resilient Estimation against Sparse

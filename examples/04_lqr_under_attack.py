@@ -1,4 +1,8 @@
-"""Does an LQR loop survive a lying sensor? With a Kalman filter, and with ours.
+"""
+LQR under attack
+================
+
+Does an LQR loop survive a lying sensor? With a Kalman filter, and with ours.
 
 The plant is the inverted pendulum on a cart of the Control Tutorials for MATLAB and
 Simulink, linearised upright. The sensors and their noise are our own.

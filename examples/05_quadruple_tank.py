@@ -1,4 +1,8 @@
-"""Is the quadruple tank healthy, does it leak, or is a pump weak?
+"""
+A leak or a weak pump?
+======================
+
+Is the quadruple tank healthy, does it leak, or is a pump weak?
 
 The parameters are the minimum-phase setting of Johansson, "The quadruple-tank
 process", IEEE Trans. Control Systems Technology 8(3), 2000. The faults are our own,

@@ -1,4 +1,8 @@
-"""Was this logged drive tampered with? From a CSV file to a report.
+"""
+From a CSV file to a report
+===========================
+
+Was this logged drive tampered with? From a CSV file to a report.
 
 Run it as ``python 06_csv_log.py [LOG]``; without a log it writes drive.csv first.
 The vehicle is the UGV example of Shoukry et al. (github.com/nesl/Imhotep-smt).

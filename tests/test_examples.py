@@ -86,6 +86,29 @@ def test_csv_log(run):
     assert run("06_csv_log.py", "clean.csv")[0].startswith("No alarm")
 
 
+def test_the_stealthy_attack_starts_level_and_keeps_within_the_noise(run):
+    _, found, _ = run("03_protect_a_sensor.py")
+    vehicle, spoofed = found["vehicle"], found["spoofed"]
+    x, u = np.asarray(spoofed.states), found["honest"].inputs
+    w = x[:, 1:] - vehicle.A @ x[:, :-1] - vehicle.B @ u[:, :-1]
+    assert not x[:, 0].any() and np.linalg.norm(w, axis=0).max() <= 0.005
+    assert np.abs(spoofed.outputs[1:] - x[1]).max() <= 0.05
+
+
+def test_power_grid(run):
+    text, found, files = run("09_power_grid.py")
+    assert "Scans that fail the χ² test: 0 of 120\n" in text
+    assert "Modes left: 1 of 21: {flow 1-4, flow 3-4}\n" in text
+    assert found["resp"].contains(found["data"].states).all()
+    assert files == {"power_grid.png"}
+
+
+@pytest.mark.parametrize("script", sorted(FOLDER.glob("*.py")), ids=lambda x: x.stem)
+def test_each_script_opens_with_a_title(script):
+    quotes, title, rule = script.read_text("utf-8").splitlines()[:3]
+    assert (quotes, rule) == ('"""', "=" * len(title))
+
+
 def test_the_notebook_stores_no_outputs():
     cells = json.loads((FOLDER / "tutorial.ipynb").read_text("utf-8"))["cells"]
     assert cells and not any(cell.get("outputs") for cell in cells)
