@@ -2,6 +2,7 @@
 
 import contextlib
 import operator
+import sys
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
@@ -29,14 +30,31 @@ def unit_rows(M: Array) -> tuple[Array, Array]:
     return np.ldexp(M, -exponents), exponents
 
 
+def is_missing(cell: Any) -> bool:
+    """Say whether `cell` is one of the objects that stand for no value."""
+    if cell is None or cell is np.ma.masked:
+        return True
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and (cell is pandas.NA or cell is pandas.NaT)
+
+
+def _unmasked(value: Any) -> Any:
+    """Put NaN for masked entries: NumPy drops the masks of the items of a list."""
+    if isinstance(value, list | tuple):
+        return [x if type(x) is float else _unmasked(x) for x in value]
+    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
+        return np.ma.filled(value.astype(float), np.nan)
+    return value
+
+
 def real_array(value: Any, name: str) -> Array:
-    """Return a float copy of `value`, which may hold inf and NaN."""
+    """Return a float copy of `value`, with NaN for None, pd.NA and masked entries."""
     try:
-        array = np.asarray(value)
+        array = np.asarray(_unmasked(value))
         if value is None or array.dtype.kind not in "biufO":
             raise TypeError(f"found {value!r:.60}")
-        if np.ma.is_masked(value):
-            return np.ma.filled(value.astype(float), np.nan)
+        if array.dtype.kind == "O":
+            array = np.where(np.vectorize(is_missing, [bool])(array), np.nan, array)
         return np.array(array, dtype=float)
     except (TypeError, ValueError) as error:
         raise ValueError(

@@ -1,5 +1,7 @@
 """The package's exceptions and warnings."""
 
+import inspect
+import os
 import warnings
 
 
@@ -12,6 +14,15 @@ class NotDetectableError(ValueError):
 
 class AssumptionWarning(UserWarning):
     """The data leave nothing to guarantee, so the bounds are infinite."""
+
+
+def caller_level() -> int:
+    """Return the `stacklevel` of the first frame outside the package."""
+    package = os.path.dirname(__file__) + os.sep
+    frame, level = inspect.currentframe(), 0
+    while frame and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    return level
 
 
 def warn_of_violation(time: float, stacklevel: int) -> None:

@@ -1,13 +1,18 @@
 """Bounded sets, each a sum of images of unit balls, and their support function."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from control import ControlDimension
 from numpy.typing import ArrayLike
+from scipy.special import chdtri
 
 from .arrays import Array, finite_array, whole_number
+from .labels import is_pandas, named, names_of, read_directions, read_vector
+from .labels.names import locate
+from .labels.vectors import cannot_match
+from .labels.wording import listing
 
 
 class BoundedSet:
@@ -23,6 +28,8 @@ class BoundedSet:
         The matrices ``M[i]``, each with `dim` rows.
     dim : int
         The dimension of the space.
+    labels : sequence of str, optional
+        A name for each component. A set that has them is matched to a plant by name.
 
     Attributes
     ----------
@@ -30,6 +37,8 @@ class BoundedSet:
         The dimension of the space.
     blocks : tuple of ndarray
         The matrices ``M[i]`` that are not zero.
+    labels : list of str or None
+        The names of the components.
 
     Examples
     --------
@@ -42,8 +51,22 @@ class BoundedSet:
     # Makes ndarray @ set defer to __rmatmul__.
     __array_ufunc__ = None
 
-    def __init__(self, blocks: Iterable[ArrayLike], dim: int) -> None:
+    labels: list[str] | None = None
+
+    def __init__(
+        self,
+        blocks: Iterable[ArrayLike],
+        dim: int,
+        labels: Sequence[str] | None = None,
+    ) -> None:
         self.dim = _count(dim, "dim")
+        if labels is not None:
+            self.labels = [str(label) for label in labels]
+            if len(self.labels) != dim or len(set(self.labels)) != dim:
+                raise ValueError(
+                    f"a set of dimension {dim} needs that many different names; "
+                    f"found {listing(map(repr, self.labels))}"
+                )
         matrices = [finite_array(M, "a set's matrix") for M in blocks]
         for M in matrices:
             if M.ndim != 2 or len(M) != dim:
@@ -58,11 +81,15 @@ class BoundedSet:
         Parameters
         ----------
         directions : array_like, shape (..., dim)
+            If the set has `labels`, a dict or Series gives a direction by name.
 
         Returns
         -------
         ndarray, shape (...)
         """
+        if self.labels and (names_of(directions) or is_pandas(directions, "DataFrame")):
+            rows, single = read_directions(directions, self.labels, "directions")
+            directions = rows[0] if single else rows
         c = finite_array(directions, "directions")
         if c.shape[-1:] != (self.dim,):
             raise ControlDimension(
@@ -74,8 +101,9 @@ class BoundedSet:
 
     @property
     def half_widths(self) -> Array:
-        """The half-widths of the tightest box around the set."""
-        return self.support(np.eye(self.dim))
+        """The half-widths of the tightest box around the set, by name if it has any."""
+        widths = self.support(np.eye(self.dim))
+        return widths if self.labels is None else named(widths, list(self.labels))
 
     def sample(
         self, size: int, rng: Any = None, where: Literal["inside", "edge"] = "inside"
@@ -126,7 +154,11 @@ class BoundedSet:
             raise ControlDimension(
                 f"cannot add sets of dimension {self.dim} and {other.dim}"
             )
-        return BoundedSet(self.blocks + other.blocks, self.dim)
+        if self.labels:
+            other = _reordered(other, self.labels, "the set that is added")
+        return BoundedSet(
+            self.blocks + other.blocks, self.dim, self.labels or other.labels
+        )
 
     def __radd__(self, other: Any) -> "BoundedSet":
         # The built-in sum starts from 0.
@@ -136,11 +168,15 @@ class BoundedSet:
         if np.ndim(factor) != 0 or isinstance(factor, BoundedSet):
             raise TypeError("a set is scaled by a number; for a matrix write M @ set")
         number = finite_array(factor, "a set's factor")
-        return BoundedSet([number * M for M in self.blocks], self.dim)
+        return BoundedSet([number * M for M in self.blocks], self.dim, self.labels)
 
     __rmul__ = __mul__
 
     def __repr__(self) -> str:
+        if self.labels:
+            pairs = zip(self.labels, self.half_widths, strict=True)
+            entries = listing((f"{name} ±{width:.4g}" for name, width in pairs), 12)
+            return f"<{type(self).__name__} within {entries}>"
         widths = np.array2string(self.half_widths, precision=4, threshold=12)
         return f"<{type(self).__name__} of dimension {self.dim}, within ±{widths}>"
 
@@ -171,17 +207,30 @@ class Box(BoundedSet):
 
     Parameters
     ----------
-    half_widths : 1D array_like
-        Finite, and 0 or more.
+    half_widths : 1D array_like, dict or pandas.Series
+        Finite, and 0 or more. A box from a dict or a Series keeps the names.
+
+    Examples
+    --------
+    >>> import control_smise as cs
+    >>> box = cs.Box({"level": 0.02, "flow": 0.5})
+    >>> box
+    <Box within level ±0.02, flow ±0.5>
+    >>> print(box.half_widths["flow"])
+    0.5
     """
 
-    def __init__(self, half_widths: ArrayLike) -> None:
+    def __init__(self, half_widths: ArrayLike | Mapping[str, float]) -> None:
+        labels = _text(names_of(half_widths))
+        if isinstance(half_widths, Mapping):
+            labels = [str(label) for label in half_widths]
+            half_widths = list(half_widths.values())
         sizes = np.atleast_1d(_sizes(half_widths, "a box's half-widths"))
         if sizes.ndim != 1:
             raise ControlDimension(
                 f"a box's half-widths are a 1-D array; found shape {sizes.shape}"
             )
-        super().__init__(np.diag(sizes)[:, :, None], len(sizes))
+        super().__init__(np.diag(sizes)[:, :, None], len(sizes), labels)
 
 
 class Ellipsoid(BoundedSet):
@@ -189,22 +238,15 @@ class Ellipsoid(BoundedSet):
 
     Parameters
     ----------
-    P : 2D array_like
+    P : 2D array_like or pandas.DataFrame
         Symmetric and positive semidefinite. A singular `P` gives a flat
-        ellipsoid, ``sqrtm(P) @ ball``.
+        ellipsoid, ``sqrtm(P) @ ball``. The names of a DataFrame's columns are kept.
     """
 
     def __init__(self, P: ArrayLike) -> None:
-        shape = np.atleast_2d(finite_array(P, "an ellipsoid's matrix P"))
+        shape, labels = _square(P)
         dim = len(shape)
-        if shape.shape != (dim, dim):
-            raise ControlDimension(
-                f"an ellipsoid's matrix P must be square; found shape {shape.shape}"
-            )
-        # On a unit diagonal, small components are judged on their own scale.
-        scale = np.sqrt(np.abs(np.diag(shape)))
-        divisor = np.where(scale > 0, scale, 1.0)
-        unit = shape / divisor / divisor[:, None]
+        unit, scale = _unit_diagonal(shape)
         if np.abs(unit - unit.T).max(initial=0) > 1e-10:
             raise ValueError("an ellipsoid's matrix P must be symmetric")
         values, vectors = np.linalg.eigh((unit + unit.T) / 2)
@@ -217,14 +259,63 @@ class Ellipsoid(BoundedSet):
         exact = np.count_nonzero(unit) == np.count_nonzero(scale)
         error = 0 if exact else 4 * dim * np.finfo(float).eps * values.max()
         root = vectors * np.sqrt(np.maximum(values, 0) + error)
-        super().__init__([scale[:, None] * root], dim)
+        super().__init__([scale[:, None] * root], dim, labels)
+
+    @classmethod
+    def from_covariance(cls, P: ArrayLike, risk: float = 1e-9) -> "Ellipsoid":
+        """Return the ellipsoid that Gaussian noise leaves with probability `risk`.
+
+        Gaussian noise has no bound. Over N samples, the chance that it leaves this
+        one, and so voids the guarantee, is at most ``N * risk``.
+
+        Parameters
+        ----------
+        P : 2D array_like or pandas.DataFrame
+            The covariance of noise with mean zero, such as a Kalman filter's Q or R.
+            It may be singular. The names of a DataFrame's columns are kept.
+        risk : float, default 1e-9
+            The probability, for each sample, that the noise is outside the set.
+
+        Returns
+        -------
+        Ellipsoid
+            For the matrix ``q * P``, where a chi-squared variable with as many
+            degrees of freedom as the rank of `P` exceeds q with probability `risk`.
+
+        Examples
+        --------
+        >>> import control_smise as cs
+        >>> cs.Ellipsoid.from_covariance([[4.0]], risk=0.05).half_widths.round(2)
+        array([3.92])
+        """
+        chance = finite_array(risk, "risk")
+        if chance.ndim or not 0 < chance < 1:
+            raise ValueError(
+                f"risk must be one probability above 0 and below 1; found {risk!r:.60}"
+            )
+        covariance, labels = _square(P)
+        unit = _unit_diagonal(covariance)[0]
+        rank = np.linalg.matrix_rank(unit, hermitian=True) if unit.size else 0
+        ellipsoid = cls(chdtri(max(rank, 1), chance) * covariance)
+        ellipsoid.labels = labels
+        return ellipsoid
 
 
-Bound: TypeAlias = ArrayLike | BoundedSet
+Bound: TypeAlias = ArrayLike | Mapping[str, float] | BoundedSet
 
 
-def as_set(bound: Bound, dim: int, name: str) -> BoundedSet:
-    """Return the set that a user's bound stands for."""
+def as_set(
+    bound: Bound, dim: int, name: str, labels: Sequence[str] | None = None
+) -> BoundedSet:
+    """Return the set that a user's bound stands for.
+
+    With `labels`, a dict, a Series or a set that has names is put in their order,
+    and the result has no names of its own.
+    """
+    if labels is not None and names_of(bound, labels) is not None:
+        bound = read_vector(bound, labels, name)
+    if isinstance(bound, Mapping):
+        raise TypeError(f"{name} cannot be given by name here; give {dim} half-widths")
     if not isinstance(bound, BoundedSet):
         sizes = _sizes(bound, name)
         if sizes.ndim > 1:
@@ -233,11 +324,51 @@ def as_set(bound: Bound, dim: int, name: str) -> BoundedSet:
                 f"{sizes.shape}. For a shape matrix P write Ellipsoid(P)."
             )
         bound = Box(sizes) if sizes.ndim else Ball(float(sizes), dim)
+    if labels is not None:
+        bound = _reordered(bound, labels, name)
     if bound.dim != dim:
         raise ControlDimension(
             f"{name} has the wrong dimension: expected {dim}, found {bound.dim}"
         )
     return bound
+
+
+def _reordered(bound: BoundedSet, labels: Sequence[str], name: str) -> BoundedSet:
+    """Return a set without names, whose components are those that `labels` name."""
+    if bound.labels is None:
+        return bound
+    rows = list(range(bound.dim))
+    if not cannot_match(bound.labels, labels):
+        rows = locate(labels, bound.labels, labels, f"component of {name}")
+    if isinstance(bound, Box):
+        return Box(np.asarray(bound.half_widths)[rows])
+    return BoundedSet([M[rows] for M in bound.blocks], len(rows))
+
+
+def _text(names: Sequence[Any] | None) -> list[str] | None:
+    """Return names that are all text, and None for numbers, which name nothing."""
+    return list(names) if names and all(isinstance(x, str) for x in names) else None
+
+
+def _square(P: Any) -> tuple[Array, list[str] | None]:
+    """Return a square matrix, and its names if it is a DataFrame that has some."""
+    matrix = np.atleast_2d(finite_array(P, "an ellipsoid's matrix P"))
+    if matrix.shape != (len(matrix), len(matrix)):
+        raise ControlDimension(
+            f"an ellipsoid's matrix P must be square; found shape {matrix.shape}"
+        )
+    labels = _text(list(P.columns)) if is_pandas(P, "DataFrame") else None
+    if labels and (rows := _text(list(P.index))):
+        matrix = matrix[locate(labels, rows, labels, "row of P")]
+    return matrix, labels
+
+
+def _unit_diagonal(shape: Array) -> tuple[Array, Array]:
+    """Return a matrix scaled to a unit diagonal, and the scale of each component."""
+    # There, small components are judged on their own scale.
+    scale = np.sqrt(np.abs(np.diag(shape)))
+    divisor = np.where(scale > 0, scale, 1.0)
+    return shape / divisor / divisor[:, None], scale
 
 
 def _count(value: Any, name: str) -> int:

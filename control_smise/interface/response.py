@@ -12,8 +12,8 @@ from ..display.plots import smise_plot
 from ..display.tables.response import response_frame, response_table
 from ..errors import warn_of_lost_bounds, warn_of_violation
 from ..logs import Record, named, read_record, read_state
+from ..logs.inputs import is_default
 from ..logs.record import is_whole_record
-from ..logs.samples import is_default
 from ..progress import progress_bar
 from ..recursive.design.bank import Bank
 from ..recursive.runtime.filters import Estimates, scaled_signals

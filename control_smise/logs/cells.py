@@ -1,44 +1,9 @@
-"""The cells of a log: numbers, numbers stored as text, and empty ones."""
+"""How to mend a cell of a frame that is not a number."""
 
-import math
-import numbers
 import re
-import sys
-from decimal import Decimal
 from typing import Any
 
-# What read_csv takes for a missing value, where spaces or dtype=str hid it.
-_EMPTY = {"", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none"}
-
-
-def is_empty(cell: Any) -> bool:
-    """Say whether a cell holds nothing."""
-    if isinstance(cell, str):
-        return unquote(cell).lower() in _EMPTY
-    pandas = sys.modules.get("pandas")
-    if cell is None or (pandas and (cell is pandas.NA or cell is pandas.NaT)):
-        return True
-    return isinstance(cell, numbers.Real) and cell != cell
-
-
-def unquote(text: str) -> str:
-    """Return text without spaces or quotes around it."""
-    return text.strip().strip("\"'").strip()
-
-
-def number(cell: Any) -> float | None:
-    """Return a cell's number, NaN if it is empty, and None if it is anything else."""
-    if is_empty(cell):
-        return math.nan
-    if isinstance(cell, str):
-        text = unquote(cell).replace("\N{MINUS SIGN}", "-")
-        try:
-            return None if "_" in text else float(text)
-        except ValueError:
-            return None
-    if getattr(cell, "ndim", None) == 0:
-        return float(cell) if cell.dtype.kind in "biuf" else None
-    return float(cell) if isinstance(cell, numbers.Real | Decimal) else None
+from ..labels.vectors import unquote
 
 
 def advice(cell: Any, column: Any, first: bool, optional: bool = False) -> str:

@@ -1,48 +1,71 @@
 """Reading a log from a pandas DataFrame."""
 
-import inspect
-import os
 import re
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
-from ..models.wording import listing
-from .cells import advice, is_empty, number
+from ..errors import caller_level
+from ..labels.names import all_labels, fold, locate, matches, trim
+from ..labels.vectors import is_empty, number
+from ..labels.wording import listing
+from .cells import advice
+from .inputs import needed_inputs, unknown_input_advice, with_idle_inputs
 from .misread import diagnose
-from .names import fold, locate, matches, trim
-from .stamps import read_stamps
-from .timebase import check_steps, period
+from .stamps import read_stamps, spread_stamps
+from .timebase import Grid, check_steps, period
 
 # Names that stand in for "time" where the index only counts the rows.
 _TIME_LIKE = re.compile(r"time[ _]?stamp|date[ _]?time|time[ _]*([(\[].*|s|ms|sec)")
 
 
-def read_frame(model: Any, frame: Any) -> tuple[Array, Array, Array, Any]:
-    """Return a frame's time, outputs, inputs and time stamps."""
-    labels = [*model.output_labels, *model.input_labels]
+class Table(NamedTuple):
+    """What a frame holds; the signals have a column for each of its rows of data."""
+
+    grid: Grid
+    outputs: Array
+    inputs: Array
+    stamps: Any
+
+
+def frame_names(frame: Any) -> list[Any]:
+    """Return the names of a frame's columns, and of the levels of its index."""
+    return [*frame.columns, *(name for name in frame.index.names if name is not None)]
+
+
+def read_frame(model: Any, frame: Any, missing: bool, inputs: bool = True) -> Table:
+    """Return a frame's time, its outputs and, if wanted, its inputs."""
+    needed = needed_inputs(model, frame_names(frame)) if inputs else []
+    labels = [*model.output_labels, *needed]
     try:
-        log = _Log(model, frame, labels)
-        time, stamps = log.time()
-        outputs = log.numbers(log.signals[: model.noutputs])
-        inputs = log.numbers(log.signals[model.noutputs :], "a known input")
+        log = _Log(model, frame, labels, missing)
+        grid, stamps = log.time()
+        y = log.numbers(log.signals[: model.noutputs])
+        u = log.numbers(log.signals[model.noutputs :], known_input=True)
     except ValueError as error:
         cause = diagnose(frame, labels)
         if cause is None:
             raise
         raise ValueError(
-            f"the file looks misread: {cause}.\nAs it was read, {error}"
+            f"the file looks misread: {cause}, or with read_log(path, sys).\n"
+            f"As it was read, {error}"
         ) from None
-    log.report_empty(outputs)
-    return time, outputs, inputs, stamps
+    if not missing:
+        log.report_empty(y)
+    return Table(
+        grid=grid,
+        outputs=y,
+        inputs=with_idle_inputs(model, needed, u),
+        stamps=spread_stamps(stamps, grid),
+    )
 
 
 def read_columns(model: Any, frame: Any, labels: Sequence[str]) -> Array:
     """Return the named columns of a frame, as a (signal, time) array."""
-    log = _Log(model, frame, labels, drop_empty=False)
+    log = _Log(model, frame, labels, missing=False, drop_empty=False)
     return log.numbers(log.signals)
 
 
@@ -50,16 +73,22 @@ class _Log:
     """The rows of a frame that hold data, and the columns that a model needs."""
 
     def __init__(
-        self, model: Any, frame: Any, labels: Sequence[str], drop_empty: bool = True
+        self,
+        model: Any,
+        frame: Any,
+        labels: Sequence[str],
+        missing: bool,
+        drop_empty: bool = True,
     ) -> None:
-        self.model, self.index = model, frame.index
+        self.model, self.index, self.missing = model, frame.index, missing
+        self.known = all_labels(model)
         self.names = list(frame.columns)
         self.columns = [frame.iloc[:, i] for i in range(len(self.names))]
         for level, name in enumerate(frame.index.names):
             if name is not None and fold(name) not in map(fold, frame.columns):
                 self.names.append(name)
                 self.columns.append(frame.index.get_level_values(level).to_series())
-        self.signals = locate(labels, self.names, model)
+        self.signals = locate(labels, self.names, self.known, inputs=model.input_labels)
         self.rows = np.arange(len(frame))
         if drop_empty:
             self.clock = self._find_clock(frame.shape[1])
@@ -68,7 +97,7 @@ class _Log:
     def _find_clock(self, width: int) -> int | None:
         """Return the column that holds the time, or None for the unnamed index."""
         spare = [i for i in range(len(self.names)) if i not in self.signals]
-        found = [i for i in matches(["time"], self.names, self.model)[0] if i in spare]
+        found = [i for i in matches(["time"], self.names, self.known)[0] if i in spare]
         if not found and self.index.nlevels == 1:
             found = [i for i in spare if i >= width]
         if not found and self._counts_rows():
@@ -91,6 +120,14 @@ class _Log:
         return self.index.dtype.kind in "iu" and self.index.name is None
 
     def _drop_empty_rows(self) -> None:
+        if (
+            self.missing
+            and self.clock is None
+            and self._counts_rows()
+            and self.rows.size
+        ):
+            # Nothing but its place says when a row is: an empty one is a lost sample.
+            return
         # Without a time of its own, a row with anything in it may be a sample.
         used = self.columns
         if self.clock is not None:
@@ -113,7 +150,7 @@ class _Log:
         key = self.index[row]
         return f"row {row}" if str(key) == str(row) else f"row {row} (index {key})"
 
-    def time(self) -> tuple[Array, Any]:
+    def time(self) -> tuple[Grid, Any]:
         """Return the checked time of each sample, and its stamp if it has one."""
         dt = self.model.dt
         if self.clock is None and self._counts_rows():
@@ -126,10 +163,9 @@ class _Log:
         time, stamps = read_stamps(column.iloc[self.rows], name, self.place)
         if stamps is not None:
             name += ", in seconds from its start,"
-        check_steps(time, dt, name, self.place)
-        return time, stamps
+        return check_steps(time, dt, name, self.place, self.missing), stamps
 
-    def _time_from_count(self) -> Array:
+    def _time_from_count(self) -> Grid:
         """Return an index of whole numbers as the time, closed up over empty rows."""
         time = self.index.to_numpy(float)
         step = period(self.model.dt)
@@ -139,11 +175,16 @@ class _Log:
                 "the time's column 'time', or if no sample is missing, add "
                 f"frame['time'] = {step:.12g} * np.arange(len(frame))."
             )
-        check_steps(time, self.model.dt, "the index", "row {}".format)
-        return time[: len(self.rows)]
+        grid = check_steps(
+            time, self.model.dt, "the index", "row {}".format, self.missing
+        )
+        if self.missing:
+            return grid
+        return Grid(time=time[: len(self.rows)], slots=grid.slots[: len(self.rows)])
 
-    def numbers(self, columns: Sequence[int], finite: str | None = None) -> Array:
-        """Return columns as rows of floats; `finite` says why they must be finite."""
+    def numbers(self, columns: Sequence[int], known_input: bool = False) -> Array:
+        """Return columns as rows of floats."""
+        optional = self.missing or not known_input
         values = np.empty((len(columns), len(self.rows)))
         for row, i in zip(values, columns, strict=True):
             name, cells = self.names[i], self.columns[i].iloc[self.rows]
@@ -155,15 +196,16 @@ class _Log:
                     if value is None:
                         raise ValueError(
                             f"column {name!r}, {self.place(k)}: {cell!r:.60} is not "
-                            f"a number. {advice(cell, name, k == 0, not finite)}"
+                            f"a number. {advice(cell, name, k == 0, optional)}"
                         )
                     row[k] = value
-            if finite and not np.isfinite(row).all():
-                k = int(np.argmin(np.isfinite(row)))
+            bad = np.isinf(row) if optional else ~np.isfinite(row)
+            if known_input and bad.any():
+                k = int(np.argmax(bad))
                 raise ValueError(
-                    f"column {name!r}, {self.place(k)}: {finite} must be finite, but "
-                    f"the cell is {'empty' if np.isnan(row[k]) else row[k]}. Fill in "
-                    "the value that was applied, or split the record there."
+                    f"column {name!r}, {self.place(k)}: a known input must be finite, "
+                    f"but the cell is {'empty' if np.isnan(row[k]) else row[k]}. "
+                    + unknown_input_advice(self.missing)
                 )
         return values
 
@@ -178,16 +220,8 @@ class _Log:
         if found:
             warnings.warn(
                 f"empty sensor cells: {listing(found, 4)}. An empty cell counts as an "
-                "attack on that sensor: it rules out every mode that trusts it.",
+                "attack on that sensor: it rules out every mode that trusts it. An "
+                "observer that is built with memory= takes it as missing instead.",
                 UserWarning,
-                stacklevel=_caller_level(),
+                stacklevel=caller_level(),
             )
-
-
-def _caller_level() -> int:
-    """Return the `stacklevel` of the first frame outside the package."""
-    package = os.path.dirname(os.path.dirname(__file__)) + os.sep
-    frame, level = inspect.currentframe(), 0
-    while frame and frame.f_code.co_filename.startswith(package):
-        frame, level = frame.f_back, level + 1
-    return level

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from .cells import is_empty, number
-from .names import fold
+from ..labels.names import fold
+from ..labels.vectors import is_empty, number
 
 
 def diagnose(frame: Any, labels: Sequence[str]) -> str | None:

@@ -8,10 +8,20 @@ import control as ct
 import numpy as np
 
 from ..arrays import Array, real_array
-from .frames import read_columns, read_frame
-from .names import is_pandas, locate, matches
-from .samples import check_inputs, is_default
-from .timebase import period, read_time
+from ..labels import is_pandas, names_of, read_vector
+from ..labels.names import all_labels, locate, matches
+from .frames import frame_names, read_columns, read_frame
+from .inputs import (
+    NOT_GIVEN,
+    acting_inputs,
+    check_inputs,
+    is_default,
+    needed_inputs,
+    warn_of_forgotten_inputs,
+    with_idle_inputs,
+)
+from .samples import constant_inputs
+from .timebase import Grid, period, read_grid
 
 
 class Record(NamedTuple):
@@ -24,7 +34,7 @@ class Record(NamedTuple):
     outputs : ndarray, shape (l, N)
         May hold inf and NaN.
     inputs : ndarray, shape (m, N)
-        Finite.
+        Finite, or NaN where missing entries are allowed.
     stamps : pandas.DatetimeIndex, pandas.TimedeltaIndex or None
         The log's own time stamps.
     """
@@ -44,10 +54,15 @@ def read_record(
     model: Any,
     timepts: Any,
     outputs: Any = None,
-    inputs: Any = 0,
+    inputs: Any = NOT_GIVEN,
     transpose: bool = False,
+    missing: bool = False,
 ) -> Record:
-    """Return the record in arrays, in a `TimeResponseData` or in a DataFrame."""
+    """Return the record in arrays, in a `TimeResponseData` or in a DataFrame.
+
+    With `missing`, an input may be NaN, and skipped time points become samples that
+    are all NaN, but for the inputs that are given as constants.
+    """
     if is_whole_record(timepts):
         frame = is_pandas(timepts, "DataFrame")
         has_inputs = frame or timepts.u is not None
@@ -58,8 +73,8 @@ def read_record(
                 "initial_state=..."
             )
         if frame:
-            return Record(*read_frame(model, timepts))
-        return _read_response(model, timepts, inputs, transpose)
+            return _read_frame(model, timepts, missing)
+        return _read_response(model, timepts, inputs, transpose, missing)
     if isinstance(timepts, str | os.PathLike):
         raise TypeError("to read a log from a file, pass pandas.read_csv(path)")
     if outputs is None:
@@ -67,36 +82,137 @@ def read_record(
             "outputs are missing: give timepts and outputs, or one TimeResponseData "
             f"or pandas DataFrame; found only a {type(timepts).__name__}"
         )
+    names = _names(outputs)
+    if is_default(inputs) and any(
+        matches(model.input_labels, names, all_labels(model))
+    ):
+        inputs = outputs
     if timepts is None:
-        shape = real_array(outputs, "outputs").shape or (1,)
-        timepts = (period(model.dt) or 1) * np.arange(shape[0 if transpose else -1])
-    time = read_time(timepts, model.dt)
-    y = read_signals(model, outputs, "outputs", len(time), transpose)
-    return Record(time, y, read_inputs(model, inputs, time, transpose))
+        timepts = _own_time(model, outputs, transpose)
+    grid = read_grid(timepts, model.dt, missing)
+    y = _read_outputs(model, outputs, len(grid.slots), transpose)
+    if inputs is NOT_GIVEN:
+        warn_of_forgotten_inputs(model)
+    u = _inputs_on(grid, model, inputs, transpose, missing)
+    return Record(time=grid.time, outputs=grid.spread(y), inputs=u)
 
 
 def read_inputs(model: Any, inputs: Any, time: Array, transpose: bool) -> Array:
     """Return the known inputs as a finite (m, N) array."""
-    u = read_signals(model, inputs, "inputs", len(time), transpose)
-    check_inputs(model, u, time)
-    return u
+    grid = Grid(time=time, slots=np.arange(len(time)))
+    return _inputs_on(grid, model, inputs, transpose, missing=False)
 
 
-def read_signals(model: Any, value: Any, name: str, N: int, transpose: bool) -> Array:
-    """Return the "inputs" or the "outputs" as a (signal, time) array."""
-    constant = name == "inputs"
-    labels = model.input_labels if constant else model.output_labels
+def _read_frame(model: Any, frame: Any, missing: bool) -> Record:
+    table = read_frame(model, frame, missing)
+    return Record(
+        time=table.grid.time,
+        outputs=table.grid.spread(table.outputs),
+        inputs=_idle_as_zero(model, table.grid.spread(table.inputs)),
+        stamps=table.stamps,
+    )
+
+
+def _names(value: Any) -> list[Any]:
+    """Return the names of the signals in a frame or a dict."""
+    if is_pandas(value, "DataFrame"):
+        return frame_names(value)
+    return list(value) if isinstance(value, Mapping) else []
+
+
+def _own_time(model: Any, outputs: Any, transpose: bool) -> Any:
+    """Return time points for outputs that came without: their own, or from 0."""
+    if is_pandas(outputs, "DataFrame"):
+        count = len(outputs)
+    elif isinstance(outputs, Mapping):
+        count = max((np.size(signal) for signal in outputs.values()), default=0)
+    else:
+        count = (real_array(outputs, "outputs").shape or (1,))[0 if transpose else -1]
+    return (period(model.dt) or 1) * np.arange(count)
+
+
+def _read_outputs(model: Any, value: Any, N: int, transpose: bool) -> Array:
+    labels = model.output_labels
+    if is_pandas(value, "DataFrame"):
+        return shaped(
+            read_columns(model, value, labels), labels, "outputs", N, False, False
+        )
+    if isinstance(value, Mapping):
+        value, transpose = _entries(model, value, labels, "outputs"), False
+    elif N == 1 and names_of(value, labels) and (len(labels) > 1):
+        value, transpose = read_vector(value, labels, "outputs"), False
+    return shaped(value, labels, "outputs", N, transpose, constant=False)
+
+
+def _entries(model: Any, value: Any, labels: Sequence[str], name: str) -> list[Any]:
+    keys = list(value)
+    places = locate(
+        labels, keys, all_labels(model), f"key of {name}", model.input_labels
+    )
+    return [value[keys[i]] for i in places]
+
+
+def _inputs_on(
+    grid: Grid, model: Any, value: Any, transpose: bool, missing: bool
+) -> Array:
+    """Return the inputs at each point of a grid; a constant one holds in the gaps."""
+    labels, N = model.input_labels, len(grid.slots)
     if not labels and (value is None or is_default(value) or not np.size(value)):
-        return np.zeros((0, N))
+        return np.zeros((0, len(grid.time)))
     if not labels:
         raise ct.ControlDimension("the plant has no inputs; leave inputs out")
     if is_pandas(value, "DataFrame"):
+        labels = needed_inputs(model, _names(value))
         value, transpose = read_columns(model, value, labels), False
     elif isinstance(value, Mapping):
-        keys = list(value)
-        value = [value[keys[i]] for i in locate(labels, keys, model, f"key of {name}")]
-        transpose = False
-    return shaped(value, labels, name, N, transpose, constant)
+        labels = needed_inputs(model, _names(value))
+        value, transpose = _entries(model, value, labels, "inputs"), False
+    elif _is_named_constant(value, labels):
+        value, transpose = constant_inputs(model, value, "inputs"), False
+    given = (
+        shaped(value, labels, "inputs", N, transpose, True)
+        if labels
+        else np.zeros((0, N))
+    )
+    u = grid.spread(given)
+    if len(grid.time) > N and labels:
+        constant = _constant_rows(value, len(labels), transpose)
+        u[constant] = given[constant, :1]
+    u = with_idle_inputs(model, labels, u)
+    check_inputs(model, u, grid.time, missing)
+    return _idle_as_zero(model, u)
+
+
+def _is_named_constant(value: Any, labels: Sequence[str]) -> bool:
+    """Tell a Series with a value for each input from one input's Series in time."""
+    names = names_of(value, labels)
+    if names is None or len(labels) > 1:
+        return names is not None and any(isinstance(name, str) for name in names)
+    return any(matches(labels, names[:1000], labels)) or (
+        len(names) == 1 and isinstance(names[0], str)
+    )
+
+
+def _constant_rows(value: Any, rows: int, transpose: bool) -> Array:
+    """Say which of the rows that `shaped` makes of `value` stood as one number."""
+    if (
+        isinstance(value, list | tuple)
+        and not transpose
+        and (rows > 1 or len(value) == 1)
+    ):
+        parts = [real_array(item, "inputs") for item in value]
+        return np.repeat(
+            [x.ndim == 0 for x in parts], [len(np.atleast_2d(x)) for x in parts]
+        )
+    return np.full(rows, real_array(value, "inputs").shape in ((), (rows,)))
+
+
+def _idle_as_zero(model: Any, inputs: Array) -> Array:
+    """Put 0 for the missing values of inputs that act on nothing."""
+    if np.isnan(inputs).any():
+        idle = ~np.isin(model.input_labels, acting_inputs(model))
+        inputs[np.isnan(inputs) & idle[:, None]] = 0
+    return inputs
 
 
 def shaped(
@@ -151,7 +267,9 @@ def _stack(items: Sequence[Any], name: str, N: int) -> Any:
     return np.vstack([part if part.ndim else np.full(N, part) for part in parts])
 
 
-def _read_response(model: Any, data: Any, inputs: Any, transpose: bool) -> Record:
+def _read_response(
+    model: Any, data: Any, inputs: Any, transpose: bool, missing: bool
+) -> Record:
     """Return the record in a simulation, whose signals are matched by name."""
     if data.ntraces > 1:
         raise ValueError(
@@ -159,14 +277,15 @@ def _read_response(model: Any, data: Any, inputs: Any, transpose: bool) -> Recor
             "one input at a time, or pass data.time, data.outputs[:, i] and "
             "data.inputs[:, i]."
         )
-    time = read_time(data.t, model.dt)
-    y = real_array(data.y, "outputs").reshape(data.noutputs, len(time))
-    u = real_array([] if data.u is None else data.u, "inputs").reshape(-1, len(time))
+    grid, known = read_grid(data.t, model.dt, missing), all_labels(model)
+    N = len(grid.slots)
+    y = real_array(data.y, "outputs").reshape(data.noutputs, N)
+    u = real_array([] if data.u is None else data.u, "inputs").reshape(-1, N)
     y_names = list(data.output_labels or _generic("y", len(y)))
     u_names = list(data.input_labels or _generic("u", len(u)))
     unnamed = y_names == _generic("y", len(y)) and u_names == _generic("u", len(u))
     fits = len(y) == model.noutputs and len(u) in (0, model.ninputs)
-    shared = any(matches(_moved(model), y_names + u_names, model))
+    shared = any(matches(_moved(model), y_names + u_names, known))
     if unnamed and fits and not shared:
         y_names, u_names = list(model.output_labels), list(model.input_labels)[: len(u)]
     # A closed loop has the plant's inputs among its outputs, and may echo its own.
@@ -178,18 +297,18 @@ def _read_response(model: Any, data: Any, inputs: Any, transpose: bool) -> Recor
     names, pool = y_names + [u_names[i] for i in extra], np.vstack([y, u[extra]])
     what = "signal of the response"
     try:
-        outputs = y[locate(model.output_labels, y_names, model, what)]
-        if len(u) or any(matches(model.input_labels, names, model)):
-            inputs, transpose = (
-                pool[locate(model.input_labels, names, model, what)],
-                False,
-            )
+        outputs = y[locate(model.output_labels, y_names, known, what)]
+        if len(u) or any(matches(model.input_labels, names, known)):
+            needed = needed_inputs(model, names)
+            rows = pool[locate(needed, names, known, what, needed)]
+            inputs, transpose = with_idle_inputs(model, needed, rows), False
     except ValueError as error:
         raise ValueError(
             f"{error} To pair signals by position, pass data.time, data.outputs and "
             "data.inputs."
         ) from None
-    return Record(time, outputs, read_inputs(model, inputs, time, transpose))
+    u = _inputs_on(grid, model, inputs, transpose, missing)
+    return Record(time=grid.time, outputs=grid.spread(outputs), inputs=u)
 
 
 def _generic(prefix: str, count: int) -> list[str]:

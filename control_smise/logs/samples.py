@@ -1,104 +1,79 @@
 """The values of one instant: a sample of a stream, or an initial state."""
 
 import math
-from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from control import ControlDimension
 
-from ..arrays import Array, real_array
-from .cells import number
-from .names import is_pandas, locate, matches
+from ..arrays import Array
+from ..labels import names_of, read_vector
+from ..labels.names import all_labels, matches
+from .inputs import NOT_GIVEN, check_inputs, is_default, needed_inputs, with_idle_inputs
 
 
-def read_sample(model: Any, y: Any, u: Any = 0) -> tuple[Array, Array]:
+def read_sample(
+    model: Any, y: Any, u: Any = 0, missing: bool = False
+) -> tuple[Array, Array]:
     """Return new arrays of the outputs, which may be inf or NaN, and the inputs.
 
     Each is an array, or a dict or pandas Series by name. If `u` is left at 0 and
     `y` names the inputs too, as a row of a log does, they are taken from there.
+    With `missing`, an input may be NaN, and None stands for a whole `y` or `u`
+    that is lost.
     """
+    outputs = read_outputs(model, y, missing)
     if is_default(u):
-        keys = _keys(y)
-        if not keys or not any(matches(model.input_labels, keys, model)):
-            return _vector(model, y, model.output_labels, "y"), np.zeros(model.ninputs)
+        if not _names_inputs(model, y):
+            return outputs, np.zeros(model.ninputs)
         u = y
-    outputs = _vector(model, y, model.output_labels, "y")
-    if u is None and not model.ninputs:
-        return outputs, np.zeros(0)
-    inputs = _vector(model, u, model.input_labels, "u", fill=model.ninputs > 0)
+    return outputs, read_input(model, u, missing)
+
+
+def read_outputs(model: Any, y: Any, missing: bool = False) -> Array:
+    """Return the outputs of one sample, as `read_sample` does."""
+    labels = model.output_labels
+    if y is None and missing:
+        return np.full(len(labels), np.nan)
+    known = () if type(y) is np.ndarray else all_labels(model)
+    lost = missing and (y is np.ma.masked or (np.isscalar(y) and y != y))
+    return read_vector(y, labels, "y", fill=lost, known=known)
+
+
+def read_input(model: Any, u: Any, missing: bool = False) -> Array:
+    """Return the inputs of one sample, as `read_sample` does."""
+    if u is None and (missing or not model.ninputs):
+        return np.full(model.ninputs, np.nan)
+    inputs = constant_inputs(model, u, "u")
     if not all(map(math.isfinite, inputs.tolist())):
-        check_inputs(model, inputs[:, None])
-    return outputs, inputs
+        check_inputs(model, inputs[:, None], missing=missing)
+    return inputs
 
 
-def read_state(model: Any, x0: Any) -> Array:
+def constant_inputs(model: Any, value: Any, name: str) -> Array:
+    """Return a value for each input; one that acts on nothing needs no name."""
+    names = names_of(value, model.input_labels)
+    if names is None:
+        return read_vector(value, model.input_labels, name, fill=model.ninputs > 0)
+    labels = needed_inputs(model, names)
+    values = read_vector(value, labels, name, known=all_labels(model))
+    return with_idle_inputs(model, labels, values)
+
+
+def forgets_inputs(model: Any, y: Any, u: Any) -> bool:
+    """Say whether `u` is `NOT_GIVEN`, and `y` does not name the inputs either."""
+    return u is NOT_GIVEN and not _names_inputs(model, y)
+
+
+def read_state(model: Any, x0: Any, name: str = "initial_state") -> Array:
     """Return a finite state vector; a number fills it."""
-    state = _vector(model, x0, model.state_labels, "initial_state", fill=True)
+    labels = model.state_labels
+    state = read_vector(x0, labels, name, fill=True, known=all_labels(model))
     if not np.isfinite(state).all():
         i = np.argmin(np.isfinite(state))
-        raise ValueError(
-            f"initial_state must be finite; found {state[i]} for "
-            f"{model.state_labels[i]!r}"
-        )
+        raise ValueError(f"{name} must be finite; found {state[i]} for {labels[i]!r}")
     return state
 
 
-def is_default(inputs: Any) -> bool:
-    """Say whether the inputs were left at their default, the integer 0."""
-    return type(inputs) is int and inputs == 0
-
-
-def check_inputs(model: Any, inputs: Array, time: Array | None = None) -> None:
-    """Refuse (m, N) known inputs that are not all finite."""
-    if not np.isfinite(inputs).all():
-        k, i = np.argwhere(~np.isfinite(inputs.T))[0]
-        when = "" if time is None else f" at sample {k} (time {time[k]:.12g})"
-        raise ValueError(
-            f"the known input {model.input_labels[i]!r} must be finite; found "
-            f"{inputs[i, k]}{when}. Give the value that was applied, or declare the "
-            "actuator vulnerable if it is not known."
-        )
-
-
-def _keys(value: Any) -> list[Any] | None:
-    """Return the names in a dict or a Series, and None for values by position."""
-    if type(value) is np.ndarray:
-        return None
-    if isinstance(value, Mapping):
-        return list(value)
-    if is_pandas(value, "Series") and list(value.index) != list(range(len(value))):
-        return list(value.index)
-    return None
-
-
-def _vector(
-    model: Any, value: Any, labels: Sequence[str], name: str, fill: bool = False
-) -> Array:
-    """Return a float per label; `fill` lets one number stand for all."""
-    size = len(labels)
-    if type(value) is np.ndarray and value.shape == (size,) and value.dtype == float:
-        return value.copy()
-    keys = _keys(value)
-    if keys is not None:
-        return _by_name(model, keys, [cell for _, cell in value.items()], labels, name)
-    array = real_array(value, name)
-    if array.ndim == 0 and (fill or size == 1 or (size == 0 and array == 0)):
-        return np.full(size, array)
-    if array.shape not in ((size,), (size, 1), (1, size)):
-        raise ControlDimension(
-            f"{name} must have a value for each of {list(labels)}: expected shape "
-            f"({size},), found {array.shape}"
-        )
-    return array.ravel()
-
-
-def _by_name(
-    model: Any, keys: list[Any], cells: list[Any], labels: Sequence[str], name: str
-) -> Array:
-    values = []
-    for i in locate(labels, keys, model, f"entry of {name}"):
-        values.append(number(cells[i]))
-        if values[-1] is None:
-            raise ValueError(f"{name}[{keys[i]!r}] is not a number: {cells[i]!r:.60}")
-    return np.array(values, dtype=float)
+def _names_inputs(model: Any, y: Any) -> bool:
+    names = names_of(y)
+    return bool(names and any(matches(model.input_labels, names, all_labels(model))))

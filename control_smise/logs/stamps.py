@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from .cells import advice, is_empty, number, unquote
+from ..labels.vectors import is_empty, number, unquote
+from .cells import advice
+from .timebase import Grid
 
 _DURATION = re.compile(r"(\d+ days?,? )?\d+:\d\d:\d\d(\.\d+)?")
 _ZONE = re.compile(r":\d\d(\.\d+)? ?(Z|UTC|[-+]\d\d(:?\d\d)?)$")
@@ -51,6 +53,17 @@ def read_stamps(
     if not np.isfinite(time).all():
         raise refuse(int(np.argmin(np.isfinite(time))), "the time must be finite.")
     return time, None
+
+
+def spread_stamps(stamps: Any, grid: Grid) -> Any:
+    """Return a stamp for each point of a grid: in a gap, counted on from the last."""
+    import pandas as pd
+
+    if stamps is None or len(stamps) == len(grid.time):
+        return stamps
+    last = np.searchsorted(grid.slots, np.arange(len(grid.time)), side="right") - 1
+    since = grid.time - grid.time[grid.slots[last]]
+    return (stamps[last] + pd.to_timedelta(since, unit="s").round("us")).rename("time")
 
 
 def _not_a_time(cell: Any, column: Any, k: int) -> str:

@@ -1,7 +1,7 @@
 """Checking that time points are one sampling period apart."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from control import ControlDimension
@@ -12,6 +12,25 @@ from ..arrays import Array, finite_array
 JITTER = 0.25
 DRIFT = 1e-3
 
+# Gaps may stretch a record to this many samples, or to so many for each that it has.
+MOST_SAMPLES = 1_000_000
+MOST_PER_ROW = 20
+
+
+class Grid(NamedTuple):
+    """Evenly spaced time points, and which of them each given sample is."""
+
+    time: Array
+    slots: Array
+
+    def spread(self, signals: Array) -> Array:
+        """Return (signal, sample) values on the grid, with NaN in the gaps."""
+        if len(self.slots) == len(self.time):
+            return signals
+        spread = np.full((len(signals), len(self.time)), np.nan)
+        spread[:, self.slots] = signals
+        return spread
+
 
 def period(dt: Any) -> float | None:
     """Return the sampling period, or None where the model leaves it open."""
@@ -20,6 +39,11 @@ def period(dt: Any) -> float | None:
 
 def read_time(timepts: Any, dt: Any) -> Array:
     """Return a caller's time points as a checked 1-D array."""
+    return read_grid(timepts, dt, gaps=False).time
+
+
+def read_grid(timepts: Any, dt: Any, gaps: bool) -> Grid:
+    """Return the grid of a caller's time points, which may skip some if `gaps`."""
     time = np.atleast_1d(finite_array(timepts, "timepts"))
     if not time.size:
         raise ValueError("timepts is empty; a record needs at least one sample")
@@ -27,15 +51,24 @@ def read_time(timepts: Any, dt: Any) -> Array:
         raise ControlDimension(
             f"timepts must be 1-D, a time per sample; found shape {time.shape}"
         )
-    check_steps(time.ravel(), dt, "timepts", "index {}".format)
-    return time.ravel()
+    return check_steps(time.ravel(), dt, "timepts", "index {}".format, gaps)
 
 
-def check_steps(time: Array, dt: Any, name: str, place: Callable[[int], str]) -> None:
-    """Refuse a repeat, a gap or a wrong period; `place` describes sample k."""
+def most_samples(rows: int) -> int:
+    """Return the size of the longest grid that is made for so many rows."""
+    return max(MOST_SAMPLES, MOST_PER_ROW * rows)
+
+
+def check_steps(
+    time: Array, dt: Any, name: str, place: Callable[[int], str], gaps: bool = False
+) -> Grid:
+    """Refuse a repeat, a wrong period and, unless `gaps`, a gap.
+
+    `place` describes sample k.
+    """
     steps = np.diff(time)
     if not steps.size:
-        return
+        return Grid(time=time, slots=np.arange(time.size))
 
     def between(k: int) -> str:
         return f"at {place(k + 1)}, from {time[k]:.12g} to {time[k + 1]:.12g}"
@@ -53,22 +86,51 @@ def check_steps(time: Array, dt: Any, name: str, place: Callable[[int], str]) ->
         )
     usual = float(np.quantile(steps, 0.5, method="lower"))
     step = period(dt) or usual
-    uneven = np.abs(steps - step) > JITTER * step
+    counts = np.ones(steps.size)
+    if gaps:
+        step = period(dt) or shortest_usual(steps)
+        counts = np.maximum(np.rint(steps / step), 1)
+        if steps.size > 1 and counts.min() > 1 and np.ptp(counts) == 0:
+            # Not gaps but another period, or another unit.
+            counts[:] = 1
+        if counts.sum() >= most_samples(time.size):
+            raise ValueError(
+                f"{name} has a gap {between(int(np.argmax(counts)))}, and would need "
+                f"{counts.sum() + 1:,.0f} samples of {step:.6g}; the limit is "
+                f"{most_samples(time.size):,}. Correct that time, or split the record."
+            )
+    allowed = np.minimum(JITTER + DRIFT * (counts - 1), 0.5) * step
+    uneven = np.abs(steps - counts * step) > allowed
     if uneven.any() and not uneven.all():
         k = int(np.argmax(uneven))
-        fault = "has a gap" if steps[k] > step else "has too short a step"
+        fault = "has too short a step"
+        if steps[k] > step:
+            fault = "has an uneven step" if gaps else "has a gap"
+        mend = "read_log puts uneven rows on the plant's time grid."
+        if not gaps:
+            mend = (
+                "This observer needs every sample, evenly spaced. One that is built "
+                f"with memory= takes a gap as missing samples, and {mend}"
+            )
         raise ValueError(
-            f"{name} {fault} {between(k)}, where a step is {step:.6g}. The observer "
-            "needs every sample, evenly spaced: split the record there."
+            f"{name} {fault} {between(k)}, where a step is {step:.6g}. {mend}"
         )
     # Jitter moves each point a little, but it does not add up as a wrong period does.
-    span = steps.size * step
-    slack = DRIFT * span + 2 * np.ptp(steps) + 0.01 * step
+    span = counts.sum() * step
+    slack = DRIFT * span + 2 * np.ptp(steps - counts * step) + 0.01 * step
     if uneven.any() or (period(dt) and abs(steps.sum() - span) > slack):
-        found = usual if uneven.any() else steps.mean()
+        found = usual if uneven.any() else steps.sum() / counts.sum()
         raise ValueError(
             f"{name} does not match the plant's dt={step:.6g}: its step is {found:.6g} "
             f"(see {place(1)}). Give the time in the plant's unit, such as "
             f"{step:.6g} * np.arange({time.size}), or sample the plant at the "
             "record's period."
         )
+    slots = np.concatenate([[0], np.cumsum(counts)]).astype(int)
+    return Grid(time=np.interp(np.arange(slots[-1] + 1), slots, time), slots=slots)
+
+
+def shortest_usual(steps: Array) -> float:
+    """Return the period that positive steps show, where many of them may be gaps."""
+    short = np.quantile(steps, 0.1, method="lower")
+    return float(np.median(steps[steps < 1.5 * short]))

@@ -5,10 +5,10 @@ import functools
 import re
 import sys
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
-from ..models.wording import listing
+from .wording import listing
 
 # Spaces, a byte-order mark, quotes that read_csv left, and numpy.savetxt's "# ".
 _PADDING = re.compile(r"""^[\s\ufeff\u200b"'#]+|[\s\u200b"']+$""")
@@ -31,9 +31,18 @@ def fold(name: Any) -> str:
     return trim(name).casefold()
 
 
-def matches(labels: Sequence[str], names: Sequence[Any], model: Any) -> list[list[int]]:
-    """Return, for each label, the position of every name that may stand for it."""
-    known = {*model.input_labels, *model.output_labels, *model.state_labels}
+def all_labels(model: Any) -> set[str]:
+    """Return the names of a model's inputs, outputs and states."""
+    return {*model.input_labels, *model.output_labels, *model.state_labels}
+
+
+def matches(
+    labels: Sequence[str], names: Sequence[Any], known: Collection[str]
+) -> list[list[int]]:
+    """Return, for each label, the position of every name that may stand for it.
+
+    `known` holds all of the model's labels.
+    """
     places: dict[str, list[int]] = {}
     for i, name in enumerate(map(fold, names)):
         # read_csv renames the second of two columns "y" to "y.1".
@@ -49,16 +58,20 @@ def matches(labels: Sequence[str], names: Sequence[Any], model: Any) -> list[lis
 
 
 def locate(
-    labels: Sequence[str], names: Sequence[Any], model: Any, what: str = "column"
+    labels: Sequence[str],
+    names: Sequence[Any],
+    known: Collection[str],
+    what: str = "column",
+    inputs: Collection[str] = (),
 ) -> list[int]:
     """Return the position of each label among `names`, whatever the letter case."""
-    found = matches(labels, names, model)
+    found = matches(labels, names, known)
     missing = [label for label, at in zip(labels, found, strict=True) if not at]
     if missing:
         spare = [str(x) for i, x in enumerate(names) if [i] not in found]
         near = difflib.get_close_matches(missing[0], spare, 1)
         guess = f" Is {near[0]!r} meant for {missing[0]!r}?" if near else ""
-        zero = set(missing) <= set(model.input_labels)
+        zero = set(missing) <= set(inputs)
         raise ValueError(
             f"no {what} is named {listing(map(repr, missing))}; found "
             f"{listing((f'{name!r:.60}' for name in names), 12) or 'none'}.{guess} "
@@ -79,3 +92,18 @@ def locate(
                 f"{listing(map(repr, rivals))}. Give each a name of its own."
             )
     return [at[0] for at in found]
+
+
+def refuse_unknown(
+    names: Sequence[Any], found: list[list[int]], labels: Sequence[str], what: str
+) -> None:
+    """Refuse a name for which `matches` found no label."""
+    used = {i for at in found for i in at}
+    for i, name in enumerate(names):
+        if i not in used:
+            near = difflib.get_close_matches(str(name), labels, 1)
+            guess = f" Is it meant for {near[0]!r}?" if near else ""
+            raise ValueError(
+                f"{what} has the unknown name {name!r:.60}; the known ones: "
+                f"{listing(map(repr, labels), 12) or 'none'}.{guess}"
+            )

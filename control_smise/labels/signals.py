@@ -52,7 +52,8 @@ class Signals(NamedSignal):
             return key
         if self.signal_labels is None:
             raise ValueError(
-                f"this array has lost its names; take [{key!r}] before reshaping it"
+                f"this array has lost its names; take [{key!r}] before reshaping "
+                "or sorting it"
             )
         if key not in self.signal_labels and f"{{{key}}}" in self.signal_labels:
             # A sparse model's mode, named without its braces.
@@ -78,6 +79,23 @@ class Signals(NamedSignal):
         ):
             return named(result, labels)
         return result
+
+    def sort(self, axis: Any = -1, *args: Any, **kwargs: Any) -> None:
+        np.asarray(self).sort(axis, *args, **kwargs)
+        self._moved_along(axis)
+
+    def partition(self, kth: Any, axis: Any = -1, *args: Any, **kwargs: Any) -> None:
+        np.asarray(self).partition(kth, axis, *args, **kwargs)
+        self._moved_along(axis)
+
+    def resize(self, *args: Any, **kwargs: Any) -> None:
+        super().resize(*args, **kwargs)
+        self.signal_labels = None
+
+    def _moved_along(self, axis: int) -> None:
+        """Drop the names if entries have moved from one row to another."""
+        if axis % self.ndim == 0:
+            self.signal_labels = None
 
     def copy(self, order: Any = "C") -> Any:
         return named(np.array(self, order=order), self.signal_labels)
