@@ -10,6 +10,7 @@ from ..arrays import Array
 from ..errors import caller_level
 from ..labels.names import all_labels, matches
 from ..labels.wording import listing
+from ..models import SparseModel
 
 
 class _NotGiven(int):
@@ -33,7 +34,7 @@ def acting_inputs(model: Any) -> list[str]:
     if not hasattr(model, "B"):
         return list(getattr(model, "acting_inputs", model.input_labels))
     # The modes of a sparse model share its plant, and may be too many to visit.
-    modes = () if hasattr(model, "G") else getattr(model, "modes", ())
+    modes = () if isinstance(model, SparseModel) else getattr(model, "modes", ())
     plants = [model, *(mode.sys for mode in modes if mode.sys is not None)]
     acts = np.vstack([M for plant in plants for M in (plant.B, plant.D)]).any(axis=0)
     return [label for label, flag in zip(model.input_labels, acts, strict=True) if flag]
