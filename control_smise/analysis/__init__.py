@@ -1,7 +1,7 @@
 """Zeros, detectability, separation and security, before any noise or gain."""
 
+from .budget import SearchBudgetError
 from .detectable import is_strongly_detectable
-from .search import SearchBudgetError
 from .security import SecurityIndex, channels_to_protect, security_index
 from .stealth import stealthy_attack
 

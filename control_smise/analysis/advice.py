@@ -1,26 +1,27 @@
-"""The message that says why a model has no observer, and what to do."""
+"""What to tell a user whose model has no observer, or is not resilient."""
+
+from collections.abc import Collection
 
 import numpy as np
 
 from ..errors import NotDetectableError
+from ..labels.wording import counted
 from ..models import HiddenModeSystem, SparseModel
 from ..models.hidden import mode_plant
 from ..models.mode import Mode
-from ..models.wording import counted
-from .search import (
-    ChannelSearch,
-    SearchBudgetError,
-    detectable,
-    has_observer,
-    is_discrete,
-)
-from .security import smallest_protection
+from .budget import SearchBudgetError
+from .report import Assessment
+from .search import ChannelSearch, detectable, has_observer, is_discrete
+from .security import exposed, smallest_protection
 from .stealth import unseen_motion
-from .structure import mode_structure
+from .subsets import Channels
 from .units import System
 
 _LISTED = 8
 _MAX_TESTS = 500
+# A rank test takes a small share of one mode's design. These are the tests that any
+# model gets, and the most that a large one does.
+_FEW_TESTS, _MOST_TESTS = 12, 200
 
 
 def not_detectable_error(
@@ -30,61 +31,138 @@ def not_detectable_error(
 
     Without `complete`, other modes may fail too.
     """
+    report, listed = Assessment(model, _MAX_TESTS), sorted(failures)[:_LISTED]
+    judged = sorted(failures)[:_MAX_TESTS]
+    hiding = [q for q in judged if not report.strongly_detectable[q]]
+    late = [q for q in judged if report.strongly_detectable[q] and report.lag[q]]
     count = f"{'' if complete else 'at least '}{len(failures)}"
-    lines = [f"no observer exists for {count} of {counted(model.nmodes, 'mode')}."]
-    listed = sorted(failures)[:_LISTED]
-    lines += [f"  {model.modes[q].name}: {failures[q]}." for q in listed]
+    unless = " without a lag" * bool(late and not hiding and model.dt)
+    lines = [
+        f"no observer exists for {count} of {counted(model.nmodes, 'mode')}{unless}."
+    ]
+    for q in listed:
+        lines.append(f"  {model.modes[q].name}: {failures[q]}.")
+        if note := report.sampling_note(q):
+            lines.append(f"    {note[0].upper()}{note[1:]}.")
     if len(failures) > _LISTED:
         lines.append(f"  ... and {len(failures) - _LISTED} more.")
-    mode = model.modes[listed[0]]
-    remedy = _sensor_to_add(model, mode)
-    if remedy is None:
+    if not hiding and not late:
         # The structure is sound, so the fault is numerical and protection no cure.
-        advice = "The cause is numerical: other units or slower sampling may help."
-    elif isinstance(model, SparseModel):
-        advice = _protection(model, remedy)
+        advice = (
+            "The cause is numerical: other units or slower sampling may help, and the "
+            "observer with memory= needs no gain."
+        )
     else:
-        advice = f"Remove unknown inputs from {mode.name!r}, or {remedy}."
-        if not mode.G.size:
-            advice = f"{mode.name!r} has no unknown input to remove: {remedy}."
+        if model.dt:
+            lines.append(_keywords(report, hiding, late))
+        advice = _cure(model, model.modes[(hiding or late)[0]], only_late=bool(unless))
     lines.append(f"{advice} See detectability_analysis(model).")
     return NotDetectableError("\n".join(lines))
 
 
-def _sensor_to_add(model: HiddenModeSystem, mode: Mode) -> str | None:
-    """Say which state a new sensor should see; None if the mode needs none."""
-    A, _, C, _, G, H = mode_plant(model, mode)
-    discrete = is_discrete(model)
-    if not mode_structure(A, G, C, H, discrete).reason:
+def resilience_warning(
+    model: HiddenModeSystem, limited: Collection[str] = ()
+) -> str | None:
+    """Return a warning if a few tests show that a model is not resilient, else None.
+
+    The attacks on the `limited` channels are bounded, and so are no worse than noise.
+    """
+    budget = min(_FEW_TESTS + model.nmodes // 2, _MOST_TESTS)
+    try:
+        if isinstance(model, SparseModel):
+            cause = _hidden_channels(ChannelSearch(model, budget), limited)
+        else:
+            cause = None if limited else _hidden_pair(Assessment(model, budget))
+    except SearchBudgetError:
         return None
-    motion = unseen_motion(System(A, G, C, H), discrete)
-    if motion is None:
-        return "add a sensor on a state that the attack drives directly"
-    return f"add a sensor that sees {model.state_labels[np.abs(motion[1]).argmax()]!r}"
+    return cause and (
+        f"this model is not resilient: {cause}. The sets still hold the true state, "
+        "but an attack can widen them without bound. See "
+        "detectability_analysis(model) and worst_case_error."
+    )
 
 
-def _protection(model: SparseModel, remedy: str) -> str:
+def _hidden_channels(search: ChannelSearch, limited: Collection[str]) -> str | None:
+    groups = exposed(search.groups, _numbers(search, limited))
+    found = search.failing(detectable, groups, 2 * search.model.max_attacks)
+    if found is None:
+        return None
+    if not found:
+        return "the plant is not detectable even without attack"
+    return f"attacks on {_quoted(search.labels(found))} can hide a move of the state"
+
+
+def _hidden_pair(report: Assessment) -> str | None:
+    if report.unbounded_pair is None:
+        return None
+    true, other = (report.model.modes[q].name for q in report.unbounded_pair)
+    if true == other:
+        return f"in {true!r} the state can move unseen"
+    return f"the estimates of {true!r} and {other!r} can be driven apart"
+
+
+def _keywords(report: Assessment, hiding: list[int], late: list[int]) -> str:
+    """Name the keywords of `smise_observer` that serve the plant as it is."""
+    lag = max((report.lag[q] for q in late), default=0)
+    if not hiding:
+        return (
+            f"Pass memory= and lag={lag} to estimate each state "
+            f"{counted(lag, 'sample')} late, or memory= and attack_limits= if the "
+            "attack is limited."
+        )
+    attacked = any(report.model.modes[q].channels for q in hiding)
+    limits = "attack_limits= or state_limits=" if attacked else "state_limits="
+    return (
+        f"Pass memory={f' and lag={lag}' if lag else ''} for an observer whose bounds "
+        f"grow, or are infinite, where they must; {limits} can hold them."
+    )
+
+
+def _cure(model: HiddenModeSystem, mode: Mode, only_late: bool) -> str:
+    """Say what to change in the plant, so that the default observer serves it."""
+    plant = mode_plant(model, mode)
+    system = System(A=plant.A, G=plant.G, C=plant.C, H=plant.H)
+    motion = unseen_motion(system, is_discrete(model))
+    remedy = "add a sensor on a state that the attack drives directly"
+    if motion is not None:
+        state = model.state_labels[np.abs(motion.state).argmax()]
+        remedy = f"add a sensor that sees {state!r}"
+    if isinstance(model, SparseModel):
+        return _protection(model, remedy, only_late)
+    if not mode.G.size:
+        return f"{mode.name!r} has no unknown input to remove: {remedy}."
+    return f"Remove unknown inputs from {mode.name!r}, or {remedy}."
+
+
+def _protection(model: SparseModel, remedy: str, only_late: bool) -> str:
     """Say what to protect for an observer, and for resilience if that takes more."""
     search = ChannelSearch(model, _MAX_TESTS)
+    at_once = "channels_to_protect(model, lag=0)"
     try:
         needed = smallest_protection(search, has_observer, model.max_attacks)
     except NotDetectableError:
         return f"The plant is not detectable even without attack: {remedy}."
     except SearchBudgetError as error:
-        if error.upper == len(model.attack_labels):
-            return f"Protect what channels_to_protect(model) returns, or {remedy}."
+        if error.upper >= len(model.attack_labels):
+            return f"Protect what {at_once} returns, or {remedy}."
         return f"Protect {_quoted(error.channels)} (fewer may do), or {remedy}."
     advice = f"Protect {_quoted(needed)}, or {remedy}."
-    exposed = [
-        frozenset(i for i in group if model.attack_labels[i] not in needed)
-        for group in search.groups
-    ]
+    if only_late:
+        advice = (
+            f"Protect {_quoted(needed)} only if no lag will do, or else {remedy}; "
+            f"see {at_once}."
+        )
+    groups = exposed(search.groups, _numbers(search, needed))
     try:
-        if search.failing(detectable, exposed, 2 * model.max_attacks) is not None:
+        if search.failing(detectable, groups, 2 * model.max_attacks) is not None:
             advice += " Resilience takes more: see channels_to_protect(model)."
     except SearchBudgetError:
         advice += " Resilience may take more: see channels_to_protect(model)."
     return advice
+
+
+def _numbers(search: ChannelSearch, labels: Collection[str]) -> Channels:
+    return Channels(map(search.model.attack_labels.index, labels))
 
 
 def _quoted(labels: tuple[str, ...]) -> str:

@@ -3,29 +3,32 @@
 import contextlib
 import math
 import warnings
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array, whole_number
-from ..errors import NotDetectableError
+from ..errors import NotDetectableError, caller_level
 from ..models import SparseModel
 from ..models.sparse import Sparse, regroup
 from .advice import not_detectable_error
+from .budget import MAX_TESTS, SearchBudgetError
 from .grouping import balanced_grouping
-from .search import (
-    MAX_TESTS,
-    Channels,
-    ChannelSearch,
-    Property,
-    SearchBudgetError,
-    detectable,
-    has_observer,
-)
+from .search import ChannelSearch, Property, detectable, has_observer
+from .subsets import Channels, union
 
 # How many failing sets to learn from, and how many moves to try after each.
 _ROUNDS, _MOVES = 100, 300
 # The most tests for each of the two questions behind the warning.
 _ADVICE_TESTS = 2000
+
+
+class _Demand(NamedTuple):
+    """That any `size` groups together have a property."""
+
+    wanted: Property
+    size: int
 
 
 def find_cover(model: Sparse, max_modes: int, max_tests: int = MAX_TESTS) -> Sparse:
@@ -39,10 +42,10 @@ def find_cover(model: Sparse, max_modes: int, max_tests: int = MAX_TESTS) -> Spa
     # Splitting a group never does harm, so only the finest count is worth trying.
     count = max(g for g in range(size, total + 1) if math.comb(g, size) <= max_modes)
     merger = _Merger(search)
-    observers: list[tuple[Property, int]] = [(has_observer, size)]
+    observers, resilience = _demands(size)
     start = balanced_grouping(search, count)
     try:
-        usable = merger.repair(start, observers)
+        usable = merger.repair(start, [observers])
     except SearchBudgetError as error:
         raise SearchBudgetError(
             f"{error}, and no cover has been proved or ruled out. Raise max_tests."
@@ -51,12 +54,17 @@ def find_cover(model: Sparse, max_modes: int, max_tests: int = MAX_TESTS) -> Spa
         raise _no_cover(merger, count, max_modes)
     resilient, search.left = None, search.max_tests
     with contextlib.suppress(SearchBudgetError):
-        resilient = merger.repair(usable, [*observers, (detectable, 2 * size)])
+        resilient = merger.repair(usable, [observers, resilience])
     if resilient is not None:
         usable = resilient
-    elif count < total and (detectable, 2 * size) in merger.cores:
+    elif count < total and resilience in merger.cores:
         _warn_if_resilience_is_lost(model, count, min(max_tests, _ADVICE_TESTS))
     return regroup(model, [sorted(group) for group in merger.merge(usable)])
+
+
+def _demands(attacks: int) -> tuple[_Demand, _Demand]:
+    """Return what it takes that every mode has an observer, and to be resilient."""
+    return _Demand(has_observer, attacks), _Demand(detectable, 2 * attacks)
 
 
 class _Merger:
@@ -65,34 +73,32 @@ class _Merger:
     def __init__(self, search: ChannelSearch) -> None:
         self.search = search
         # For each demand, the failing sets met so far, as lists of the model's groups.
-        self.cores: dict[tuple[Property, int], list[list[int]]] = {}
+        self.cores: dict[_Demand, list[list[int]]] = {}
 
     def merge(self, owner: Array) -> list[Channels]:
         """Return the larger groups, where group ``i`` goes into ``owner[i]``."""
         return [
-            Channels().union(
-                *(self.search.groups[i] for i in np.flatnonzero(owner == g))
-            )
+            union(self.search.groups[i] for i in np.flatnonzero(owner == g))
             for g in range(owner.max() + 1)
         ]
 
-    def repair(self, owner: Array, demands: list[tuple[Property, int]]) -> Array | None:
+    def repair(self, owner: Array, demands: list[_Demand]) -> Array | None:
         """Change `owner` until any `size` groups have the property of each demand."""
         search, rng = self.search, np.random.default_rng(0)
         for _ in range(_ROUNDS):
             groups = self.merge(owner)
-            for wanted, size in demands:
-                found = search.failing(wanted, groups, size)
+            for demand in demands:
+                found = search.failing(demand.wanted, groups, demand.size)
                 if found is not None:
                     break
             else:
                 return owner
-            core = search.core(wanted, found)
+            core = search.core(demand.wanted, found)
             members = [i for i, group in enumerate(search.groups) if group & core]
-            self.cores.setdefault((wanted, size), []).append(members)
-            if min(len(members), len(groups)) <= size:
+            self.cores.setdefault(demand, []).append(members)
+            if min(len(members), len(groups)) <= demand.size:
                 return None
-            cores = [(c, key[1]) for key in demands for c in self.cores.get(key, [])]
+            cores = [(c, key.size) for key in demands for c in self.cores.get(key, [])]
             spread = _spread(owner, cores, rng)
             if spread is None:
                 return None
@@ -131,6 +137,22 @@ def _spread(
     return None
 
 
+def _fewest_groups(
+    serves: Callable[[int], bool], fails: int, beyond: int
+) -> int | None:
+    """Return the least count between two that was found to serve, within the budget."""
+    first, works = fails, None
+    with contextlib.suppress(SearchBudgetError):
+        while beyond - fails > 1:
+            # Coarse groupings are the cheap ones to check, so gallop up from below.
+            middle = min((fails + beyond) // 2, fails + max(fails - first, 1))
+            if serves(middle):
+                works = beyond = middle
+            else:
+                fails = middle
+    return works
+
+
 def _warn_if_resilience_is_lost(model: SparseModel, count: int, max_tests: int) -> None:
     """Warn that a cover of `count` groups is not resilient, if the model may be."""
     search, size = ChannelSearch(model, max_tests), model.max_attacks
@@ -140,22 +162,20 @@ def _warn_if_resilience_is_lost(model: SparseModel, count: int, max_tests: int) 
         if search.small_failure(detectable, 2 * size) is not None:
             return
         works = len(search.groups)
+    observers, resilience = _demands(size)
+
+    def serves(groups: int) -> bool:
+        # The same steps as cover() takes, so that it finds the same grouping.
+        merger = _Merger(search)
+        owner = merger.repair(balanced_grouping(search, groups), [observers])
+        return (
+            owner is not None
+            and merger.repair(owner, [observers, resilience]) is not None
+        )
+
+    search.left = max_tests
     # Two modes must leave a group between them.
-    first = fails = max(count, 2 * size)
-    beyond, search.left = works or len(search.groups), max_tests
-    observers: list[tuple[Property, int]] = [(has_observer, size)]
-    with contextlib.suppress(SearchBudgetError):
-        while beyond - fails > 1:
-            middle = min((fails + beyond) // 2, fails + max(fails - first, 1))
-            # The same steps as cover() takes, so that it finds the same grouping.
-            merger = _Merger(search)
-            owner = merger.repair(balanced_grouping(search, middle), observers)
-            if owner is not None:
-                owner = merger.repair(owner, [*observers, (detectable, 2 * size)])
-            if owner is None:
-                fails = middle
-            else:
-                works = beyond = middle
+    works = _fewest_groups(serves, max(count, 2 * size), len(search.groups)) or works
     if works is None:
         way_out = "No budget was found to be resilient; see security_index(model)."
     else:
@@ -167,7 +187,7 @@ def _warn_if_resilience_is_lost(model: SparseModel, count: int, max_tests: int) 
         "this cover is not resilient: its sets still hold the true state, but an "
         f"attack can widen them without bound. {way_out}",
         UserWarning,
-        stacklevel=4,
+        stacklevel=caller_level(),
     )
 
 
@@ -175,30 +195,30 @@ def _no_cover(merger: _Merger, count: int, max_modes: int) -> NotDetectableError
     """Return the error that gives the smallest budget found to do, if any does."""
     search = merger.search
     size, total = search.model.max_attacks, len(search.groups)
-    demand = (has_observer, size)
-    fails, works = count, total + 1
-    with contextlib.suppress(SearchBudgetError):
-        while works - fails > 1 and min(map(len, merger.cores[demand])) > size:
-            # Coarse groupings are the cheap ones to check, so gallop up from below.
-            middle = min((fails + works) // 2, fails + max(fails - count, 1))
-            # A fresh start, so that this is what cover() itself will find.
-            fresh, search.left = _Merger(search), search.max_tests
-            if fresh.repair(balanced_grouping(search, middle), [demand]) is None:
-                fails = middle
-                merger.cores[demand] += fresh.cores[demand]
-            else:
-                works = middle
-    core = min(merger.cores[demand], key=len)
+    observers = _demands(size)[0]
+    cores = merger.cores[observers]
+
+    def serves(groups: int) -> bool:
+        if min(map(len, cores)) <= size:
+            return False
+        # A fresh start, so that this is what cover() itself will find.
+        fresh, search.left = _Merger(search), search.max_tests
+        owner = fresh.repair(balanced_grouping(search, groups), [observers])
+        cores.extend(fresh.cores.get(observers, []))
+        return owner is not None
+
+    works = _fewest_groups(serves, count, total + 1)
+    core = min(cores, key=len)
     if len(core) <= size:
         q = search.mode_with([search.groups[i] for i in core])
         mode = search.model.modes[q]
         channels = Channels(map(search.model.attack_labels.index, mode.channels))
         search.left = search.max_tests
-        reasons = {q: search.structure(channels).reason}
+        reasons = {q: search.result(channels).reason}
         error = not_detectable_error(search.model, reasons, complete=False)
         return NotDetectableError(f"no budget gives a cover, since {error}")
     way_out = "No larger budget was found to do before max_tests was used up."
-    if works <= total:
+    if works is not None:
         way_out = f"The smallest budget found to do is {math.comb(works, size)}."
     return NotDetectableError(
         f"no cover with max_modes={max_modes} was found in which every mode has an "

@@ -61,7 +61,7 @@ def is_strongly_detectable(
     if len(args) == 1 and isinstance(args[0], tuple | list):
         args = tuple(args[0])
     if len(args) == 4:
-        return mode_structure(*_matrices(*args)).strongly_detectable
+        return _verdict(System._make(args), discrete=True)
     if len(args) != 1 or not isinstance(args[0], ct.StateSpace):
         raise TypeError(_USAGE.format(", ".join(type(arg).__name__ for arg in args)))
     (sys,) = args
@@ -72,12 +72,12 @@ def is_strongly_detectable(
         )
     if not sys.nstates:
         return True
-    system = _matrices(sys.A, sys.B, sys.C, sys.D)
-    return mode_structure(*system, is_discrete(sys)).strongly_detectable
+    return _verdict(System(A=sys.A, G=sys.B, C=sys.C, H=sys.D), is_discrete(sys))
 
 
-def _matrices(A: Any, G: Any, C: Any, H: Any) -> System:
-    """Return a user's four matrices at their full sizes."""
+def _verdict(given: System, discrete: bool) -> bool:
+    """Check a user's four matrices, and judge them."""
+    A, G, C, H = given
     A, C = (np.atleast_2d(finite_array(M, name)) for M, name in ((A, "A"), (C, "C")))
     n, l = len(A), len(C)
     if A.shape != (n, n):
@@ -88,4 +88,4 @@ def _matrices(A: Any, G: Any, C: Any, H: Any) -> System:
             f"found {C.shape}"
         )
     G, H = input_matrices(G, H, n, l, "input")
-    return System(A, G, C, H)
+    return mode_structure(A, G, C, H, discrete).strongly_detectable

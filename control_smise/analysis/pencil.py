@@ -45,29 +45,36 @@ class Pencil(NamedTuple):
         return Pencil(W @ self.F @ V[:, :-1], W @ self.E @ V[:, :-1])
 
 
+class Ranks(NamedTuple):
+    """The ranks of H and of [G; H] at one stage of the staircase."""
+
+    direct: int
+    inputs: int
+
+
 def tolerance(system: System) -> float:
     """Return the size below which a singular value counts as zero."""
     return TOLERANCE * max(1.0, np.abs(system.matrix).max(initial=0))
 
 
-def reduce(system: System, tol: float) -> tuple[System, list[tuple[int, int]]]:
+def reduce(system: System, tol: float) -> tuple[System, list[Ranks]]:
     """Return a system with the same finite zeros whose H has independent columns.
 
     This is Emami-Naeini and Van Dooren's staircase. The states that are driven by
     inputs without feedthrough are free, so they become the next stage's inputs.
-    Also returns, for each stage, the ranks of H and of [G; H].
+    Also returns the ranks at each stage.
     """
     A, G, C, H = system
-    ranks: list[tuple[int, int]] = []
+    ranks: list[Ranks] = []
     while True:
         _, values, Vh = np.linalg.svd(H)
         direct = int((values > tol).sum())
         if direct == H.shape[1]:
-            return System(A, G, C, H), [*ranks, (direct, direct)]
+            return System(A, G, C, H), [*ranks, Ranks(direct=direct, inputs=direct)]
         V1, V2 = Vh[:direct].T, Vh[direct:].T
         U, values, _ = np.linalg.svd(G @ V2)
         driven = int((values > tol).sum())
-        ranks.append((direct, direct + driven))
+        ranks.append(Ranks(direct=direct, inputs=direct + driven))
         free, rest = U[:, :driven], U[:, driven:]
         G, H = rest.T @ np.hstack([G @ V1, A @ free]), np.hstack([H @ V1, C @ free])
         A, C = rest.T @ A @ rest, C @ rest
@@ -152,7 +159,7 @@ def _square_zeros(reduced: System) -> tuple[Array, Array]:
         return zeros.astype(complex), vectors
     Q = np.linalg.qr(H)[0]
     pencil = state_pencil(System(A, G, Q.T @ C, Q.T @ H), H.shape[1])
-    zeros, vectors = scipy.linalg.eig(*pencil)
+    zeros, vectors = scipy.linalg.eig(pencil.F, pencil.E)
     return zeros[np.isfinite(zeros)], vectors[:, np.isfinite(zeros)]
 
 

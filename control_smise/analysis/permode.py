@@ -11,7 +11,7 @@ from .search import Property
 from .structure import Structure
 
 if TYPE_CHECKING:
-    from .report import Findings
+    from .report import Assessment
 
 
 class PerMode(NDArrayOperatorsMixin):
@@ -25,7 +25,7 @@ class PerMode(NDArrayOperatorsMixin):
 
     def __init__(
         self,
-        report: "Findings",
+        report: "Assessment",
         entry: Callable[[Structure], Any],
         dtype: type,
         inherited: Property | None = None,

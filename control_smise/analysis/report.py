@@ -1,5 +1,6 @@
 """The verdicts on a model, each computed when it is asked for."""
 
+import math
 from collections.abc import Iterator
 from functools import cached_property, partial
 from operator import attrgetter
@@ -9,18 +10,18 @@ import control as ct
 import numpy as np
 
 from ..arrays import Array
+from ..labels.wording import counted
 from ..models import SparseModel
 from ..models.hidden import mode_plant
-from ..models.wording import counted
+from .budget import MAX_TESTS, SearchBudgetError, checked_budget
 from .pencil import margins
 from .permode import PerMode
+from .sampling import sampling_note
 from .search import (
-    MAX_TESTS,
     ChannelSearch,
     Property,
-    SearchBudgetError,
+    WithinLag,
     as_model,
-    checked_budget,
     detectable,
     distinguishable,
     has_observer,
@@ -29,9 +30,10 @@ from .search import (
 )
 from .separation import Pair, Separation, compare_modes
 from .structure import Structure, mode_structure
+from .units import System
 
 
-class Findings:
+class Assessment:
     """What the public `DetectabilityReport` knows, without its table and plot."""
 
     def __init__(self, model: ct.StateSpace, max_tests: int = MAX_TESTS) -> None:
@@ -46,6 +48,7 @@ class Findings:
         self.rank_condition = PerMode(
             self, attrgetter("rank_condition"), bool, observable_in_one_step
         )
+        self.lag = PerMode(self, attrgetter("lag"), object)
         self.marginal = PerMode(self, attrgetter("marginal"), bool)
         self.zeros = PerMode(self, _zeros, object)
         self.margin = PerMode(self, partial(_margin, self._discrete), float)
@@ -66,12 +69,50 @@ class Findings:
             large enough attack outside the other mode's channels eliminates it.
             "sometimes": most attacks do, or most known inputs, but not all.
         """
-        return self._pair(*map(self.model.modes.find, (true, other))).separation
+        find = self.model.modes.find
+        return self._pair(find(true), find(other)).separation
+
+    def sampling_note(self, mode: Any) -> str:
+        """Say what a zero costs that only the sampling made.
+
+        Parameters
+        ----------
+        mode : int or str
+            By number or by name.
+
+        Returns
+        -------
+        str
+            Empty if the mode has no such zero below -0.5.
+        """
+        if not self._discrete:
+            return ""
+        return sampling_note(self._system(mode), self.zeros[mode])
 
     @property
     def resilient(self) -> bool:
-        """Whether the fused state set stays bounded under every attack."""
+        """Whether the fused state set stays bounded under every attack.
+
+        It may do so only with a lag: see `resilient_lag`.
+        """
         return self.unbounded_pair is None
+
+    @cached_property
+    def resilient_lag(self) -> int | float:
+        """The least lag with which the fused state set stays bounded; inf if none.
+
+        It can exceed every mode's own `lag`, since telling two modes apart takes
+        time too.
+        """
+        if not self.resilient:
+            return math.inf
+        if not isinstance(self.model, SparseModel):
+            lags = [self._pair(true, other).lag for true, other in self._all_pairs()]
+            return max(self.lag.tolist() + lags)
+        lag = 0
+        while self._failing_groups(WithinLag(lag), 2) is not None:
+            lag += 1
+        return lag
 
     @property
     def identifiable(self) -> bool:
@@ -91,7 +132,8 @@ class Findings:
         q = self._failing_mode(detectable)
         if q is not None:
             return q, q
-        return next((p for p in self._all_pairs() if not self._pair(*p).bounded), None)
+        pairs = self._all_pairs()
+        return next(((t, o) for t, o in pairs if not self._pair(t, o).bounded), None)
 
     @cached_property
     def confusable_pair(self) -> tuple[int, int] | None:
@@ -105,12 +147,17 @@ class Findings:
             if true == other:
                 other = (true + 1) % self.model.nmodes
             pairs = [(true, other), (other, true)] * (true != other)
-        return next((p for p in pairs if self.separation(*p) != "always"), None)
+        confused = ((t, o) for t, o in pairs if self.separation(t, o) != "always")
+        return next(confused, None)
+
+    def _system(self, key: Any) -> System:
+        plant = mode_plant(self.model, self.model.modes[key])
+        return System(A=plant.A, G=plant.G, C=plant.C, H=plant.H)
 
     def _structure(self, key: Any) -> Structure:
         q = self.model.modes.position(key)
         if q not in self._structures:
-            A, _, C, _, G, H = mode_plant(self.model, self.model.modes[q])
+            A, G, C, H = self._system(q)
             self._structures[q] = mode_structure(A, G, C, H, self._discrete)
         return self._structures[q]
 
@@ -120,9 +167,12 @@ class Findings:
             shared = None
             if isinstance(self.model, SparseModel):
                 shared = np.isin(first.channels, second.channels)
-            plants = mode_plant(self.model, first), mode_plant(self.model, second)
             self._pairs[true, other] = compare_modes(
-                *plants, self._structure(other), self._discrete, shared
+                true=mode_plant(self.model, first),
+                other=mode_plant(self.model, second),
+                own=self._structure(other),
+                discrete=self._discrete,
+                shared=shared,
             )
         return self._pairs[true, other]
 

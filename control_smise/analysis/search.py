@@ -1,48 +1,21 @@
-"""Searches over sets of channels, within a budget of rank tests.
-
-Each property here is inherited by subsets, so one test of a large set settles
-every set inside it.
-"""
+"""Rank tests on sets of a model's channels, and the properties that they decide."""
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeAlias
 
 import control as ct
 
-from ..arrays import whole_number
+from ..labels.wording import counted
 from ..models import HiddenModeSystem, SparseModel
-from ..models.wording import counted
+from .budget import SearchBudgetError, Tests
 from .structure import Structure, mode_structure
+from .subsets import Channels, Holds, core, failing_sets, shrink, union
+from .units import System
 
-MAX_TESTS = 10_000
-
-Channels: TypeAlias = frozenset[int]
+# Whether so many channels with this structure are safe. Subsets inherit it.
 Property: TypeAlias = Callable[[Structure, int], bool]
-
-
-class SearchBudgetError(RuntimeError):
-    """A search used up `max_tests` before it had the answer.
-
-    The message says what has been proved so far.
-
-    Attributes
-    ----------
-    lower, upper : int or float
-        Proven bounds on the size that was sought: the security index, or the
-        number of channels to protect. 0 and inf where there are none.
-    channels : tuple of str
-        The best set found, which attains `upper`.
-    """
-
-    def __init__(
-        self,
-        message: str,
-        lower: int = 0,
-        upper: float = float("inf"),
-        channels: tuple[str, ...] = (),
-    ) -> None:
-        super().__init__(message)
-        self.lower, self.upper, self.channels = lower, upper, channels
 
 
 def detectable(found: Structure, width: int) -> bool:
@@ -65,65 +38,51 @@ def distinguishable(found: Structure, width: int) -> bool:
     return found.strongly_detectable and found.rank_inputs == width
 
 
-class ChannelSearch:
+@dataclass(frozen=True)
+class WithinLag:
+    """The property that the state can be estimated `lag` samples late."""
+
+    lag: float
+
+    def __call__(self, found: Structure, width: int) -> bool:
+        return found.strongly_detectable and found.lag <= self.lag
+
+
+def channel_structure(system: System, discrete: bool, channels: Channels) -> Structure:
+    """Return the structure of a plant with some of its unknown inputs."""
+    A, G, C, H = system.with_inputs(sorted(channels))
+    return mode_structure(A, G, C, H, discrete)
+
+
+def channel_groups(model: SparseModel) -> list[Channels]:
+    """Return a model's groups as the numbers of their channels."""
+    position = {label: i for i, label in enumerate(model.attack_labels)}
+    return [Channels(map(position.__getitem__, group)) for group in model.groups]
+
+
+class ChannelSearch(Tests[Channels, Structure]):
     """Rank tests on sets of a model's channels, remembered and counted."""
 
     def __init__(self, model: SparseModel, max_tests: int) -> None:
         self.model, self.discrete = model, is_discrete(model)
-        self.max_tests = self.left = checked_budget(max_tests)
-        position = {label: i for i, label in enumerate(model.attack_labels)}
-        self.groups = [frozenset(map(position.__getitem__, g)) for g in model.groups]
-        self._known: dict[Channels, Structure] = {}
+        system = System(A=model.A, G=model.G, C=model.C, H=model.H)
+        super().__init__(partial(channel_structure, system, self.discrete), max_tests)
+        self.groups = channel_groups(model)
         self._undecided: dict[tuple[Property, int], str] = {}
 
     def labels(self, channels: Iterable[int]) -> tuple[str, ...]:
         """Return the channels' labels, in the model's order."""
         return tuple(self.model.attack_labels[i] for i in sorted(channels))
 
-    def spend(self, tests: int) -> None:
-        """Take `tests` from the budget."""
-        if self.left < tests:
-            raise SearchBudgetError(f"max_tests={self.max_tests} is used up")
-        self.left -= tests
-
-    def structure(self, channels: Channels) -> Structure:
-        """Return the structure of the plant with these channels attacked."""
-        if channels not in self._known:
-            self.spend(1)
-            m, index = self.model, sorted(channels)
-            self._known[channels] = mode_structure(
-                m.A, m.G[:, index], m.C, m.H[:, index], self.discrete
-            )
-        return self._known[channels]
-
     def holds(self, wanted: Property, channels: Channels) -> bool:
         """Say whether these channels have a property."""
-        return wanted(self.structure(channels), len(channels))
+        return wanted(self.result(channels), len(channels))
 
     def failing(
         self, wanted: Property, groups: Sequence[Channels], size: int
     ) -> Channels | None:
         """Return a union of at most `size` groups that lacks a property, or None."""
-        pending = [(Channels(), list(groups), size)]
-        while pending:
-            chosen, others, room = pending.pop()
-            if not self.holds(wanted, chosen):
-                return chosen
-            if not room or self.holds(wanted, chosen.union(*others)):
-                continue
-            if len(others) <= room:
-                return chosen.union(*others)
-            if room == 1:
-                half = len(others) // 2
-                pending += [(chosen, others[half:], 1), (chosen, others[:half], 1)]
-                continue
-            # A failing set has a last group, which lies beyond any safe prefix.
-            safe = self._safe_prefix(wanted, chosen, others)
-            pending += [
-                (chosen | others[i], others[:i], room - 1)
-                for i in reversed(range(safe, len(others)))
-            ]
-        return None
+        return next(failing_sets(self._test(wanted), groups, size), None)
 
     def small_failure(self, wanted: Property, size: int) -> list[Channels] | None:
         """Return at most `size` groups that lack a property, on a fresh budget."""
@@ -131,7 +90,7 @@ class ChannelSearch:
             raise SearchBudgetError(self._undecided[wanted, size])
         self.left, proved = self.max_tests, 0
         try:
-            if self.holds(wanted, Channels().union(*self.groups)):
+            if self.holds(wanted, union(self.groups)):
                 return None
             quick = self.shrink(wanted, self.groups)
             if len(quick) <= size:
@@ -154,41 +113,18 @@ class ChannelSearch:
     def mode_with(self, groups: Sequence[Channels]) -> int:
         """Return the number of the first mode that has these groups."""
         chosen = list(dict.fromkeys([*groups, *self.groups]))[: self.model.max_attacks]
-        return self.model.modes.find(self.labels(Channels().union(*chosen)))
+        return self.model.modes.find(self.labels(union(chosen)))
 
     def shrink(self, wanted: Property, parts: Sequence[Channels]) -> list[Channels]:
         """Drop parts of a failing union, until each one that is left is needed."""
-        needed: list[Channels] = []
-        while parts and self.holds(wanted, chosen := Channels().union(*needed)):
-            safe = self._safe_prefix(wanted, chosen, parts)
-            needed.append(parts[safe])
-            parts = parts[:safe]
-        return needed
+        return shrink(self._test(wanted), parts)
 
     def core(self, wanted: Property, channels: Channels) -> Channels:
         """Return a failing subset of failing channels, with none to spare."""
-        singles = [Channels([i]) for i in sorted(channels)]
-        return Channels().union(*self.shrink(wanted, singles))
+        return core(self._test(wanted), channels)
 
-    def _safe_prefix(
-        self, wanted: Property, chosen: Channels, others: Sequence[Channels]
-    ) -> int:
-        """Count the leading `others` that can join `chosen`, given that not all can."""
-        safe, unsafe = 0, len(others)
-        while unsafe - safe > 1:
-            middle = (safe + unsafe) // 2
-            if self.holds(wanted, chosen.union(*others[:middle])):
-                safe = middle
-            else:
-                unsafe = middle
-        return safe
-
-
-def checked_budget(max_tests: Any) -> int:
-    """Return `max_tests` as a positive int."""
-    if whole_number(max_tests, "max_tests") < 1:
-        raise ValueError(f"max_tests must be 1 or more; found {max_tests}")
-    return int(max_tests)
+    def _test(self, wanted: Property) -> Holds:
+        return partial(self.holds, wanted)
 
 
 def is_discrete(sys: Any) -> bool:

@@ -1,28 +1,18 @@
 """How many attacks a plant survives, and what to protect."""
 
 import math
-from collections import Counter
 from dataclasses import dataclass, field
 
 import control as ct
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, milp
 
 from ..errors import NotDetectableError
+from ..labels.wording import counted
 from ..models.sparse import uncovered
-from ..models.wording import counted
-from .search import (
-    MAX_TESTS,
-    Channels,
-    ChannelSearch,
-    Property,
-    SearchBudgetError,
-    detectable,
-    sparse_model,
-)
-
-# What one integer program costs in rank tests, and the nodes that it may visit.
-_PROGRAM_COST, _PROGRAM_NODES = 10, 1000
+from .budget import MAX_TESTS, SearchBudgetError
+from .cure import Menu, cheapest_cure
+from .search import ChannelSearch, Property, detectable, sparse_model
+from .subsets import Channels, union
 
 
 @dataclass(frozen=True)
@@ -98,8 +88,10 @@ def security_index(
     search = ChannelSearch(uncovered(sparse_model(model, "security_index")), max_tests)
     grouped = any(len(group) > 1 for group in search.groups)
     best, lower = search.groups, 0
-    if search.holds(detectable, Channels().union(*best)):
-        return SecurityIndex(math.inf, (), len(best), grouped=grouped)
+    if search.holds(detectable, union(best)):
+        return SecurityIndex(
+            size=math.inf, channels=(), max_attacks=len(best), grouped=grouped
+        )
     try:
         best = search.shrink(detectable, best)
         while lower < len(best):
@@ -108,21 +100,27 @@ def security_index(
                 lower += 1
             else:
                 best = [group for group in search.groups if group <= found]
-        marginal = search.structure(Channels().union(*best)).marginal
+        marginal = search.result(union(best)).marginal
     except SearchBudgetError as error:
-        labels = search.labels(Channels().union(*best))
+        labels = search.labels(union(best))
         raise SearchBudgetError(
             f"{error}. Proved so far: the security index is at least {lower} and at "
             f"most {counted(len(best), 'group') if grouped else len(best)}, since "
             f"{{{', '.join(labels)}}} can move the state unseen. "
             "Raise max_tests, or group the channels.",
-            lower,
-            len(best),
-            labels,
+            lower=lower,
+            upper=len(best),
+            channels=labels,
         ) from None
-    labels = search.labels(Channels().union(*best))
+    labels = search.labels(union(best))
     survived = max(len(best) - 1, 0) // 2
-    return SecurityIndex(len(best), labels, survived, marginal, grouped)
+    return SecurityIndex(
+        size=len(best),
+        channels=labels,
+        max_attacks=survived,
+        marginal=marginal,
+        grouped=grouped,
+    )
 
 
 def channels_to_protect(
@@ -168,60 +166,23 @@ def channels_to_protect(
 def smallest_protection(
     search: ChannelSearch, wanted: Property, size: int
 ) -> tuple[str, ...]:
-    """Return the fewest channels without which any `size` groups have a property.
+    """Return the fewest channels without which any `size` groups have a property."""
 
-    Every failing set must lose a channel. The fewest channels that meet the failing
-    sets found so far give a lower bound. Adding to them until nothing fails gives
-    an upper bound, and more failing sets.
-    """
-    if not search.holds(wanted, Channels()):
+    def find_core(protected: Channels) -> Channels | None:
+        found = search.failing(wanted, exposed(search.groups, protected), size)
+        return None if found is None else search.core(wanted, found)
+
+    labels = search.model.attack_labels
+    menu = Menu(labels=labels, costs=np.ones(len(labels)))
+    protected = cheapest_cure(find_core, menu, search.spend)
+    if protected is None:
         raise NotDetectableError(
             "the plant is not detectable even without attack, so protecting channels "
             "cannot help. Add a sensor that sees its unstable or marginal modes."
         )
-    best = Channels().union(*search.groups)
-    count, lower, protected = len(best), 0, Channels()
-    cores: list[Channels] = []
-    try:
-        while lower < len(best):
-            exposed = [
-                group - protected for group in search.groups if group - protected
-            ]
-            found = search.failing(wanted, exposed, size)
-            if found is not None:
-                lower = max(lower, 1)
-                cores.append(search.core(wanted, found))
-                uses = Counter(i for core in cores for i in core)
-                protected |= {max(sorted(cores[-1]), key=uses.__getitem__)}
-                continue
-            best = min(best, protected, key=len)
-            if lower < len(best):
-                search.spend(_PROGRAM_COST)
-                protected = _hitting_set(cores, count)
-                lower = len(protected)
-    except SearchBudgetError as error:
-        labels = search.labels(best)
-        raise SearchBudgetError(
-            f"{error}. Proved so far: at least {counted(lower, 'channel')} must be "
-            f"protected, and a set of {len(best)} is enough: {', '.join(labels)}. "
-            "Raise max_tests to find a smallest set.",
-            lower,
-            len(best),
-            labels,
-        ) from None
-    return search.labels(best)
+    return menu.names(protected)
 
 
-def _hitting_set(cores: list[Channels], count: int) -> Channels:
-    """Return a smallest set of the `count` channels that meets every core."""
-    meets = [[i in core for i in range(count)] for core in cores]
-    result = milp(
-        np.ones(count),
-        constraints=LinearConstraint(np.array(meets, float), lb=1),
-        integrality=np.ones(count),
-        bounds=Bounds(0, 1),
-        options={"node_limit": _PROGRAM_NODES},
-    )
-    if not result.success:
-        raise SearchBudgetError(f"an integer program passed {_PROGRAM_NODES} nodes")
-    return Channels(np.flatnonzero(result.x > 0.5).tolist())
+def exposed(groups: list[Channels], protected: Channels) -> list[Channels]:
+    """Return what is left of each group once some channels are protected."""
+    return [group - protected for group in groups if group - protected]

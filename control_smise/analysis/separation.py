@@ -17,11 +17,13 @@ Separation: TypeAlias = Literal["never", "sometimes", "always"]
 class Pair(NamedTuple):
     """The verdicts on a true mode and another.
 
-    `bounded` says that their estimates stay near each other while both survive.
+    `bounded` says that their estimates stay near each other while both survive, once
+    `lag` later samples are in.
     """
 
     separation: Separation
     bounded: bool
+    lag: float
 
 
 def compare_modes(
@@ -51,16 +53,19 @@ def compare_modes(
     bounded = joint.strongly_detectable or (
         not same and _states_agree(System(A, G, C, H), joint, discrete)
     )
+    # Two plants that an attack moves together have no lag as one plant, and need none.
+    lag = joint.lag if not bounded or np.isfinite(joint.lag) else 0
+    pair = Pair(separation="never", bounded=bounded, lag=lag)
     if joint.normal_rank > own.normal_rank:
         always = joint.strongly_detectable and joint.rank_inputs == G.shape[1]
-        return Pair("always" if always else "sometimes", bounded)
+        return pair._replace(separation="always" if always else "sometimes")
     D = true.D - other.D
     if B.any() or D.any():
         # No attack shows the difference between the plants, but a known input may.
         driven = mode_structure(A, np.hstack([G, B]), C, np.hstack([H, D]), discrete)
         if driven.normal_rank > own.normal_rank:
-            return Pair("sometimes", bounded)
-    return Pair("never", bounded)
+            return pair._replace(separation="sometimes")
+    return pair
 
 
 def _states_agree(system: System, joint: Structure, discrete: bool) -> bool:

@@ -1,20 +1,29 @@
 """Attacks that move the state and leave the outputs at zero."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array, finite_array
-from ..logs import named
+from ..labels import named
+from ..labels.wording import counted
+from ..logs.timebase import read_time
 from ..models.channels import select
-from ..models.wording import counted
 from .pencil import state_pencil
 from .search import is_discrete, sparse_model
 from .security import security_index
 from .structure import examine, sensor_attacks, trusted_part
 from .units import System
+
+
+class Motion(NamedTuple):
+    """A state x and an attack d with z x = A x + G d and C x + H d = 0."""
+
+    z: complex
+    state: Array
+    attack: Array
 
 
 def stealthy_attack(
@@ -70,7 +79,7 @@ def stealthy_attack(
     if channels is None:
         channels = security_index(model).channels or "all"
     index = select(channels, labels, "channel")
-    system = System(model.A, model.G[:, index], model.C, model.H[:, index])
+    system = System(A=model.A, G=model.G, C=model.C, H=model.H).with_inputs(index)
     motion = unseen_motion(system, discrete)
     if motion is None:
         raise ValueError(
@@ -91,10 +100,8 @@ def stealthy_attack(
     return named(attack, labels), x.real
 
 
-def unseen_motion(
-    system: System, discrete: bool
-) -> tuple[complex, Array, Array] | None:
-    """Return z, x and d with z x = A x + G d and C x + H d = 0, for a lasting z."""
+def unseen_motion(system: System, discrete: bool) -> Motion | None:
+    """Return a motion that the outputs do not show and that lasts, if there is one."""
     found, part, units = examine(trusted_part(system)[0], discrete)
     if found.witness is None:
         return None
@@ -118,7 +125,7 @@ def unseen_motion(
         d[channel] = -(system.C[row] @ x + system.H[row] @ d) / system.H[row, channel]
     largest = x[np.abs(x).argmax()]
     factor = largest * np.linalg.norm((x / largest).real)
-    return z, x / factor, d / factor
+    return Motion(z=z, state=x / factor, attack=d / factor)
 
 
 def _solve(M: Array, b: Array, rank: int) -> Array:
@@ -134,11 +141,9 @@ def _elapsed(timepts: ArrayLike, dt: float) -> Array:
         raise ValueError("timepts must be a 1-D array of increasing times")
     if not dt:
         return times - times[0]
-    steps = np.diff(times)
-    period = steps[:1] if dt is True else dt
-    if not np.allclose(steps, period, rtol=1e-5, atol=0):
+    try:
+        return np.arange(len(read_time(times, dt)))
+    except ValueError as error:
         raise ValueError(
-            f"timepts must be evenly spaced at the model's period (dt={dt}); found "
-            f"steps from {steps.min():g} to {steps.max():g}"
-        )
-    return np.arange(len(times))
+            f"an attack keeps to the model's period, but {error}"
+        ) from None

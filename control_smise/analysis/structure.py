@@ -1,5 +1,6 @@
 """Whether one mode has an observer."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,9 @@ class Structure(NamedTuple):
         The finite invariant zeros.
     rank_h, rank_inputs, normal_rank : int
         The ranks of H, of [G; H], and of the transfer matrix almost everywhere.
+    lag : int or float
+        How many later samples it takes until every attack on the state has shown.
+        It is 0 under the rank condition, and inf if some attack never shows.
     reason : str
         Why there is no observer, or "" if there is one.
     witness : complex or None
@@ -39,6 +43,7 @@ class Structure(NamedTuple):
     rank_h: int
     rank_inputs: int
     normal_rank: int
+    lag: float = 0
     reason: str = ""
     witness: complex | None = None
 
@@ -62,7 +67,15 @@ def mode_structure(
     system, lost = trusted_part(System(A, G, C, H))
     if _plainly_observable(system):
         p = system.G.shape[1]
-        found = Structure(True, False, True, np.zeros(0, complex), 0, p, p)
+        found = Structure(
+            strongly_detectable=True,
+            marginal=False,
+            rank_condition=True,
+            zeros=np.zeros(0, complex),
+            rank_h=0,
+            rank_inputs=p,
+            normal_rank=p,
+        )
     else:
         found = examine(system, discrete)[0]
     return found._replace(
@@ -82,7 +95,7 @@ def trusted_part(system: System) -> tuple[System, int]:
     A, G, C, H = system
     alone = sensor_attacks(G, H)
     kept = ~H[:, alone].any(axis=1)
-    part = System(A, G[:, ~alone], real_sensors(C)[kept], H[:, ~alone][kept])
+    part = System(A=A, G=G[:, ~alone], C=real_sensors(C)[kept], H=H[:, ~alone][kept])
     return part, len(C) - len(part.C)
 
 
@@ -139,9 +152,11 @@ def _in_units(system: System, frequency: float, discrete: bool) -> Structure:
     """Return the structure of a system that has been scaled."""
     tol = tolerance(system)
     reduced, ranks = reduce(system, tol)
-    (rank_h, rank_inputs), normal_rank = ranks[0], ranks[-1][0]
-    # The second stage's feedthrough is [H V1, C G2].
-    rank_condition = ranks[:2][-1][0] == rank_inputs
+    rank_inputs, normal_rank = ranks[0].inputs, ranks[-1].direct
+    # Stage i's feedthrough has the inputs that show within i steps. The state is a
+    # step behind its inputs, so stage 1, with [H V1, C G2], needs no lag.
+    shown = (i for i, stage in enumerate(ranks) if stage.direct == rank_inputs)
+    lag = max(next(shown, math.inf) - 1, 0)
     full = state_pencil(system, rank_inputs)
     # A pencil that is singular everywhere confirms anything; its reduction does not.
     singular = normal_rank < rank_inputs
@@ -166,23 +181,23 @@ def _in_units(system: System, frequency: float, discrete: bool) -> Structure:
             where = f"{'z' if discrete else 's'} = {format_zero(witness)}"
             edge = ", on the stability boundary or too near it to call" * marginal
             reason = f"{_UNSEEN} (invariant zero at {where}{edge})"
-        elif not rank_condition:
+        elif lag:
             reason = (
                 "an attack on the state does not reach a trusted sensor "
                 f"{'within one step' if discrete else 'directly'} "
                 "(rank(C2 G2) < rank(G2))"
             )
-    zeros = np.sort_complex(zeros * frequency)
     return Structure(
-        witness is None,
-        marginal,
-        rank_condition,
-        zeros,
-        rank_h,
-        rank_inputs,
-        normal_rank,
-        reason,
-        witness,
+        strongly_detectable=witness is None,
+        marginal=marginal,
+        rank_condition=not lag,
+        zeros=np.sort_complex(zeros * frequency),
+        rank_h=ranks[0].direct,
+        rank_inputs=rank_inputs,
+        normal_rank=normal_rank,
+        lag=lag,
+        reason=reason,
+        witness=witness,
     )
 
 

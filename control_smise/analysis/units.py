@@ -18,12 +18,16 @@ class System(NamedTuple):
     @property
     def matrix(self) -> Array:
         """The system matrix [A, G; C, H]."""
-        return np.vstack([np.hstack(self[:2]), np.hstack(self[2:])])
+        return np.vstack([np.hstack([self.A, self.G]), np.hstack([self.C, self.H])])
+
+    def with_inputs(self, index: list[int]) -> "System":
+        """Return the system that has only these inputs."""
+        return self._replace(G=self.G[:, index], H=self.H[:, index])
 
     @property
     def dual(self) -> "System":
         """The transposed system."""
-        return System(self.A.T, self.C.T, self.G.T, self.H.T)
+        return System(A=self.A.T, G=self.C.T, C=self.G.T, H=self.H.T)
 
 
 class Units(NamedTuple):
@@ -39,7 +43,7 @@ class Units(NamedTuple):
         A, G, C, H = system
         x, d = self.states, self.inputs
         dx, y = self.frequency * x[:, None], self.outputs[:, None]
-        return System(A * x / dx, G * d / dx, C * x / y, H * d / y)
+        return System(A=A * x / dx, G=G * d / dx, C=C * x / y, H=H * d / y)
 
 
 def real_sensors(C: Array) -> Array:
@@ -59,7 +63,7 @@ def without_round_off(system: System) -> System:
     A, G, C, H = system
     # The diagonal has no units, so a large neighbour says nothing about it.
     A = np.where(np.eye(len(A), dtype=bool), A, clean(clean(A, 1), 0))
-    return System(A, clean(G, 0), clean(C, 1), H)
+    return System(A=A, G=clean(G, 0), C=clean(C, 1), H=H)
 
 
 def natural_units(system: System, discrete: bool) -> Units:
@@ -93,4 +97,9 @@ def natural_units(system: System, discrete: bool) -> Units:
         below = np.maximum(fit[:, None] - fit - logs, 0)
         weights = present / (1 + below**2)
     units = np.exp2(np.round(np.clip(fit, -480, 480)))
-    return Units(units[:n], units[n : n + p], units[n + p :], frequency)
+    return Units(
+        states=units[:n],
+        inputs=units[n : n + p],
+        outputs=units[n + p :],
+        frequency=frequency,
+    )

@@ -4,14 +4,15 @@ from typing import Any
 
 import control as ct
 
-from ..analysis.report import Findings
-from ..analysis.search import MAX_TESTS, as_model
+from ..analysis.budget import MAX_TESTS
+from ..analysis.report import Assessment
+from ..analysis.search import as_model
 from ..display.plots.analysis import detectability_plot
 from ..display.tables.analysis import detectability_table
 from .sparse import SparseAttackSystem
 
 
-class DetectabilityReport(Findings):
+class DetectabilityReport(Assessment):
     """Whether a model can be defended. Build one with `detectability_analysis`.
 
     It prints as a table. Nothing is computed until it is asked for. The entries
@@ -25,8 +26,12 @@ class DetectabilityReport(Findings):
     Attributes
     ----------
     strongly_detectable, rank_condition : array of bool
-        An entry per mode, by number or by name. A mode has an observer if both
-        hold. Their ``.all()`` does not list the modes of a sparse model.
+        An entry per mode, by number or by name. The default observer needs both.
+        Their ``.all()`` does not list the modes of a sparse model.
+    lag : array of int
+        The least `lag` with which each mode bounds the state: 0 under the rank
+        condition, and inf where some attack never shows. In continuous time it
+        counts integrations; sample the model for the lag to use.
     marginal : array of bool
         Whether a mode fails only by a zero on the boundary, or too near it to call.
     zeros : array of ndarray
@@ -36,7 +41,7 @@ class DetectabilityReport(Findings):
         outside, and inf without zeros. It proves nothing by itself, since a mode
         without zeros can fail too.
     reason : array of str
-        Why each mode has no observer, or "" if it has one.
+        Why each mode has no default observer, or "" if it has one.
     """
 
     def __init__(self, model: ct.StateSpace, max_tests: int = MAX_TESTS) -> None:
@@ -74,7 +79,7 @@ def detectability_analysis(
     -------
     DetectabilityReport
         With `resilient`, `identifiable`, ``separation(true, other)``, and an entry
-        per mode in `strongly_detectable`, `rank_condition` and `zeros`.
+        per mode in `strongly_detectable`, `rank_condition`, `lag` and `zeros`.
 
     Examples
     --------

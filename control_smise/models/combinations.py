@@ -96,7 +96,7 @@ class Combinations(ModeSequence):
         return self._mode(chosen)
 
     def _mode(self, groups: Iterable[list[int]]) -> Mode:
-        index = sorted(itertools.chain(*groups))
+        index = sorted(itertools.chain.from_iterable(groups))
         channels = tuple(self._labels[i] for i in index)
         mode = Mode(self._G[:, index], self._H[:, index], f"{{{', '.join(channels)}}}")
         mode.channels = channels

@@ -8,9 +8,10 @@ import control as ct
 import numpy as np
 
 from ..arrays import find_label, whole_number
+from ..labels.wording import counted
 from ..sets import BoundedSet, as_set
 from .mode import Mode, Plant, Recipe, check_plant, input_matrices, recipe
-from .wording import counted
+from .sampling import Sampler, sampled_channels
 
 # The longest name of a mode that plots and tables show in full.
 LABEL_WIDTH = 32
@@ -106,17 +107,14 @@ class HiddenModeSystem(ct.StateSpace):
         -------
         HiddenModeSystem
         """
-        modes = []
+        sample, modes = Sampler(Ts, args, kwargs), []
         for mode in self.modes:
-            A, _, C, _, G, H = mode_plant(self, mode)
             new = copy.copy(mode)
-            if G.size:
-                path = ct.ss(A, G, C, H).sample(Ts, *args, **sampling_options(kwargs))
-                new.G, new.H = path.B, path.D
+            new.G, new.H = sampled_channels(mode_plant(self, mode), sample)
             if mode.sys is not None:
-                new.sys = mode.sys.sample(Ts, *args, **sampling_options(kwargs))
+                new.sys = sample(mode.sys)
             modes.append(new)
-        return HiddenModeSystem(super().sample(Ts, *args, **kwargs), modes)
+        return HiddenModeSystem(sample(self, named=True), modes)
 
     def __str__(self) -> str:
         return f"{super().__str__()}\n\nmodes = {self.modes!r}"
@@ -136,22 +134,24 @@ class HiddenModeSystem(ct.StateSpace):
         return kept, recipe(self)
 
     def __setstate__(self, state: tuple[dict[str, Any], Recipe]) -> None:
-        attributes, (matrices, options) = state
-        super().__init__(*matrices, **options)
+        attributes, plant = state
+        self._build(plant)
         self.__dict__.update(attributes)
 
     def _adopt(self, sys: ct.StateSpace) -> None:
         """Take a copy of the plant, with its names."""
         check_plant(sys)
-        matrices, options = recipe(sys)
-        super().__init__(*matrices, **options)
+        self._build(recipe(sys))
+
+    def _build(self, plant: Recipe) -> None:
+        super().__init__(plant.A, plant.B, plant.C, plant.D, **plant.options)
 
     def _fit(self, given: Any, q: int) -> Mode:
         """Return mode `q` with full-sized matrices, a name and its channels."""
         if isinstance(given, Mode):
             mode = copy.copy(given)
         elif isinstance(given, tuple | list) and len(given) == 2:
-            mode = Mode(*given)
+            mode = Mode(G=given[0], H=given[1])
         else:
             raise TypeError(f"mode {q} must be a pair (G, H) or a Mode")
         mode.name = mode.name or f"mode {q}"
@@ -163,9 +163,13 @@ class HiddenModeSystem(ct.StateSpace):
             self._check_variant(mode.sys, f"the plant {of}")
             mode.sys = ct.StateSpace(mode.sys, remove_useless_states=False)
         if mode.process_noise is not None:
-            mode.process_noise = as_set(mode.process_noise, n, f"process_noise {of}")
+            mode.process_noise = as_set(
+                mode.process_noise, n, f"process_noise {of}", self.state_labels
+            )
         if mode.sensor_noise is not None:
-            mode.sensor_noise = as_set(mode.sensor_noise, l, f"sensor_noise {of}")
+            mode.sensor_noise = as_set(
+                mode.sensor_noise, l, f"sensor_noise {of}", self.output_labels
+            )
         return mode
 
     def _check_variant(self, sys: ct.StateSpace, name: str) -> None:
@@ -284,7 +288,7 @@ def hidden_mode_ss(sys: ct.StateSpace, modes: Iterable[Any]) -> HiddenModeSystem
 def mode_plant(model: ct.StateSpace, mode: Mode) -> Plant:
     """Return the matrices of one of a model's modes."""
     sys = model if mode.sys is None else mode.sys
-    return Plant(sys.A, sys.B, sys.C, sys.D, mode.G, mode.H)
+    return Plant(A=sys.A, B=sys.B, C=sys.C, D=sys.D, G=mode.G, H=mode.H)
 
 
 def mode_noise(
@@ -300,9 +304,3 @@ def mode_noise(
 def attack_free_mode(model: ct.StateSpace) -> Mode:
     """Return the model's own plant as a mode with no channel."""
     return Mode(np.zeros((model.nstates, 0)), np.zeros((model.noutputs, 0)))
-
-
-def sampling_options(kwargs: dict[str, Any]) -> dict[str, Any]:
-    """Return the keywords of `sample` that concern numbers, not names."""
-    keys = ("method", "alpha", "prewarp_frequency")
-    return {key: kwargs[key] for key in keys if key in kwargs}

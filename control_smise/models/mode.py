@@ -1,6 +1,6 @@
 """One hypothesis about a plant."""
 
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import control as ct
 import numpy as np
@@ -9,7 +9,15 @@ from numpy.typing import ArrayLike
 from ..arrays import Array, columns, finite_array
 from ..sets import Bound
 
-Recipe: TypeAlias = tuple[list[Array], dict[str, Any]]
+
+class Recipe(NamedTuple):
+    """The arguments that rebuild a plant, which itself cannot be pickled."""
+
+    A: Array
+    B: Array
+    C: Array
+    D: Array
+    options: dict[str, Any]
 
 
 class Mode:
@@ -27,8 +35,9 @@ class Mode:
         The mode's name in tables, plots and look-ups.
     sys : control.StateSpace, optional
         The mode's own A, B, C and D, where they differ from the model's.
-    process_noise, sensor_noise : float, 1D array_like or BoundedSet, optional
-        The mode's own noise bounds, where they differ from the observer's.
+    process_noise, sensor_noise : float, array_like, dict or BoundedSet, optional
+        The mode's own noise bounds, where they differ from the observer's. A dict or
+        a Series gives them by the names of the model's states or outputs.
 
     Attributes
     ----------
@@ -85,7 +94,9 @@ class Mode:
         attributes, plant = state
         vars(self).update(attributes)
         if plant is not None:
-            self.sys = ct.StateSpace(*plant[0], **plant[1])
+            self.sys = ct.StateSpace(
+                plant.A, plant.B, plant.C, plant.D, **plant.options
+            )
 
 
 class Plant(NamedTuple):
@@ -100,8 +111,9 @@ class Plant(NamedTuple):
 
 
 def recipe(sys: ct.StateSpace) -> Recipe:
-    """Return the arguments that rebuild a plant, which itself cannot be pickled."""
-    return [np.array(M, dtype=float) for M in (sys.A, sys.B, sys.C, sys.D)], {
+    """Return a copy of a plant's matrices, timebase and names."""
+    A, B, C, D = (np.array(M, dtype=float) for M in (sys.A, sys.B, sys.C, sys.D))
+    options = {
         "dt": sys.dt,
         "name": sys.name,
         "inputs": sys.input_labels,
@@ -109,6 +121,7 @@ def recipe(sys: ct.StateSpace) -> Recipe:
         "states": sys.state_labels,
         "remove_useless_states": False,
     }
+    return Recipe(A=A, B=B, C=C, D=D, options=options)
 
 
 def check_plant(sys: Any, name: str = "sys") -> None:

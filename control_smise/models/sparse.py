@@ -12,7 +12,9 @@ from numpy.typing import ArrayLike
 from ..arrays import columns, whole_number
 from .channels import read_groups, select, signal_labels
 from .combinations import Combinations
-from .hidden import HiddenModeSystem, sampling_options
+from .hidden import HiddenModeSystem
+from .mode import Plant
+from .sampling import Sampler, sampled_channels
 
 Sparse = TypeVar("Sparse", bound="SparseModel")
 
@@ -71,11 +73,10 @@ class SparseModel(HiddenModeSystem):
         -------
         SparseAttackSystem
         """
-        path = ct.ss(self.A, self.G, self.C, self.H)
-        path = path.sample(Ts, *args, **sampling_options(kwargs))
-        sys = ct.StateSpace.sample(self, Ts, *args, **kwargs)
-        model = type(self)(sys)
-        model.G, model.H = path.B.copy(), path.D.copy()
+        sample = Sampler(Ts, args, kwargs)
+        plant = Plant(A=self.A, B=self.B, C=self.C, D=self.D, G=self.G, H=self.H)
+        model = type(self)(sample(self, named=True))
+        model.G, model.H = sampled_channels(plant, sample)
         model.attack_labels, model._signals = list(self.attack_labels), self._signals
         model._threat, model._named = self._threat, self._named
         model._members, model.max_attacks = self._members, self.max_attacks
@@ -118,7 +119,8 @@ class SparseModel(HiddenModeSystem):
 
     def _follow_names(self) -> None:
         if self._signals is not None:
-            self.attack_labels = signal_labels(self, *self._signals)
+            inputs, outputs = self._signals
+            self.attack_labels = signal_labels(self, inputs, outputs)
         self._use_groups(self._members)
 
     def _summary(self) -> str:
@@ -144,7 +146,12 @@ class SparseModel(HiddenModeSystem):
         labels, self._members = self.attack_labels, members
         self.groups = tuple(tuple(labels[i] for i in group) for group in members)
         self.modes = Combinations(
-            self.G, self.H, labels, members, self.max_attacks, self._named
+            G=self.G,
+            H=self.H,
+            labels=labels,
+            groups=members,
+            k=self.max_attacks,
+            named=self._named,
         )
 
 

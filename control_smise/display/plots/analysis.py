@@ -9,8 +9,8 @@ from matplotlib.colors import ListedColormap
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from ...analysis.report import Findings
-from ...models.wording import counted
+from ...analysis.report import Assessment
+from ...labels.wording import counted
 from ..tables.analysis import telling_modes
 from .common import finish, get_axes, legend_place, plain, style
 
@@ -24,7 +24,7 @@ _ZEROS = {
 
 
 def detectability_plot(
-    report: Findings | ct.StateSpace,
+    report: Assessment | ct.StateSpace,
     modes: Any = None,
     *,
     ax: Any = None,
@@ -60,8 +60,8 @@ def detectability_plot(
     control.ControlPlot
         ``lines[0, 0]`` has a line of zeros for each mode that is shown.
     """
-    if not isinstance(report, Findings):
-        report = Findings(report)
+    if not isinstance(report, Assessment):
+        report = Assessment(report)
     model = report.model
     if modes is None:
         modes = sorted(telling_modes(report, _MODES))
@@ -86,7 +86,7 @@ def detectability_plot(
 
 def _zeros(
     ax: Axes,
-    report: Findings,
+    report: Assessment,
     shown: list[int],
     label: str | None,
     place: dict[str, Any] | None,
@@ -125,7 +125,7 @@ def _zeros(
     return lines
 
 
-def _separations(ax: Axes, report: Findings, shown: list[int], legend: bool) -> None:
+def _separations(ax: Axes, report: Assessment, shown: list[int], legend: bool) -> None:
     """Draw the matrix of separations, with a row per true mode."""
     kinds = list(_SEPARATIONS)
     codes = [

@@ -2,19 +2,27 @@
 
 from collections.abc import Callable
 
-from ...analysis.report import Findings
-from ...analysis.search import SearchBudgetError
+from ...analysis.budget import SearchBudgetError
+from ...analysis.report import Assessment
+from ...labels.wording import counted
 from ...models import SparseModel
 from ...models.sparse import uncovered
-from ...models.wording import counted
 from .table import Table
 
 # The rows to show, and the modes to look through for offenders.
 _ROWS, _SCANNED = 10, 200
-_HEADER = ("", "mode", "strongly detectable", "rank condition", "zeros", "margin")
+_HEADER = (
+    "",
+    "mode",
+    "strongly detectable",
+    "rank condition",
+    "lag",
+    "zeros",
+    "margin",
+)
 
 
-def detectability_table(report: Findings) -> Table:
+def detectability_table(report: Assessment) -> Table:
     """Return the table that a report prints as."""
     model = report.model
     verdicts = [
@@ -29,6 +37,7 @@ def detectability_table(report: Findings) -> Table:
             model.modes.label(q),
             "marginal" if report.marginal[q] else _yes(report.strongly_detectable[q]),
             _yes(report.rank_condition[q]),
+            report.lag[q],
             len(report.zeros[q]),
             _margin(report, q),
         )
@@ -42,6 +51,11 @@ def detectability_table(report: Findings) -> Table:
         for q in shown
         if report.reason[q]
     ]
+    notes += [
+        f"{model.modes.label(q)}: {note}."
+        for q in shown
+        if (note := report.sampling_note(q))
+    ]
     if isinstance(model, SparseModel) and verdicts[0].startswith("Not"):
         if uncovered(model) is not model:
             notes.append("This is a cover, so a larger max_modes may be resilient.")
@@ -49,7 +63,7 @@ def detectability_table(report: Findings) -> Table:
     return Table(verdicts, _HEADER, rows, notes)
 
 
-def telling_modes(report: Findings, limit: int) -> list[int]:
+def telling_modes(report: Assessment, limit: int) -> list[int]:
     """Return up to `limit` modes, starting with those behind a negative verdict."""
     first = range(min(report.model.nmodes, _SCANNED))
     modes = [q for q in first if report.reason[q]]
@@ -64,8 +78,8 @@ def telling_modes(report: Findings, limit: int) -> list[int]:
 
 def _verdict(
     subject: str,
-    sentence: Callable[[Findings], str],
-    report: Findings,
+    sentence: Callable[[Assessment], str],
+    report: Assessment,
 ) -> str:
     try:
         return sentence(report)
@@ -73,35 +87,57 @@ def _verdict(
         return f"{subject} is undecided: {error}"
 
 
-def _resilience(report: Findings) -> str:
+def _resilience(report: Assessment) -> str:
     if report.unbounded_pair is None:
-        return "Resilient: the state set stays bounded under every attack."
+        return _resilient(report)
     true, other = (report.model.modes.label(q) for q in report.unbounded_pair)
     if true == other:
         return f"Not resilient: in {true} the state can move unseen."
     return f"Not resilient: the estimates of {true} and {other} can be driven apart."
 
 
-def _identifiability(report: Findings) -> str:
+def _resilient(report: Assessment) -> str:
+    bounded = "the state set stays bounded under every attack"
+    try:
+        lag = report.resilient_lag
+    except SearchBudgetError:
+        return f"Resilient: {bounded}, with a lag that max_tests leaves undecided."
+    if not lag:
+        return f"Resilient: {bounded}."
+    if not report.model.dt:
+        return f"Resilient: {bounded}. Sampling can change that, so check it again."
+    return (
+        f"Resilient only with lag={lag}: an attack can widen the set of the latest "
+        "state without bound, but not for long."
+    )
+
+
+def _identifiability(report: Assessment) -> str:
     if report.confusable_pair is None:
         return "Identifiable: every large enough attack eliminates the false modes."
-    true, other = (report.model.modes.label(q) for q in report.confusable_pair)
-    never = report.separation(*report.confusable_pair) == "never"
+    first, second = report.confusable_pair
+    true, other = report.model.modes.label(first), report.model.modes.label(second)
+    never = report.separation(first, second) == "never"
     how = "never" if never else "only sometimes"
     return f"Not identifiable: when {true} is true, {other} is {how} eliminated."
 
 
-def _observers(report: Findings) -> str:
+def _observers(report: Assessment) -> str:
     q, total = report.mode_without_observer, report.model.nmodes
     if q is None:
         return f"Every mode has an observer ({total} in all)."
     if total > _SCANNED:
-        return f"No observer exists for {report.model.modes.label(q)}, at least."
-    count = sum(bool(report.reason[q]) for q in range(total))
-    return f"No observer exists for {count} of {counted(total, 'mode')}."
+        failing, some = [q], f"{report.model.modes.label(q)}, at least"
+    else:
+        failing = [q for q in range(total) if report.reason[q]]
+        some = f"{len(failing)} of {counted(total, 'mode')}"
+    if report.model.dt and all(report.strongly_detectable[q] for q in failing):
+        lag = max(report.lag[q] for q in failing)
+        return f"The observer needs memory= and lag={lag} for {some}."
+    return f"No observer exists for {some}."
 
 
-def _margin(report: Findings, q: int) -> float | str:
+def _margin(report: Assessment, q: int) -> float | str:
     if report.marginal[q]:
         return "about 0"
     return report.margin[q] if len(report.zeros[q]) else "-"

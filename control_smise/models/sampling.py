@@ -1,0 +1,44 @@
+"""Sampling a plant and its attack channels in the same way."""
+
+from typing import Any, NamedTuple
+
+import control as ct
+import numpy as np
+
+from ..arrays import Array
+from .mode import Plant
+
+_NUMERICAL = ("method", "alpha", "prewarp_frequency")
+
+
+class Sampler(NamedTuple):
+    """The arguments of `control.StateSpace.sample`."""
+
+    period: float
+    args: tuple[Any, ...]
+    kwargs: dict[str, Any]
+
+    def __call__(self, sys: ct.StateSpace, named: bool = False) -> ct.StateSpace:
+        """Sample a plant. The keywords that give names apply only if `named`."""
+        kwargs = {k: v for k, v in self.kwargs.items() if named or k in _NUMERICAL}
+        # A state that is of no use to the known inputs may still be attacked.
+        kwargs["remove_useless_states"] = False
+        with ct.config.defaults({"statesp.remove_useless_states": False}):
+            return ct.StateSpace.sample(sys, self.period, *self.args, **kwargs)
+
+
+def sampled_channels(plant: Plant, sample: Sampler) -> tuple[Array, Array]:
+    """Return G and H in discrete time."""
+    if not plant.G.size:
+        return plant.G, plant.H
+    # Every method leaves a feedthrough as it is, and "impulse" refuses one.
+    path = ct.StateSpace(
+        plant.A,
+        plant.G,
+        plant.C,
+        np.zeros_like(plant.H),
+        0,
+        remove_useless_states=False,
+    )
+    path = sample(path)
+    return path.B.copy(), path.D + plant.H
