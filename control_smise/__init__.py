@@ -20,6 +20,7 @@ from .display.plots import (
 )
 from .display.plots.analysis import detectability_plot
 from .errors import AssumptionWarning, NotDetectableError
+from .interface.estimate import Estimate
 from .interface.modeobserver import ModeObserver
 from .interface.moderesponse import ModeResponse
 from .interface.observer import SmiseObserver, smise_observer
@@ -27,7 +28,7 @@ from .interface.report import DetectabilityReport, detectability_analysis
 from .interface.response import SmiseResponse, smise_response
 from .interface.simulate import attack_response
 from .interface.sparse import SparseAttackSystem, sparse_attack_ss
-from .interface.tracker import Estimate, Tracker
+from .interface.tracker import Tracker
 from .models import (
     HiddenModeSystem,
     Mode,

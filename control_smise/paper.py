@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from .arrays import EPS, Array, finite_array, whole_number
+from .interface.design import Design
 from .interface.observer import SmiseObserver, check_observer
 from .interface.response import SmiseResponse
-from .recursive.allowances import UNIT
 from .recursive.design.mode import ModeDesign
 from .recursive.design.noise import Blocks, Layout, Noise
 from .recursive.design.schedule import Schedule
@@ -187,7 +187,7 @@ def lemma4_test(
         )
     Ry = _bound(output_bound, "output_bound")
     with np.errstate(over="ignore"):
-        y = resp._z[: resp._assembly.labels.noutputs] / UNIT
+        y = resp._samples.outputs
         largest = np.hypot.reduce(y, initial=0).max()
     if not largest <= Ry:
         raise ValueError(
@@ -195,7 +195,12 @@ def lemma4_test(
             f"{largest:.6g}"
         )
     one, two = resp.mode(first), resp.mode(second)
-    gap = np.subtract(*_padded(one._design.recursion.T2, two._design.recursion.T2))
+    gap = np.subtract(
+        *_padded(
+            _mode_design(resp._design, first).recursion.T2,
+            _mode_design(resp._design, second).recursion.T2,
+        )
+    )
     # C2 x* + D2 u = T2 y − r
     apart = gap @ y - np.subtract(*_padded(one.residuals, two.residuals))
     limit = one.threshold + two.threshold + Ry * _norm(gap)
@@ -298,7 +303,12 @@ def theorem4_condition_ii(obs: SmiseObserver, first: Any, second: Any) -> bool:
 
 def _design(obs: SmiseObserver, mode: Any) -> ModeDesign:
     check_observer(obs)
-    return obs._assembly.designs[obs.model.modes.find(mode)]
+    return _mode_design(obs._design, mode)
+
+
+def _mode_design(design: Design, mode: Any) -> ModeDesign:
+    engine = design.recursive("every quantity of control_smise.paper")
+    return engine.designs[design.model.modes.find(mode)]
 
 
 def _sample(k: int) -> int:

@@ -4,14 +4,10 @@ import functools
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from ..arrays import Array
-from ..logs import named
-from ..models import HiddenModeSystem
-from ..recursive.design.bank import steady_half_widths
+from ..labels import named
 from ..recursive.design.decomposition import paper_form
-from .assembly import Assembly
+from .design import Design
 
 
 class ModeObserver:
@@ -37,15 +33,12 @@ class ModeObserver:
         is scaled by its bounds, except for the method "paper".
     """
 
-    def __init__(self, assembly: Assembly, q: int) -> None:
-        self._assembly, self._q = assembly, q
-        design = assembly.designs[q]
-        self.name = assembly.labels.mode_names[q]
-        self.L, self.T2, self.gamma = (
-            design.recursion.L.copy(),
-            design.recursion.T2.copy(),
-            design.norm.gamma,
-        )
+    def __init__(self, whole: Design, q: int) -> None:
+        self._design, self._q = whole, q
+        design = whole.recursive("").designs[q]
+        self.name = whole.labels.mode_names[q]
+        self.L, self.T2 = design.recursion.L.copy(), design.recursion.T2.copy()
+        self.gamma = design.norm.gamma
         self.Ae = design.errors.state[: len(design.recursion.L)].copy()
         self.T1, self.V1, self.V2, self.M1, self.M2 = paper_form(
             design.plant,
@@ -58,8 +51,8 @@ class ModeObserver:
     @functools.cached_property
     def steady_half_widths(self) -> Array:
         """Each state's half-width once the initial error has died out."""
-        widths = steady_half_widths(self._assembly.bank.take(np.array([self._q])))
-        return named(widths[0], self._assembly.labels.state_labels)
+        widths = self._design.recursive("").half_widths(self._q)
+        return named(widths, self._design.labels.state_labels)
 
     def __repr__(self) -> str:
         return f"<ModeObserver {self.name}: gamma={self.gamma:.4g}>"
@@ -68,8 +61,8 @@ class ModeObserver:
 class ModeObservers(Sequence[ModeObserver]):
     """An observer's modes, by number or by name, each built when it is asked for."""
 
-    def __init__(self, model: HiddenModeSystem, assembly: Assembly) -> None:
-        self._modes, self._assembly = model.modes, assembly
+    def __init__(self, design: Design) -> None:
+        self._modes, self._design = design.model.modes, design
 
     def __len__(self) -> int:
         return self._modes.size
@@ -77,7 +70,7 @@ class ModeObservers(Sequence[ModeObserver]):
     def __getitem__(self, key: Any) -> Any:
         if isinstance(key, slice):
             return [self[q] for q in range(len(self))[key]]
-        return ModeObserver(self._assembly, self._modes.position(key))
+        return ModeObserver(self._design, self._modes.position(key))
 
     def __repr__(self) -> str:
         return f"<ModeObservers of length {len(self)}>"

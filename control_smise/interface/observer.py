@@ -1,5 +1,6 @@
 """The observer, and the function that designs it."""
 
+import copy
 from typing import Any, Literal
 
 import control as ct
@@ -11,11 +12,16 @@ from ..display.tables import Table
 from ..display.tables.observer import observer_table
 from ..logs import read_state
 from ..models import HiddenModeSystem
+from ..models.hypotheses import hypotheses
 from ..models.mode import check_plant
 from ..recursive.design.crossmode import attack_path, certain_amplitudes
+from ..recursive.design.mode import ModeDesign
+from ..recursive.engine import Options
+from ..results.labels import Labels
+from ..results.readings import sensings
 from ..sets import Bound, as_set
 from ..workers import MapLike, check_workers
-from .assembly import Assembly, assemble
+from .design import Design, recursive_engine
 from .iofunctions import IOFunctions
 from .modeobserver import ModeObservers
 from .sparse import sparse_attack_ss
@@ -42,13 +48,9 @@ class SmiseObserver(ct.NonlinearIOSystem):
     """
 
     def __init__(
-        self,
-        model: HiddenModeSystem,
-        method: str,
-        assembly: Assembly,
-        functions: IOFunctions,
-        name: str | None,
+        self, design: Design, functions: IOFunctions, name: str | None
     ) -> None:
+        model = design.model
         super().__init__(
             functions.update,
             functions.output,
@@ -58,8 +60,8 @@ class SmiseObserver(ct.NonlinearIOSystem):
             dt=model.dt,
             name=name,
         )
-        self.model, self.method, self._assembly = model, method, assembly
-        self.observers = ModeObservers(model, assembly)
+        self.model, self.method = copy.deepcopy(model), design.method
+        self._design, self.observers = design, ModeObservers(design)
 
     def initial_state(self, x0: ArrayLike = 0) -> Array:
         """Return the I/O system's state vector for an initial estimate.
@@ -73,7 +75,7 @@ class SmiseObserver(ct.NonlinearIOSystem):
         -------
         ndarray, shape (nstates,)
         """
-        estimate = read_state(self.model, x0)
+        estimate = read_state(self._design.labels, x0)
         return np.pad(estimate, (0, self.nstates - len(estimate)))
 
     def start(self, initial_state: ArrayLike = 0) -> Tracker:
@@ -88,7 +90,7 @@ class SmiseObserver(ct.NonlinearIOSystem):
         -------
         Tracker
         """
-        return Tracker(self._assembly, read_state(self.model, initial_state))
+        return Tracker(self._design, read_state(self._design.labels, initial_state))
 
     def attack_to_residual(self, true: Any, other: Any) -> ct.StateSpace:
         """Return the system from one mode's attack to another mode's residual.
@@ -111,7 +113,11 @@ class SmiseObserver(ct.NonlinearIOSystem):
         channels = self._channels(true)
         A, B, C, D = attack_path(*self._designs(true, other))
         return ct.ss(
-            *(A, B, C, D, self.model.dt),
+            A,
+            B,
+            C,
+            D,
+            self.dt,
             inputs=channels,
             outputs=[f"r[{i}]" for i in range(len(C))],
             remove_useless_states=False,
@@ -142,7 +148,7 @@ class SmiseObserver(ct.NonlinearIOSystem):
         channels : list of str
             The channels of `true`.
         """
-        channels, dt = self._channels(true), float(self.model.dt)
+        channels, dt = self._channels(true), float(self.dt)
         if omega is None:
             omega = np.pi / dt * np.logspace(-3, 0, 200)
         omega = np.ravel(finite_array(omega, "omega"))
@@ -150,7 +156,7 @@ class SmiseObserver(ct.NonlinearIOSystem):
             raise ValueError(
                 f"omega must be from 0 to the Nyquist frequency, {np.pi / dt:.6g}"
             )
-        bank = self._assembly.bank.take(np.array([self.model.modes.find(other)]))
+        bank = self._design.recursive("").bank_of(self._design.model.modes.find(other))
         attacked, tested = self._designs(true, other)
         return omega, certain_amplitudes(attacked, tested, bank, omega * dt), channels
 
@@ -170,11 +176,14 @@ class SmiseObserver(ct.NonlinearIOSystem):
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
 
-    def _designs(self, *modes: Any) -> list[Any]:
-        return [self._assembly.designs[self.model.modes.find(key)] for key in modes]
+    def _designs(self, *modes: Any) -> list[ModeDesign]:
+        return [
+            self._design.recursive("").designs[self._design.model.modes.find(key)]
+            for key in modes
+        ]
 
     def _channels(self, key: Any) -> list[str]:
-        mode = self.model.modes[self.model.modes.find(key)]
+        mode = self._design.model.modes[self._design.model.modes.find(key)]
         if not mode.channels:
             raise ValueError(f"mode {mode.name!r} has no attack channel")
         return list(mode.channels)
@@ -253,7 +262,7 @@ def smise_observer(
     >>> obs.input_labels, obs.output_labels
     (['y[0]', 'y[1]', 'y[2]', 'u[0]'], ['xhat[0]'])
     """
-    model = _model(sys, attack)
+    model = copy.deepcopy(_model(sys, attack))
     _check_options(method, bounds, prediction, window, workers)
     if model.nmodes > whole_number(max_modes, "max_modes"):
         raise ValueError(
@@ -262,14 +271,30 @@ def smise_observer(
             "pattern, or groups=, or raise the limit with max_modes=."
         )
     n, l = model.nstates, model.noutputs
-    sets = (
-        as_set(process_noise, n, "process_noise"),
-        as_set(sensor_noise, l, "sensor_noise"),
-        as_set(initial_error, n, "initial_error"),
+    labels = Labels.of(model)
+    modes = hypotheses(
+        model,
+        as_set(process_noise, n, "process_noise", labels.state_labels),
+        as_set(sensor_noise, l, "sensor_noise", labels.output_labels),
     )
-    assembly = assemble(model, sets, method, window, workers, progress)
-    functions = IOFunctions(assembly, bool(bounds), bool(prediction))
-    return SmiseObserver(model, method, assembly, functions, name)
+    options = Options(
+        initial_error=as_set(initial_error, n, "initial_error", labels.state_labels),
+        method=method,
+        window=window,
+    )
+    design = Design(
+        model=model,
+        labels=labels,
+        engine=recursive_engine(
+            model, modes, options, workers=workers, progress=progress
+        ),
+        sensings=sensings(modes[:-1]),
+        method=method,
+        memory=None,
+        lag=0,
+    )
+    functions = IOFunctions(design, bool(bounds), bool(prediction))
+    return SmiseObserver(design, functions, name)
 
 
 def check_observer(obs: Any) -> None:

@@ -7,24 +7,26 @@ import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, real_array, state_functions, whole_number
+from ..arrays import Array, real_array, whole_number
 from ..display.plots import smise_plot
 from ..display.tables.response import response_frame, response_table
 from ..errors import warn_of_lost_bounds, warn_of_violation
-from ..logs import Record, named, read_record, read_state
+from ..labels import named, read_directions
+from ..logs import Record, read_record, read_state
 from ..logs.inputs import is_default
 from ..logs.record import is_whole_record
-from ..progress import progress_bar
-from ..recursive.design.bank import Bank
-from ..recursive.runtime.filters import Estimates, scaled_signals
-from ..recursive.runtime.fusion import boxes, centres, inside
-from ..recursive.runtime.replay import LinearBounds, replay
-from ..recursive.runtime.run import Run
+from ..results.engine import ModeSets
+from ..results.fusion import centres, inside
+from ..results.readings import honest_readings
+from ..results.response import Response
+from ..results.verdict import Interval, Samples
+from .batch import final_columns, on_own_samples, run_record
+from .design import Design
 from .moderesponse import ModeResponse
 from .observer import SmiseObserver, check_observer
 
 
-class SmiseResponse:
+class SmiseResponse(Response):
     """Guaranteed sets over a record; the result of `smise_response`.
 
     Signals are (signal, time) arrays that can be indexed by name. What is not known
@@ -52,44 +54,42 @@ class SmiseResponse:
     """
 
     def __init__(
-        self, obs: SmiseObserver, record: Record, initial_state: Array, progress: bool
+        self, design: Design, record: Record, initial_state: Array, progress: bool
     ) -> None:
-        self._assembly, self._modes = obs._assembly, obs.model.modes
-        self._initial_state = initial_state
-        self._z = scaled_signals(record.outputs, record.inputs)
+        labels = design.labels
+        self._design, self._initial_state = design, initial_state
+        self._samples = Samples(outputs=record.outputs, inputs=record.inputs)
+        run = design.engine.start(initial_state)
+        self._verdict = verdict = run_record(run, self._samples, labels, progress)
+
+        self.method, self.memory, self.lag = design.method, design.memory, design.lag
+        self.modes = self._modes = design.model.modes
+        self.state_labels = list(labels.state_labels)
+        self.attack_labels = list(labels.attack_labels)
+        self.output_labels = list(labels.output_labels)
+        self.input_labels = list(labels.input_labels)
+        self.mode_names = list(labels.mode_names)
         self.time, self.stamps = record.time, record.stamps
-        labels, N = self._assembly.labels, len(self.time)
-        self.state_labels, self.attack_labels, self.mode_names = map(list, labels[3:])
+        self.outputs = named(record.outputs.copy(), self.output_labels)
+        self.inputs = named(record.inputs.copy(), self.input_labels)
+        self.missing = named(np.isnan(record.outputs), self.output_labels)
 
-        states = np.empty((3, len(self.state_labels), N))
-        # Sample k tells of d[k-1], so there is a spare column at each end.
-        attacks = np.empty((2, len(self.attack_labels), N + 1))
-        attacks[0, :, N], attacks[1, :, N] = -np.inf, np.inf
-        compatible = np.zeros((len(self.mode_names), N), bool)
-        compromised = np.empty((len(self.attack_labels), N), bool)
-        self.alarm = np.empty(N, bool)
-        run = Run.start(self._assembly.roster, self._assembly.bank, initial_state)
-        with progress_bar("estimating", N, "sample", progress) as bar:
-            for samples, verdict in run.blocks(self._z):
-                states[..., samples], attacks[..., samples] = verdict[:3], verdict[3:5]
-                compatible[verdict.modes, samples] = verdict.compatible
-                self.alarm[samples] = verdict.alarm
-                compromised[:, samples] = verdict.compromised
-                bar.update(len(verdict.alarm))
+        self.states = named(verdict.centre, self.state_labels)
+        self.state_lower = named(verdict.states.lower, self.state_labels)
+        self.state_upper = named(verdict.states.upper, self.state_labels)
+        attacks = on_own_samples(verdict.attacks)
+        self.attacks = named(centres(attacks), self.attack_labels)
+        self.attack_lower = named(attacks.lower, self.attack_labels)
+        self.attack_upper = named(attacks.upper, self.attack_labels)
 
-        self.states, self.state_lower, self.state_upper = (
-            named(signal, self.state_labels) for signal in states
-        )
-        lower, upper = attacks[..., 1:]
-        self.attacks, self.attack_lower, self.attack_upper = (
-            named(signal, self.attack_labels)
-            for signal in (centres(lower, upper), lower, upper)
-        )
-        self.compatible = named(compatible, self.mode_names)
-        self.compromised = named(compromised, self.attack_labels)
-        self._lifetimes = np.count_nonzero(compatible, axis=1)
-        end = self._lifetimes.max()
-        self.violation_time = float(self.time[end]) if end < N else None
+        found = verdict.findings
+        self.compatible = named(found.compatible, self.mode_names)
+        self.compromised = named(found.compromised, self.attack_labels)
+        self.alarm, self.violated = found.alarm, found.violated
+        self.since = verdict.since
+        self.violation_time = None
+        if found.violated.any():
+            self.violation_time = float(self.time[found.violated.argmax()])
 
     def mode(self, q: Any) -> ModeResponse:
         """Compute one mode's own estimates and residuals.
@@ -103,14 +103,13 @@ class SmiseResponse:
         -------
         ModeResponse
         """
-        q = self._modes.find(q)
         return ModeResponse(
-            self._assembly,
-            q,
-            self.time,
-            self._initial_state,
-            self._z,
-            self._lifetimes[q],
+            self._design,
+            self.modes.find(q),
+            time=self.time,
+            initial_state=self._initial_state,
+            samples=self._samples,
+            verdict=self._verdict,
         )
 
     def contains(self, states: ArrayLike) -> Array:
@@ -138,11 +137,13 @@ class SmiseResponse:
                 f"expected shape {shape}, found {x.shape}"
             )
         x = x.reshape(shape)
-        result = ~np.isnan(x.max(axis=0))
-        for samples, _, estimates, alive in self._replay(self._lifetimes):
-            box = estimates.centre[:, : len(x)], estimates.half_width[:, : len(x)]
-            result[samples] = inside(*box, alive, x[:, samples])
-        return result
+        result = np.zeros(len(self.time), bool)
+        for sets in self._replay(slice(0, len(self.time))):
+            samples, kept = final_columns(sets.samples)
+            result[samples] = inside(sets.boxes(), sets.alive, x[:, sets.samples])[kept]
+        return np.where(
+            self._verdict.findings.violated, ~np.isnan(x).any(axis=0), result
+        )
 
     def interval(self, c: ArrayLike) -> tuple[Array, Array]:
         """Return guaranteed bounds on a linear function ``c @ x`` of the state.
@@ -158,13 +159,24 @@ class SmiseResponse:
         -------
         lower, upper : ndarray, shape (N,) or (functions, N)
         """
-        C = state_functions(c, len(self.state_labels))
-        upper = np.full((len(C), len(self.time)), np.inf)
-        lower, bounds = -upper, None
-        for samples, bank, estimates, alive in self._replay(self._lifetimes):
-            bounds = bounds or LinearBounds(bank, C)
-            lower[:, samples], upper[:, samples] = bounds(bank, estimates, alive)
-        return (lower[0], upper[0]) if np.ndim(c) < 2 else (lower, upper)
+        C, single = read_directions(c, self._design.labels.state_labels)
+        lower, upper = self._interval(C)
+        return (lower[0], upper[0]) if single else (lower, upper)
+
+    def output_bounds(self) -> tuple[Array, Array]:
+        """Return guaranteed bounds on what honest sensors would have read.
+
+        That is ``C x + D u + v``, for the true state and with no attack added. A
+        reading outside them has been attacked.
+
+        Returns
+        -------
+        lower, upper : ndarray, shape (sensors, N)
+        """
+        lower, upper = honest_readings(
+            self._design.sensings, self._samples, self._verdict, self._interval
+        )
+        return named(lower, self.output_labels), named(upper, self.output_labels)
 
     def boxes(self, k: int) -> tuple[Array, Array, Array]:
         """Return the box of each mode that survives at one sample.
@@ -183,12 +195,14 @@ class SmiseResponse:
         N, n = len(self.time), len(self.state_labels)
         if not -N <= whole_number(k, "k") < N:
             raise ValueError(f"sample {k} is out of range: there are {N}")
-        living = self._lifetimes > k % N
-        lower = upper = np.zeros((0, n, 1))
-        for samples, _, estimates, _ in self._replay(living * (k % N + 1)):
-            if samples.stop > k % N:
-                lower, upper = boxes(estimates, slice(n))
-        return living.nonzero()[0], lower[..., -1], upper[..., -1]
+        k %= N
+        modes, lower, upper = np.zeros(0, int), np.zeros((0, n)), np.zeros((0, n))
+        for sets in self._replay(slice(k, k + 1)):
+            if (columns := np.flatnonzero(sets.samples == k)).size:
+                living = sets.alive[:, columns[-1]]
+                modes = sets.modes[living]
+                lower, upper = (side[living, :, columns[-1]] for side in sets.boxes())
+        return modes, lower, upper
 
     def plot(self, *args: Any, **kwargs: Any) -> ct.ControlPlot:
         """Plot the state and attack bands, and which modes survive.
@@ -219,17 +233,19 @@ class SmiseResponse:
     def _repr_html_(self) -> str:
         return response_table(self)._repr_html_()
 
-    def _replay(
-        self, lifetimes: Array
-    ) -> Iterator[tuple[slice, Bank, Estimates, Array]]:
-        """Run the modes again for so many samples each, and say which are alive."""
-        for samples, part, estimates in replay(
-            self._assembly.bank, self._initial_state, self._z, lifetimes
-        ):
-            alive = lifetimes[part.numbers, None] > np.arange(
-                samples.start, samples.stop
-            )
-            yield samples, part, estimates, alive
+    def _interval(self, C: Array) -> Interval:
+        lower, upper = bounds = Interval.unbounded((len(C), len(self.time)))
+        for sets in self._replay(slice(0, len(self.time))):
+            samples, kept = final_columns(sets.samples)
+            found = sets.interval(C)
+            lower[:, samples] = found.lower[:, kept]
+            upper[:, samples] = found.upper[:, kept]
+        return bounds
+
+    def _replay(self, wanted: slice) -> Iterator[ModeSets]:
+        return self._design.engine.replay(
+            self._initial_state, self._samples, self._verdict, wanted
+        )
 
 
 def smise_response(
@@ -291,8 +307,10 @@ def smise_response(
         timepts = data
     elif is_whole_record(timepts) and outputs is not None and is_default(initial_state):
         initial_state, outputs = outputs, None
-    record = read_record(obs.model, timepts, outputs, inputs, transpose)
-    resp = SmiseResponse(obs, record, read_state(obs.model, initial_state), progress)
+    record = read_record(obs._design.model, timepts, outputs, inputs, transpose)
+    resp = SmiseResponse(
+        obs._design, record, read_state(obs._design.labels, initial_state), progress
+    )
     lost = np.isinf(np.asarray(resp.state_upper)).any(axis=0)
     if resp.violation_time is not None:
         warn_of_violation(resp.violation_time, stacklevel=2)

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from ..arrays import Array
 
 
@@ -10,6 +12,11 @@ class Interval(NamedTuple):
 
     lower: Array
     upper: Array
+
+    @classmethod
+    def unbounded(cls, shape: int | tuple[int, ...]) -> "Interval":
+        """Return bounds that say nothing."""
+        return cls(np.full(shape, -np.inf), np.full(shape, np.inf))
 
 
 class Samples(NamedTuple):

@@ -6,148 +6,238 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
+from ...results.engine import Step
+from ...results.fusion import Slots, centres, findings
+from ...results.verdict import Findings, Interval, Samples, Verdict
 from ..allowances import UNIT
 from ..design.bank import Bank, select
 from .elimination import survivors
-from .filters import MISSING, Estimates, Memory, advance, initial_memory, window_length
-from .fusion import (
-    Roster,
-    Slots,
-    blamed_for_gaps,
-    centres,
-    fuse_attacks,
-    hull,
-    run_open_loop,
+from .filters import (
+    Memory,
+    advance,
+    initial_memory,
+    scaled_signals,
+    window_length,
 )
+from .fusion import Roster, attacks_of, box_around
+from .sets import BankSets, LinearBounds
 
 # The numbers in a block's main array, and the most samples in a block.
 _BLOCK_NUMBERS = 300_000
 _BLOCK_SAMPLES = 256
 
 
-class Verdict(NamedTuple):
-    """The fused results over a block. The attack at sample k is d[k-1]."""
+class Crew(NamedTuple):
+    """The modes that are being stepped. It changes only when some are dropped."""
 
-    states: Array
-    state_lower: Array
-    state_upper: Array
-    attack_lower: Array
-    attack_upper: Array
-    alarm: Array
+    roster: Roster
+    bank: Bank
+    slots: Slots
+    modes: int
+    """The number of the bank's rows that are modes of the model."""
+    packable: bool
+    """Whether eliminated modes are kept, so that the run's size stays the same."""
+    functions: dict[bytes, LinearBounds]
+
+    @classmethod
+    def of(cls, roster: Roster, bank: Bank, packable: bool) -> "Crew":
+        """Return the crew of a bank, or of what is left of one."""
+        return cls(
+            roster=roster,
+            bank=bank,
+            slots=Slots.of(roster.channels[bank.numbers], len(roster.naming.nameable)),
+            modes=int((bank.numbers < roster.nmodes).sum()),
+            packable=packable,
+            functions={},
+        )
+
+
+class Evidence(NamedTuple):
+    """What the samples so far have proved. None of it is ever taken back."""
+
+    alarm: bool
     compromised: Array
-    modes: Array
-    """The numbers of the modes that were stepped; the others are eliminated."""
-    compatible: Array
+    alive: Array
+    proved: Array
+    """For each row of the bank, its channels that were attacked if it is true."""
 
 
 class Run(NamedTuple):
     """A bank and all that it remembers. A step returns a new run and spares this."""
 
-    roster: Roster
-    bank: Bank
-    slots: Slots
+    crew: Crew
     sample: int
     """The number of samples so far."""
     centre: Array
     last: Array
     """The last sample's signals."""
-    alarm: bool
-    compromised: Array
-    alive: Array
-    proved: Array
+    evidence: Evidence
     memory: Memory
 
     @classmethod
-    def start(cls, roster: Roster, bank: Bank, state: Array) -> "Run":
+    def start(cls, roster: Roster, bank: Bank, state: Array, packable: bool) -> "Run":
         """Return the run before sample 0, from an initial estimate."""
         modes = len(bank.numbers)
         return cls(
-            *(roster, bank.fork(), Slots.of(roster, bank), 0, state),
-            np.zeros(bank.rounding.signal.shape[1] // 2),
-            False,
-            np.zeros(len(roster.nameable), bool),
-            np.ones(modes, bool),
-            np.zeros((modes, bank.nchannels), bool),
-            initial_memory(bank, state),
+            crew=Crew.of(roster, bank.fork(), packable),
+            sample=0,
+            centre=state,
+            last=np.zeros(bank.rounding.signal.shape[1] // 2),
+            evidence=Evidence(
+                alarm=False,
+                compromised=np.zeros(len(roster.naming.nameable), bool),
+                alive=np.ones(modes, bool),
+                proved=np.zeros((modes, bank.nchannels), bool),
+            ),
+            memory=initial_memory(bank, state),
         )
+
+    @property
+    def block(self) -> int:
+        """The most samples that the next step may take."""
+        return block_size(self.crew.bank, self.sample)
 
     @property
     def violated(self) -> bool:
         """Whether every mode has been eliminated."""
-        return not self.alive[: self.slots.modes].any()
-
-    @property
-    def last_inputs(self) -> Array:
-        """The last known inputs, in the user's units."""
-        return self.last[self.bank.trusted.shape[1] :] / UNIT
+        return not self.evidence.alive[: self.crew.modes].any()
 
     @np.errstate(all="ignore")
-    def step(self, z: Array) -> tuple["Run", Verdict, Estimates]:
-        """Take a block of at most `block_size` samples, from `scaled_signals`."""
-        roster, bank, slots = self[:3]
+    def step(self, samples: Samples) -> Step:
+        """Take at most `block` samples."""
+        crew, z = self.crew, scaled_signals(samples.outputs, samples.inputs)
+        bank, modes, count = crew.bank, crew.modes, z.shape[1]
         memory, estimates = advance(bank, self.memory, self.sample, self.last, z)
-        alive = survivors(bank, estimates, z, self.alive)
-        n, modes = bank.nstates, slots.modes
-        lower, upper = hull(
-            estimates.centre[:modes, :n],
-            estimates.half_width[:modes, :n],
+        alive = survivors(bank, estimates, z, self.evidence.alive)
+        states = box_around(
+            estimates.centre[:modes, : bank.nstates],
+            estimates.half_width[:modes, : bank.nstates],
             alive[:modes],
         )
-        centre = centres(lower, upper)
+        centre = self._centre(states, z)
+        attacks, proved = attacks_of(
+            crew.roster.naming,
+            crew.slots,
+            bank,
+            estimates,
+            z,
+            alive[:modes],
+            self.evidence.proved,
+        )
+        found = self._findings(alive, attacks.named)
+        run = Run(
+            crew=crew,
+            sample=self.sample + count,
+            centre=centre[:, -1].copy(),
+            last=z[:, -1].copy(),
+            evidence=Evidence(
+                alarm=bool(found.alarm[-1]),
+                compromised=found.compromised[:, -1].copy(),
+                alive=alive[:, -1],
+                proved=proved,
+            ),
+            memory=memory,
+        )
+        verdict = Verdict(
+            samples=np.arange(self.sample, run.sample),
+            centre=centre,
+            states=states,
+            attacks=attacks.bounds,
+            findings=found,
+            since=np.zeros(count, int),
+        )
+        sets = BankSets(
+            bank=bank,
+            estimates=estimates,
+            alive=alive[:modes],
+            functions=crew.functions,
+        )
+        return Step(
+            run=run if crew.packable else run._compacted(), verdict=verdict, sets=sets
+        )
+
+    def with_inputs(self, inputs: Array) -> "Run":
+        """Replace the last sample's inputs, of which none that D uses may change."""
+        outputs = self.last[: len(self.last) - len(inputs)]
+        return self._replace(last=np.concatenate([outputs, inputs * UNIT]))
+
+    def finish(self) -> Iterator[Step]:
+        """Yield nothing, since no sample is held back."""
+        return iter(())
+
+    def prediction(self) -> Array:
+        """Return the attack-free plant's next state, from the last estimate."""
+        if not self.sample:
+            return self.centre
+        inputs = self.last[self.crew.bank.trusted.shape[1] :] / UNIT
+        return self.crew.roster.plant.next(self.centre, inputs)
+
+    def pack(self) -> Array:
+        """Return the vector of a packable run. It begins with x̂.
+
+        The sample count is negated, so that no run's vector is one number repeated.
+        Such a vector, which is what the toolbox makes of a scalar initial state,
+        stands for a run that has not started.
+        """
+        evidence = self.evidence
+        head = [
+            self.centre,
+            np.array([-self.sample, evidence.alarm]),
+            self.last,
+            evidence.compromised,
+            ~evidence.alive,
+        ]
+        parts = [evidence.proved, *self.memory]
+        if not evidence.alive.all():
+            # What an eliminated mode computes from hostile data is of no use.
+            parts = [np.where(evidence.alive, part.T, 0).T for part in parts]
+        return np.concatenate(head + [part.ravel() for part in parts], dtype=float)
+
+    def _centre(self, states: Interval, z: Array) -> Array:
+        """Return the middle of a block's bounds, or a prediction where it has none."""
+        centre = centres(states)
         if not self.sample:
             centre[:, 0] = self.centre
         elif np.isnan(centre).any():
-            inputs = np.column_stack([self.last, z[:, :-1]])[bank.trusted.shape[1] :]
-            run_open_loop(roster, centre, self.centre, inputs / UNIT)
+            before = np.column_stack([self.last, z[:, :-1]])
+            inputs = before[self.crew.bank.trusted.shape[1] :] / UNIT
+            self.crew.roster.plant.fill(centre, self.centre, inputs)
+        return centre
 
-        proved = np.repeat(self.proved[..., None], z.shape[1], axis=2)
-        if z.max() == MISSING:
-            proved |= blamed_for_gaps(bank, z)
-        attack_lower, attack_upper, named, proved = fuse_attacks(
-            roster, slots, bank, estimates, alive, proved
+    def _findings(self, alive: Array, named: Array) -> Findings:
+        """Return what a block proves, together with all that was proved before."""
+        roster, numbers, modes = (
+            self.crew.roster,
+            self.crew.bank.numbers,
+            self.crew.modes,
         )
-        alarm = self.alarm | (roster.covers_plant & named.any(axis=0))
-        alarm |= ~alive[roster.alarming[bank.numbers]].all(axis=0)
-        alarm = np.logical_or.accumulate(alarm)
-        if roster.sole:
-            named |= alarm & alive[:modes].any(axis=0)
-        named = np.logical_or.accumulate(named, axis=1) | self.compromised[:, None]
+        refuted = np.asarray(~alive[roster.alarming[numbers]].all(axis=0))
+        refuted |= self.evidence.alarm
+        compatible = np.zeros((roster.nmodes, alive.shape[1]), bool)
+        compatible[numbers[:modes]] = alive[:modes]
+        named = named | self.evidence.compromised[:, None]
+        if named.shape[1] > 1:
+            named = np.logical_or.accumulate(named, axis=1)
+        found = findings(roster.naming, compatible, named, refuted, roster.covers_plant)
+        if roster.naming.sole:
+            named = np.logical_or.accumulate(found.compromised, axis=1)
+            return found._replace(compromised=named)
+        return found
 
-        run = Run(
-            *(roster, bank, slots, self.sample + z.shape[1], centre[:, -1].copy()),
-            *(z[:, -1].copy(), bool(alarm[-1]), named[:, -1].copy()),
-            *(alive[:, -1], proved, memory),
-        )
-        verdict = Verdict(
-            *(centre, lower, upper, attack_lower, attack_upper, alarm, named),
-            *(bank.numbers[:modes], alive[:modes]),
-        )
-        return run, verdict, estimates
-
-    def compacted(self) -> "Run":
+    def _compacted(self) -> "Run":
         """Drop the eliminated modes, once there are enough to pay for the copy."""
-        count = max(int(self.alive.sum()), 1)
-        if count > 0.75 * len(self.alive):
+        crew, alive = self.crew, self.evidence.alive
+        if max(int(np.count_nonzero(alive)), 1) > 0.75 * len(alive):
             return self
-        kept = self.alive.nonzero()[0] if self.alive.any() else np.zeros(1, int)
-        bank = self.bank.take(kept)
+        kept = alive.nonzero()[0] if alive.any() else np.zeros(1, int)
+        smaller = Crew.of(crew.roster, crew.bank.take(kept), packable=False)
         return self._replace(
-            bank=bank,
-            slots=Slots.of(self.roster, bank),
-            alive=self.alive[kept],
-            proved=self.proved[kept],
+            crew=smaller._replace(functions=crew.functions),
+            evidence=self.evidence._replace(
+                alive=alive[kept], proved=self.evidence.proved[kept]
+            ),
             memory=select(self.memory, kept),
         )
-
-    def blocks(self, z: Array) -> Iterator[tuple[slice, Verdict]]:
-        """Run a whole record, and yield each block's samples and results."""
-        run = self
-        while run.sample < z.shape[1]:
-            stop = min(run.sample + block_size(run.bank, run.sample), z.shape[1])
-            samples = slice(run.sample, stop)
-            run, verdict, _ = run.step(z[:, samples])
-            run = run.compacted()
-            yield samples, verdict
 
 
 def block_size(bank: Bank, sample: int) -> int:

@@ -1,0 +1,90 @@
+"""Feed an engine a whole record, and gather a column for each sample."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..arrays import Array
+from ..progress import progress_bar
+from ..results.engine import Run, Step
+from ..results.labels import Labels
+from ..results.verdict import Findings, Interval, Samples, Verdict
+
+
+def run_record(run: Run, samples: Samples, labels: Labels, progress: bool) -> Verdict:
+    """Return the verdict on a record, whose column k is of sample k."""
+    count = samples.outputs.shape[1]
+    whole = _blank(labels, count)
+    with progress_bar("estimating", count, "sample", progress) as bar:
+        for step in steps(run, samples):
+            columns, kept = final_columns(step.verdict.samples)
+            for target, source in zip(
+                _arrays(whole), _arrays(step.verdict), strict=True
+            ):
+                target[..., columns] = source[..., kept]
+            bar.update(step.run.sample - run.sample)
+            run = step.run
+    return whole
+
+
+def steps(run: Run, samples: Samples) -> Iterator[Step]:
+    """Yield the steps of a run that has not started, and then those held back."""
+    outputs, inputs, accuracy = samples
+    while run.sample < outputs.shape[1]:
+        block = np.s_[:, run.sample : run.sample + run.block]
+        step = run.step(
+            Samples(
+                outputs=outputs[block],
+                inputs=inputs[block],
+                accuracy=None if accuracy is None else accuracy[block],
+            )
+        )
+        yield step
+        run = step.run
+    yield from run.finish()
+
+
+def final_columns(samples: Array) -> tuple[slice, slice]:
+    """Return the samples that some columns are of, and the last column of each.
+
+    The samples are consecutive, but for sample 0, which a lag repeats.
+    """
+    if not len(samples):
+        return slice(0), slice(0)
+    first, stop = int(samples[0]), int(samples[-1]) + 1
+    return slice(first, stop), slice(len(samples) - (stop - first), None)
+
+
+def on_own_samples(attacks: Interval) -> Interval:
+    """Return bounds on d[k] in column k, from a verdict's on d[k-1]."""
+    lower, upper = moved = Interval.unbounded(attacks.lower.shape)
+    lower[:, :-1], upper[:, :-1] = attacks.lower[:, 1:], attacks.upper[:, 1:]
+    return moved
+
+
+def _blank(labels: Labels, count: int) -> Verdict:
+    states = len(labels.state_labels), count
+    channels = len(labels.attack_labels), count
+    return Verdict(
+        samples=np.arange(count),
+        centre=np.zeros(states),
+        states=Interval.unbounded(states),
+        attacks=Interval.unbounded(channels),
+        findings=Findings(
+            compatible=np.zeros((len(labels.mode_names), count), bool),
+            alarm=np.zeros(count, bool),
+            compromised=np.zeros(channels, bool),
+            violated=np.zeros(count, bool),
+        ),
+        since=np.zeros(count, int),
+    )
+
+
+def _arrays(verdict: Verdict) -> list[Array]:
+    return [
+        verdict.centre,
+        *verdict.states,
+        *verdict.attacks,
+        *verdict.findings,
+        verdict.since,
+    ]

@@ -1,0 +1,142 @@
+"""The recursive observer as an `Engine`: its design, and the ways to run it."""
+
+import functools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..models.hypotheses import Hypothesis
+from ..results.fusion import OpenLoop, channel_table
+from ..results.roster import Naming
+from ..results.verdict import Samples, Verdict
+from ..sets import BoundedSet
+from ..workers import Workers
+from .design.bank import Bank, steady_half_widths
+from .design.build import Problem, design_modes
+from .design.mode import ModeDesign
+from .design.noise import common_noise
+from .design.stacking import stack_modes
+from .runtime.filters import scaled_signals
+from .runtime.fusion import Roster
+from .runtime.packing import unpack
+from .runtime.replay import replay
+from .runtime.run import Run
+from .runtime.sets import BankSets, LinearBounds
+from .runtime.single import SingleMode
+
+
+class Options(NamedTuple):
+    """What the user chooses for a recursive observer."""
+
+    initial_error: BoundedSet
+    method: str
+    window: int | None
+
+
+class NoObserver(Exception):
+    """Some modes cannot be designed; `reasons` says why, by the mode's number."""
+
+    def __init__(self, reasons: dict[int, str]) -> None:
+        super().__init__(reasons)
+        self.reasons = reasons
+
+
+class RecursiveEngine:
+    """A designed bank. The attack-free plant follows the modes, if it has a design."""
+
+    def __init__(self, designs: list[ModeDesign], bank: Bank, roster: Roster) -> None:
+        self.designs, self.bank, self.roster = designs, bank, roster
+
+    def start(self, initial_state: Array, packable: bool = False) -> Run:
+        """Return the run before sample 0."""
+        return Run.start(self.roster, self.bank, initial_state, packable)
+
+    def unpack(self, vector: Array) -> Run:
+        """Return the packable run that a vector stands for."""
+        return unpack(vector, self._fresh)
+
+    def replay(
+        self, initial_state: Array, samples: Samples, verdict: Verdict, wanted: slice
+    ) -> Iterator[BankSets]:
+        """Run the modes again that survive into the `wanted` samples."""
+        first, stop, _ = wanted.indices(len(verdict.samples))
+        lifetimes = np.count_nonzero(verdict.findings.compatible, axis=1)
+        needed = np.where(lifetimes > first, np.minimum(lifetimes, stop), 0)
+        z = scaled_signals(samples.outputs, samples.inputs)
+        functions: dict[bytes, LinearBounds] = {}
+        for block, part, estimates in replay(self.bank, initial_state, z, needed):
+            if block.stop > first:
+                columns = np.arange(block.start, block.stop)
+                yield BankSets(
+                    bank=part,
+                    estimates=estimates,
+                    alive=lifetimes[part.numbers, None] > columns,
+                    functions=functions,
+                )
+
+    def replay_mode(self, q: int, initial_state: Array, samples: Samples) -> SingleMode:
+        """Run one mode by itself over a whole record."""
+        z = scaled_signals(samples.outputs, samples.inputs)
+        return SingleMode(self.designs[q], self.bank_of(q), initial_state, z)
+
+    def half_widths(self, q: int) -> Array:
+        """Return a mode's state half-widths once the initial error has died out."""
+        return np.asarray(steady_half_widths(self.bank_of(q))[0])
+
+    def bank_of(self, q: int) -> Bank:
+        """Return the bank of one mode."""
+        return self.bank.take(np.array([q]))
+
+    @functools.cached_property
+    def _fresh(self) -> Run:
+        return self.start(np.zeros(self.bank.nstates), packable=True)
+
+
+def design_recursive(
+    hypotheses: list[Hypothesis],
+    naming: Naming,
+    options: Options,
+    *,
+    workers: Workers,
+    progress: bool,
+) -> RecursiveEngine:
+    """Design every mode and stack them, or raise `NoObserver`."""
+    count = len(hypotheses) - 1
+    noises = common_noise(
+        [(mode.process, mode.sensor, options.initial_error) for mode in hypotheses]
+    )
+    problems = [
+        Problem(plant=mode.plant, noise=noise, plain=mode.plain)
+        for mode, noise in zip(hypotheses, noises, strict=True)
+    ]
+    outcomes = design_modes(problems, options.method, workers, progress)
+    reasons = {
+        q: why for q, why in outcomes.items() if isinstance(why, str) and q < count
+    }
+    if reasons:
+        raise NoObserver(reasons)
+    found = [outcomes[q] for q in range(count + 1)]
+    designs, taps = zip(
+        *(pair for pair in found if not isinstance(pair, str)), strict=True
+    )
+    nested = len(designs) > count and all(mode.plain for mode in hypotheses)
+    feedthrough = np.unique(np.hstack([mode.plant.H for mode in hypotheses]), axis=1)
+    paper = options.method == "paper"
+    with np.errstate(under="ignore"):
+        bank = stack_modes(
+            designs, taps, paper, nested, feedthrough, options.window, progress
+        )
+    stepped, base = hypotheses[: len(designs)], hypotheses[-1].plant
+    alarming = np.array([mode.plain for mode in stepped])
+    roster = Roster(
+        nmodes=count,
+        channels=channel_table([mode.channels for mode in stepped]),
+        alarming=alarming,
+        # The last term: a plant with no observer of its own has no other alarm.
+        covers_plant=bool(alarming[:count].any()) or len(stepped) == count,
+        naming=naming,
+        plant=OpenLoop(A=base.A, B=base.B),
+    )
+    return RecursiveEngine(list(designs), bank, roster)

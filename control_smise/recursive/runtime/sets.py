@@ -1,0 +1,109 @@
+"""The modes' own sets over a block: their boxes, and bounds in any direction."""
+
+import functools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Array, unit_rows
+from ...results.verdict import Interval
+from ..design.bank import Bank
+from ..design.schedule import Schedule
+from ..design.support import Functional
+from .filters import Estimates
+from .fusion import box_around, own_boxes
+
+# The number of different arguments of `interval` whose bounds are kept.
+_FUNCTIONS = 32
+
+
+class BankSets(NamedTuple):
+    """The `ModeSets` of a block. The bank's first ``len(alive)`` rows are modes."""
+
+    bank: Bank
+    estimates: Estimates
+    alive: Array
+    functions: dict[bytes, "LinearBounds"]
+    """A cache that the blocks of one run share, the latest used last."""
+
+    @property
+    def samples(self) -> Array:
+        """The number of the sample that each column is of."""
+        return self.estimates.first + np.arange(self.alive.shape[1])
+
+    @property
+    def modes(self) -> Array:
+        """The numbers of the modes that were stepped."""
+        return self.bank.numbers[: len(self.alive)]
+
+    def boxes(self) -> Interval:
+        """Return each mode's box on the state."""
+        return self.deferred_boxes()()
+
+    def deferred_boxes(self) -> Callable[[], Interval]:
+        """Return `boxes` as a function that keeps neither the bank nor a history."""
+        states = np.s_[: len(self.alive), : self.bank.nstates]
+        return functools.partial(
+            own_boxes, self.estimates.centre[states], self.estimates.half_width[states]
+        )
+
+    def interval(self, C: Array) -> Interval:
+        """Return bounds on ``C @ x`` over the survivors."""
+        functions = self.functions
+        bounds = functions.pop(C.tobytes(), None)
+        if bounds is None or not bounds.serves(self.bank):
+            bounds = LinearBounds(self.bank, C)
+        functions[C.tobytes()] = bounds
+        if len(functions) > _FUNCTIONS:
+            del functions[next(iter(functions))]
+        return bounds(self.bank, self.estimates, self.alive)
+
+
+class LinearBounds:
+    """Each mode's interval for some linear functions ``C @ x`` of the state."""
+
+    def __init__(self, bank: Bank, C: Array) -> None:
+        # The allowance for underflow holds for weights near 1.
+        C, self._exponents = unit_rows(C)
+        self._C, self._numbers = C, bank.numbers
+        modes, rows, n = bank.state.shape
+        direct = np.tile(C @ np.eye(n, rows), (modes, 1, 1))
+        functionals = [Functional.of(direct)]
+        if bank.correction:
+            functionals.append(Functional(direct, C @ bank.correction.taps[:, :, :n]))
+        self._schedules = [Schedule(bank.paths, f, bank.tail) for f in functionals]
+
+    def serves(self, bank: Bank) -> bool:
+        """Say whether every mode of a bank is still held."""
+        held = self._numbers
+        return bank.numbers is held or bool(np.isin(bank.numbers, held).all())
+
+    @np.errstate(all="ignore")
+    def __call__(self, bank: Bank, estimates: Estimates, alive: Array) -> Interval:
+        """Return a block's bounds over the living modes; some may have been dropped."""
+        if len(bank.numbers) < len(self._numbers):
+            kept = np.searchsorted(self._numbers, bank.numbers)
+            self._schedules = [schedule.take(kept) for schedule in self._schedules]
+            self._numbers = bank.numbers
+        C, n, k, plain = self._C, bank.nstates, estimates.first, estimates.plain
+        count = plain.shape[2]
+        rounding = (
+            bank.rounding.rows[..., None] * estimates.history.rho[:, None, -count:]
+        )
+        # Twice the rounding covers that of the products with C as well.
+        centre = C @ estimates.centre[:, :n]
+        half_width = np.abs(C) @ (estimates.half_width[:, :n] + rounding[:, :n])
+        candidates = [
+            (plain, rounding),
+            (estimates.corrected, estimates.corrected_rounding),
+        ]
+        for schedule, (values, slack) in zip(self._schedules, candidates, strict=False):
+            assert values is not None and slack is not None
+            narrower = schedule.at(k, k + count) + 2 * np.abs(C) @ slack[:, :n]
+            use = narrower < half_width
+            centre = np.where(use, C @ values[:, :n], centre)
+            half_width = np.where(use, narrower, half_width)
+        lower, upper = box_around(centre[: len(alive)], half_width[: len(alive)], alive)
+        lower, upper = (np.ldexp(M, self._exponents) for M in (lower, upper))
+        return Interval(np.nextafter(lower, -np.inf), np.nextafter(upper, np.inf))

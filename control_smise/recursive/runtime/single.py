@@ -1,0 +1,89 @@
+"""One mode's filter on a whole record, with the paper's residuals and radii."""
+
+import numpy as np
+
+from ...arrays import EPS, Array
+from ...results.verdict import Interval
+from ..allowances import UNIT
+from ..design.bank import Bank, NormTest
+from ..design.mode import ModeDesign
+from ..design.thresholds import radius_schedule
+from .elimination import norm_threshold
+from .fusion import own_boxes
+from .replay import replay
+
+
+class SingleMode:
+    """The results of a bank of one mode. The attack at sample k is d[k-1].
+
+    The centres are NaN where the bounds are infinite.
+    """
+
+    def __init__(
+        self, design: ModeDesign, bank: Bank, initial_state: Array, z: Array
+    ) -> None:
+        self._design, self._bank = design, bank
+        n, p = design.plant.G.shape
+        lifetimes = np.full(bank.numbers[0] + 1, z.shape[1])
+        parts = []
+        for _, _, block in replay(bank, initial_state, z, lifetimes):
+            rho = block.history.rho[:, -block.plain.shape[2] :]
+            parts.append((block.centre, block.half_width, block.plain, rho))
+        centre, half_width, plain, self._rho = (
+            np.concatenate(blocks, axis=-1)[0] for blocks in zip(*parts, strict=True)
+        )
+        lower, upper = own_boxes(centre[: n + p], half_width[: n + p])
+        with np.errstate(all="ignore"):
+            self._half_width = half_width[: n + p] / UNIT
+            self._shift = (centre[: n + p] - plain[: n + p]) / UNIT
+            outputs = np.abs(np.roll(z[: len(design.plant.C)], 1, axis=1))
+            self._lost = design.proof.lost[: n + p] @ outputs / UNIT
+            known = np.isfinite(lower) & np.isfinite(upper)
+            centre = np.where(known, centre[: n + p] / UNIT, np.nan)
+            dynamic = plain[n + bank.nchannels :][: design.rows.dynamic]
+            parity = (bank.parity @ z)[
+                0, : len(design.recursion.N) - design.rows.dynamic
+            ]
+            self.residuals = design.recursion.N.T @ np.vstack([dynamic, parity]) / UNIT
+        self.residuals[:, np.isinf(self._rho)] = np.nan
+        self.residuals[:, 0] = 0
+        self.states = Interval(lower[:n], upper[:n])
+        self.attacks = Interval(lower[n:], upper[n:])
+        self.state_centre, self.attack_centre = centre[:n], centre[n:]
+
+    def state_radius(self) -> Array:
+        """Return a bound on the 2-norm of the state error at each sample."""
+        return self._radius(slice(len(self.state_centre)))
+
+    def attack_radius(self) -> Array:
+        """Return a bound on the 2-norm of the attack's error at each sample."""
+        n, p = self._design.plant.G.shape
+        return self._radius(slice(n, n + p))
+
+    def threshold(self) -> Array:
+        """Return a bound on the 2-norm of the true mode's residual at each sample."""
+        bank, design = self._bank, self._design
+        rows = slice(design.estimates.stop, None)
+        if isinstance(bank.test, NormTest):
+            rounding = design.proof.rounding.rows[None, rows]
+            return norm_threshold(bank.test, 0, rounding, self._rho[None])[0] / UNIT
+        return self._joint_bound(rows)
+
+    @np.errstate(all="ignore")
+    def _radius(self, rows: slice) -> Array:
+        half_width = self._half_width[rows]
+        # The distrusted sensors' rounding is in the half-widths, and not in ρ.
+        lost = self._lost[rows].sum(axis=0)
+        radius = self._joint_bound(rows) + lost
+        if self._bank.correction:
+            outwards = 1 + (len(half_width) + 2) * EPS
+            moved = radius + np.hypot.reduce(self._shift[rows], initial=0)
+            radius = np.fmin(moved, np.hypot.reduce(half_width, initial=0)) * outwards
+        return np.where(np.isfinite(half_width).all(axis=0), radius, np.inf)
+
+    @np.errstate(all="ignore")
+    def _joint_bound(self, rows: slice) -> Array:
+        """Return Σ ‖Mᵢ‖₂ for some rows of the error map, with their rounding."""
+        design = self._design
+        noise = radius_schedule(design, rows).at(0, len(self._rho))[0, 0]
+        return noise + design.proof.rounding.rows[rows].sum() * self._rho / UNIT

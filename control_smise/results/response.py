@@ -1,0 +1,113 @@
+"""The results with their names, as plots and tables take them.
+
+The classes of the interface derive from these, and document the fields for users.
+"""
+
+import abc
+from typing import Any, NamedTuple
+
+from numpy.typing import ArrayLike
+
+from ..arrays import Array
+from ..models.hidden import ModeSequence
+
+
+class ModeView(abc.ABC):
+    """One mode's own estimates over a record."""
+
+    name: str
+    channels: tuple[str, ...]
+    time: Array
+    compatible: Array
+    states: Array
+    state_lower: Array
+    state_upper: Array
+    attacks: Array
+    attack_lower: Array
+    attack_upper: Array
+
+    @property
+    @abc.abstractmethod
+    def residuals(self) -> Array:
+        """The recursive observer's residuals. With `memory`, an error says why not."""
+
+    @property
+    @abc.abstractmethod
+    def threshold(self) -> Array:
+        """A bound on their 2-norm at each sample."""
+
+
+class Response(abc.ABC):
+    """A record, and all that an observer says of it. Signals are (signal, time)."""
+
+    method: str
+    memory: int | None
+    """The window's length, or None for the recursive observer."""
+    lag: int
+    modes: ModeSequence
+    state_labels: list[str]
+    attack_labels: list[str]
+    output_labels: list[str]
+    input_labels: list[str]
+    mode_names: list[str]
+
+    time: Array
+    stamps: Any
+    """A pandas Index of the log's own time stamps, or None."""
+    outputs: Array
+    inputs: Array
+    missing: Array
+
+    states: Array
+    state_lower: Array
+    state_upper: Array
+    attacks: Array
+    attack_lower: Array
+    attack_upper: Array
+
+    compatible: Array
+    alarm: Array
+    compromised: Array
+    violated: Array
+    since: Array
+    violation_time: float | None
+
+    @abc.abstractmethod
+    def mode(self, q: Any) -> ModeView:
+        """Compute one mode's own estimates."""
+
+    @abc.abstractmethod
+    def boxes(self, k: int) -> tuple[Array, Array, Array]:
+        """Return the survivors at one sample, and the two sides of their boxes."""
+
+    @abc.abstractmethod
+    def interval(self, c: ArrayLike) -> tuple[Array, Array]:
+        """Return bounds on ``c @ x`` at each sample."""
+
+    @abc.abstractmethod
+    def output_bounds(self) -> tuple[Array, Array]:
+        """Return bounds on what honest sensors would have read, C x + D u + v."""
+
+
+class ModeSummary(NamedTuple):
+    """What the design says of one mode."""
+
+    label: str
+    half_widths: Array
+    """Each state's, late in a record, if this mode alone survives."""
+    gamma: float | None
+    """The H∞ norm of the recursive observer's error; None with `memory`."""
+    radius: float | None
+    """The spectral radius of its error's transition matrix; None with `memory`."""
+
+
+class ObserverSummary(NamedTuple):
+    """What the design says of an observer."""
+
+    method: str
+    memory: int | None
+    lag: int
+    state_labels: list[str]
+    nmodes: int
+    modes: list[ModeSummary]
+    """The first modes, if there are many."""
