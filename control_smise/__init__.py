@@ -13,6 +13,7 @@ from .display.plots import (
     attack_plot,
     elimination_plot,
     mode_plot,
+    readings_plot,
     residual_plot,
     smise_plot,
     state_plot,
@@ -20,6 +21,7 @@ from .display.plots import (
 )
 from .display.plots.analysis import detectability_plot
 from .errors import AssumptionWarning, NotDetectableError
+from .interface.episodes import Episodes
 from .interface.estimate import Estimate
 from .interface.modeobserver import ModeObserver
 from .interface.moderesponse import ModeResponse
@@ -34,6 +36,7 @@ from .models import (
     Mode,
     hidden_mode_ss,
 )
+from .results.episodes import Episode
 from .sets import Ball, BoundedSet, Box, Ellipsoid
 
 __all__ = [
@@ -43,6 +46,8 @@ __all__ = [
     "Box",
     "DetectabilityReport",
     "Ellipsoid",
+    "Episode",
+    "Episodes",
     "Estimate",
     "HiddenModeSystem",
     "Mode",
@@ -65,6 +70,7 @@ __all__ = [
     "is_strongly_detectable",
     "mode_plot",
     "paper",
+    "readings_plot",
     "residual_plot",
     "security_index",
     "smise_observer",

@@ -1,5 +1,6 @@
 """The observer on a whole record."""
 
+import functools
 from collections.abc import Iterator
 from typing import Any
 
@@ -22,6 +23,7 @@ from ..results.response import Response
 from ..results.verdict import Interval, Samples
 from .batch import final_columns, on_own_samples, run_record
 from .design import Design
+from .episodes import Episodes
 from .moderesponse import ModeResponse
 from .observer import SmiseObserver, check_observer
 
@@ -63,7 +65,7 @@ class SmiseResponse(Response):
         self._verdict = verdict = run_record(run, self._samples, labels, progress)
 
         self.method, self.memory, self.lag = design.method, design.memory, design.lag
-        self.modes = self._modes = design.model.modes
+        self.modes = design.model.modes
         self.state_labels = list(labels.state_labels)
         self.attack_labels = list(labels.attack_labels)
         self.output_labels = list(labels.output_labels)
@@ -90,6 +92,11 @@ class SmiseResponse(Response):
         self.violation_time = None
         if found.violated.any():
             self.violation_time = float(self.time[found.violated.argmax()])
+
+    @functools.cached_property
+    def episodes(self) -> Episodes:
+        """A row for each run of alarms: when, which channels, and how large."""
+        return Episodes(self)
 
     def mode(self, q: Any) -> ModeResponse:
         """Compute one mode's own estimates and residuals.
@@ -210,7 +217,7 @@ class SmiseResponse(Response):
         Parameters
         ----------
         *args, **kwargs
-            As for `smise_plot`.
+            As for `smise_plot`. With ``readings=True`` the readings are shown too.
 
         Returns
         -------

@@ -1,24 +1,26 @@
-"""Choosing which states, channels and modes a plot shows, and their true values."""
+"""Choosing which signals and modes a plot shows, and their true values."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import control as ct
 import numpy as np
 
-from ...arrays import Array, find_label, real_array
+from ...arrays import Array, real_array
+from ...models.channels import select
+from ...results.response import Response
 
 
-def check_response(resp: Any) -> None:
+def check_response(resp: object) -> None:
     """Refuse anything but the result of `smise_response`."""
-    if not hasattr(resp, "compatible") or not hasattr(resp, "mode"):
+    if not isinstance(resp, Response):
         raise TypeError(
             f"resp must be the result of smise_response; found {type(resp).__name__}"
         )
 
 
 def choose(
-    keys: Any, labels: Sequence[str], kind: str, limit: int, rank: Array | None = None
+    keys: Any, labels: list[str], kind: str, limit: int, rank: Array | None = None
 ) -> list[int]:
     """Return the positions that `keys` lists, or else the `limit` of highest rank."""
     if keys is None:
@@ -26,34 +28,29 @@ def choose(
             np.arange(len(labels)) if rank is None else np.argsort(-rank, kind="stable")
         )
         return sorted(order[:limit].tolist())
-    if isinstance(keys, str) and keys == "all" and keys not in labels:
-        keys = slice(None)
-    if isinstance(keys, slice):
-        return list(range(len(labels))[keys])
-    if isinstance(keys, str) or not isinstance(keys, Iterable):
+    if isinstance(keys, str) and keys in labels:
         keys = [keys]
-    return [find_label(key, labels, kind) for key in keys]
+    if isinstance(keys, str | slice | set | frozenset) or not np.iterable(keys):
+        return select(keys, labels, kind)
+    # Unlike a model's channel, a signal may be shown twice.
+    return [i for key in keys for i in select([key], labels, kind)]
 
 
-def choose_modes(resp: Any, keys: Any, limit: int) -> list[int]:
-    """Return the modes that `keys` lists, or else the `limit` that last longest."""
+def choose_modes(resp: Response, keys: Any, limit: int) -> list[int]:
+    """Return the modes that `keys` lists, or else the `limit` that survive most."""
     everything = isinstance(keys, str) and keys == "all"
     if keys is None or everything or isinstance(keys, slice):
-        return choose(keys, resp.mode_names, "mode", limit, lifetimes(resp))
-    if isinstance(keys, str) or not isinstance(keys, Iterable):
+        survival = np.asarray(resp.compatible).sum(axis=1)
+        return choose(keys, resp.mode_names, "mode", limit, survival)
+    if isinstance(keys, str) or not np.iterable(keys):
         keys = [keys]
-    return [resp._modes.find(key) for key in keys]
+    return [resp.modes.find(key) for key in keys]
 
 
-def lifetimes(resp: Any) -> Array:
-    """Return the number of samples that each mode survives."""
-    return np.asarray(resp.compatible).sum(axis=1)
-
-
-def suspicion(resp: Any, truth: Array | None) -> Array:
-    """Rank the channels: proved attacked, truly attacked, then longest in doubt."""
+def suspicion(resp: Response, truth: Array | None) -> Array:
+    """Rank the channels: named, truly attacked, then longest in doubt."""
     doubt = (np.asarray(resp.attack_lower) != 0) | (np.asarray(resp.attack_upper) != 0)
-    rank = doubt.mean(axis=1) + 4 * np.asarray(resp.compromised)[:, -1]
+    rank = doubt.mean(axis=1) + 4 * np.asarray(resp.compromised).any(axis=1)
     return rank if truth is None else rank + 2 * truth.any(axis=1)
 
 
@@ -62,7 +59,7 @@ def share(shown: Sequence[int], labels: Sequence[str], kind: str) -> list[str]:
     return [f"{len(shown)} of {len(labels)} {kind}"] if len(shown) < len(labels) else []
 
 
-def true_values(truth: Any, resp: Any, field: str) -> Array | None:
+def true_values(truth: Any, resp: Response, field: str) -> Array | None:
     """Return the true "states" or "attacks", from a simulation or an array."""
     labels = resp.state_labels if field == "states" else resp.attack_labels
     shape = len(labels), len(resp.time)

@@ -42,7 +42,8 @@ def style(rcParams: dict[str, Any] | None = None) -> Iterator[None]:
     """Make Matplotlib use python-control's settings, and the caller's, for a while."""
     # rc_context would also undo what a notebook's backend sets when the first figure
     # loads it, and then no figure is ever shown.
-    settings = RcParams({**ct.rcParams, **(rcParams or {})})
+    toolbox = ct.config.defaults["ctrlplot.rcParams"]
+    settings = RcParams({**toolbox, **(rcParams or {})})
     before = {key: plt.rcParams[key] for key in settings}
     plt.rcParams.update(settings)
     try:

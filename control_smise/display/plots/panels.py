@@ -9,145 +9,71 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from ...arrays import Array
+from ...results.response import Response
+from ...results.verdict import Interval
+from .clock import show_clock
 from .common import get_axes, legend_place, plain
-
-# Matplotlib's ticks and transforms overflow well before the largest float.
-_LARGEST = 1e100
-# Data are drawn as they are up to this many heights of the view beyond it.
-_REACH = 1e4
+from .events import mark_off_scale
+from .scale import Limits, clip, span, view
+from .thinning import band, curve, stretches
 
 
-def view(curves: Sequence[Array], bounds: Sequence[Array]) -> list[Array]:
-    """Return the values that a panel should show: the bulk, without the wild ones."""
-    groups = [_tame(curves), _tame(bounds)]
-    cores = [np.quantile(x, [0.05, 0.95], method="nearest") for x in groups if x.size]
-    if not cores:
-        return []
-    low, high = np.min(cores), np.max(cores)
-    height = high - low or np.inf
-    # A short pulse is worth showing; the wide bounds of the first samples are not.
-    return [
-        x[(low - heights * height <= x) & (x <= high + heights * height)]
-        for x, heights in zip(groups, (100, 0.5), strict=True)
-    ]
-
-
-def span(arrays: Sequence[Array], old: Sequence[float] = ()) -> tuple[float, float]:
-    """Return limits around all the values that can be drawn, and the `old` limits."""
-    values = _tame(arrays)
-    if values.size:
-        low, high = values.min(), values.max()
-        margin = max(0.08 * (high - low), 1e-12 * abs(high)) or 1.0
-        old = [*old, low - margin, high + margin]
-    return min(old, default=-1.0), max(old, default=1.0)
-
-
-def _tame(arrays: Sequence[Array]) -> Array:
-    values = np.concatenate([np.zeros(0), *map(np.ravel, arrays)])
-    return values[np.abs(values) < _LARGEST]
-
-
-def clip(values: Array, limits: tuple[float, float]) -> Array:
-    """Return `values` with those far outside the view brought within drawing range."""
-    reach = _REACH * (limits[1] - limits[0])
-    return np.clip(values, limits[0] - reach, limits[1] + reach)
-
-
-def draw_band(
+def draw_estimate(
     ax: Axes,
     time: Array,
-    band: Sequence[Array],
+    centre: Array,
+    bounds: Interval,
+    *,
     truth: Array | None,
-    label: str | None,
     held: bool,
+    label: str | None,
     options: dict[str, Any],
 ) -> list[Line2D]:
-    """Draw (centre, lower, upper) and the truth; `held` values last a whole step."""
-    centre, lower, upper = (np.asarray(x) for x in band)
+    """Draw an estimate, its bounds and the truth; `held` values last a whole step."""
     curves = [centre] if truth is None else [centre, truth]
-    limits = span(view(curves, [lower, upper]), ax.get_ylim() if ax.has_data() else ())
-    seen = ax.get_legend_handles_labels()[1]
-    unbounded = ~(np.isfinite(lower) | np.isfinite(upper))
-    lower = np.where(np.isnan(lower), -np.inf, lower)
-    upper = np.where(np.isnan(upper), np.inf, upper)
-
-    def points(values: Array) -> Array:
-        shown = clip(values, limits)
-        return _hold(shown) if held else shown
-
-    x = _edges(time) if held else time
+    # Where a side is infinite the centre is only a guess, which may run away.
+    bounded = np.isfinite(bounds.lower) & np.isfinite(bounds.upper)
+    telling = [centre[bounded] if bounded.any() else centre, *curves[1:]]
+    limits = span(view(telling, bounds), old_limits(ax))
     style = {"marker": "o" if len(time) == 1 else None, **options}
-    lines = ax.plot(x, points(centre), label=label or "estimate", **style)
+    name = label or "estimate"
+    lines = [curve(ax, time, clip(centre, limits), held, label=name, **style)]
     colour = lines[0].get_color()
-    low, high = (points(np.where(unbounded, np.nan, y)) for y in (lower, upper))
-    ax.fill_between(
-        x, low, high, color=colour, alpha=0.25, label=None if label else "bounds"
-    )
+    draw_bounds(ax, time, bounds, limits, colour, held, None if label else "bounds")
     if truth is not None:
-        name = None if "true" in seen else "true"
-        lines += ax.plot(x, points(truth), "k--", linewidth=0.9, label=name)
-    # The last sample of an attack is never known, and has no width here.
-    if unbounded[: -1 if held else None].any():
-        ax.fill_between(
-            _edges(time),
-            0,
-            1,
-            where=_hold(unbounded).tolist(),
-            transform=ax.get_xaxis_transform(),
-            facecolor="none",
-            edgecolor=colour,
-            alpha=0.4,
-            hatch="///",
-            linewidth=0,
-            label=None if "unbounded" in seen else "unbounded",
-        )
-    for values, shade in zip(curves, (colour, "k"), strict=False):
-        mark_off_scale(ax, time, values, limits, shade)
+        dashed = {"color": "k", "linestyle": "--", "linewidth": 0.9, "label": "true"}
+        lines.append(curve(ax, time, clip(truth, limits), held, **dashed))
+    for values, line in zip(curves, lines, strict=True):
+        mark_off_scale(ax, time, values, limits, line.get_color())
     ax.set_ylim(limits)
     return lines
 
 
-def _edges(time: Array) -> Array:
-    """Return the start and end of each sample's step; the last has no length."""
-    return np.append(np.repeat(time, 2)[1:], time[-1])
-
-
-def _hold(values: Array) -> Array:
-    return np.repeat(values, 2)
-
-
-def mark_off_scale(
-    ax: Axes, time: Array, values: Array, limits: tuple[float, float], colour: Any
+def draw_bounds(
+    ax: Axes,
+    time: Array,
+    bounds: Interval,
+    limits: Limits,
+    colour: Any,
+    held: bool,
+    label: str | None,
 ) -> None:
-    """Put a triangle on the panel's edge where a curve has left the view."""
-    for outside, edge, marker in (
-        (values < limits[0], 0.03, "v"),
-        (values > limits[1], 0.97, "^"),
-    ):
-        if outside.any():
-            times = time[outside][:: 1 + int(outside.sum()) // 60]
-            ax.plot(
-                times,
-                np.full(len(times), edge),
-                marker,
-                color=colour,
-                markersize=4,
-                transform=ax.get_xaxis_transform(),
-                label="off scale",
-            )
+    """Shade between bounds, and hatch where both are infinite."""
+    unbounded = ~(np.isfinite(bounds.lower) | np.isfinite(bounds.upper))
+    lower = np.where(np.isnan(bounds.lower), -np.inf, bounds.lower)
+    upper = np.where(np.isnan(bounds.upper), np.inf, bounds.upper)
+    low, high = (clip(np.where(unbounded, np.nan, y), limits) for y in (lower, upper))
+    band(ax, time, low, high, held, color=colour, alpha=0.25, label=label)
+    if held:
+        # The last sample of an attack is never known, and has no width here.
+        unbounded[-1] = False
+    hatching = {"facecolor": "none", "hatch": "///", "alpha": 0.4, "linewidth": 0.5}
+    stretches(ax, time, unbounded, edgecolor=colour, label="unbounded", **hatching)
 
 
-def mark_time(ax: Axes, time: float, label: str, colour: str, dashes: str) -> None:
-    """Draw a vertical line for an event."""
-    ax.axvline(time, color=colour, linestyle=dashes, linewidth=1.1, label=label)
-
-
-def mark_events(ax: Axes, resp: Any) -> None:
-    """Mark the alarm, and the time at which the last mode fell."""
-    if resp.alarm.any():
-        mark_time(ax, resp.time[np.argmax(resp.alarm)], "alarm", "tab:orange", ":")
-    if resp.violation_time is not None:
-        mark_time(ax, resp.violation_time, "no mode left", "tab:purple", "-.")
+def old_limits(ax: Axes) -> Sequence[float]:
+    """Return the vertical limits of a panel that is being drawn over."""
+    return ax.get_ylim() if ax.has_data() else ()
 
 
 def wrapped(name: str, width: int) -> str:
@@ -176,12 +102,17 @@ def name_panel(ax: Axes, name: str, above: str = "", width: int = 24) -> None:
     ax.set_ylabel(text, rotation=0, ha="right", va="center")
 
 
-def name_time(axes: Array, resp: Any) -> None:
-    """Label the time axis under the last panel."""
-    since = "" if resp.stamps is None else f" [s] since {resp.stamps[0]}"
-    axes.flat[-1].set_xlabel("Time" + since)
+def name_time(axes: Array, resp: Response) -> None:
+    """Label the time axis under the last panel, and line up the panels' names."""
     for ax in axes.flat:
         ax.margins(x=0.01)
+        label = show_clock(ax, resp.time, resp.stamps)
+    axes.flat[-1].set_xlabel(label)
+    # The dates are the same on every panel, and take room.
+    for ax in axes.ravel()[:-1]:
+        ax.xaxis.get_offset_text().set_visible(False)
+    named = [ax for ax in axes.flat if ax.get_ylabel()]
+    axes.flat[0].figure.align_ylabels(named)
 
 
 def add_legend(axes: Array, show: bool | None, loc: Any, columns: int = 6) -> Any:

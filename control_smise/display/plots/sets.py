@@ -10,13 +10,15 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
 from ...arrays import Array, finite_array
+from ...results.response import Response
 from .choose import check_response, choose, true_values
 from .common import finish, get_axes, plain, style
-from .panels import add_legend, clip, span
+from .panels import add_legend
+from .scale import Limits, clip, span
 
 
 def state_set_plot(
-    resp: Any,
+    resp: Response,
     truth: Any = None,
     *,
     states: Any = (0, 1),
@@ -73,7 +75,7 @@ def state_set_plot(
     samples = _samples(resp.time, time)
     x = true_values(truth, resp, "states")
     points = np.zeros((2, 0)) if x is None else x[pair][:, samples]
-    boxes = [np.array(resp.boxes(k)[1:])[:, :, pair] for k in samples]
+    boxes = [_boxes(resp, k)[:, :, pair] for k in samples]
     with style(rcParams):
         axes = get_axes(ax, kind=f"sets {names}")
         panel = axes[0, 0]
@@ -89,18 +91,25 @@ def state_set_plot(
             )
             name = f"{label + ', ' if label else ''}time {resp.time[k]:.6g}: {left}"
             hull = np.array([resp.state_lower[pair, k], resp.state_upper[pair, k]])
-            (outline,) = panel.plot(*_corners(hull, limits).T, "--", lw=1, label=name)
+            across, up = _corners(hull, limits).T
+            (outline,) = panel.plot(across, up, "--", lw=1, label=name)
             outline.set(**kwargs)
             lines.append(outline)
             corners = [_corners(box[:, q], limits) for q in range(count)]
             _draw_union(panel, corners, outline.get_color())
         if x is not None:
-            shown = map(clip, points, limits)
-            lines += panel.plot(*shown, "k+", markersize=9, label="true")
+            across, up = map(clip, points, limits)
+            lines += panel.plot(across, up, "k+", markersize=9, label="true")
         panel.set(xlim=limits[0], ylim=limits[1])
         panel.set(xlabel=plain(names[0]), ylabel=plain(names[1]))
         legend = add_legend(axes, show_legend, legend_loc, 3)
         return finish(axes, [lines], title, "State sets", legend)
+
+
+def _boxes(resp: Response, k: int) -> Array:
+    """Return the survivors' lower and upper corners: shape (2, modes, states)."""
+    _, lower, upper = resp.boxes(k)
+    return np.array([lower, upper])
 
 
 def _draw_union(ax: Axes, boxes: list[Array], colour: Any) -> None:
@@ -129,7 +138,7 @@ def _samples(times: Array, wanted: Any) -> list[int]:
     return samples
 
 
-def _corners(box: Array, limits: list[tuple[float, float]]) -> Array:
+def _corners(box: Array, limits: list[Limits]) -> Array:
     """Return the closed outline of a box whose rows are its lower and upper corner."""
     x, y = map(clip, box.T, limits)
     return np.column_stack([x[[0, 1, 1, 0, 0]], y[[0, 0, 1, 1, 0]]])

@@ -1,85 +1,136 @@
 """The result of a run, as a short report and as a DataFrame."""
 
-import decimal
-import math
 from typing import Any
 
 import numpy as np
 
-from ...models.wording import counted, listing
-from .table import Table
+from ...arrays import Array
+from ...labels.wording import counted, listing
+from ...results.episodes import Episode, find_episodes
+from ...results.response import Response
+from .cells import at_least, interval, when
+from .episodes import episode_table, tally
+from .table import Table, import_pandas
 
 
-def response_table(resp: Any) -> Table:
+def response_table(resp: Response) -> Table:
     """Return a report on a run: the verdict, then the last state intervals."""
-    N, names = len(resp.time), resp.mode_names
-    alive = np.asarray(np.any(resp.compatible, axis=0))
+    N, episodes = len(resp.time), find_episodes(resp)
+    caption = f"The state at {when(resp, N - 1)}, after {counted(N, 'sample')}:"
+    rows = [
+        [
+            label,
+            *interval(
+                lower=float(resp.state_lower[i, -1]),
+                centre=float(resp.states[i, -1]),
+                upper=float(resp.state_upper[i, -1]),
+            ),
+        ]
+        for i, label in enumerate(resp.state_labels)
+    ]
+    header = ["state", "lower", "estimate", "upper"]
+    if resp.memory is None:
+        return Table([*_lasting(resp, episodes), caption], header, rows)
+    above = [Table(_passing(resp, episodes))]
+    if episodes:
+        above.append(episode_table(resp, episodes))
+    return Table(caption, header, rows, above=above)
+
+
+def _lasting(resp: Response, episodes: list[Episode]) -> list[str]:
+    """Return the verdict of the recursive observer, whose findings never clear."""
     lines = []
-    if not alive[-1]:
+    if resp.violated.any():
         lines.append(
-            f"ASSUMPTIONS VIOLATED at {_when(resp, np.argmin(alive))}: no mode "
+            f"ASSUMPTIONS VIOLATED at {_first(resp, resp.violated)}: no mode "
             "explains the data, so nothing here is guaranteed."
         )
-    if resp.alarm[-1]:
-        first = _when(resp, np.argmax(resp.alarm))
+    if resp.alarm.any():
+        first = _first(resp, resp.alarm)
         lines.append(f"ALARM at {first}: the attack-free plant is ruled out.")
     else:
         lines.append("No alarm: the attack-free plant is not ruled out.")
-    proved = sorted(
-        (np.argmax(row), i) for i, row in enumerate(resp.compromised) if row[-1]
+    lines.append(_compromised(resp))
+    left = np.flatnonzero(resp.compatible[:, -1]).tolist()
+    survivors = f": {listing(map(resp.modes.label, left), 6)}" if left else ""
+    lines.append(f"Modes left: {len(left)} of {len(resp.mode_names)}{survivors}")
+    for episode in episodes:
+        if episode.size and episode.last_proved is not None:
+            sizes = (
+                f"{at_least(x)} on {name}" for name, x in episode.sizes.items() if x
+            )
+            lines.append(
+                f"The attack reached at least {listing(sizes)}, and lasted at least "
+                f"until {when(resp, episode.last_proved)}."
+            )
+    return lines
+
+
+def _compromised(resp: Response) -> str:
+    """Say which channels the recursive observer named, in the order that it did."""
+    rows = np.asarray(resp.compromised)
+    order = sorted(np.flatnonzero(rows.any(axis=1)), key=lambda i: rows[i].argmax())
+    verb = "named" if resp.violated.any() else "proved"
+    found = listing(
+        f"{resp.attack_labels[i]} ({verb} at {_first(resp, rows[i])})" for i in order
     )
-    found = [f"{resp.attack_labels[i]} (proved at {_when(resp, k)})" for k, i in proved]
-    lines.append(f"Compromised: {listing(found) or 'none proved'}")
-    left = np.flatnonzero(resp.compatible[:, -1])
-    survivors = (
-        f": {listing(map(resp._modes.label, left.tolist()), 6)}" if left.size else ""
+    if not resp.violated.any():
+        return f"Compromised: {found or 'none proved'}"
+    return f"Compromised: not known{f'. In doubt: {found}' if found else ''}"
+
+
+def _passing(resp: Response, episodes: list[Episode]) -> list[str]:
+    """Return the verdict of the horizon observer, which sums up the episodes."""
+    N, lines = len(resp.time), []
+    if violated := np.count_nonzero(resp.violated):
+        lines.append(
+            f"ASSUMPTIONS VIOLATED at {violated} of {counted(N, 'sample')}, first at "
+            f"{_first(resp, resp.violated)}: no mode explains the data there."
+        )
+    if not episodes:
+        lines.append("No alarm: the attack-free plant is never ruled out.")
+    else:
+        last = episodes[-1]
+        now = "still on" if last.ongoing else f"off since {when(resp, last.last + 1)}"
+        lines.append(
+            f"ALARM in {counted(len(episodes), 'episode')}, first at "
+            f"{when(resp, episodes[0].first)}. It is {now}."
+        )
+        lines.append(f"Compromised: {_named(episodes)}")
+    counts = np.asarray(resp.missing).sum(axis=1).tolist()
+    if lost := {x: n for x, n in zip(resp.output_labels, counts, strict=True) if n}:
+        lines.append(f"Missing readings: {tally(lost, 6)}.")
+    finite = np.isfinite(resp.state_lower) & np.isfinite(resp.state_upper)
+    if unbounded := np.count_nonzero(~np.asarray(finite).all(axis=0)):
+        lines.append(f"A state is unbounded at {unbounded} of {counted(N, 'sample')}.")
+    return lines
+
+
+def _named(episodes: list[Episode]) -> str:
+    """List the channels that some episode proves attacked, then the other suspects."""
+    proved = dict.fromkeys(name for row in episodes for name in row.channels)
+    suspects = dict.fromkeys(
+        name for row in episodes for name in row.suspects if name not in proved
     )
-    lines.append(f"Modes left: {left.size} of {len(names)}{survivors}")
-    last = _when(resp, N - 1)
-    lines.append(f"The state at {last}, after {counted(N, 'sample')}:")
-    columns = (
-        x[:, -1].tolist() for x in (resp.state_lower, resp.states, resp.state_upper)
-    )
-    rows = [
-        [label, *_interval(*values)]
-        for label, *values in zip(resp.state_labels, *columns, strict=True)
-    ]
-    return Table(lines, ["state", "lower", "estimate", "upper"], rows)
+    doubt = f". In doubt: {listing(suspects)}" if suspects else ""
+    sound = not any(row.in_doubt for row in episodes)
+    return (listing(proved) or ("none proved" if sound else "not known")) + doubt
 
 
-def _when(resp: Any, k: Any) -> str:
-    return f"time {resp.time[k]:.12g}" if resp.stamps is None else str(resp.stamps[k])
+def _first(resp: Response, flags: Array) -> str:
+    return when(resp, int(flags.argmax()))
 
 
-def _interval(lower: float, centre: float, upper: float) -> list[str]:
-    """Return an interval as text, rounded outwards so that it still holds."""
-    width, size, digits = upper - lower, max(abs(lower), abs(upper)), 4
-    if 0 < width < math.inf:
-        digits = min(17, max(digits, 2 + math.ceil(math.log10(size / width))))
-    roundings = decimal.ROUND_FLOOR, decimal.ROUND_HALF_EVEN, decimal.ROUND_CEILING
-    return [
-        f"{decimal.Context(digits, rounding).create_decimal(value):g}"
-        if math.isfinite(value)
-        else str(value)
-        for value, rounding in zip((lower, centre, upper), roundings, strict=True)
-    ]
-
-
-def response_frame(resp: Any) -> Any:
+def response_frame(resp: Response) -> Any:
     """Return a run as a pandas DataFrame with a row per sample.
 
     The columns are ``time``, ``timestamp`` if the log had stamps, ``alarm`` and
     ``modes_left``; for each state ``x``: ``x``, ``x_lower`` and ``x_upper``; and for
     each channel ``c``: ``c_attack``, ``c_attack_lower``, ``c_attack_upper`` and
-    ``c_compromised``. A name that is already taken gets a trailing underscore.
+    ``c_compromised``. With `memory` there are also ``violated``, ``since`` and, for
+    each sensor ``y``, ``y_missing``. A name that is taken gets a trailing underscore.
     """
-    try:
-        import pandas as pd
-    except ImportError:
-        raise ImportError(
-            "to_pandas needs pandas; install it with 'pip install pandas'"
-        ) from None
-
+    pandas = import_pandas()
     columns = {"time": resp.time}
     if resp.stamps is not None:
         columns["timestamp"] = resp.stamps
@@ -92,11 +143,15 @@ def response_frame(resp: Any) -> Any:
         "_attack_upper": resp.attack_upper,
         "_compromised": resp.compromised,
     }
-    for labels, fields in ((resp.state_labels, states), (resp.attack_labels, attacks)):
+    signals = [(resp.state_labels, states), (resp.attack_labels, attacks)]
+    if resp.memory is not None:
+        columns["violated"], columns["since"] = resp.violated, resp.since
+        signals.append((resp.output_labels, {"_missing": resp.missing}))
+    for labels, fields in signals:
         for i, label in enumerate(labels):
             for suffix, values in fields.items():
                 name = label + suffix
                 while name in columns:
                     name += "_"
                 columns[name] = np.asarray(values)[i]
-    return pd.DataFrame(columns)
+    return pandas.DataFrame(columns)

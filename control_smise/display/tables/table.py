@@ -2,6 +2,7 @@
 
 import html
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 # MathJax 2 and 3 each skip an element of their own class.
 _NO_MATH = "tex2jax_ignore mathjax_ignore"
@@ -22,6 +23,8 @@ class Table:
         The lines below the table.
     max_rows : int, default 20
         A longer table shows its first and last rows, and counts the others.
+    above : iterable of Table
+        Tables that are shown before this one.
 
     Examples
     --------
@@ -42,12 +45,14 @@ class Table:
         notes: str | Iterable[str] = (),
         *,
         max_rows: int = 20,
+        above: Iterable["Table"] = (),
     ) -> None:
         self.title = [title] if isinstance(title, str) else list(title)
         self.header = [_cell(name) for name in header]
         self.rows = [[_cell(value) for value in row] for row in rows]
         self.notes = [notes] if isinstance(notes, str) else list(notes)
         self.max_rows = max_rows
+        self.above = list(above)
 
     def __repr__(self) -> str:
         head, gap, tail = self._shortened()
@@ -62,12 +67,14 @@ class Table:
             ]
             if gap:
                 body.insert(2 + len(head), gap)
-        parts = (self.title, body, self.notes)
+        earlier = [[repr(table)] for table in self.above]
+        parts = [*earlier, self.title, body, self.notes]
         return "\n\n".join("\n".join(part) for part in parts if part)
 
     def _repr_html_(self) -> str:
         head, gap, tail = self._shortened()
-        parts = [_paragraph(self.title)]
+        parts = [table._repr_html_() for table in self.above]
+        parts.append(_paragraph(self.title))
         if self.rows:
             parts.append(f"<table><thead>{_row(self.header, 'th')}</thead><tbody>")
             parts += map(_row, head)
@@ -84,6 +91,17 @@ class Table:
             return self.rows, "", []
         first = self.max_rows - self.max_rows // 4
         return self.rows[:first], f"... {hidden} more rows", self.rows[first + hidden :]
+
+
+def import_pandas() -> Any:
+    """Return pandas, which is optional, for a `to_pandas` method."""
+    try:
+        import pandas
+    except ImportError:
+        raise ImportError(
+            "to_pandas needs pandas; install it with 'pip install pandas'"
+        ) from None
+    return pandas
 
 
 def _cell(value: object) -> str:

@@ -1,0 +1,88 @@
+"""Marks for what happened: alarms, violations, named channels, values off the scale."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
+
+from ...arrays import Array
+from ...results.episodes import doubtful
+from ...results.response import Response
+from .scale import Limits
+from .thinning import markers, stretches
+
+# The share of a panel's height that a strip along its top or bottom takes.
+STRIP = 0.05
+
+
+class Events(NamedTuple):
+    """What every panel of a response marks."""
+
+    resp: Response
+    doubt: Array
+    """The samples whose findings rest on refuted assumptions."""
+
+    @classmethod
+    def of(cls, resp: Response) -> "Events":
+        """Find the events once, for all the panels."""
+        return cls(resp=resp, doubt=doubtful(resp))
+
+    def mark(self, ax: Axes) -> None:
+        """Mark the alarms, and where no mode is left."""
+        resp = self.resp
+        for flags, label, colour, dashes in (
+            (resp.alarm, "alarm", "tab:orange", ":"),
+            (resp.violated, "no mode left", "tab:purple", "-."),
+        ):
+            if resp.memory is not None:
+                tint = _tint(ax, colour, 0.25)
+                stretches(ax, resp.time, flags, color=tint, zorder=0, label=label)
+            elif flags.any():
+                # Without memory it never ends, so only its start is news.
+                mark_time(ax, resp.time[flags.argmax()], label, colour, dashes)
+
+    def mark_channel(self, ax: Axes, channel: int) -> None:
+        """Mark where a channel is named."""
+        resp = self.resp
+        named = np.asarray(resp.compromised)[channel]
+        for flags, label, colour in (
+            (named & self.doubt, "named, in doubt", "tab:pink"),
+            (named & ~self.doubt, "attack proved", "tab:red"),
+        ):
+            if resp.memory is not None:
+                stretches(ax, resp.time, flags, 1 - STRIP, color=colour, label=label)
+            elif flags.any():
+                mark_time(ax, resp.time[flags.argmax()], label, colour, "-")
+
+
+def mark_time(ax: Axes, time: float, label: str, colour: str, dashes: str) -> None:
+    """Draw a vertical line for an event."""
+    ax.axvline(time, color=colour, linestyle=dashes, linewidth=1.1, label=label)
+
+
+def mark_off_scale(
+    ax: Axes, time: Array, values: Array, limits: Limits, colour: Any
+) -> None:
+    """Put a triangle on the panel's edge where a curve has left the view."""
+    for outside, edge, marker in (
+        (values < limits[0], 0.03, "v"),
+        (values > limits[1], 0.97, "^"),
+    ):
+        markers(
+            ax,
+            time,
+            outside,
+            edge,
+            marker=marker,
+            color=colour,
+            markersize=4,
+            transform=ax.get_xaxis_transform(),
+            label="off scale",
+        )
+
+
+def _tint(ax: Axes, colour: str, strength: float) -> tuple[float, ...]:
+    """Return a pale colour that is opaque, so that crowded stretches get no darker."""
+    paper = np.array(to_rgb(ax.get_facecolor()))
+    return tuple(paper + strength * (to_rgb(colour) - paper))

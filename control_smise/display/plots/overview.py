@@ -1,0 +1,93 @@
+"""One figure of a whole response."""
+
+from typing import Any
+
+import control as ct
+
+from ...results.response import Response
+from .bands import draw_attacks, draw_states
+from .choose import check_response, choose, choose_modes, share, suspicion, true_values
+from .common import finish, get_axes, style
+from .events import Events
+from .modes import draw_modes
+from .panels import add_legend, heading, name_time
+from .readings import Readings, draw_readings
+
+
+def smise_plot(
+    resp: Response,
+    truth: Any = None,
+    *,
+    readings: Any = False,
+    states: Any = None,
+    channels: Any = None,
+    ax: Any = None,
+    label: str | None = None,
+    title: str | bool | None = None,
+    show_legend: bool | None = None,
+    legend_loc: Any = None,
+    rcParams: dict[str, Any] | None = None,
+    **kwargs: Any,
+) -> ct.ControlPlot:
+    """Plot the state and attack bounds over time, and which modes survive.
+
+    This is what ``resp.plot()`` draws.
+
+    Parameters
+    ----------
+    resp : SmiseResponse
+        The result of `smise_response`.
+    truth : control.TimeResponseData or array_like, optional
+        A simulation from `attack_response`, or the true states, of shape (n, N).
+    readings : bool, list, slice or "all", default False
+        The sensors to show above the states, as `readings_plot` does. True stands
+        for the four most suspect.
+    states : list, slice or "all", optional
+        The states to show, by name or index. By default the first four.
+    channels : list, slice or "all", optional
+        The attack channels to show. By default the three most suspect.
+    ax : array of matplotlib.axes.Axes, optional
+        One for each sensor, state and channel that is shown, and one for the modes.
+    label : str, optional
+        The estimate's entry in the legend.
+    title : str or False, optional
+        The title, or False for none.
+    show_legend, legend_loc, rcParams : optional
+        Whether to draw the legend, where, and Matplotlib settings for this plot.
+    **kwargs
+        Properties of the estimate's line, such as `color`.
+
+    Returns
+    -------
+    control.ControlPlot
+        `axes` and `lines` have a row per panel and one column.
+    """
+    check_response(resp)
+    x = true_values(truth, resp, "states")
+    simulated = isinstance(truth, ct.TimeResponseData)
+    d = true_values(truth if simulated else None, resp, "attacks")
+    sensors = Readings.of(resp, readings)
+    rows = choose(states, resp.state_labels, "state", 4)
+    attacked = choose(channels, resp.attack_labels, "channel", 3, suspicion(resp, d))
+    modes = choose_modes(resp, None, 7)
+    count = len(sensors.rows) + len(rows) + len(attacked)
+    heights = [1.0] * count + [0.5 + 0.15 * len(modes)]
+    with style(rcParams):
+        size = 7.0, 1 + 1.05 * sum(heights)
+        axes = get_axes(ax, (len(heights), 1), size=size, heights=heights)
+        panels, events = axes.ravel(), Events.of(resp)
+        lines = draw_readings(panels, events, sensors, None, {})
+        lines += draw_states(panels[len(lines) :], events, rows, x, label, kwargs)
+        lines += draw_attacks(panels[len(lines) :], events, attacked, d, label, kwargs)
+        lines.append(draw_modes(panels[-1], events, modes, True, None, kwargs))
+        name_time(axes, resp)
+        notes = share(rows, resp.state_labels, "states")
+        notes += share(attacked, resp.attack_labels, "channels")
+        if sensors.rows:
+            notes = share(sensors.rows, resp.output_labels, "sensors") + notes
+        kinds = {"readings": sensors.rows, "states": rows, "attacks": attacked}
+        subject = ", ".join(kind for kind, shown in kinds.items() if shown)
+        subject = f"{subject.capitalize()} and modes" if subject else "Modes"
+        default = heading(subject, notes)
+        legend = add_legend(axes, show_legend, legend_loc)
+        return finish(axes, lines, title, default, legend)

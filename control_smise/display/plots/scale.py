@@ -1,0 +1,59 @@
+"""The vertical scale of a panel, whatever values it holds."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...arrays import Array
+
+Limits = tuple[float, float]
+
+# Matplotlib's ticks and transforms overflow well before the largest float.
+_LARGEST = 1e100
+# Data are drawn as they are up to this many heights of the view beyond it.
+_REACH = 1e4
+
+
+def view(
+    curves: Sequence[Array], bounds: Sequence[Array], readings: Sequence[Array] = ()
+) -> list[Array]:
+    """Return the values that a panel should show: the bulk, without the wild ones.
+
+    An attacker may choose all the `readings`, so they set the scale only if nothing
+    else does.
+    """
+    lines, sides, raw = _tame(curves), _tame(bounds), _tame(readings)
+    bulk = [x for x in (lines, sides) if x.size] or [x for x in (raw,) if x.size]
+    if not bulk:
+        return []
+    cores = [np.quantile(x, [0.05, 0.95], method="nearest") for x in bulk]
+    low, high = np.min(cores), np.max(cores)
+    height = high - low or np.inf
+
+    def within(values: Array, heights: float) -> Array:
+        margin = heights * height
+        return values[(low - margin <= values) & (values <= high + margin)]
+
+    # A short pulse is worth showing; the wide bounds of the first samples are not.
+    return [within(lines, 100), within(sides, 0.5), within(raw, 30)]
+
+
+def span(arrays: Sequence[Array], old: Sequence[float] = ()) -> Limits:
+    """Return limits around all the values that can be drawn, and the `old` limits."""
+    values = _tame(arrays)
+    if values.size:
+        low, high = values.min(), values.max()
+        margin = max(0.08 * (high - low), 1e-12 * abs(high)) or 1.0
+        old = [*old, low - margin, high + margin]
+    return min(old, default=-1.0), max(old, default=1.0)
+
+
+def _tame(arrays: Sequence[Array]) -> Array:
+    values = np.concatenate([np.zeros(0), *map(np.ravel, arrays)])
+    return values[np.abs(values) < _LARGEST]
+
+
+def clip(values: Array, limits: Limits) -> Array:
+    """Return `values` with those far outside the view brought within drawing range."""
+    reach = _REACH * (limits[1] - limits[0])
+    return np.clip(values, limits[0] - reach, limits[1] + reach)

@@ -1,0 +1,39 @@
+"""Times and bounds as text. A bound is rounded so that it still holds."""
+
+import decimal
+import math
+
+from ...results.response import Response
+
+
+def stamp(resp: Response, k: int) -> str:
+    """Return a sample's stamp in the log, or else its time."""
+    return f"{resp.time[k]:.12g}" if resp.stamps is None else str(resp.stamps[k])
+
+
+def when(resp: Response, k: int) -> str:
+    """Return `stamp` as it reads in a sentence."""
+    return ("time " if resp.stamps is None else "") + stamp(resp, k)
+
+
+def at_least(value: float) -> str:
+    """Return a lower bound, to three digits."""
+    return f"{float(_rounded(value, 3, decimal.ROUND_FLOOR)):g}"
+
+
+def interval(lower: float, centre: float, upper: float) -> list[str]:
+    """Return an interval and its centre, with enough digits to show its width."""
+    width, size, digits = upper - lower, max(abs(lower), abs(upper)), 4
+    if 0 < width < math.inf:
+        digits = min(17, max(digits, 2 + math.ceil(math.log10(size / width))))
+    return [
+        _rounded(lower, digits, decimal.ROUND_FLOOR),
+        _rounded(centre, digits, decimal.ROUND_HALF_EVEN),
+        _rounded(upper, digits, decimal.ROUND_CEILING),
+    ]
+
+
+def _rounded(value: float, digits: int, rounding: str) -> str:
+    if not math.isfinite(value):
+        return str(value)
+    return f"{decimal.Context(digits, rounding).create_decimal(value):g}"
