@@ -1,10 +1,8 @@
-import io
-from xml.etree import ElementTree
-
 import control as ct
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from figures import marks, texts
 from numpy.testing import assert_array_equal
 
 import control_smise as cs
@@ -29,19 +27,13 @@ PLOTS = [
     cs.residual_plot,
     cs.mode_plot,
     cs.state_set_plot,
+    cs.readings_plot,
 ]
 
 # A failed layout or a missing glyph is a UserWarning; so are pyparsing's deprecations.
 pytestmark = pytest.mark.filterwarnings(
     "error::UserWarning", "default::DeprecationWarning"
 )
-
-
-@pytest.fixture(autouse=True)
-def close_figures():
-    plt.close("all")
-    yield
-    plt.close("all")
 
 
 @pytest.fixture(scope="module")
@@ -57,21 +49,6 @@ def simulate(obs, attack, t=T):
 @pytest.fixture(scope="module")
 def run(obs):
     return simulate(obs, {"_a": 5.0 * (T >= 20)})
-
-
-def texts(figure):
-    """Return the strings that are drawn; mathematics would come out in pieces."""
-    file = io.StringIO()
-    with plt.rc_context({"svg.fonttype": "none"}):
-        figure.savefig(file, format="svg")
-    nodes = ElementTree.fromstring(file.getvalue()).iterfind(".//{*}text")
-    return [(node.text or "").strip("\N{ZERO WIDTH SPACE}") for node in nodes]
-
-
-def marks(ax, label):
-    return [
-        x for line in ax.lines if line.get_label() == label for x in line.get_xdata()
-    ]
 
 
 def test_plain_names_are_drawn_as_written():
@@ -178,7 +155,8 @@ def hostile(obs):
 @pytest.mark.parametrize("plot", PLOTS)
 def test_hostile_values_leave_a_readable_scale(plot, hostile):
     resp, data = hostile
-    cplt = plot(resp) if plot in (cs.residual_plot, cs.mode_plot) else plot(resp, data)
+    truthless = cs.residual_plot, cs.mode_plot, cs.readings_plot
+    cplt = plot(resp) if plot in truthless else plot(resp, data)
     cplt.figure.canvas.draw()
     assert all(np.abs(ax.get_ylim()).max() < 1e3 for ax in cplt.axes.flat)
 
@@ -257,3 +235,38 @@ def test_long_mode_names_get_short_labels():
     assert cs.residual_plot(resp, modes="west").axes[0, 0].get_ylabel() == labels[1]
     for shown in (resp, obs, cs.detectability_analysis(obs.model)):
         assert labels[1] in str(shown) and "{y[0]" not in str(shown)
+
+
+@pytest.mark.parametrize(
+    ("method", "name"), [("paper", "threshold"), (None, "bound (not the test in use)")]
+)
+def test_a_threshold_is_called_so_only_where_it_is_the_test(method, name, obs, run):
+    if method:
+        obs = cs.smise_observer(PLANT, **NOISE, initial_error=1, method=method)
+    resp = cs.smise_response(obs, run[1])
+    cplt = cs.residual_plot(resp, modes="{c}")
+    assert cplt.lines[0, 0][1].get_label() == name
+    assert marks(cplt.axes[0, 0], "ruled out")[0] == resp.compatible["c"].argmin()
+
+
+def test_the_toolboxs_default_style_is_used(run, monkeypatch):
+    settings = {"ytick.labelsize": 17, "lines.linewidth": 4}
+    monkeypatch.setitem(ct.config.defaults, "ctrlplot.rcParams", settings)
+    cplt = cs.state_plot(run[0])
+    cplt.figure.canvas.draw()
+    assert cplt.lines[0, 0][0].get_linewidth() == 4
+    assert {text.get_fontsize() for text in cplt.axes[0, 0].get_yticklabels()} == {17}
+
+
+def test_the_names_of_stacked_panels_line_up(run):
+    cplt = run[0].plot()
+    cplt.axes[0, 0].set_ylim(-1e-3, 1e-3)
+    cplt.figure.canvas.draw()
+    edges = [ax.yaxis.label.get_window_extent().x1 for ax in cplt.axes[:-1, 0]]
+    assert np.ptp(edges) < 0.5
+
+
+def test_a_channel_named_before_a_violation_is_not_drawn_as_proved(hostile):
+    panel = cs.attack_plot(hostile[0], channels="_a").axes[0, 0]
+    assert marks(panel, "named, in doubt") == [10, 10]
+    assert not marks(panel, "attack proved")

@@ -15,7 +15,8 @@ def show_clock(ax: Axes, time: Array, stamps: Any) -> str:
     """Tick the time axis by a pandas Index of stamps, if any. Return its label."""
     if stamps is None:
         return "Time"
-    if stamps.dtype.kind != "M" or len(time) < 2:
+    # Matplotlib's dates are too coarse for a record of a few milliseconds.
+    if stamps.dtype.kind != "M" or stamps[-1] - stamps[0] < timedelta(seconds=1):
         return f"Time [s] since {stamps[0]}"
     clock = _Clock(time, stamps)
     ax.xaxis.set_major_locator(_ClockLocator(clock))

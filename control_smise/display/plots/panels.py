@@ -67,8 +67,17 @@ def draw_bounds(
     if held:
         # The last sample of an attack is never known, and has no width here.
         unbounded[-1] = False
-    hatching = {"facecolor": "none", "hatch": "///", "alpha": 0.4, "linewidth": 0.5}
-    stretches(ax, time, unbounded, edgecolor=colour, label="unbounded", **hatching)
+    stretches(
+        ax,
+        time,
+        unbounded,
+        facecolor="none",
+        edgecolor=colour,
+        alpha=0.4,
+        hatch="///",
+        linewidth=0.5,
+        label="unbounded",
+    )
 
 
 def old_limits(ax: Axes) -> Sequence[float]:

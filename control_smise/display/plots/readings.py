@@ -24,7 +24,7 @@ from .panels import (
     old_limits,
 )
 from .scale import clip, span, view
-from .thinning import curve, markers, stretches
+from .thinning import BINS, curve, markers, stretches
 
 
 def readings_plot(
@@ -149,7 +149,7 @@ def _draw(
         "color": "tab:red",
         "label": "out of bounds",
     }
-    markers(ax, time, outside & visible, values, **dots)
+    markers(ax, time, outside & visible, values, BINS, **dots)
     mark_off_scale(ax, time, values, limits, line.get_color())
     ax.set_ylim(limits)
     return line

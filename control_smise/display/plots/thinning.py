@@ -18,7 +18,7 @@ from ...results.episodes import runs
 
 # About the width of a panel in pixels.
 BINS = 1000
-# The most markers of one kind in a row across a panel.
+# As many triangles or crosses as fit across a panel.
 MARKERS = 80
 
 
@@ -99,9 +99,14 @@ def bars(ax: Axes, time: Array, flags: Array, height: float, **style: Any) -> Li
 
 
 def markers(
-    ax: Axes, time: Array, flags: Array, heights: Array | float, **style: Any
+    ax: Axes,
+    time: Array,
+    flags: Array,
+    heights: Array | float,
+    most: int = MARKERS,
+    **style: Any,
 ) -> None:
-    """Mark flagged samples: each that stands alone, and some of those that crowd."""
+    """Mark flagged samples: the first in each of `most` bins across the panel."""
     if not flags.any():
         return
     (line,) = ax.plot([], [], linestyle="none", **style)
@@ -109,7 +114,7 @@ def markers(
 
     def draw(part: slice) -> None:
         found = np.flatnonzero(flags[part])
-        _, first = np.unique(found * MARKERS // len(time[part]), return_index=True)
+        _, first = np.unique(found * most // len(time[part]), return_index=True)
         line.set_data(time[part][found[first]], y[part][found[first]])
 
     _follow(ax, time, draw)
