@@ -2,18 +2,10 @@
 
 from typing import NamedTuple
 
-from ..arrays import Array
 from ..results.verdict import Interval
-from ..sets import BoundedSet
+from ..window.layout import InitialError
 
-
-class InitialError(NamedTuple):
-    """The error of the initial estimate, which may be unknown in some states."""
-
-    bound: BoundedSet
-    """Of the state's dimension. What it says of the unknown states is not used."""
-    known: Array
-    """For each state, whether `bound` holds for it."""
+__all__ = ["InitialError", "Settings"]
 
 
 class Settings(NamedTuple):

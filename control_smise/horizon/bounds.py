@@ -1,0 +1,120 @@
+"""Each mode's bounds on the state and the attack, from its windows."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, unit_rows
+from ..results.fusion import known
+from ..results.verdict import Interval
+from ..window.certificate import evaluate
+from ..window.layout import Cut
+from .gains import Gains, Pattern
+
+
+class ModeBounds(NamedTuple):
+    """Bounds with the axes (modes, signals, windows); infinite for a fallen mode."""
+
+    states: Interval
+    attacks: Interval
+    """On each mode's own channels."""
+
+
+def mode_bounds(gains: Gains, cut: Cut, ages: Array, alive: Array) -> ModeBounds:
+    """Bound the state `ages` samples before each window's end, and the attack there.
+
+    Limits are not applied; see `within_limits`.
+    """
+    n = gains.bank.nstates
+    centre, half_width = _estimates(gains, cut, ages, alive, None)
+    return ModeBounds(
+        states=_interval(centre[:, :n], half_width[:, :n]),
+        attacks=_interval(*gains.bank.unmixing(centre[:, n:], half_width[:, n:])),
+    )
+
+
+def function_bounds(
+    gains: Gains, cut: Cut, ages: Array, alive: Array, functions: Array
+) -> Interval:
+    """Bound ``functions @ x`` likewise."""
+    scaled, exponents = unit_rows(functions)
+    if (np.ldexp(scaled, exponents) != functions).any():
+        scaled, exponents = functions, 0 * exponents
+    lower, upper = _interval(*_estimates(gains, cut, ages, alive, scaled))
+    return known(
+        np.nextafter(np.ldexp(lower, exponents), -np.inf),
+        np.nextafter(np.ldexp(upper, exponents), np.inf),
+    )
+
+
+def within_limits(gains: Gains, bounds: ModeBounds) -> ModeBounds:
+    """Cut bounds down to the limits. Where nothing is left, lower is above upper."""
+    limits, channel = gains.bank.limits, gains.bank.places.channel
+    # A mode with fewer channels than another is padded with -1.
+    lower = np.append(limits.attacks.lower, -np.inf)[channel]
+    upper = np.append(limits.attacks.upper, np.inf)[channel]
+    return ModeBounds(
+        states=_common(bounds.states, limits.states),
+        attacks=_common(bounds.attacks, Interval(lower, upper)),
+    )
+
+
+def _common(bounds: Interval, limits: Interval) -> Interval:
+    return Interval(
+        np.maximum(bounds.lower, limits.lower[..., None]),
+        np.minimum(bounds.upper, limits.upper[..., None]),
+    )
+
+
+def _interval(centre: Array, half_width: Array) -> Interval:
+    """Return the bounds, rounded outwards; infinite if either overflowed."""
+    lower, upper = centre - half_width, centre + half_width
+    finite = np.isfinite(lower) & np.isfinite(upper)
+    return Interval(
+        np.where(finite, np.nextafter(lower, -np.inf), -np.inf),
+        np.where(finite, np.nextafter(upper, np.inf), np.inf),
+    )
+
+
+def _estimates(
+    gains: Gains, cut: Cut, ages: Array, alive: Array, functions: Array | None
+) -> tuple[Array, Array]:
+    """Return the targets' centres and half-widths, for the living modes."""
+    bank = gains.bank
+    shape = (bank.nmodes, bank.count(functions), len(ages))
+    centre, half_width = np.zeros(shape), np.full(shape, np.inf)
+    for number, family in enumerate(bank.families):
+        living = alive[family.modes]
+        if not living.any():
+            continue
+        for filled in family.layout.fill(cut):
+            rounded = gains.rounded(filled)
+            patterns: dict[tuple, Pattern] = {}
+            sharing: dict[tuple, list[int]] = {}
+            for place in np.flatnonzero(living[:, filled.places].any(axis=0)).tolist():
+                pattern = Pattern(
+                    family=number,
+                    filled=rounded,
+                    place=place,
+                    age=int(ages[filled.places[place]]),
+                    functions=functions,
+                )
+                key = pattern.key
+                patterns.setdefault(key, pattern)
+                sharing.setdefault(key, []).append(place)
+            used = [living[:, filled.places[at]].any(axis=1) for at in sharing.values()]
+            entries = gains.entries(patterns, [np.flatnonzero(row) for row in used])
+            for places, row, entry in zip(sharing.values(), used, entries, strict=True):
+                members, certificate = entry
+                if 2 * row.sum() < len(members):
+                    some = np.flatnonzero(row[members])
+                    members, certificate = members[some], certificate.take(some)
+                at = family.modes[members, None], slice(None), filled.places[places]
+                found = evaluate(
+                    certificate,
+                    filled.windows.take(places),
+                    filled.data.take(places),
+                    filled.varying,
+                )
+                centre[at], half_width[at] = (M.swapaxes(1, 2) for M in found)
+    return centre, np.where(alive[:, None], half_width, np.inf)
