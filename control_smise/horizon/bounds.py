@@ -102,9 +102,10 @@ def _estimates(
                 key = pattern.key
                 patterns.setdefault(key, pattern)
                 sharing.setdefault(key, []).append(place)
-            used = [living[:, filled.places[at]].any(axis=1) for at in sharing.values()]
+            groups = [np.array(places) for places in sharing.values()]
+            used = [np.asarray(living[:, filled.places[at]].any(1)) for at in groups]
             entries = gains.entries(patterns, [np.flatnonzero(row) for row in used])
-            for places, row, entry in zip(sharing.values(), used, entries, strict=True):
+            for places, row, entry in zip(groups, used, entries, strict=True):
                 members, certificate = entry
                 if 2 * row.sum() < len(members):
                     some = np.flatnonzero(row[members])

@@ -1,4 +1,4 @@
-"""What a horizon observer works out in advance: its usual prior, and the gains for it."""
+"""What a horizon observer works out in advance: its usual prior, and its gains."""
 
 import functools
 from typing import NamedTuple
@@ -14,7 +14,7 @@ from .bank import Bank
 from .gains import Entry, Pattern, Steady, design_passes, joined, solve
 from .settings import Settings
 
-# The memory that one pattern's multipliers, and one window's normal equations, may take.
+# The memory that one pattern's multipliers, or one window's normal equations, may take.
 _MOST_BYTES = 2**30
 _MOST_SAMPLES = 10_000
 # The modes that stand for the bank when the usual prior is worked out, and the rounds.
@@ -50,7 +50,7 @@ class Outlook(NamedTuple):
 
     @classmethod
     def of(cls, certificate: Certificate, n: int) -> "Outlook":
-        """Read it off the certificates of windows whose only varying rows are the prior."""
+        """Read it off certificates whose only varying rows are the prior."""
         return cls(noise=certificate.noise[:, :n], carried=certificate.varying[:, :n])
 
     def widths(self, prior: Array) -> Array:
@@ -121,7 +121,7 @@ def growing(bank: Bank, settings: Settings, prior: Array) -> Array:
     result = np.isinf(outlook(bank, settings, modes, np.full(n, np.inf), 0).noise)
     weak = np.flatnonzero(result.any(axis=1))
     if settings.carry and weak.size:
-        # Such a state leans on the prior, and stays bounded only if that share dies out.
+        # Such a state leans on the prior. It is bounded only if that share dies out.
         found = outlook(bank, settings, weak, 1e3 * prior, 2)
         sizes = np.where(np.isfinite(prior) & (prior > 0), prior, 1)
         leaning = result[weak]

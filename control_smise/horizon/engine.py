@@ -38,7 +38,7 @@ class HorizonEngine:
         return self.start(np.zeros(self._design.gains.bank.nstates)).unpacked(vector)
 
     def half_widths(self, q: int) -> Array:
-        """Return the half-widths at which the states settle if one mode alone survives."""
+        """Return the half-widths that the states settle at if one mode survives."""
         bank, settings, mode = (
             self._design.gains.bank,
             self._design.settings,

@@ -35,7 +35,7 @@ class Notes(NamedTuple):
     alone: Array
     """As in a `Judgement`."""
     proved: Array
-    """For each channel, whether an attack on it is proved to have reached the sample."""
+    """For each channel, whether an attack on it is proved to reach the sample."""
     direct_lower: Array
     direct_upper: Array
     """The bounds on the attack at the sample, which the next one reports."""
@@ -178,7 +178,7 @@ class HorizonRun:
                 tape.cut(part, settings, self.estimate),
                 banned=_any_between(notes.alone, oldest, places),
             )
-            broken = ~found.alive[:-1].any(axis=0)
+            broken = np.asarray(~found.alive[:-1].any(axis=0))
             count = broken.argmax() + 1 if broken.any() else len(part)
             tape.violated[places[:count]] = broken[:count]
             notes.alive[:, places[:count]] = found.alive[:, :count]
@@ -278,7 +278,7 @@ def _blank(design: Design, first: int, samples: Samples) -> tuple[Tape, Notes]:
 
 
 def _joined(earlier: Part, later: Part) -> Part:
-    return earlier._make(
+    return type(earlier)._make(
         np.concatenate([old, new], axis=-1) if isinstance(old, np.ndarray) else old
         for old, new in zip(earlier, later, strict=True)
     )
@@ -286,7 +286,7 @@ def _joined(earlier: Part, later: Part) -> Part:
 
 def _after(part: Part, count: int) -> Part:
     """Return a copy without the first samples."""
-    return part._make(
+    return type(part)._make(
         field[..., count:].copy() if isinstance(field, np.ndarray) else field
         for field in part
     )

@@ -102,7 +102,7 @@ def _balanced(block: Array) -> Array:
 def _inverse(block: Array, terms: int) -> tuple[Array, Array] | None:
     """Return M and a spill with |d − M e| ≤ spill |e|, if e is ``block @ d`` rounded.
 
-    With R ≥ |M block − I| + rounding, |d − M e| ≤ R |d|. In units of the columns' sizes,
+    With R ≥ |M block − I| + rounding, |d − M e| ≤ R |d|. In units of the columns,
     R has row sums below 1/2, so no entry of d exceeds twice the largest of |M| |e|.
     """
     units = np.abs(block).max(axis=0)[:, None]

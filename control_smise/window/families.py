@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..models.hypotheses import Hypothesis
+from ..models.mode import Plant
 from ..results.verdict import Interval
 from .channels import Channels, sort_channels
 from .layout import InitialError, Layout, is_range
@@ -57,7 +58,7 @@ def gather(
         key = (*map(id, shared), *(M.tobytes() for M in varied))
         if key not in layouts:
             layouts[key] = Layout(
-                plant._make(np.array(M, dtype=float) for M in plant),
+                Plant._make(np.array(M, dtype=float) for M in plant),
                 process=mode.process,
                 sensor=mode.sensor,
                 initial=initial,

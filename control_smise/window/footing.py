@@ -90,7 +90,7 @@ def _normal(windows: Windows, floors: Array, hidden: Array) -> Normal:
 
 
 def _weakest(normal: Normal) -> tuple[Array, Array]:
-    """Return an estimate of σ² from above, and its direction in the unknowns' scales."""
+    """Return an estimate of σ² from above, and its direction in the scales c."""
     sizes = np.sqrt(normal.diagonal)
     start = normal.scatter(1)[0] * sizes
     direction = normal.solve(start * sizes) * sizes

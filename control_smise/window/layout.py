@@ -120,7 +120,7 @@ class Layout:
         limits: Interval,
         channels: int,
     ) -> None:
-        """`limits` is on the states and then the channels; the plant sums `channels`."""
+        """`limits` is on the states, then the channels. The plant sums `channels`."""
         self.plant, self._process, self._sensor = plant, process, sensor
         self._initial, n = initial, len(plant.A)
         self._terms = n + plant.B.shape[1] + channels + 4

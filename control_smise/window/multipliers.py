@@ -1,4 +1,4 @@
-"""The multipliers λ with Oᵀλ = a whose bound h(λ) is least, by reweighted least squares.
+"""Multipliers λ with Oᵀλ = a and the least bound h(λ), by reweighted least squares.
 
 They are gains: however good they are, `certify` proves the bound for what it is given.
 """
