@@ -9,6 +9,7 @@ from ..models.hypotheses import Hypothesis
 from ..results.fusion import OpenLoop, Slots
 from ..results.roster import Naming
 from ..results.verdict import Interval, Samples, Verdict
+from ..window.exact import Explanations
 from ..workers import Workers
 from .bank import Bank
 from .design import check_size, design_steady, growing, outlook, usual_prior
@@ -84,6 +85,14 @@ class HorizonEngine:
             side[late, :-1] = side[late, 1:]
             side[:, -1] = unknown
         return states, attacks
+
+    def explanations(
+        self, initial_state: Array, samples: Samples, verdict: Verdict, k: int
+    ) -> Explanations:
+        """Return the window from which sample k was estimated."""
+        (sets,) = self.replay(initial_state, samples, verdict, slice(k, k + 1))
+        families = self._design.gains.bank.families
+        return Explanations(families=families, cut=sets.cut, age=int(sets.ages[0]))
 
     def _replay(
         self,

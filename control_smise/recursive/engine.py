@@ -12,12 +12,14 @@ from ..results.fusion import OpenLoop, channel_table
 from ..results.roster import Naming
 from ..results.verdict import Samples, Verdict
 from ..sets import BoundedSet
+from ..window.exact import Explanations
 from ..workers import Workers
 from .design.bank import Bank, steady_half_widths
 from .design.build import Problem, design_modes
 from .design.mode import ModeDesign
 from .design.noise import common_noise
 from .design.stacking import stack_modes
+from .exact import WholeRecord
 from .runtime.filters import scaled_signals
 from .runtime.fusion import Roster
 from .runtime.packing import unpack
@@ -46,8 +48,11 @@ class NoObserver(Exception):
 class RecursiveEngine:
     """A designed bank. The attack-free plant follows the modes, if it has a design."""
 
-    def __init__(self, designs: list[ModeDesign], bank: Bank, roster: Roster) -> None:
+    def __init__(
+        self, designs: list[ModeDesign], bank: Bank, roster: Roster, exact: WholeRecord
+    ) -> None:
         self.designs, self.bank, self.roster = designs, bank, roster
+        self._exact = exact
 
     def start(self, initial_state: Array, packable: bool = False) -> Run:
         """Return the run before sample 0."""
@@ -75,6 +80,12 @@ class RecursiveEngine:
                     alive=lifetimes[part.numbers, None] > columns,
                     functions=functions,
                 )
+
+    def explanations(
+        self, initial_state: Array, samples: Samples, verdict: Verdict, k: int
+    ) -> Explanations:
+        """Return the modes' exact sets at sample k."""
+        return self._exact.explanations(initial_state, samples, verdict, k)
 
     def replay_mode(self, q: int, initial_state: Array, samples: Samples) -> SingleMode:
         """Run one mode by itself over a whole record."""
@@ -139,4 +150,5 @@ def design_recursive(
         naming=naming,
         plant=OpenLoop(A=base.A, B=base.B),
     )
-    return RecursiveEngine(list(designs), bank, roster)
+    exact = WholeRecord(modes=hypotheses[:count], initial_error=options.initial_error)
+    return RecursiveEngine(list(designs), bank, roster, exact)

@@ -71,6 +71,23 @@ class Run(Protocol):
         """Return the finite state vector of the I/O system. It begins with x̂."""
 
 
+class Hull(NamedTuple):
+    """The exact bounds at one sample."""
+
+    bounds: Interval
+    refuted: list[int]
+    """The modes that had survived, and that no admissible noise can explain."""
+
+
+class ExactSets(Protocol):
+    """All that each mode can explain of the data behind one sample."""
+
+    def hull(
+        self, alive: Array, functions: Array, ordinary: Interval, progress: bool
+    ) -> Hull:
+        """Bound ``functions @ x`` over the `alive` modes, within `ordinary` bounds."""
+
+
 class Engine(Protocol):
     """A designed observer, without names."""
 
@@ -91,3 +108,8 @@ class Engine(Protocol):
 
         `verdict` is the whole record's, with one column for each sample.
         """
+
+    def explanations(
+        self, initial_state: Array, samples: Samples, verdict: Verdict, k: int
+    ) -> ExactSets:
+        """Return the modes' exact sets at sample k of a finished record."""

@@ -57,7 +57,7 @@ def sort_channels(G: Array, H: Array, limited: Array) -> Channels:
     trusted, sensors = np.ones(len(H), bool), np.full(count, -1)
     gain, spill = np.zeros((2, count, count))
     determined = np.zeros(count, bool)
-    kept = G.any(axis=0) | H.any(axis=0)
+    kept = np.asarray(G.any(axis=0) | H.any(axis=0))
     for group in _groups(H, ~G.any(axis=0) & H.any(axis=0) & ~limited):
         rows = np.flatnonzero(H[:, group].any(axis=1))
         block = H[np.ix_(rows, group)]

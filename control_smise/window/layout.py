@@ -149,8 +149,10 @@ class Layout:
         for place, row in enumerate(flags.tolist()):
             groups.setdefault(Extras._make(row), []).append(place)
         return [
-            self._fill(np.array(places), extras, cut.take(places), lost[places])
-            for extras, places in groups.items()
+            self._fill(places, extras, cut.take(places), lost[places])
+            for extras, places in zip(
+                groups, map(np.array, groups.values()), strict=True
+            )
         ]
 
     def _fill(self, places: Array, extras: Extras, cut: Cut, lost: Array) -> Filled:
