@@ -30,7 +30,8 @@ from .interface.report import DetectabilityReport, detectability_analysis
 from .interface.response import SmiseResponse, smise_response
 from .interface.simulate import attack_response
 from .interface.sparse import SparseAttackSystem, sparse_attack_ss
-from .interface.tracker import Tracker
+from .interface.tracker import Estimate, Tracker
+from .logs import read_log
 from .models import (
     HiddenModeSystem,
     Mode,
@@ -71,6 +72,7 @@ __all__ = [
     "mode_plot",
     "paper",
     "readings_plot",
+    "read_log",
     "residual_plot",
     "security_index",
     "smise_observer",

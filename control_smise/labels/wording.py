@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 def counted(count: int, noun: str) -> str:
     """Return "1 mode" or "2 modes"."""
-    return f"{count} {noun}{'s' * (count != 1)}"
+    return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
 def listing(names: Iterable[str], limit: int = 8) -> str:

@@ -163,6 +163,8 @@ class _Log:
         time, stamps = read_stamps(column.iloc[self.rows], name, self.place)
         if stamps is not None:
             name += ", in seconds from its start,"
+        elif self.index.dtype.kind in "mM" and not self.index[self.rows].hasnans:
+            stamps = self.index[self.rows].rename("time")
         return check_steps(time, dt, name, self.place, self.missing), stamps
 
     def _time_from_count(self) -> Grid:

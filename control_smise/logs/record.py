@@ -1,6 +1,5 @@
 """A record of outputs and inputs, from whatever form the caller has it in."""
 
-import os
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -10,6 +9,7 @@ import numpy as np
 from ..arrays import Array, real_array
 from ..labels import is_pandas, names_of, read_vector
 from ..labels.names import all_labels, locate, matches
+from .files import is_file, read_log
 from .frames import frame_names, read_columns, read_frame
 from .inputs import (
     NOT_GIVEN,
@@ -47,7 +47,11 @@ class Record(NamedTuple):
 
 def is_whole_record(value: Any) -> bool:
     """Say whether `value` holds the signals as well as the time points."""
-    return isinstance(value, ct.TimeResponseData) or is_pandas(value, "DataFrame")
+    return isinstance(value, ct.TimeResponseData) or _is_table(value)
+
+
+def _is_table(value: Any) -> bool:
+    return is_pandas(value, "DataFrame") or is_file(value)
 
 
 def read_record(
@@ -58,13 +62,13 @@ def read_record(
     transpose: bool = False,
     missing: bool = False,
 ) -> Record:
-    """Return the record in arrays, in a `TimeResponseData` or in a DataFrame.
+    """Return the record in arrays, a `TimeResponseData`, a DataFrame or a file.
 
     With `missing`, an input may be NaN, and skipped time points become samples that
     are all NaN, but for the inputs that are given as constants.
     """
     if is_whole_record(timepts):
-        frame = is_pandas(timepts, "DataFrame")
+        frame = _is_table(timepts)
         has_inputs = frame or timepts.u is not None
         if outputs is not None or (has_inputs and not is_default(inputs)):
             raise TypeError(
@@ -72,11 +76,11 @@ def read_record(
                 "they cannot be given as well. Give the initial state by keyword: "
                 "initial_state=..."
             )
+        if is_file(timepts):
+            timepts = read_log(timepts, model)
         if frame:
             return _read_frame(model, timepts, missing)
         return _read_response(model, timepts, inputs, transpose, missing)
-    if isinstance(timepts, str | os.PathLike):
-        raise TypeError("to read a log from a file, pass pandas.read_csv(path)")
     if outputs is None:
         raise TypeError(
             "outputs are missing: give timepts and outputs, or one TimeResponseData "

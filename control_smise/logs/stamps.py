@@ -12,6 +12,9 @@ from ..labels.vectors import is_empty, number, unquote
 from .cells import advice
 from .timebase import Grid
 
+# The name of the index in which `read_log` keeps a log's own stamps.
+STAMP_INDEX = "timestamp"
+
 _DURATION = re.compile(r"(\d+ days?,? )?\d+:\d\d:\d\d(\.\d+)?")
 _ZONE = re.compile(r":\d\d(\.\d+)? ?(Z|UTC|[-+]\d\d(:?\d\d)?)$")
 

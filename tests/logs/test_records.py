@@ -87,7 +87,7 @@ def test_wrong_arguments():
     data = ct.forced_response(NAMED, T, U)
     with pytest.raises(TypeError, match="outputs are missing"):
         read_record(NAMED, T)
-    with pytest.raises(TypeError, match="read_csv"):
+    with pytest.raises(FileNotFoundError):
         read_record(NAMED, "log.csv")
     with pytest.raises(TypeError, match="initial_state="):
         read_record(NAMED, data, [1, 2, 3])

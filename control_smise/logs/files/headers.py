@@ -1,0 +1,165 @@
+"""The names of columns, as people write them: ``Level A (mm)`` for ``level_a``."""
+
+import functools
+import re
+import unicodedata
+from collections.abc import Callable, Collection, Sequence
+from typing import NamedTuple
+
+from ...labels.names import fold, trim
+
+# Units that cannot be part of a signal's name, as the "a" of "level_a" is.
+_PLAIN_UNITS = (
+    "mm|cm|km|kg|kpa|mpa|hpa|mbar|psi|rpm|hz|deg|degc|degf|rad|pct|percent|mv|kw|kmh|"
+    "mps|lpm|°[cf]?|%"
+)
+_UNIT = re.compile(
+    rf"(.+?)\s*(?:[(\[{{](.*)[)\]}}]|(?:\sin\s|[,/])\s*(\S+)|[\s_]({_PLAIN_UNITS}))",
+    re.IGNORECASE,
+)
+
+
+class Header(NamedTuple):
+    """What stands above a column."""
+
+    name: str
+    # Other names that it answers to, such as its group's name and its own together.
+    aliases: tuple[str, ...] = ()
+    # From a row of units.
+    unit: str = ""
+
+
+@functools.lru_cache(maxsize=4096)
+def _squashed_name(name: str) -> str:
+    return squash(name)
+
+
+def squash(text: str) -> str:
+    """Return text without case, accents, or what joins words.
+
+    Two numbers stay apart, and a sign at the end stays.
+    """
+    text = unicodedata.normalize("NFKD", fold(text).lstrip("%"))
+    text = re.sub(r"(?<=\d)[\s_.-]+(?=\d)", ":", re.sub("[\u0300-\u036f]", "", text))
+    return re.sub(r"[\s_.()\[\]*`]+|-(?=\w)", "", text)
+
+
+def split_unit(name: str) -> tuple[str, str]:
+    """Return a name without its unit, and the unit."""
+    text = trim(name)[:200]
+    # In "y[0] (V)" the unit is the last bracket.
+    match = re.fullmatch(r"(.+\[\d+\])\s*[(\[](.*)[)\]]", text) or _UNIT.fullmatch(text)
+    unit = next((x for x in match.groups()[1:] if x), "") if match else ""
+    if not match or (unit.isdigit() and unit != "1") or text.endswith("[1]"):
+        return text, ""
+    return match[1], unit.strip()
+
+
+def forms(name: str) -> set[str]:
+    """Return the squashed names that a column's name can stand for."""
+    return {_squashed_name(name), _squashed_name(split_unit(name)[0])}
+
+
+# Ways in which a header can equal a name, the closest first.
+_LIKENESS: tuple[Callable[[str, str], bool], ...] = (
+    lambda header, name: trim(header) == trim(name),
+    lambda header, name: fold(header) == fold(name),
+    lambda header, name: trim(split_unit(header)[0]) == trim(name),
+    lambda header, name: _squashed_name(header) == _squashed_name(name),
+    lambda header, name: _squashed_name(name) in forms(header),
+)
+
+
+class Finder:
+    """Finds names among headers. A header goes to the known name that it fits best."""
+
+    def __init__(self, headers: Sequence[Header], known: Collection[str] = ()) -> None:
+        self._headers = headers
+        self._places: dict[str, set[int]] = {}
+        for i, header in enumerate(headers):
+            for alias in (header.name, *header.aliases):
+                for form in forms(alias) - {""}:
+                    self._places.setdefault(form, set()).add(i)
+        self._claims: dict[int, int] = {}
+        for name in known:
+            for i, distance in self._distances(name).items():
+                self._claims[i] = min(distance, self._claims.get(i, distance))
+
+    def find(self, name: str) -> list[int]:
+        """Return the positions of the headers that fit `name` best."""
+        free = {
+            i: distance
+            for i, distance in self._distances(name).items()
+            if distance <= self._claims.get(i, distance)
+        }
+        return sorted(i for i in free if free[i] == min(free.values()))
+
+    def _distances(self, name: str) -> dict[int, int]:
+        return {
+            i: min(
+                rank
+                for rank, alike in enumerate(_LIKENESS)
+                for alias in (self._headers[i].name, *self._headers[i].aliases)
+                if alike(alias, name)
+            )
+            for i in self._places.get(_squashed_name(name), ())
+        }
+
+
+# Names of a column of times, the plainest first, and of one that counts the samples.
+_CLOCKS = (
+    r"time",
+    r"(time|date|datetime|timestamp|stamp|ts)(stamp|time|utc|local|iso)?|date[/&]time|"
+    r"(utc|local|unix|epoch|sample|log|sim|elapsed|rel(ative)?|run|test)time(stamp)?|"
+    r"tout|elapsed|epoch|unix|utc|xvalue|zeit(stempel)?|uhrzeit|datum|temps|heure|"
+    r"tiempo|tempo|hora|fecha|tijd|tid|czas|время|дата|时间|時間|時刻|日時|시간",
+    r"t|secs?|seconds|ms|millis|milliseconds|micros|microseconds|minutes|hours",
+)
+_COUNTER = re.compile(
+    r"(sample|reading|row|step|scan|record|frame|index|seq|sequence|tick)"
+    r"(s|no|nr|num|number|id|index|count|#)?|counter|idx|k|n|no|nr"
+)
+TIME_UNITS = {
+    "ns": r"ns|nsec|nanos(econds?)?",
+    "us": r"[uμ]s|[uμ]sec|micros(econds?)?",
+    "ms": r"ms|msecs?|millis(econds?|ecs?)?",
+    "s": r"s|secs?|seconds?|sek",
+    "min": r"mins?|minutes?",
+    "h": r"h|hrs?|hours?",
+    "d": r"d|days?",
+    "samples": r"samples?|steps?",
+}
+_UNIT_AT_END = re.compile(rf"(.+?)(?:in)?({'|'.join(TIME_UNITS.values())})")
+
+
+def time_unit_in(text: str) -> str | None:
+    """Return the key of `TIME_UNITS` that a word stands for."""
+    word = squash(text)
+    return next((key for key, x in TIME_UNITS.items() if re.fullmatch(x, word)), None)
+
+
+def clock_rank(name: str) -> int | None:
+    """Return how plainly a name says that its column holds times; 0 is the plainest."""
+    stems = set(forms(name))
+    suffixed = _UNIT_AT_END.fullmatch(_squashed_name(name))
+    # "t_s" is a time, but "td" and "th" are not.
+    if suffixed and (suffixed[1] != "t" or re.match(r"t[\s_]", fold(name))):
+        stems.add(suffixed[1])
+    for rank, pattern in enumerate(_CLOCKS):
+        if any(re.fullmatch(pattern, stem) for stem in stems):
+            return rank
+    return None
+
+
+def clock_unit(header: Header) -> str | None:
+    """Return the unit that a header gives to its times."""
+    last_word = re.split(r"[\s_.]+|(?<=[a-z])(?=[A-Z])", trim(header.name))[-1]
+    for text in (split_unit(header.name)[1], header.unit, last_word):
+        if unit := time_unit_in(text):
+            return unit
+    return None
+
+
+def is_counter(name: str) -> bool:
+    """Say whether a name is that of a column that counts the samples."""
+    return trim(name) != "K" and bool(_COUNTER.fullmatch(_squashed_name(name)))

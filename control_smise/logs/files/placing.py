@@ -1,0 +1,177 @@
+"""Putting rows on the plant's time grid, and saying what that does to them."""
+
+import contextlib
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array
+from ...labels.wording import counted
+from ..stamps import spread_stamps
+from ..timebase import Grid, check_steps, most_samples
+from .clock import SAME_RATE, Clock
+from .notes import Notes
+from .table import Cells
+
+# A row that moves by less than this share of a step is not worth a word.
+UNMOVED = 0.01
+
+
+class Placing:
+    """The plant's time grid for a log, and the step that each row belongs to.
+
+    Rows are counted as the clock has them: each logger's from first to last.
+    """
+
+    def __init__(
+        self, clock: Clock, dt: float | None, cells: Cells, notes: Notes
+    ) -> None:
+        self._clock, self._cells, self._notes = clock, cells, notes
+        times = clock.times
+        self._order = np.argsort(times, kind="stable")
+        self._dt = dt or _own_period(clock)
+        self._steps = (times - times.min()) / self._dt
+        self._refuse_long_gap()
+        self._nearest = self._nearest_slots()
+        self.size = int(self._nearest.max()) + 1
+        if clock.step and clock.step * SAME_RATE < self._dt:
+            self.size = int(self._steps.max() + clock.step / self._dt / 2) + 1
+        self._overwritten = np.zeros(len(times), bool)
+        self._used = np.zeros(len(times), bool)
+        # The row whose stamp each step takes.
+        self._stamped = np.full(self.size, -1)
+
+    @property
+    def time(self) -> Array:
+        """The time of each step."""
+        start = self._clock.times.min() if self._clock.own else 0.0
+        return start + self._dt * np.arange(self.size)
+
+    def _place(self, k: int) -> str:
+        return self._cells.place(self._clock.rows[k])
+
+    def _refuse_long_gap(self) -> None:
+        limit = most_samples(len(self._steps))
+        if not self._steps.max() < limit:
+            k = int(np.argmax(np.diff(self._steps[self._order])))
+            before, after = map(self._place, self._order[k : k + 2])
+            raise ValueError(
+                f"{self._clock.name}: the gap between {before} and {after} would make "
+                "a grid of "
+                f"{self._steps.max() + 1:,.0f} rows, {self._dt:.6g} apart; the limit "
+                f"is {limit:,}. Correct or drop the row with the stray time, or split "
+                "the log there."
+            )
+
+    def _nearest_slots(self) -> Array:
+        distinct, which = np.unique(self._steps, return_inverse=True)
+        with contextlib.suppress(ValueError):
+            # A clock that runs a little off does not make the logger skip a sample.
+            return check_steps(distinct, 1, "", str, gaps=True).slots[which]
+        # Centre the steps on the rows, so that jitter does not tip them over an edge.
+        mean = np.mean(np.exp(2j * np.pi * self._steps))
+        phase = np.angle(mean) / (2 * np.pi) if abs(mean) > 0.1 else 0.0
+        # Rows are more often late than early, so an edge near by may part more of them.
+        edges = phase - 0.5 + np.array([0, 0.1, -0.1, 0.2, -0.2])
+        edge = max(edges, key=lambda x: np.count_nonzero(np.diff((distinct - x) // 1)))
+        return ((self._steps - edge) // 1 - (-edge) // 1).astype(int)
+
+    def in_order(self, present: Array) -> Array:
+        """Return the rows that `present` marks, by time and then by their order."""
+        return self._order[present[self._order]]
+
+    def refuse_overlap(self, label: str, values: Array) -> None:
+        """Refuse two records of a signal for the same times; a few rows may repeat."""
+        rows = np.flatnonzero(~np.isnan(values))
+        if rows.size < 4:
+            return
+        ticks = self._steps[rows] * self._dt / min(self._clock.step or 1, self._dt)
+        ticks = np.rint(ticks - ticks[0])
+        _, first, which = np.unique(ticks, return_index=True, return_inverse=True)
+        clash = values[rows] != values[rows[first[which]]]
+        back = clash & (ticks < np.maximum.accumulate(ticks))
+        run = back[:-2] & back[1:-1] & back[2:]
+        same = clash & (self._steps[rows] == self._steps[rows[first[which]]])
+        if run.any() or same.sum() >= max(4, len(rows) / 3):
+            k = int(np.argmax(run if run.any() else same))
+            earlier = self._place(rows[first[which[k]]])
+            raise ValueError(
+                f"{self._clock.name}: from {self._place(rows[k])} on, {label!r} has "
+                f"other readings for times that it has from "
+                f"{earlier} on. If the rows are from several "
+                "devices, name the column that tells them apart with by=, and "
+                "give columns={label: (column, key)}. If the clock was put back, give "
+                "timezone=. If the logger started again, split the log there."
+            )
+
+    def pick(self, rows: Array) -> Array:
+        """Return for each step the last of these rows that belongs to it, or -1."""
+        slots = self._nearest[rows]
+        steps = np.diff(np.unique(self._steps[rows]))
+        usual = float(np.median(steps)) if steps.size else 1.0
+        if usual * SAME_RATE < 1:
+            # Of many rows a step, take the one at its time, and not half a step later.
+            slots = np.ceil(self._steps[rows] - usual / 2).astype(int)
+        last = np.diff(slots, append=-1) != 0
+        last &= slots < self.size
+        picked = np.full(self.size, -1)
+        picked[slots[last]] = rows[last]
+        self._overwritten[rows[~last]] = True
+        self._used[rows[last]] = True
+        self._stamped = np.where(self._stamped < 0, picked, self._stamped)
+        return picked
+
+    def stamps(self) -> Any:
+        """Return each step's stamp: that of its row, or counted on from the last."""
+        if self._clock.stamps is None:
+            return None
+        rows = self._rows_of_steps()
+        slots = np.flatnonzero(rows >= 0)
+        own = self._clock.stamps[rows[slots]]
+        seconds = np.arange(self.size) * self._dt * self._clock.unit
+        return spread_stamps(own, Grid(time=seconds, slots=slots))
+
+    def _rows_of_steps(self) -> Array:
+        """Return a row for each step that has one, be it a row without readings."""
+        rows = np.full(max(self.size, self._nearest.max() + 1), -1)
+        rows[self._nearest] = np.arange(len(self._nearest))
+        return np.where(self._stamped < 0, rows[: self.size], self._stamped)
+
+    def report(self) -> None:
+        """Say which rows were moved or dropped, and which steps have none."""
+        clock, tell = self._clock, self._notes.tell
+        if clock.misfit(self._dt) > SAME_RATE:
+            tell(
+                f"The log has a row every {clock.step:.6g}, and the plant's dt is "
+                f"{self._dt:.6g}. If the units differ, give time_unit=."
+            )
+        rows = self._rows_of_steps()
+        slots = np.flatnonzero(rows >= 0)
+        shifts = np.abs(self._steps[rows[slots]] - slots)
+        if (shifts > UNMOVED).any():
+            tell(
+                f"Moved {counted(int((shifts > UNMOVED).sum()), 'row')} onto the time "
+                f"grid, by {shifts.max() * self._dt:.3g} at most."
+            )
+        lost = np.flatnonzero(self._overwritten)
+        if lost.size:
+            tell(
+                f"Dropped readings of {counted(lost.size, 'row')}, as a later row is "
+                f"for the same step; first at {self._place(lost[0])}."
+            )
+        gaps = np.diff(slots) - 1
+        if gaps.any():
+            k = int(np.argmax(gaps))
+            tell(
+                f"No row for {gaps.sum()} of {self.size} steps, which are missing. The "
+                f"longest gap is {counted(gaps[k], 'step')}, after "
+                f"{self._place(rows[slots[k]])}."
+            )
+
+
+def _own_period(clock: Clock) -> float:
+    """Return the log's period, for a plant that leaves it open."""
+    steps = np.diff(np.unique(clock.times))
+    if clock.step is None or not steps.size:
+        return 1.0
+    return float(steps.sum() / max(np.rint(steps / clock.step).sum(), 1))

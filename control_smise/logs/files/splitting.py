@@ -1,0 +1,160 @@
+"""The rows of a text or of a workbook, in each way that they might be read."""
+
+import csv
+import datetime
+import functools
+import io
+import itertools
+import json
+import re
+import warnings
+import zipfile
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+from ...labels.wording import listing
+from .source import require
+
+Row = Sequence[Any]
+# Each row, after the number of its line.
+Rows = Iterator[tuple[int, Row]]
+
+SEPARATORS = (",", ";", "\t", "|")
+# A field between spaces: quoted, a date with its time, or a word with its unit.
+_FIELD = re.compile(
+    r'"[^"]*"|\d+[-/.]\w+[-/.]\d+ \d+:\d\S*(?: [AP]M)?|[^ \t\n]+(?: [(\[][^)\]]*[)\]])?'
+)
+
+
+class Layout(NamedTuple):
+    """One way to read a file as rows."""
+
+    rows: Callable[[], Rows]
+    separator: str = ""
+    # The name of a workbook's sheet.
+    sheet: str | None = None
+    # Whether the last row may have been cut short.
+    open_ended: bool = False
+
+    @property
+    def line_word(self) -> str:
+        """What the user's program calls a row."""
+        return "line" if self.sheet is None else "row"
+
+
+def text_layouts(text: str, separator: str | None) -> list[Layout]:
+    """Return a layout for each separator that a text might have, the usual first."""
+    if not text.strip():
+        raise ValueError("the file is empty")
+    if re.match(r'((#|//|```).*\n)*\s*(\[\s*)?\{\s*"', text[:1000]):
+        text = re.sub(r"(?m)^(#|//|```).*", "", text)
+        return [Layout(rows=functools.partial(_json_rows, text))]
+    if declared := re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE):
+        separator, text = separator or declared[1], text[declared.end() - 1 :]
+    if " -> " in text[:1000]:
+        # The Arduino serial monitor puts the time of arrival before each line.
+        text = re.sub(r"(?m)^\d\d:\d\d:\d\d\.\d+ -> ", "", text)
+    if not re.search(r'(?m)^(?!"(?:[^"\n]|"")*"$).', text[:10000].rpartition("\n")[0]):
+        # A spreadsheet that took each line for one cell has saved it in quotes.
+        text = re.sub(r'(?m)^"(.*)"$', lambda line: line[1].replace('""', '"'), text)
+    start = text[: 2**20]
+    choices = [x for x in SEPARATORS if x in start] + ["  ", " ", ";"]
+    return [
+        Layout(
+            rows=functools.partial(_split, text, choice),
+            separator=choice,
+            open_ended=not text.endswith("\n"),
+        )
+        for choice in ([separator] if separator else dict.fromkeys(choices))
+    ]
+
+
+def _lines(text: str, start: int = 0) -> Iterator[str]:
+    """Return the lines from number `start`, without a copy of the whole text."""
+    lines = (match[0] for match in re.finditer(r".*\n|.+", text))
+    return itertools.islice(lines, start, None)
+
+
+def _split(text: str, separator: str) -> Rows:
+    if separator in (" ", "  "):
+        for number, line in enumerate(_lines(text), 1):
+            line = re.sub(r"^\s*[#%] +(?=\D)", "#", line).strip()
+            wide = separator == "  " and line
+            yield number, re.split(r"  +", line) if wide else _FIELD.findall(line)
+        return
+    options: dict[str, Any] = {"delimiter": separator, "skipinitialspace": True}
+    reader, done = csv.reader(_lines(text), strict=True, **options), 0
+    try:
+        for row in reader:
+            yield done + 1, row
+            done = reader.line_num
+    except csv.Error:
+        # A stray quote would swallow the lines after it, so take them one by one.
+        for number, line in enumerate(_lines(text, done), done + 1):
+            try:
+                yield number, next(csv.reader([line.rstrip("\n")], **options), [])
+            except csv.Error as error:
+                raise ValueError(f"line {number} cannot be read: {error}") from None
+
+
+def _json_rows(text: str) -> Rows:
+    """Return the rows of a list of objects, or of a text with one on each line."""
+    number, records = None, []
+    try:
+        if text.lstrip().startswith("["):
+            records = list(enumerate(json.loads(text), 1))
+        else:
+            for number, line in enumerate(_lines(text), 1):
+                records += [(number, json.loads(line))] if line.strip() else []
+            number = None
+        names = list(dict.fromkeys(name for _, item in records for name in {**item}))
+    except (RecursionError, TypeError, json.JSONDecodeError) as error:
+        where = "" if number is None else f" in line {number}"
+        raise ValueError(
+            f"the file looks like JSON, but has a fault{where}, or is not an object "
+            f"for each row: {error}"
+        ) from None
+    yield 0, names
+    for number, record in records:
+        yield number, [_cell(record.get(name)) for name in names]
+
+
+def sheet_layouts(content: bytes, sheet: str | int | None) -> list[Layout]:
+    """Return a layout for each sheet of a workbook, or for the one that is chosen."""
+    openpyxl = require("openpyxl")
+    try:
+        with warnings.catch_warnings():
+            # These are about styles and other features that hold no data.
+            warnings.simplefilter("ignore", UserWarning)
+            book = openpyxl.load_workbook(
+                io.BytesIO(content), read_only=True, data_only=True
+            )
+    except (KeyError, OSError, SyntaxError, zipfile.BadZipFile) as error:
+        raise ValueError(f"the file is not a sound .xlsx workbook: {error}") from None
+    sheets = book.worksheets
+    chosen = [x for i, x in enumerate(sheets) if sheet in (None, i, x.title)]
+    if not chosen:
+        raise ValueError(
+            f"the workbook has no sheet {sheet!r}; it has "
+            f"{listing(repr(x.title) for x in sheets)}"
+        )
+    return [
+        Layout(rows=functools.partial(_sheet_rows, x), sheet=x.title) for x in chosen
+    ]
+
+
+def _sheet_rows(sheet: Any) -> Rows:
+    # Some programs write a wrong size into the file.
+    sheet.reset_dimensions()
+    for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
+        yield number, [_cell(value) for value in row]
+
+
+def _cell(value: Any) -> Any:
+    """Return a number as it is, and anything else as text."""
+    if isinstance(value, int | float):
+        return value
+    if isinstance(value, datetime.timedelta):
+        minutes, seconds = divmod(value.total_seconds(), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
+    return "" if value is None else str(value)
