@@ -6,6 +6,7 @@ unknowns in (windows, stages, unknowns). Axes before those stack several of them
 
 import dataclasses
 import functools
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -22,7 +23,7 @@ gains next to nothing by it, and would make the normal equations singular."""
 
 def times(stack: Array, matrix: Array) -> Array:
     """Return ``stack @ matrix`` as one product, which is faster than many."""
-    rows = stack.reshape(-1, stack.shape[-1]) @ matrix
+    rows = stack.reshape(math.prod(stack.shape[:-1]), len(matrix)) @ matrix
     return rows.reshape(*stack.shape[:-1], matrix.shape[1])
 
 
