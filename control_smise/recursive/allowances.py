@@ -25,6 +25,14 @@ ROOM = 4 * EPS
 # as dependent.
 ROUND_OFF = 64 * EPS
 
+# Attacks on dependent columns can cancel, so no reading bounds their size, nor what the
+# plant's own sums lose of them. That is covered while no such channel's effect is more
+# than so many times their joint effect.
+CANCELLATION = 1e6
+
+# The largest noise bound, and gain to a channel: the square of more would overflow.
+LARGEST = 1e100
+
 
 def sum_error(terms: int) -> float:
     """Return the error of a sum of products, per sum of their sizes."""
@@ -50,9 +58,9 @@ def precision(plant: Plant) -> float:
     return sum_error(step_terms(plant))
 
 
-def drive_error(plant: Plant) -> float:
-    """Return the error of G d, added to B u and w and then to A x, per its size."""
-    return sum_error(plant.B.shape[1] + plant.G.shape[1] + 4)
+def drive_terms(plant: Plant) -> int:
+    """Return the length of the sum that adds G d to B u and w, and then to A x."""
+    return plant.B.shape[1] + plant.G.shape[1] + 4
 
 
 def schedule_factor(samples: int, terms: int) -> float:

@@ -5,111 +5,139 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from ...analysis.structure import sensor_attacks
+from ...analysis.structure import Structure, mode_structure, sensor_attacks
 from ...arrays import Array
-from ..allowances import ROUND_OFF, sum_error
+from ...models.mode import Plant
+from ..allowances import LARGEST, drive_terms, sum_error
+from .exact import geometric_sum, left_inverse
+from .scaling import Units
+from .span import Span, span_of
+
+_DEPENDENT = (
+    "its columns of [G; H] are nearly, but not exactly, dependent, or one is too small "
+    "to use; make them dependent, merge the channels, or change their units"
+)
+_FEEDTHROUGH = (
+    "part of its feedthrough H (or D) is too small to use, yet not zero; "
+    "set entries that are round-off to 0"
+)
+
+
+class Reading(NamedTuple):
+    """The channels d, from the independent inputs s."""
+
+    matrix: Array
+    slack: Array
+    """d is ``matrix @ s`` to within ``slack @ |s|``."""
+    identifiable: Array
+    """For each channel, whether that is so. The rows of the others are 0."""
 
 
 class Channels(NamedTuple):
-    """Independent inputs that stand for a mode's channels d.
+    """Independent inputs that stand for a mode's channels.
 
     They are the driving inputs, which reach the state or a trusted sensor, and
     then the whole attack on each distrusted sensor.
     """
 
-    trusted: Array
-    """For each sensor, whether the mode uses it to estimate the state."""
     G: Array
     H: Array
     """The independent inputs' columns."""
-    mixing: Array
-    """The independent inputs are ``mixing @ d``."""
-    unmixing: Array
-    """A right inverse of `mixing`."""
-    identifiable: Array
-    """For each channel, whether the independent inputs determine it."""
-    misfit: Array
-    """What the dependent columns of [G; H] miss, per size of each independent input."""
+    drive: Span
+    """The driving inputs, from [G; H] on the trusted sensors."""
+    feedthrough: Span
+    """The same for H alone, which acts a sample before G shows."""
+    reading: Reading
 
     @property
     def driving(self) -> int:
         """The number of driving inputs."""
-        return self.G.shape[1] - int((~self.trusted).sum())
+        return self.drive.basis.shape[1]
+
+    @property
+    def exposed(self) -> Array:
+        """The trusted sensors on which attacks can cancel and leave their rounding."""
+        return self.feedthrough.misfit.any(axis=1)
+
+
+def settable_sensors(G: Array, H: Array) -> Array:
+    """Say which sensors some attack sets at will, with no effect anywhere else."""
+    offsets = H[:, ~G.any(axis=0)]
+    if (np.count_nonzero(offsets, axis=0) <= 1).all():
+        return np.asarray(offsets.any(axis=1))
+    return left_inverse(offsets.T)[1]
 
 
 def distrusted_sensors(G: Array, H: Array) -> Array:
-    """Say which sensors the attacker can set at will without touching the rest."""
-    offsets = H[:, ~G.any(axis=0)]
-    lost = np.asarray(H[:, sensor_attacks(G, H)].any(axis=1))
-    rest = offsets.any(axis=1) & ~lost
-    if rest.any():
-        block = offsets[rest] / np.abs(offsets[rest]).max(axis=1, keepdims=True)
-        if np.linalg.matrix_rank(block) == rest.sum():
-            return lost | rest
-    return lost
+    """Say which sensors are settable by channels that reach no other sensors."""
+    while True:
+        lost = settable_sensors(G, H)
+        inside = ~H[~lost].any(axis=0)
+        if (inside | G.any(axis=0) | ~H[lost].any(axis=0)).all():
+            return lost
+        G, H = G[:, inside], H[:, inside]
+
+
+def structure_on(plant: Plant, trusted: Array, whole: Structure) -> Structure:
+    """Return a mode's structure if all sensors but the `trusted` are attacked too.
+
+    `whole` is the mode's own. Raises LinAlgError if that leaves no observer.
+    """
+    A, _, C, _, G, H = plant
+    if (H[:, sensor_attacks(G, H)].any(axis=1) != trusted).all():
+        return whole
+    G, H = _with_sensors(G, H * trusted[:, None], ~trusted)
+    used = G.any(axis=0) | H.any(axis=0)
+    structure = mode_structure(A, G[:, used], C, H[:, used])
+    if structure.reason:
+        raise np.linalg.LinAlgError(structure.reason)
+    return structure
 
 
 def sort_channels(
-    G: Array, H: Array, trusted: Array, effects: Array, rank: int
+    plant: Plant, trusted: Array, units: Units, structure: Structure
 ) -> Channels:
-    """Replace a mode's channels by `rank` independent inputs.
-
-    `effects` is [G; H] on the trusted sensors, in well-scaled units.
-    """
-    lost = np.flatnonzero(~trusted)
-    driving = max(rank - len(lost), 0)
-    sizes = np.linalg.norm(effects, axis=0)
-    basis = np.flatnonzero(sizes)
-    shares: Array = np.eye(G.shape[1])[basis]
-    columns = np.vstack([G, H * trusted[:, None]])
-    misfit = np.zeros((len(columns), driving + len(lost)))
-    if driving < len(basis):
-        unit = effects / np.where(sizes > 0, sizes, 1)
-        basis = np.sort(scipy.linalg.qr(unit, mode="r", pivoting=True)[1][:driving])
-        shares = np.linalg.lstsq(unit[:, basis], unit, rcond=None)[0]
-        shares[:, basis] = np.eye(driving)
-        shares[np.abs(shares) < ROUND_OFF / 2] = 0
-        tolerance = ROUND_OFF * np.abs(shares).max(initial=1)
-        if np.abs(unit[:, basis] @ shares - unit).max() > tolerance:
-            raise np.linalg.LinAlgError(
-                "its columns of [G; H] are nearly, but not exactly, dependent; "
-                "make them so, or merge the channels"
-            )
-        main = np.abs(shares).argmax(axis=0)
-        shares *= sizes / sizes[basis, None]
-        # Unless attacks cancel, a channel is about as large as its main input implies.
-        missed = np.abs(columns - columns[:, basis] @ shares)
-        missed += sum_error(driving) * np.abs(columns[:, basis]) @ np.abs(shares)
-        for j in np.setdiff1d(np.flatnonzero(sizes), basis):
-            misfit[:, main[j]] += 2 * missed[:, j] / abs(shares[main[j], j])
-    mixing = np.vstack([shares, H[lost]])
-    unmixing, identifiable = _right_inverse(mixing)
-    return Channels(
-        trusted,
-        np.hstack([G[:, basis], np.zeros((len(G), len(lost)))]),
-        np.hstack([H[:, basis] * trusted[:, None], np.eye(len(H))[:, lost]]),
-        mixing,
-        unmixing,
-        identifiable,
-        misfit,
-    )
+    """Replace a mode's channels by as many independent inputs as its ranks say."""
+    H, lost = plant.H * trusted[:, None], np.count_nonzero(~trusted)
+    seen = np.abs(units.weights @ plant.C * units.scales).max(initial=0) or 1.0
+    metric = scipy.linalg.block_diag(np.diag(1 / units.scales), units.weights / seen)
+    terms = drive_terms(plant)
+    rank = structure.rank_inputs - lost
+    drive = span_of(np.vstack([plant.G, H]), metric, rank, _DEPENDENT, terms)
+    direct = span_of(H, units.weights, structure.rank_h - lost, _FEEDTHROUGH, terms)
+    if direct.linked.any() and direct.linked.sum() == direct.cancelling.sum():
+        # They fill the sensors that they reach, so their rounding is one more attack.
+        direct.basis[:, direct.linked] = np.eye(len(H))[:, direct.cancelling]
+        direct.misfit[:] = 0
+    n = len(plant.A)
+    G, H = _with_sensors(drive.basis[:n], drive.basis[n:], ~trusted)
+    reading = _reading(np.vstack([drive.shares, plant.H[~trusted]]), terms)
+    return Channels(G=G, H=H, drive=drive, feedthrough=direct, reading=reading)
 
 
-def _right_inverse(mixing: Array) -> tuple[Array, Array]:
-    """Return a right inverse with exact zeros, and which rows invert on the left."""
-    used = mixing != 0
+def _with_sensors(G: Array, H: Array, sensors: Array) -> tuple[Array, Array]:
+    """Add an input for each of some sensors."""
+    own = np.eye(len(H))[:, sensors]
+    return np.hstack([G, np.zeros((len(G), own.shape[1]))]), np.hstack([H, own])
+
+
+def _reading(mixing: Array, terms: int) -> Reading:
+    """Invert s = ``mixing @ d``, whose sums of `terms` round, as far as is provable."""
+    used, error = mixing != 0, sum_error(terms + 1)
     if (used.sum(axis=0) == 1).all() and (used.sum(axis=1) == 1).all():
-        inverse = np.divide(1, mixing, out=np.zeros_like(mixing), where=used)
-        return inverse.T, np.ones(len(mixing), bool)
-    rows, columns = np.ones(len(mixing)), np.ones(mixing.shape[1])
-    for _ in range(20):
-        for scales, axis in ((rows, 1), (columns, 0)):
-            peaks = np.abs(mixing * rows[:, None] * columns).max(axis, initial=0)
-            scales /= np.sqrt(np.where(peaks > 0, peaks, 1))
-    unit = mixing * rows[:, None] * columns
-    inverse = np.linalg.pinv(unit)
-    # Exact zeros keep one channel's hostile value out of the others' estimates.
-    inverse[np.abs(inverse) < 1e-14 * np.abs(inverse).max(initial=0)] = 0
-    missed = np.abs(np.eye(len(columns)) - inverse @ unit).max(axis=1, initial=0)
-    identifiable = missed < ROUND_OFF / 4 * np.abs(inverse).sum(axis=1).max(initial=1)
-    return inverse * columns[:, None] * rows, identifiable
+        used &= np.abs(mixing) >= 1 / LARGEST
+        inverse = np.divide(1, mixing, out=np.zeros_like(mixing), where=used).T
+        slack = 2 * error * np.abs(inverse)
+        return Reading(matrix=inverse, slack=slack, identifiable=used.any(axis=0))
+    inverse, known = left_inverse(mixing)
+    known &= np.abs(inverse).max(axis=1, initial=0) <= LARGEST
+    inverse[~known] = 0
+    with np.errstate(over="ignore"):
+        loop = error * (np.abs(inverse) @ np.abs(mixing))
+    known &= (np.diag(loop) < 1e-3) & np.isfinite(loop).all(axis=1)
+    # A sum rounds with all of its terms, so each of them needs a bound.
+    while (spoilt := known & loop[:, ~known].any(axis=1)).any():
+        known &= ~spoilt
+    inverse[~known] = loop[~known] = 0
+    slack = loop @ geometric_sum(loop) @ np.abs(inverse)
+    return Reading(matrix=inverse, slack=slack, identifiable=known)

@@ -6,8 +6,8 @@ import numpy as np
 
 from ...arrays import Array
 from ...models.mode import Plant
-from ..allowances import ROUND_OFF
-from .channels import Channels
+from .channels import Channels, distrusted_sensors
+from .scaling import Units
 
 
 class Gains(NamedTuple):
@@ -38,21 +38,18 @@ class Decomposition(NamedTuple):
     N: Array
 
 
-def decompose(
-    plant: Plant, channels: Channels, weights: Array, scales: Array, rank_h: int
-) -> Decomposition:
-    """Decompose a mode whose trusted sensors are first multiplied by `weights`.
+def decompose(plant: Plant, channels: Channels, units: Units) -> Decomposition:
+    """Decompose a mode whose trusted sensors are first weighted.
 
-    The columns of `weights`, and so of every gain but their own attack's, are
+    The columns of the weights, and so of every gain but their own attack's, are
     exactly zero at the distrusted sensors.
     """
-    C, p = plant.C, channels.driving
+    C, p, weights, scales = plant.C, channels.driving, units.weights, units.scales
     lost = channels.H[:, p:].T
     G, H = channels.G[:, :p], weights @ channels.H[:, :p]
     sizes = np.linalg.norm(np.vstack([weights @ C @ G, H]), axis=0)
     sizes[sizes == 0] = 1
-    rank = min(max(rank_h - len(lost), 0), p)
-    _check_rank(H, rank)
+    rank = min(channels.feedthrough.basis.shape[1], p)
     U, sigma, Vt = _svd(H / sizes, rank)
     V1, V2 = np.split(Vt.T / sizes[:, None], [rank], axis=1)
     direct = V1 / sigma @ U[:, :rank].T @ weights
@@ -69,55 +66,49 @@ def decompose(
     N = U.T @ N
     seeing = int((sigma > 1e-14 * np.linalg.norm(C2 * scales)).sum())
     return Decomposition(
-        Gains(np.vstack([before, lost]), np.vstack([now, 0 * lost])),
-        Gains(G @ before, G @ now),
-        Gains(-N @ T2 @ leak, N @ T2),
-        seeing,
-        np.vstack([direct, lost]),
-        T2,
-        N,
+        inputs=Gains(before=np.vstack([before, lost]), now=np.vstack([now, 0 * lost])),
+        state=Gains(before=G @ before, now=G @ now),
+        residual=Gains(before=-N @ T2 @ leak, now=N @ T2),
+        seeing=seeing,
+        direct=np.vstack([direct, lost]),
+        T2=T2,
+        N=N,
     )
 
 
-def uncancelled(
-    C: Array, channels: Channels, gains: Gains, state: Array, inputs: Array
-) -> Array:
+def uncancelled(C: Array, channels: Channels, gains: Gains) -> Array:
     """Return what is left of each input in the errors, which only rounding causes.
 
-    The rows estimate ``state @ x[k]`` plus `inputs` times the inputs before it.
+    The rows estimate the states, then the channels, and then 0.
     """
-    G, H = channels.G.astype(np.longdouble), channels.H.astype(np.longdouble)
-    return (inputs + state @ G - gains.now @ (C @ G) - gains.before @ H).astype(float)
+    wanted = np.zeros((len(gains.now), channels.G.shape[1]), np.longdouble)
+    targets = np.vstack([channels.G, channels.reading.matrix])
+    wanted[: len(targets)] = targets
+    # A distrusted sensor's column is a unit vector, which needs no product.
+    p = channels.driving
+    wanted[:, p:] -= gains.before @ channels.H[:, p:]
+    if p:
+        G, H = (M[:, :p].astype(np.longdouble) for M in (channels.G, channels.H))
+        wanted[:, :p] -= gains.now @ (C @ G) + gains.before @ H
+    return wanted.astype(float)
 
 
 def paper_form(
     plant: Plant, weights: Array, trusted: Array, T2: Array, residuals: int
 ) -> tuple[Array, Array, Array, Array, Array]:
-    """Return T1, V1, V2, M1 and M2 of the recursion, for the mode's own channels."""
-    weights = np.vstack([weights, np.eye(len(trusted))[~trusted]])
-    rank = len(trusted) - len(T2)
+    """Return T1, V1, V2, M1 and M2 of the recursion, for the mode's own channels.
+
+    A sensor that is left out only for its rounding has no part in them.
+    """
+    lost = ~trusted & distrusted_sensors(plant.G, plant.H)
+    weights = np.vstack([weights, np.eye(len(trusted))[lost]])
+    rank = len(weights) - len(T2)
     U, sigma, Vt = _svd(weights @ plant.H, rank)
-    T1, M1, V1, V2 = (
-        U[:, :rank].T @ weights,
-        np.diag(1 / sigma),
-        Vt[:rank].T,
-        Vt[rank:].T,
-    )
+    T1, M1 = U[:, :rank].T @ weights, np.diag(1 / sigma)
+    V1, V2 = Vt[:rank].T, Vt[rank:].T
     rank = len(T2) - residuals
     U, sigma, Vt = _svd(T2 @ plant.C @ plant.G @ V2, rank)
     return T1, V1, V2, M1, Vt[:rank].T / sigma @ U[:, :rank].T
-
-
-def _check_rank(H: Array, rank: int) -> None:
-    """Refuse an H with more than this rank: nothing would bound the rest of H d[k]."""
-    sizes = np.linalg.norm(H, axis=0)
-    if np.count_nonzero(sizes) > rank:
-        sigma = np.linalg.svd(H[:, sizes > 0] / sizes[sizes > 0], compute_uv=False)
-        if (sigma[rank:] > ROUND_OFF).any():
-            raise np.linalg.LinAlgError(
-                "part of its feedthrough H (or D) is too small to use, yet not zero; "
-                "set entries that are round-off to 0"
-            )
 
 
 def _svd(M: Array, rank: int) -> tuple[Array, Array, Array]:

@@ -1,5 +1,6 @@
 """One mode's observer, from its matrices and noise bounds."""
 
+import contextlib
 from typing import NamedTuple
 
 import numpy as np
@@ -7,13 +8,13 @@ import numpy as np
 from ...analysis.structure import Structure
 from ...arrays import Array
 from ...models.mode import Plant
-from .channels import distrusted_sensors, sort_channels
+from .channels import Channels, distrusted_sensors, sort_channels, structure_on
 from .decomposition import Decomposition, Gains, decompose, uncancelled
 from .errormap import ErrorMap, error_map
 from .gain import Hint, Predictor, hinf_gain
 from .noise import Noise
 from .rounding import Rounding, rounding_bound, step_errors
-from .scaling import sensor_weights, state_scales
+from .scaling import Units, mode_units
 from .tail import Tail, tail_bound
 
 
@@ -100,77 +101,116 @@ def design_mode(
     The H∞ gain is for noise `scaled` by its bounds, or as it is. Raises
     LinAlgError, with the reason, if no bound is proved.
     """
-    A, _, C, _, G, H = plant
-    (n, p), l = G.shape, len(C)
-    trusted = ~distrusted_sensors(G, H)
-    shaping = (noise.process, noise.sensor) if scaled else (np.eye(n), np.eye(l))
-    if noisy := shaping[0].any() or shaping[1][trusted].any():
-        process, sensor = shaping
-    else:
-        process, sensor = np.eye(n), np.eye(l)
-    whitening, sigma, round_ = sensor_weights(sensor[trusted], C[trusted])
-    weights = whitening @ np.eye(l)[trusted]
-    scales = state_scales(A, weights @ C, process)
-    effects = np.vstack(
-        [G / scales[:, None], weights @ H / _size(weights @ C * scales)]
+    trusted = ~distrusted_sensors(plant.G, plant.H)
+    frame = _frame(plant, noise, trusted, structure, scaled)
+    exposed = frame.channels.exposed
+    if exposed.any() and not frame.channels.drive.linked.any():
+        # Attacks that cancel on these sensors leave a rounding that nothing bounds in
+        # time. Without them the promise holds however much cancels.
+        with contextlib.suppress(np.linalg.LinAlgError):
+            safer = _frame(plant, noise, trusted & ~exposed, structure, scaled)
+            if not (safer.channels.drive.linked.any() or safer.channels.exposed.any()):
+                return _design(plant, noise, safer, hint)
+    return _design(plant, noise, frame, hint)
+
+
+class _Frame(NamedTuple):
+    """All that is settled before a gain is sought."""
+
+    trusted: Array
+    process: Array
+    sensor: Array
+    """The generators of the noise that the gain is for."""
+    noisy: bool
+    """If not, there is no noise, and unit balls stand in for it."""
+    parity: bool
+    """Whether the residuals that see sensor noise alone are tested apart."""
+    units: Units
+    channels: Channels
+
+
+def _frame(
+    plant: Plant, noise: Noise, trusted: Array, structure: Structure, scaled: bool
+) -> _Frame:
+    """Choose the units and the independent inputs of a mode with these sensors."""
+    noisy = not scaled or bool(noise.process.any() or noise.sensor[trusted].any())
+    process, sensor = noise.process, noise.sensor
+    if not (scaled and noisy):
+        process, sensor = np.eye(len(process)), np.eye(len(sensor))
+    units = mode_units(plant, trusted, process, sensor)
+    structure = structure_on(plant, trusted, structure)
+    return _Frame(
+        trusted=trusted,
+        process=process,
+        sensor=sensor,
+        noisy=noisy,
+        parity=scaled
+        and noisy
+        and units.round
+        and len(noise.layout.sensor.widths) == 1,
+        units=units,
+        channels=sort_channels(plant, trusted, units, structure),
     )
-    channels = sort_channels(G, H, trusted, effects, structure.rank_inputs)
-    split = decompose(plant, channels, weights, scales, structure.rank_h)
 
-    problem = _predictor(plant, split, process, sensor, scales)
-    K, gamma, infeasible = hinf_gain(problem, hint if noisy else Hint())
-    K = scales[:, None] * K
 
-    reading = channels.unmixing * channels.identifiable[:, None]
-    gains = Gains(
-        *(
-            np.vstack(
-                [state + K @ residual[: split.seeing], reading @ inputs, residual]
-            )
-            for state, inputs, residual in zip(
-                split.state, split.inputs, split.residual, strict=True
-            )
-        )
-    )
-    rows = len(gains.now)
-    state_target = np.eye(rows, n)
-    attack_target = np.eye(rows, p, -n) * channels.identifiable
-    if driving := channels.driving:
-        # A large K magnifies the round-off in N. One refinement takes that out.
-        left = uncancelled(C, channels, gains, state_target, attack_target @ reading)
-        for gain, inputs in zip(gains, split.inputs, strict=True):
-            gain += left[:, :driving] @ inputs[:driving]
-    errors = error_map(plant, state_target, gains)
+def _design(plant: Plant, noise: Noise, frame: _Frame, hint: Hint) -> ModeDesign:
+    """Find the gain, and prove the bounds for the matrices that come of it."""
+    (n, p), units, channels = plant.G.shape, frame.units, frame.channels
+    split = decompose(plant, channels, units)
+    problem = _predictor(plant, split, frame.process, frame.sensor, units.scales)
+    K, gamma, infeasible = hinf_gain(problem, hint if frame.noisy else Hint())
+    K = units.scales[:, None] * K
+    gains = _gains(plant, channels, split, K)
+    errors = error_map(plant, np.eye(len(gains.now), n), gains)
 
-    dynamic, parity_size, leak = len(split.N), 0.0, np.zeros(rows)
-    if scaled and round_ and sigma and len(noise.layout.sensor.widths) == 1 and noisy:
+    dynamic, parity_size, leak = len(split.N), 0.0, np.zeros(len(gains.now))
+    if frame.parity:
         dynamic = split.seeing
-        parity_size, leak = _separate(errors, n + p + dynamic, noise.sensor, sigma)
+        parity_size, leak = _separate(
+            errors, slice(n, n + p), dynamic, noise.sensor, units.radius
+        )
 
-    tail = tail_bound(errors.state[:n], scales)
-    steps = step_errors(plant, channels, split, errors, state_target, attack_target)
-    rounding = rounding_bound(plant, noise, errors, steps, leak, trusted, tail, scales)
+    tail = tail_bound(errors.state[:n], units.scales)
+    steps = step_errors(plant, channels, split, errors, units.weights)
+    rounding = rounding_bound(plant, noise, errors, steps, leak, frame.trusted, tail)
+    flat = not (units.round and frame.noisy)
     return ModeDesign(
         plant=plant,
         noise=noise,
         errors=errors,
-        sensors=Sensors(trusted=trusted, weights=weights, flat=not (round_ and noisy)),
+        sensors=Sensors(trusted=frame.trusted, weights=units.weights, flat=flat),
         rows=Rows(
-            identifiable=channels.identifiable, dynamic=dynamic, parity_size=parity_size
+            identifiable=channels.reading.identifiable,
+            dynamic=dynamic,
+            parity_size=parity_size,
         ),
-        proof=Proof(tail=tail, rounding=rounding, lost=steps[1] * ~trusted),
+        proof=Proof(tail=tail, rounding=rounding, lost=steps.before * ~frame.trusted),
         recursion=Recursion(
             L=K @ split.N[: split.seeing],
             T2=split.T2,
             N=split.N,
             bypass=channels.G @ split.direct,
         ),
-        norm=Norm(gamma=gamma, infeasible=infeasible) if noisy else Norm(0.0, 0.0),
+        norm=Norm(gamma=gamma, infeasible=infeasible)
+        if frame.noisy
+        else Norm(0.0, 0.0),
     )
 
 
-def _size(M: Array) -> float:
-    return float(np.abs(M).max(initial=0)) or 1.0
+def _gains(plant: Plant, channels: Channels, split: Decomposition, K: Array) -> Gains:
+    """Return the gains of the states, the channels and the residuals."""
+
+    def stacked(state: Array, inputs: Array, residual: Array) -> Array:
+        corrected = state + K @ residual[: split.seeing]
+        return np.vstack([corrected, channels.reading.matrix @ inputs, residual])
+
+    gains = Gains(*map(stacked, split.state, split.inputs, split.residual))
+    if driving := channels.driving:
+        # A large K magnifies the round-off in N. One refinement takes that out.
+        left = uncancelled(plant.C, channels, gains)[:, :driving]
+        for gain, inputs in zip(gains, split.inputs, strict=True):
+            gain += left @ inputs[:driving]
+    return gains
 
 
 def _predictor(
@@ -184,29 +224,33 @@ def _predictor(
     residual = residual.driven_by(process, sensor)
     # A residual is minus its own error.
     return Predictor(
-        state.state / scales[:, None] * scales,
-        -residual.state * scales,
-        np.hstack(state[1:]) / scales[:, None],
-        -np.hstack(residual[1:]),
-        np.diag(scales),
+        A=state.state / scales[:, None] * scales,
+        C=-residual.state * scales,
+        F=np.hstack([state.process, state.before, state.now]) / scales[:, None],
+        J=-np.hstack([residual.process, residual.before, residual.now]),
+        Z=np.diag(scales),
     )
 
 
 def _separate(
-    errors: ErrorMap, first: int, sensor: Array, sigma: float
+    errors: ErrorMap, channels: slice, dynamic: int, sensor: Array, sigma: float
 ) -> tuple[float, Array]:
-    """Make the rows from `first` on a function of the present sensor noise alone.
+    """Make all but `dynamic` residuals a function of the present sensor noise alone.
 
     Returns their largest norm, and for each row the most that it can owe to the
     part of the noise which they see. Both that and what is zeroed are round-off.
     """
-    for M in errors[:3]:
+    first = channels.stop + dynamic
+    for M in (errors.state, errors.process, errors.before):
         M[first:] = 0
     parity = errors.now[first:] @ sensor / sigma
     miss = np.linalg.norm(parity @ parity.T - np.eye(len(parity)))
     if miss > 0.5:
         raise np.linalg.LinAlgError("its sensor noise is too ill-conditioned")
     paths = np.array([errors.before, errors.now]) @ sensor @ parity.T
+    # Only sample 0 tests the channels' rows, and it has no path from before. A sensor's
+    # own attack may well see the parity by that path, if the noise is correlated.
+    paths[0, channels] = 0
     leak = 2 * np.linalg.norm(paths, axis=2).sum(axis=0)
     leak[first:] = 0
     return sigma * float(1 + miss), leak

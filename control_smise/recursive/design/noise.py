@@ -7,8 +7,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...sets import BoundedSet
-
-_LARGEST = 1e100
+from ..allowances import LARGEST
 
 
 class Blocks(NamedTuple):
@@ -70,9 +69,9 @@ def common_noise(bounds: Sequence[Sequence[BoundedSet]]) -> list[Noise]:
     for sets in distinct.values():
         names = ("process_noise", "sensor_noise", "initial_error")
         for name, bound in zip(names, sets, strict=True):
-            if any(np.abs(M).max() > _LARGEST for M in bound.blocks):
+            if any(np.abs(M).max() > LARGEST for M in bound.blocks):
                 raise ValueError(
-                    f"{name} exceeds {_LARGEST:g}, and its square would overflow; "
+                    f"{name} exceeds {LARGEST:g}, and its square would overflow; "
                     "use a smaller bound or larger units"
                 )
     layout = Layout(*map(_widest, zip(*distinct.values(), strict=True)))

@@ -4,13 +4,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, unit_rows
 from ...models.mode import Plant
-from ..allowances import UNDERFLOW, drive_error, precision, step_terms, wide_error
+from ..allowances import (
+    UNDERFLOW,
+    drive_terms,
+    precision,
+    step_terms,
+    sum_error,
+    wide_error,
+)
 from .channels import Channels
 from .decomposition import Decomposition, Gains, uncancelled
 from .errormap import ErrorMap
+from .exact import geometric_sum
 from .noise import Noise
+from .span import Span
 from .tail import Tail
 
 # Rounding's response is summed for up to 8 times so many steps, and its tail bounded.
@@ -34,80 +43,88 @@ class Rounding(NamedTuple):
     rows: Array
 
 
+class StepErrors(NamedTuple):
+    """One step's rounding in each row, per size of the terms that the plant adds up."""
+
+    state: Array
+    """On the terms of the state equation."""
+    before: Array
+    now: Array
+    """On those of the output equation, at the last sample and at this one."""
+
+
 def step_errors(
     plant: Plant,
     channels: Channels,
     split: Decomposition,
     errors: ErrorMap,
-    state_target: Array,
-    attack_target: Array,
-) -> tuple[Array, Array, Array]:
-    """Bound one step's rounding by the sizes of what the plant adds up.
-
-    Returns the weights on the terms of the state equation, and on those of the
-    output equation at the last sample and at this one. `attack_target` is the
-    mix of the mode's channels that each row estimates.
-    """
-    epsilon, C, G, H = precision(plant), plant.C, channels.G, channels.H
+    weights: Array,
+) -> StepErrors:
+    """Bound one step's rounding, and all that it leaves of the attack."""
+    epsilon, C, n = precision(plant), plant.C, len(plant.A)
     before, now = np.abs(errors.before), np.abs(errors.now)
-    process = np.abs(state_target) + now @ np.abs(C)
+    target = np.eye(len(now), n)
+    process = target + now @ np.abs(C)
+    unseen = np.abs(target - errors.now @ C - errors.process)
 
-    # What each estimate fails to cancel, of the state and of the unknown inputs.
-    target = attack_target @ channels.unmixing
-    unmixed = np.abs(target @ channels.mixing - attack_target)
-    unmixed += epsilon * np.abs(target) @ np.abs(channels.mixing)
-    gains = Gains(errors.before, errors.now)
-    missed = np.abs(uncancelled(C, channels, gains, state_target, target))
-    missed += wide_error(step_terms(plant)) * process @ np.abs(G)
-    missed += epsilon * before @ np.abs(H)
-    missed += (
-        drive_error(plant) * (np.abs(errors.process) + epsilon * process) @ np.abs(G)
-    )
-    missed += 2 * unmixed @ np.abs(channels.unmixing)
-    misfit_G, misfit_H = np.split(channels.misfit, [len(G)])
-    missed += process @ misfit_G + before @ misfit_H
-    unseen = np.abs(state_target - errors.now @ C - errors.process)
-    direct = np.abs(errors.now @ H) + now @ (epsilon * np.abs(H) + misfit_H)
-
-    # The inputs are bounded through their own estimates: d ≈ Γx (G d) + Γy (H d).
+    # What each estimate fails to cancel of the independent inputs at the last sample.
+    gains = Gains(before=errors.before, now=errors.now)
+    G, H, p = np.abs(channels.G), np.abs(channels.H), channels.driving
+    missed = np.abs(uncancelled(C, channels, gains)) + epsilon * before @ H
+    missed[n : n + plant.G.shape[1]] += channels.reading.slack
     Gx, Gy = split.inputs.now @ C, split.inputs.before
-    gap = np.abs(np.eye(G.shape[1]) - Gx @ G - Gy @ H)
-    gap += epsilon * (np.abs(Gx) @ np.abs(G) + np.abs(Gy) @ np.abs(H))
-    p = channels.driving
-    gap = gap[:p, :p]
-    if p and np.abs(np.linalg.eigvals(gap)).max() > 0.25:
-        raise np.linalg.LinAlgError("its inputs are too nearly dependent to bound")
-    missed[:, :p] = missed[:, :p] @ np.abs(np.linalg.inv(np.eye(p) - gap))
-    return (
-        epsilon * process + unseen + missed @ np.abs(Gx),
-        epsilon * before + missed @ np.abs(Gy),
-        epsilon * now + 2 * direct @ np.abs(split.direct),
+    if p:
+        passed = np.abs(errors.process) + unseen + epsilon * process
+        missed += wide_error(step_terms(plant)) * process @ G
+        missed += sum_error(drive_terms(plant)) * passed @ G
+        missed[:, :p] += np.hstack([passed, before]) @ channels.drive.misfit
+        # The inputs are bounded through their own estimates, Γx (G d) + Γy (H d).
+        inverse = np.hstack([Gx, Gy])[:p]
+        missed[:, :p] = missed[:, :p] @ _closure(inverse, channels.drive, epsilon)
+    return StepErrors(
+        state=epsilon * process + unseen + missed @ np.abs(Gx),
+        before=epsilon * before + missed @ np.abs(Gy),
+        now=epsilon * now
+        + _present(errors.now, channels.feedthrough, weights, epsilon),
     )
+
+
+def _present(gain: Array, span: Span, weights: Array, epsilon: float) -> Array:
+    """Bound what `gain` leaves of H d[k], per size of it: G d[k] has yet to show."""
+    if not span.basis.size:
+        return np.zeros(())
+    left = np.abs(gain @ span.basis)
+    left += np.abs(gain) @ (epsilon * np.abs(span.basis) + span.misfit)
+    columns, exponents = unit_rows((weights @ span.basis).T)
+    inverse = np.ldexp(np.linalg.pinv(columns.T, 0), -exponents) @ weights
+    return left @ _closure(inverse, span, epsilon) @ np.abs(inverse)
+
+
+def _closure(inverse: Array, span: Span, epsilon: float) -> Array:
+    """Return the R for which |s| ≤ R |inverse| |M d|; `inverse` inverts the basis."""
+    gap = np.abs(np.eye(len(inverse)) - inverse @ span.basis)
+    gap += np.abs(inverse) @ (epsilon * np.abs(span.basis) + span.misfit)
+    return geometric_sum(gap)
 
 
 def rounding_bound(
     plant: Plant,
     noise: Noise,
     errors: ErrorMap,
-    weights: tuple[Array, Array, Array],
+    steps: StepErrors,
     leak: Array,
     trusted: Array,
     tail: Tail,
-    scales: Array,
 ) -> Rounding:
-    """Carry one step's rounding, `weights` and a constant `leak`, through time."""
+    """Carry one step's rounding, `steps` and a constant `leak`, through time."""
     A, B, C, D = map(np.abs, plant[:4])
     n = len(A)
-    Ex, Ep, En = weights
+    Ex, Ep, En, scales = steps.state, steps.before, steps.now, tail.scales
     w, v = np.abs(noise.process).sum(axis=1), np.abs(noise.sensor).sum(axis=1)
-    sizes = np.column_stack(
-        [
-            *(Ex @ A + Ep @ C, Ex + En @ C),
-            *(Ep * trusted, Ex @ B + Ep @ D),
-            *(En, En @ D),
-            Ex @ w + (Ep + En) @ v + leak + UNDERFLOW,
-        ]
-    )
+    on_states = [Ex @ A + Ep @ C, Ex + En @ C]
+    on_signals = [Ep * trusted, Ex @ B + Ep @ D, En, En @ D]
+    constant = Ex @ w + (Ep + En) @ v + leak + UNDERFLOW
+    sizes = np.column_stack([*on_states, *on_signals, constant])
     # sizes ≤ g bᵀ, so that one number per mode carries every row's rounding.
     # Any positive g is valid; this one weighs each signal by its natural size.
     x = scales * (((w + np.abs(errors.now[:n]) @ v) / scales).max() or 1)
@@ -130,7 +147,9 @@ def rounding_bound(
         )
     b /= (1 - feedback) ** 2
     state, signal = b[: 2 * n].reshape(2, n), b[2 * n : -1]
-    return Rounding(np.array(decay), state, signal, b[-1], rows)
+    return Rounding(
+        decay=np.array(decay), state=state, signal=signal, floor=b[-1], rows=rows
+    )
 
 
 def _carried(state: Array, g: Array, loop: Array, tail: Tail, decay: float) -> Array:

@@ -1,9 +1,12 @@
 """Units in which a mode is well scaled. They steer the gains, never the bounds."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.linalg.lapack import dgebal
 
 from ...arrays import Array
+from ...models.mode import Plant
 
 # The least variance of a mix of sensors, against that of the sensors themselves.
 _FLATTEST = 1e-8
@@ -11,7 +14,29 @@ _FLATTEST = 1e-8
 _EXACT_SENSOR = 1e-4
 
 
-def sensor_weights(generators: Array, C: Array) -> tuple[Array, float, bool]:
+class Units(NamedTuple):
+    """The units of a mode's trusted sensors and of its states."""
+
+    weights: Array
+    """They make the noise like a ball, and are 0 on the distrusted sensors."""
+    radius: float
+    """That ball's radius."""
+    round: bool
+    """Whether the weighted noise has no flat direction."""
+    scales: Array
+    """Each state's size, a power of 2."""
+
+
+def mode_units(plant: Plant, trusted: Array, process: Array, sensor: Array) -> Units:
+    """Return the units for noise with these generators."""
+    whitening, radius, is_round = _sensor_weights(sensor[trusted], plant.C[trusted])
+    weights = np.zeros((len(whitening), len(trusted)))
+    weights[:, trusted] = whitening
+    scales = _state_scales(plant.A, weights @ plant.C, process)
+    return Units(weights=weights, radius=radius, round=is_round, scales=scales)
+
+
+def _sensor_weights(generators: Array, C: Array) -> tuple[Array, float, bool]:
     """Return W and σ that make W v like a ball of radius σ, and whether it is one.
 
     W is the identity where the noise is a ball already, or zero.
@@ -37,7 +62,7 @@ def sensor_weights(generators: Array, C: Array) -> tuple[Array, float, bool]:
     return root * (sigma / sizes), sigma, bool(noisy.all() and values[0] > _FLATTEST)
 
 
-def state_scales(A: Array, C: Array, generators: Array) -> Array:
+def _state_scales(A: Array, C: Array, generators: Array) -> Array:
     """Return powers of 2 that balance A with what drives and sees each state."""
     n = len(A)
     graph = np.zeros((n + 1, n + 1))
