@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..models.hypotheses import Hypothesis
+from ..models.mode import Plant
 from ..results.fusion import OpenLoop, channel_table
 from ..results.roster import Naming
 from ..results.verdict import Samples, Verdict
@@ -122,6 +123,8 @@ def design_recursive(
         Problem(plant=mode.plant, noise=noise, plain=mode.plain)
         for mode, noise in zip(hypotheses, noises, strict=True)
     ]
+    if not any(mode.plain for mode in hypotheses[:count]):
+        problems[-1] = problems[-1]._replace(plant=_seen_part(problems[-1].plant))
     outcomes = design_modes(problems, options.method, workers, progress)
     reasons = {
         q: why for q, why in outcomes.items() if isinstance(why, str) and q < count
@@ -145,10 +148,20 @@ def design_recursive(
         nmodes=count,
         channels=channel_table([mode.channels for mode in stepped]),
         alarming=alarming,
-        # The last term: a plant with no observer of its own has no other alarm.
-        covers_plant=bool(alarming[:count].any()) or len(stepped) == count,
+        covers_plant=bool(alarming[:count].any()),
         naming=naming,
         plant=OpenLoop(A=base.A, B=base.B),
     )
     exact = WholeRecord(modes=hypotheses[:count], initial_error=options.initial_error)
     return RecursiveEngine(list(designs), bank, roster, exact)
+
+
+def _seen_part(plant: Plant) -> Plant:
+    """Cut the dynamics of the states that reach no sensor, which changes no output.
+
+    The attack-free plant only raises the alarm, so it needs no observer of those.
+    """
+    seen = plant.C.any(axis=0)
+    for _ in range(len(seen)):
+        seen = seen | plant.A[seen].any(axis=0)
+    return plant._replace(A=plant.A * seen[:, None])

@@ -97,6 +97,7 @@ class Bank(NamedTuple):
     paths: Paths
     widths: Schedule
     trusted: Array
+    settable: Array
     offsets: Array
     """For each channel that acts on sensors alone, the sensors that it reaches."""
     identifiable: Array

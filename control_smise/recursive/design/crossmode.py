@@ -1,11 +1,14 @@
 """What one mode's attack does to another mode's residual."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...arrays import Array
 from ..allowances import UNIT
 from .bank import Bank, NormTest
 from .mode import ModeDesign
+from .rounding import Rounding
 
 
 def attack_path(
@@ -18,11 +21,12 @@ def attack_path(
 
 
 def certain_amplitudes(
-    true: ModeDesign, other: ModeDesign, bank: Bank, angles: Array
+    true: ModeDesign, other: ModeDesign, bank: Bank, angles: Array, signal_size: float
 ) -> Array:
     """Return the amplitude at which a cosine on each channel eliminates `other`.
 
-    `bank` holds `other` alone, and `angles` are in radians per sample.
+    `bank` holds `other` alone, and `angles` are in radians per sample. No state,
+    input or output, but for the attack's own H d, is above `signal_size`.
     """
     pairs = zip(
         true.noise[:2] + true.plant[:4], other.noise[:2] + other.plant[:4], strict=True
@@ -36,25 +40,57 @@ def certain_amplitudes(
     A, B, C, D = _prediction_path(true, other)
     resolvents = np.linalg.inv(np.exp(1j * angles)[:, None, None] * np.eye(len(A)) - A)
     gain = other.errors.now[other.estimates.stop :]
-    response = np.abs(gain @ (C @ resolvents @ B + D))
+    predicted = resolvents @ B
+    innovation = C @ predicted + D
+    response = np.abs(gain @ innovation)
     # What is left of terms that cancel is round-off, and eliminates nothing.
     terms = np.abs(true.plant.G) + np.abs(B - true.plant.G)
     terms = np.abs(gain) @ (np.abs(C) @ np.abs(resolvents) @ terms + np.abs(D))
     response[response <= 1e-10 * terms.max(axis=1, keepdims=True, initial=0)] = 0
 
-    m = other.rows.dynamic
+    m, n, widths = other.rows.dynamic, len(A), bank.widths.steady()[0] / UNIT
+    rounding = other.proof.rounding.rows[other.estimates.stop :]
     if isinstance(bank.test, NormTest):
         limits = bank.test.triangle.steady()[0] / UNIT
+        rounding = rounding.sum(keepdims=True)
         response = np.linalg.norm(response, axis=1, keepdims=True)
     else:
-        rows = bank.widths.steady()[0, bank.nstates + bank.nchannels :][:m] / UNIT
+        rows = widths[n + bank.nchannels :][:m]
         limits = np.append(rows, other.rows.parity_size)
+        rounding = np.append(rounding[:m], rounding[m:].sum())
         parity = np.linalg.norm(response[:, m:], axis=1, keepdims=True)
         response = np.concatenate([response[:, :m], parity], axis=1)
+    error = np.abs(predicted - other.errors.now[:n] @ innovation)
+    rho = _envelope(other.proof.rounding, signal_size, widths[:n], error, np.abs(D))
     # Noise can hide one threshold, and the samples of a cosine reach 1/√2 of its peak.
+    hidden = 2 * np.sqrt(2) * (limits + rounding * rho.constant)
+    response -= 2 * np.sqrt(2) * rounding[:, None] * rho.slope[:, None]
     needed = np.full(response.shape, np.inf)
-    np.divide(2 * np.sqrt(2) * limits[:, None], response, needed, where=response > 0)
+    np.divide(hidden[:, None], response, needed, where=response > 0)
     return needed.min(axis=1).T
+
+
+class _Envelope(NamedTuple):
+    """A bound on the rounding's ρ under a cosine of amplitude a: constant + a slope."""
+
+    constant: float
+    slope: Array
+    """Shape (angles, channels)."""
+
+
+def _envelope(
+    rounding: Rounding, size: float, widths: Array, error: Array, H: Array
+) -> _Envelope:
+    """Bound ρ in a false mode whose state errs by `error` for an attack of size 1."""
+    state, signal = rounding.state.sum(axis=0), rounding.signal.reshape(2, -1).sum(axis=0)
+    # |x̂| is at most |x| and its error, and ρ counts the half-width once more.
+    constant = state @ (size + 2 * widths) + signal.sum() * size + rounding.floor
+    slope = state @ error + signal[: len(H)] @ H
+    # The rounding is a part of that error.
+    spare = 1 - state @ rounding.rows[: len(state)]
+    if spare <= 0:
+        return _Envelope(constant=np.inf, slope=slope)
+    return _Envelope(constant=float(constant / spare), slope=slope / spare)
 
 
 def _prediction_path(

@@ -8,7 +8,13 @@ import numpy as np
 from ...analysis.structure import Structure
 from ...arrays import Array
 from ...models.mode import Plant
-from .channels import Channels, distrusted_sensors, sort_channels, structure_on
+from .channels import (
+    Channels,
+    distrusted_sensors,
+    settable_sensors,
+    sort_channels,
+    structure_on,
+)
 from .decomposition import Decomposition, Gains, decompose, uncancelled
 from .errormap import ErrorMap, error_map
 from .gain import Hint, Predictor, hinf_gain
@@ -22,6 +28,8 @@ class Sensors(NamedTuple):
     """How a mode uses the sensors."""
 
     trusted: Array
+    settable: Array
+    """Those that some attack sets at will, with no effect anywhere else."""
     weights: Array
     """Their weights, in which T2 has orthonormal rows."""
     flat: bool
@@ -178,7 +186,12 @@ def _design(plant: Plant, noise: Noise, frame: _Frame, hint: Hint) -> ModeDesign
         plant=plant,
         noise=noise,
         errors=errors,
-        sensors=Sensors(trusted=frame.trusted, weights=units.weights, flat=flat),
+        sensors=Sensors(
+            trusted=frame.trusted,
+            settable=settable_sensors(plant.G, plant.H),
+            weights=units.weights,
+            flat=flat,
+        ),
         rows=Rows(
             identifiable=channels.reading.identifiable,
             dynamic=dynamic,

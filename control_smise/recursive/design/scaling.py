@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dgebal
 
+from ...analysis.units import System, natural_units
 from ...arrays import Array
 from ...models.mode import Plant
 
@@ -12,6 +13,8 @@ from ...models.mode import Plant
 _FLATTEST = 1e-8
 # A sensor with no noise is weighted as this much better than the best noisy one.
 _EXACT_SENSOR = 1e-4
+# The least noise that `levelled` leaves, against the largest.
+_QUIETEST = 1e-6
 
 
 class Units(NamedTuple):
@@ -34,6 +37,21 @@ def mode_units(plant: Plant, trusted: Array, process: Array, sensor: Array) -> U
     weights[:, trusted] = whitening
     scales = _state_scales(plant.A, weights @ plant.C, process)
     return Units(weights=weights, radius=radius, round=is_round, scales=scales)
+
+
+def levelled(plant: Plant, process: Array, sensor: Array) -> tuple[Array, Array]:
+    """Add noise where it is far smaller than elsewhere, in the plant's natural units.
+
+    Orthogonal transformations are accurate only against their largest entry. If one
+    sensor is 1e16 times as precise as another, their round-off outweighs the other.
+    """
+    units = natural_units(System(plant.A, plant.G, plant.C, plant.H), discrete=True)
+    pairs = ((process, units.states), (sensor, units.outputs))
+    largest = max((np.abs(M).max(axis=1) / unit).max() for M, unit in pairs)
+    process, sensor = (
+        np.hstack([M, np.diag(_QUIETEST * largest * unit)]) for M, unit in pairs
+    )
+    return process, sensor
 
 
 def _sensor_weights(generators: Array, C: Array) -> tuple[Array, float, bool]:

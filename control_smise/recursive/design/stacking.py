@@ -119,6 +119,7 @@ def stack_modes(
         paths,
         widths,
         np.array([d.sensors.trusted for d in designs]),
+        np.array([d.sensors.settable for d in designs]),
         _padded([(d.plant.H * ~d.plant.G.any(axis=0)).T for d in designs], (p, l)) != 0,
         _padded([~d.rows.identifiable for d in designs], (p,)) == 0,
         correction,

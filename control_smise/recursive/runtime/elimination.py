@@ -56,7 +56,7 @@ def norm_threshold(test: NormTest, k: int, rounding: Array, rho: Array) -> Array
 def _unexplained_gaps(bank: Bank, missing: Array) -> Array:
     """Say where a mode lacks a sensor that none of its attacks could have wiped out."""
     wiped = ~(bank.offsets @ ~missing)
-    excused = bank.offsets.swapaxes(1, 2) @ wiped
+    excused = bank.offsets.swapaxes(1, 2) @ wiped | bank.settable[..., None]
     return (missing & bank.trusted[..., None] & ~excused).any(axis=1)
 
 
