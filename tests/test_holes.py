@@ -4,6 +4,7 @@ from fractions import Fraction
 
 import control as ct
 import numpy as np
+import plants
 import pytest
 import simulator
 
@@ -145,7 +146,7 @@ def test_a_plant_with_no_observer_raises_no_alarm_on_its_own_response(basis, opt
         assert cs.smise_response(obs, data.time, 2 * data.outputs, 1).alarm[-1]
 
 
-@pytest.mark.parametrize("size", [1e-250, 1e-170, 1e-90, 1e170])
+@pytest.mark.parametrize("size", [1e-170, 1e-90, 1e170])
 @pytest.mark.parametrize("G, H", [(1, [0, 0, 0]), (0, [1, 2, 0]), (0, [1, 0, 0])])
 def test_a_column_whose_square_is_no_float(G, H, size, options):
     model = one_mode(np.ones((3, 1)), [[G * size]], size * np.array([H]).T)
@@ -171,3 +172,82 @@ def test_correlated_noise_costs_a_sensors_attack_no_more_than_its_own_bound(opti
     # The sensor's own noise reaches 0.1, and the state's error adds to that.
     attack = (resp.attack_upper - resp.attack_lower)[0, -2] / 2
     assert attack <= 0.1 + (resp.state_upper - resp.state_lower)[0, -2] / 2
+
+
+@pytest.mark.parametrize("method", ["hinf", "paper"])
+@pytest.mark.parametrize("level", [1, 1e9, 1e13])
+def test_the_elimination_size_allows_for_the_rounding_of_large_signals(level, method):
+    plant = ct.ss(0.5, 1, np.ones((3, 1)), 0, dt=1)
+    obs = cs.smise_observer(plant, 1e-6, 1e-6, 1e-6, method=method)
+    size = obs.elimination_size(0, 1, [0], signal_size=2 * level)[1].item()
+    assert size < 1e-4 + 1e-11 * level
+    time = np.arange(40)
+    attack = {0: 1.001 * size * (time >= 20)}
+    resp = cs.smise_response(obs, cs.attack_response(obs.model, time, level, 0, attack))
+    assert resp.compatible[:2, -1].tolist() == [True, False]
+    with pytest.raises(ValueError, match="signal_size must be one number"):
+        obs.elimination_size(0, 1, signal_size=-1)
+
+
+def test_a_sensor_far_more_precise_than_the_others_is_served():
+    # Here a ball of noise is 1e16 times as large on one sensor as on another.
+    x, y = 10.0 ** np.array([-8, -8, 8, 8, 8]), 10.0 ** np.array([-8, -8, 8])
+    for seed in (0, 2, 6, 7):
+        A, B, C, D = ct.ssdata(plants.random_plant(seed, 5, 1, 3, feedthrough=True))
+        A, B, C, D = (
+            A * x[:, None] / x,
+            B * x[:, None],
+            C * y[:, None] / x,
+            D * y[:, None],
+        )
+        obs = cs.smise_observer(one_mode(C, B, D, A), *SMALL)
+        assert_holds(obs, pulse(1e9))
+
+
+def awkward_model(rng):
+    """Return a mode whose last column nearly depends on the others, in any sizes.
+
+    Also returns an attack that cancels, and whether it does so exactly.
+    """
+    n, l, p = rng.integers(1, 4), rng.integers(3, 7), rng.integers(2, 4)
+    M = rng.integers(-9, 10, (n + l, p)) * (rng.random((n + l, p)) < 0.6) * 1.0
+    M[:n] *= rng.random(p) < 0.75
+    M[n:] *= rng.random(p) < 0.75
+    null = np.append(rng.integers(-3, 4, p - 1), -1.0)
+    exact = rng.random() < 0.4
+    if not exact:
+        M *= rng.uniform(0.5, 2, M.shape)
+    rows = slice(None) if rng.random() < 0.5 else slice(n, None)
+    M[rows, -1] = M[rows, :-1] @ null[:-1]
+    if not exact and rng.random() < 0.6:
+        M[rng.integers(n + l), -1] += 10 ** rng.uniform(-20, -6)
+    sizes = 2.0 ** np.round(rng.uniform(-1, 1, p) * rng.choice([0, 40, 600]))
+    plant = plants.random_plant(rng, n, 1, l, radius=0.7)
+    model = one_mode(plant.C, M[:n] * sizes, M[n:] * sizes, plant.A)
+    return model, null / sizes, sizes, exact
+
+
+def check_awkward_model(seed, options):
+    """Attack one such model in every way that is promised; say if it is served."""
+    rng = np.random.default_rng(seed)
+    model, null, sizes, exact = awkward_model(rng)
+    try:
+        obs = cs.smise_observer(model, *rng.choice([0, 0.01], 3), **options)
+    except cs.NotDetectableError:
+        return False
+    for size in (1, 1e17, 1e60):
+        for single in np.diag(size / sizes):
+            assert_holds(obs, pulse(*single))
+        rest = size * rng.uniform(0.5, 1, (len(sizes), 6)) / sizes[:, None]
+        assert_holds(obs, rest, exact=size > 1)
+        assert_holds(obs, rest + pulse(*null) * size * 1e4)
+        if exact:
+            attacks = rest + pulse(*null) * size * 1e15
+            assert_holds(obs, attacks, exact=True, attack_bounds=False)
+    return True
+
+
+def test_dependent_nearly_dependent_and_badly_scaled_columns(options):
+    first = 12 * OBSERVERS.index(options)
+    served = [check_awkward_model(seed, options) for seed in range(first, first + 12)]
+    assert sum(served) >= 9

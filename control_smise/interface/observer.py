@@ -124,13 +124,22 @@ class SmiseObserver(ct.NonlinearIOSystem):
         )
 
     def elimination_size(
-        self, true: Any, other: Any, omega: ArrayLike | None = None
+        self,
+        true: Any,
+        other: Any,
+        omega: ArrayLike | None = None,
+        *,
+        signal_size: float = 1000,
     ) -> tuple[Array, Array, list[str]]:
         """Return the size of attack that is certain to eliminate a mode.
 
         A lasting attack ``a * cos(omega * t)`` on one channel of `true` eliminates
         `other` in the end, whatever the noise, if `a` is above the size. Smaller
         attacks often do. The two modes must share their plant and noise bounds.
+
+        The observer allows for rounding in proportion to its signals, so a large
+        signal can hide a small attack. The size is certain while the plant's signals
+        keep within `signal_size`.
 
         Parameters
         ----------
@@ -139,6 +148,9 @@ class SmiseObserver(ct.NonlinearIOSystem):
         omega : array_like, optional
             Frequencies in radians per unit of time, up to the Nyquist frequency.
             By default, three decades below it.
+        signal_size : float, default 1000
+            A bound on every state, known input and reading, with all that the attack
+            does to the state. It begins to matter near 1e12 times the noise bounds.
 
         Returns
         -------
@@ -156,9 +168,15 @@ class SmiseObserver(ct.NonlinearIOSystem):
             raise ValueError(
                 f"omega must be from 0 to the Nyquist frequency, {np.pi / dt:.6g}"
             )
+        size = finite_array(signal_size, "signal_size")
+        if size.ndim or size < 0:
+            raise ValueError(
+                f"signal_size must be one number, 0 or more; found {signal_size!r}"
+            )
         bank = self._design.recursive("").bank_of(self._design.model.modes.find(other))
         attacked, tested = self._designs(true, other)
-        return omega, certain_amplitudes(attacked, tested, bank, omega * dt), channels
+        sizes = certain_amplitudes(attacked, tested, bank, omega * dt, float(size))
+        return omega, sizes, channels
 
     def summary(self) -> Table:
         """Return a table of each mode's γ, ρ(Ae) and steady state half-widths.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, unit_rows
 from ..models.hypotheses import Hypothesis
 from ..models.mode import Plant
 from ..results.fusion import OpenLoop, channel_table
@@ -137,6 +137,8 @@ def design_recursive(
     )
     nested = len(designs) > count and all(mode.plain for mode in hypotheses)
     feedthrough = np.unique(np.hstack([mode.plant.H for mode in hypotheses]), axis=1)
+    # Only their directions matter, and the square of a long column would overflow.
+    feedthrough = unit_rows(feedthrough.T)[0].T
     paper = options.method == "paper"
     with np.errstate(under="ignore"):
         bank = stack_modes(

@@ -82,7 +82,10 @@ def _envelope(
     rounding: Rounding, size: float, widths: Array, error: Array, H: Array
 ) -> _Envelope:
     """Bound ρ in a false mode whose state errs by `error` for an attack of size 1."""
-    state, signal = rounding.state.sum(axis=0), rounding.signal.reshape(2, -1).sum(axis=0)
+    state, signal = (
+        rounding.state.sum(axis=0),
+        rounding.signal.reshape(2, -1).sum(axis=0),
+    )
     # |x̂| is at most |x| and its error, and ρ counts the half-width once more.
     constant = state @ (size + 2 * widths) + signal.sum() * size + rounding.floor
     slope = state @ error + signal[: len(H)] @ H

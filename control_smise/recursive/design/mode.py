@@ -12,15 +12,13 @@ from .channels import (
     Channels,
     distrusted_sensors,
     settable_sensors,
-    sort_channels,
-    structure_on,
 )
 from .decomposition import Decomposition, Gains, decompose, uncancelled
 from .errormap import ErrorMap, error_map
+from .frame import Frame, frame_of, level, shaping_of
 from .gain import Hint, Predictor, hinf_gain
 from .noise import Noise
 from .rounding import Rounding, rounding_bound, step_errors
-from .scaling import Units, mode_units
 from .tail import Tail, tail_bound
 
 
@@ -110,69 +108,65 @@ def design_mode(
     LinAlgError, with the reason, if no bound is proved.
     """
     trusted = ~distrusted_sensors(plant.G, plant.H)
-    frame = _frame(plant, noise, trusted, structure, scaled)
+    shaping = shaping_of(noise, trusted, scaled)
+    try:
+        return _safest(
+            plant,
+            noise,
+            frame_of(plant, trusted, shaping, structure),
+            structure,
+            scaled,
+            hint,
+        )
+    except np.linalg.LinAlgError:
+        # The paper's method does not weigh the sensors.
+        if scaled:
+            with contextlib.suppress(np.linalg.LinAlgError):
+                frame = frame_of(plant, trusted, level(plant, shaping), structure)
+                return _safest(plant, noise, frame, structure, scaled, hint)
+        raise
+
+
+def _safest(
+    plant: Plant,
+    noise: Noise,
+    frame: Frame,
+    structure: Structure,
+    scaled: bool,
+    hint: Hint,
+) -> ModeDesign:
+    """Design without the sensors on which attacks can cancel, if that is possible.
+
+    Such attacks leave a rounding that nothing bounds until the next sample.
+    """
     exposed = frame.channels.exposed
     if exposed.any() and not frame.channels.drive.linked.any():
-        # Attacks that cancel on these sensors leave a rounding that nothing bounds in
-        # time. Without them the promise holds however much cancels.
         with contextlib.suppress(np.linalg.LinAlgError):
-            safer = _frame(plant, noise, trusted & ~exposed, structure, scaled)
-            if not (safer.channels.drive.linked.any() or safer.channels.exposed.any()):
-                return _design(plant, noise, safer, hint)
-    return _design(plant, noise, frame, hint)
+            safer = frame_of(plant, frame.trusted & ~exposed, frame.shaping, structure)
+            if not safer.cancels:
+                return _design(plant, noise, safer, scaled, hint)
+    return _design(plant, noise, frame, scaled, hint)
 
 
-class _Frame(NamedTuple):
-    """All that is settled before a gain is sought."""
-
-    trusted: Array
-    process: Array
-    sensor: Array
-    """The generators of the noise that the gain is for."""
-    noisy: bool
-    """If not, there is no noise, and unit balls stand in for it."""
-    parity: bool
-    """Whether the residuals that see sensor noise alone are tested apart."""
-    units: Units
-    channels: Channels
-
-
-def _frame(
-    plant: Plant, noise: Noise, trusted: Array, structure: Structure, scaled: bool
-) -> _Frame:
-    """Choose the units and the independent inputs of a mode with these sensors."""
-    noisy = not scaled or bool(noise.process.any() or noise.sensor[trusted].any())
-    process, sensor = noise.process, noise.sensor
-    if not (scaled and noisy):
-        process, sensor = np.eye(len(process)), np.eye(len(sensor))
-    units = mode_units(plant, trusted, process, sensor)
-    structure = structure_on(plant, trusted, structure)
-    return _Frame(
-        trusted=trusted,
-        process=process,
-        sensor=sensor,
-        noisy=noisy,
-        parity=scaled
-        and noisy
-        and units.round
-        and len(noise.layout.sensor.widths) == 1,
-        units=units,
-        channels=sort_channels(plant, trusted, units, structure),
-    )
-
-
-def _design(plant: Plant, noise: Noise, frame: _Frame, hint: Hint) -> ModeDesign:
+def _design(
+    plant: Plant, noise: Noise, frame: Frame, scaled: bool, hint: Hint
+) -> ModeDesign:
     """Find the gain, and prove the bounds for the matrices that come of it."""
     (n, p), units, channels = plant.G.shape, frame.units, frame.channels
     split = decompose(plant, channels, units)
-    problem = _predictor(plant, split, frame.process, frame.sensor, units.scales)
-    K, gamma, infeasible = hinf_gain(problem, hint if frame.noisy else Hint())
+    shaping = frame.shaping
+    problem = _predictor(plant, split, shaping.process, shaping.sensor, units.scales)
+    posed = shaping.own or not scaled
+    K, gamma, infeasible = hinf_gain(problem, hint if posed else Hint())
+    if not posed:
+        true = _predictor(plant, split, noise.process, noise.sensor, units.scales)
+        gamma, infeasible = true.norm(K), 0.0
     K = units.scales[:, None] * K
     gains = _gains(plant, channels, split, K)
     errors = error_map(plant, np.eye(len(gains.now), n), gains)
 
     dynamic, parity_size, leak = len(split.N), 0.0, np.zeros(len(gains.now))
-    if frame.parity:
+    if shaping.own and units.round and len(noise.layout.sensor.widths) == 1:
         dynamic = split.seeing
         parity_size, leak = _separate(
             errors, slice(n, n + p), dynamic, noise.sensor, units.radius
@@ -181,7 +175,7 @@ def _design(plant: Plant, noise: Noise, frame: _Frame, hint: Hint) -> ModeDesign
     tail = tail_bound(errors.state[:n], units.scales)
     steps = step_errors(plant, channels, split, errors, units.weights)
     rounding = rounding_bound(plant, noise, errors, steps, leak, frame.trusted, tail)
-    flat = not (units.round and frame.noisy)
+    flat = not (units.round and posed)
     return ModeDesign(
         plant=plant,
         noise=noise,
@@ -204,9 +198,7 @@ def _design(plant: Plant, noise: Noise, frame: _Frame, hint: Hint) -> ModeDesign
             N=split.N,
             bypass=channels.G @ split.direct,
         ),
-        norm=Norm(gamma=gamma, infeasible=infeasible)
-        if frame.noisy
-        else Norm(0.0, 0.0),
+        norm=Norm(gamma=gamma, infeasible=infeasible),
     )
 
 
