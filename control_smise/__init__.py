@@ -30,7 +30,7 @@ from .interface.report import DetectabilityReport, detectability_analysis
 from .interface.response import SmiseResponse, smise_response
 from .interface.simulate import attack_response
 from .interface.sparse import SparseAttackSystem, sparse_attack_ss
-from .interface.tracker import Estimate, Tracker
+from .interface.tracker import Tracker
 from .logs import read_log
 from .models import (
     HiddenModeSystem,
