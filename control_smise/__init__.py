@@ -23,11 +23,13 @@ from .display.plots.analysis import detectability_plot
 from .errors import AssumptionWarning, NotDetectableError
 from .interface.episodes import Episodes
 from .interface.estimate import Estimate
+from .interface.factory import smise_observer
 from .interface.modeobserver import ModeObserver
 from .interface.moderesponse import ModeResponse
-from .interface.observer import SmiseObserver, smise_observer
+from .interface.observer import SmiseObserver
+from .interface.offline import smise_response
 from .interface.report import DetectabilityReport, detectability_analysis
-from .interface.response import SmiseResponse, smise_response
+from .interface.response import SmiseResponse
 from .interface.simulate import attack_response
 from .interface.sparse import SparseAttackSystem, sparse_attack_ss
 from .interface.tracker import Tracker

@@ -25,23 +25,40 @@ def caller_level() -> int:
     return level
 
 
-def warn_of_violation(time: float, stacklevel: int) -> None:
-    """Tell the user that the last mode has been eliminated."""
-    warnings.warn(
+_CAUSES = (
+    "Likely causes: more attacked channels than the model allows, an attack on a "
+    "channel that it trusts, noise or an initial error beyond its bound, or a wrong "
+    "plant."
+)
+
+
+def warn_of_violation(time: float) -> None:
+    """Tell the user that the recursive observer's last mode has been eliminated."""
+    _warn(
         f"no mode explains the data at time {time:.12g}, so the assumptions are false "
-        "and the bounds are infinite from then on. Likely causes: more attacked "
-        "channels than the model allows, an attack on a channel that it trusts, noise "
-        "or an initial error beyond its bound, or a wrong plant.",
-        AssumptionWarning,
-        stacklevel=stacklevel + 1,
+        f"and the bounds are infinite from then on. {_CAUSES} An observer that is "
+        "built with memory= takes lost readings and an attack that moves, and starts "
+        "again after a passing fault."
     )
 
 
-def warn_of_lost_bounds(time: float, stacklevel: int) -> None:
-    """Tell the user that a surviving mode has no finite bound."""
-    warnings.warn(
+def warn_of_restarts(when: str) -> None:
+    """Tell the user `when` no mode explained the horizon observer's window."""
+    _warn(
+        f"no mode explains the data {when}, so the assumptions are false there. The "
+        "bounds are infinite at such a sample, and the observer starts again after "
+        f"it; see `violated`. {_CAUSES}"
+    )
+
+
+def warn_of_lost_bounds(time: float) -> None:
+    """Tell the user that a surviving recursive mode has no finite bound."""
+    _warn(
         f"the state bounds are infinite at time {time:.12g}: a surviving mode needs a "
-        "sensor value that is not finite, or its estimate has overflowed.",
-        AssumptionWarning,
-        stacklevel=stacklevel + 1,
+        "sensor value that is not finite, or its estimate has overflowed. An observer "
+        "that is built with memory= takes NaN as a missing reading."
     )
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, AssumptionWarning, stacklevel=caller_level())

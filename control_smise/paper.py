@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from .arrays import EPS, Array, finite_array, whole_number
-from .interface.design import Design
 from .interface.observer import SmiseObserver, check_observer
 from .interface.response import SmiseResponse
 from .recursive.design.mode import ModeDesign
@@ -32,6 +31,8 @@ __all__ = [
     "theorem4_condition_i",
     "theorem4_condition_ii",
 ]
+
+_PAPER = "a quantity of the paper"
 
 
 def lemma1_matrix(obs: SmiseObserver, mode: Any, k: int) -> Array:
@@ -186,8 +187,9 @@ def lemma4_test(
             f"resp must be the result of smise_response; found {type(resp).__name__}"
         )
     Ry = _bound(output_bound, "output_bound")
+    T, S = (resp._design.of_mode(key, _PAPER).recursion.T2 for key in (first, second))
+    y = resp._samples.outputs
     with np.errstate(over="ignore"):
-        y = resp._samples.outputs
         largest = np.hypot.reduce(y, initial=0).max()
     if not largest <= Ry:
         raise ValueError(
@@ -195,14 +197,9 @@ def lemma4_test(
             f"{largest:.6g}"
         )
     one, two = resp.mode(first), resp.mode(second)
-    gap = np.subtract(
-        *_padded(
-            _mode_design(resp._design, first).recursion.T2,
-            _mode_design(resp._design, second).recursion.T2,
-        )
-    )
+    gap = _difference(T, S)
     # C2 x* + D2 u = T2 y − r
-    apart = gap @ y - np.subtract(*_padded(one.residuals, two.residuals))
+    apart = gap @ y - _difference(one.residuals, two.residuals)
     limit = one.threshold + two.threshold + Ry * _norm(gap)
     return np.hypot.reduce(apart, initial=0) > limit * (1 + 8 * len(y) * EPS)
 
@@ -232,7 +229,9 @@ def lemma5_matrices(
         On d[k], d[k-1], ..., d[0], in that order, as in the paper.
     """
     plant, design = _design(obs, true).plant, _design(obs, other)
-    if not all(map(np.array_equal, plant[:4], design.plant[:4])):
+    if not all(
+        np.array_equal(getattr(plant, M), getattr(design.plant, M)) for M in "ABCD"
+    ):
         raise ValueError(
             "Lemma 5 is for modes that share A, B, C and D; for others see "
             "obs.attack_to_residual"
@@ -268,8 +267,10 @@ def theorem4_condition_i(
     Rx, Ry = _bound(state_bound, "state_bound"), _bound(output_bound, "output_bound")
     one, two = _design(obs, first), _design(obs, second)
     T, S = _padded(one.recursion.T2, two.recursion.T2)
-    I, (_, _, C1, D1, _, _), (_, _, C2, D2, _, _) = np.eye(len(T)), one.plant, two.plant
-    W = np.hstack([T @ C1 - S @ C2, T - S, -I, I, T @ D1, -S @ D2])
+    I, P, Q = np.eye(len(T)), one.plant, two.plant
+    # An operating point's offsets follow the known inputs.
+    known = np.s_[:, : obs._design.labels.ninputs]
+    W = np.hstack([T @ P.C - S @ Q.C, T - S, -I, I, T @ P.D[known], -S @ Q.D[known]])
     if not W.size:
         return False
     eta = max(d.noise.layout.sensor.radius(d.noise.sensor)[0] for d in (one, two))
@@ -303,12 +304,7 @@ def theorem4_condition_ii(obs: SmiseObserver, first: Any, second: Any) -> bool:
 
 def _design(obs: SmiseObserver, mode: Any) -> ModeDesign:
     check_observer(obs)
-    return _mode_design(obs._design, mode)
-
-
-def _mode_design(design: Design, mode: Any) -> ModeDesign:
-    engine = design.recursive("every quantity of control_smise.paper")
-    return engine.designs[design.model.modes.find(mode)]
+    return obs._design.of_mode(mode, _PAPER)
 
 
 def _sample(k: int) -> int:
@@ -347,9 +343,14 @@ def _triangle(design: ModeDesign) -> Schedule:
     return radius_schedule(design, slice(design.estimates.stop, None))
 
 
-def _padded(*matrices: Array) -> list[Array]:
-    rows = max(map(len, matrices))
-    return [np.pad(M, ((0, rows - len(M)), (0, 0))) for M in matrices]
+def _padded(one: Array, two: Array) -> list[Array]:
+    rows = max(len(one), len(two))
+    return [np.pad(M, ((0, rows - len(M)), (0, 0))) for M in (one, two)]
+
+
+def _difference(one: Array, two: Array) -> Array:
+    one, two = _padded(one, two)
+    return one - two
 
 
 def _norm(M: Array) -> float:

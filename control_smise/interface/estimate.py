@@ -5,14 +5,23 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..arrays import Array
+from ..display.tables.estimate import estimate_table
 from ..labels import named
 from ..logs import read_state
 from ..results.fusion import centres, inside
 from ..results.labels import Labels
+from ..results.response import Snapshot
 from ..results.verdict import Interval, Verdict
+
+
+class Instant(NamedTuple):
+    """When a sample was taken, and what was read."""
+
+    time: float
+    stamp: Any
+    outputs: Array
 
 
 class Column(NamedTuple):
@@ -23,7 +32,7 @@ class Column(NamedTuple):
     number: int
     boxes: Callable[[], Interval]
     alive: Array
-    time: float
+    instant: Instant
     violation_time: float | None
 
     def state(self, values: Array) -> Array:
@@ -55,8 +64,8 @@ def _field(make: Callable[[Column], Any]) -> Any:
     return _Field(make)
 
 
-@dataclasses.dataclass(frozen=True, eq=False, init=False)
-class Estimate:
+@dataclasses.dataclass(frozen=True, eq=False, init=False, repr=False)
+class Estimate(Snapshot):
     """What is known after one sample; the result of `Tracker.step`.
 
     The fields are those of `SmiseResponse` at one instant, and can be indexed by
@@ -64,8 +73,13 @@ class Estimate:
 
     Attributes
     ----------
+    sample : int
+        The number of the sample that this estimate is of. With a `lag`, after sample
+        k that is k - lag, or 0 if that is more.
     time : float
-        The time since the first sample.
+        That sample's time, as it was given; or else counted from the first sample.
+    stamp : datetime or None
+        Its time stamp, if the times were given as stamps.
     states, state_lower, state_upper : ndarray, shape (states,)
         The box around the surviving modes' sets, and its centre.
     attacks, attack_lower, attack_upper : ndarray, shape (channels,)
@@ -76,11 +90,17 @@ class Estimate:
         Whether the attack-free plant is ruled out.
     compromised : ndarray of bool, shape (channels,)
         The channels that are proved to have been attacked.
+    violated : bool
+        Whether no mode is left, so that the bounds are infinite.
     violation_time : float or None
-        When the last mode fell.
+        The first time that this was so.
+    since : int
+        The first sample that the sets rest on.
+    missing : ndarray of bool, shape (sensors,)
+        The readings that were NaN.
     """
 
-    time: float = _field(lambda c: c.time)
+    time: float = _field(lambda c: c.instant.time)
     states: Array = _field(lambda c: c.state(c.verdict.centre))
     state_lower: Array = _field(lambda c: c.state(c.verdict.states.lower))
     state_upper: Array = _field(lambda c: c.state(c.verdict.states.upper))
@@ -93,12 +113,19 @@ class Estimate:
     alarm: bool = _field(lambda c: bool(c.verdict.findings.alarm[c.number]))
     compromised: Array = _field(lambda c: c.channel(c.verdict.findings.compromised))
     violation_time: float | None = _field(lambda c: c.violation_time)
+    sample: int = _field(lambda c: int(c.verdict.samples[c.number]))
+    stamp: Any = _field(lambda c: c.instant.stamp)
+    violated: bool = _field(lambda c: bool(c.verdict.findings.violated[c.number]))
+    since: int = _field(lambda c: int(c.verdict.since[c.number]))
+    missing: Array = _field(
+        lambda c: named(np.isnan(c.instant.outputs), c.labels.output_labels)
+    )
 
     def __init__(self, column: Column) -> None:
         self._column: Column
         vars(self)["_column"] = column
 
-    def contains(self, state: ArrayLike) -> bool:
+    def contains(self, state: Any) -> bool:
         """Say whether a state is in some surviving mode's own box.
 
         Parameters
@@ -112,6 +139,12 @@ class Estimate:
         """
         column = self._column
         x = read_state(column.labels, state, "state")[:, None]
-        if column.verdict.findings.violated[column.number]:
+        if self.violated:
             return True
         return bool(np.any(inside(column.boxes(), column.alive, x)[column.number]))
+
+    def __repr__(self) -> str:
+        return repr(estimate_table(self, self._column.labels))
+
+    def _repr_html_(self) -> str:
+        return estimate_table(self, self._column.labels)._repr_html_()

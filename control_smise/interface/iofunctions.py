@@ -5,11 +5,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..errors import warn_of_violation
+from ..errors import warn_of_restarts, warn_of_violation
 from ..logs import read_sample
 from ..results.engine import Run, Step
-from ..results.verdict import Samples
 from .design import Design
+
+# The last state of an observer that has memory or an operating point. At 0, which the
+# toolbox gives by default, the estimate starts from the operating point.
+_STARTED, _WARNED = 1.0, 2.0
 
 
 class _Memo(NamedTuple):
@@ -23,27 +26,46 @@ class _Memo(NamedTuple):
 class IOFunctions:
     """Pure functions of a packed run and a sample [y, u], with finite outputs."""
 
-    def __init__(self, design: Design, bounds: bool, prediction: bool) -> None:
-        self._design, self._bounds, self._prediction = design, bounds, prediction
+    def __init__(self, design: Design, *, bounds: bool, prediction: bool) -> None:
+        self._engine, self._intake = design.engine, design.intake
+        self._bounds, self._prediction = bounds, prediction
         self._memo: _Memo | None = None
-        n = len(design.labels.state_labels)
+        origin = design.intake.origin
+        self._has_phase = design.intake.memory is not None or bool(origin.any())
+        self._size = len(design.engine.start(origin, packable=True).pack())
+
+        n = len(origin)
         names = ("xhat", "xlower", "xupper") if bounds else ("xhat",)
         self.outputs = [f"{name}[{i}]" for name in names for i in range(n)]
         self.outputs += ["alarm"] * bounds
-        kept = len(design.engine.start(np.zeros(n), packable=True).pack()) - n
+        kept = self._size + self._has_phase - n
         self.states = self.outputs[:n] + [f"memory[{i}]" for i in range(kept)]
+
+    def initial_state(self, estimate: Array) -> Array:
+        """Return the state vector that starts from an estimate."""
+        packed = np.pad(estimate, (0, self._size - len(estimate)))
+        return np.append(packed, _STARTED) if self._has_phase else packed
 
     def update(self, t: float, x: Array, u: Array, params: Any) -> Array:
         """Return the state after the sample."""
         memo = self._step(x, u)
-        if memo.step.run.violated and not memo.before.violated:
-            warn_of_violation(t, stacklevel=2)
-        return memo.step.run.pack()
+        run, horizon = memo.step.run, self._intake.memory is not None
+        # One number repeated is an initial state, whatever the number.
+        warned = horizon and x[-1] == _WARNED and np.any(x != x[-1])
+        if run.violated and not (warned or memo.before.violated):
+            warned = True
+            if horizon:
+                warn_of_restarts(f"for the first time at time {t:.12g}")
+            else:
+                warn_of_violation(t)
+        if not self._has_phase:
+            return run.pack()
+        return np.append(run.pack(), _WARNED if warned else _STARTED)
 
     def output(self, t: float, x: Array, u: Array, params: Any) -> Array:
         """Return the estimate at this sample, and the bounds and alarm if asked for."""
         if self._prediction:
-            return self._design.engine.unpack(np.array(x, dtype=float)).prediction()
+            return self._unpack(np.array(x, dtype=float)).prediction()
         verdict = self._step(x, u).step.verdict
         if not self._bounds:
             return verdict.centre[:, 0].copy()
@@ -51,19 +73,26 @@ class IOFunctions:
         rows = np.vstack([verdict.centre, lower, upper, verdict.findings.alarm])
         return np.nan_to_num(rows[:, 0])
 
+    def _unpack(self, x: Array) -> Run:
+        if self._has_phase and not x[-1] and not x.any():
+            x = self.initial_state(self._intake.origin)
+        return self._engine.unpack(x[: self._size])
+
     def _step(self, x: Array, u: Array) -> _Memo:
         x, u = np.array(x, dtype=float), np.asarray(u, dtype=float)
-        key, memo, labels = x.tobytes() + u.tobytes(), self._memo, self._design.labels
+        key, memo, intake = x.tobytes() + u.tobytes(), self._memo, self._intake
         if memo is None or memo.key != key:
-            y, u = np.split(u, [labels.noutputs])
-            if not np.isfinite(u).all() and not np.isfinite(y).all():
+            y, u = np.split(u, [intake.labels.noutputs])
+            horizon = intake.memory is not None
+            refused = np.isinf(u) if horizon else ~np.isfinite(u)
+            if refused.any() and not np.isfinite(y).all():
                 raise ValueError(
                     "the observer's known inputs must be finite. An interconnection "
                     "spreads one sensor's inf or NaN to every signal, so pass that "
                     "sensor through numpy.nan_to_num inside its own system."
                 )
-            y, u = read_sample(labels, y, u)
-            before = self._design.engine.unpack(x)
-            step = before.step(Samples(outputs=y[:, None], inputs=u[:, None]))
+            y, u = read_sample(intake.labels, y, u, missing=horizon)
+            before = self._unpack(x)
+            step = before.step(intake.sample(y, u))
             self._memo = memo = _Memo(key=key, before=before, step=step)
         return memo

@@ -48,7 +48,7 @@ def read_attack_limits(value: Any, labels: Sequence[str]) -> Interval:
 def limited(limits: Interval, labels: Sequence[str]) -> list[str]:
     """Return the labels whose range has two finite sides."""
     finite = np.isfinite(limits.lower) & np.isfinite(limits.upper)
-    return [labels[i] for i in np.flatnonzero(finite)]
+    return [labels[i] for i in np.flatnonzero(finite).tolist()]
 
 
 def read_initial_error(value: Any, labels: Sequence[str]) -> InitialError:

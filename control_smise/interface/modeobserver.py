@@ -7,7 +7,11 @@ from typing import Any
 from ..arrays import Array
 from ..labels import named
 from ..recursive.design.decomposition import paper_form
-from .design import Design
+from ..recursive.design.mode import ModeDesign
+from ..recursive.engine import RecursiveEngine
+from .design import Design, recursive_only
+
+_MATRICES = ("L", "T1", "T2", "V1", "V2", "M1", "M2", "Ae", "gamma")
 
 
 class ModeObserver:
@@ -15,6 +19,8 @@ class ModeObserver:
 
     Where the sensor noise is not a ball, `T1` and `T2` first weigh the sensors so
     that it is nearly one. They are then orthonormal in those units.
+
+    With `memory` there is no gain, and only `name` and `steady_half_widths` exist.
 
     Attributes
     ----------
@@ -33,29 +39,43 @@ class ModeObserver:
         is scaled by its bounds, except for the method "paper".
     """
 
-    def __init__(self, whole: Design, q: int) -> None:
-        self._design, self._q = whole, q
-        design = whole.recursive("").designs[q]
-        self.name = whole.labels.mode_names[q]
-        self.L, self.T2 = design.recursion.L.copy(), design.recursion.T2.copy()
-        self.gamma = design.norm.gamma
-        self.Ae = design.errors.state[: len(design.recursion.L)].copy()
-        self.T1, self.V1, self.V2, self.M1, self.M2 = paper_form(
-            design.plant,
-            design.sensors.weights,
-            design.sensors.trusted,
-            design.recursion.T2,
-            len(design.recursion.N),
-        )
+    def __init__(self, design: Design, q: int) -> None:
+        self._design, self._q = design, q
+        self.name = design.labels.mode_names[q]
+        if isinstance(design.engine, RecursiveEngine):
+            self._copy_matrices(design.engine.designs[q])
 
     @functools.cached_property
     def steady_half_widths(self) -> Array:
-        """Each state's half-width once the initial error has died out."""
-        widths = self._design.recursive("").half_widths(self._q)
+        """Each state's half-width once the initial error has died out.
+
+        With `memory`, they are those of a full window with no reading lost.
+        """
+        widths = self._design.engine.half_widths(self._q)
         return named(widths, self._design.labels.state_labels)
 
+    def __getattr__(self, name: str) -> Any:
+        if name in _MATRICES:
+            raise recursive_only(name)
+        raise AttributeError(f"'ModeObserver' object has no attribute {name!r}")
+
     def __repr__(self) -> str:
-        return f"<ModeObserver {self.name}: gamma={self.gamma:.4g}>"
+        memory = self._design.intake.memory
+        detail = f"gamma={self.gamma:.4g}" if memory is None else f"memory={memory}"
+        return f"<ModeObserver {self.name}: {detail}>"
+
+    def _copy_matrices(self, mode: ModeDesign) -> None:
+        recursion = mode.recursion
+        self.L, self.T2 = recursion.L.copy(), recursion.T2.copy()
+        self.gamma = mode.norm.gamma
+        self.Ae = mode.errors.state[: len(self.L)].copy()
+        self.T1, self.V1, self.V2, self.M1, self.M2 = paper_form(
+            mode.plant,
+            mode.sensors.weights,
+            mode.sensors.trusted,
+            mode.recursion.T2,
+            len(mode.recursion.N),
+        )
 
 
 class ModeObservers(Sequence[ModeObserver]):

@@ -1,22 +1,27 @@
 """One mode's own view of a record."""
 
 import functools
-from collections.abc import Sequence
 
 import numpy as np
 
 from ..arrays import Array
 from ..labels import named
+from ..labels.wording import counted
+from ..recursive.engine import RecursiveEngine
+from ..recursive.runtime.single import SingleMode
+from ..results.fusion import centres
 from ..results.response import ModeView
 from ..results.verdict import Samples, Verdict
-from .design import Design
+from .batch import on_own_samples
+from .design import Design, recursive_only
 
 
 class ModeResponse(ModeView):
     """One mode's estimates over a record; the result of `SmiseResponse.mode`.
 
-    Its bounds hold if this mode is the true one. They go on after the mode has been
-    eliminated, but then mean nothing.
+    Its bounds hold if this mode is the true one. Where it is not `compatible` they
+    mean nothing. The residuals, their threshold and the radii are the recursive
+    observer's alone.
 
     Attributes
     ----------
@@ -43,29 +48,42 @@ class ModeResponse(ModeView):
         self.name, self.time = design.labels.mode_names[q], time
         self.channels = design.model.modes[q].channels
         self.compatible = verdict.findings.compatible[q].copy()
-        self._own = own = design.recursive("").replay_mode(q, initial_state, samples)
+        self._single: SingleMode | None = None
+        if isinstance(design.engine, RecursiveEngine):
+            self._single = own = design.engine.replay_mode(q, initial_state, samples)
+            states, attacks = own.states, own.attacks
+            state_centre, attack_centre = own.state_centre, own.attack_centre
+        else:
+            states, attacks = design.engine.replay_mode(
+                q, initial_state, samples, verdict
+            )
+            state_centre, attack_centre = centres(states), centres(attacks)
+
         labels = design.labels.state_labels
-        self.states = named(own.state_centre, labels)
-        self.state_lower = named(own.states.lower, labels)
-        self.state_upper = named(own.states.upper, labels)
-        self.attacks = _one_earlier(own.attack_centre, self.channels)
-        self.attack_lower = _one_earlier(own.attacks.lower, self.channels)
-        self.attack_upper = _one_earlier(own.attacks.upper, self.channels)
+        self.states = named(state_centre, labels)
+        self.state_lower = named(states.lower, labels)
+        self.state_upper = named(states.upper, labels)
+        lower, upper = on_own_samples(attacks)
+        self.attack_lower = named(lower, self.channels)
+        self.attack_upper = named(upper, self.channels)
+        attack_centre = np.roll(attack_centre, -1, axis=1)
+        attack_centre[:, -1] = np.nan
+        self.attacks = named(attack_centre, self.channels)
 
     @property
     def residuals(self) -> Array:
         """The paper's r, of shape (rows of T2, N). It begins at sample 1."""
-        return self._own.residuals
+        return self._recursive("a residual").residuals
 
     @functools.cached_property
     def state_radius(self) -> Array:
         """A bound on the 2-norm of the state error at each sample: δx."""
-        return self._own.state_radius()
+        return self._recursive("state_radius").state_radius()
 
     @functools.cached_property
     def attack_radius(self) -> Array:
         """A bound on the 2-norm of the attack's error at each sample: δd."""
-        return np.roll(self._own.attack_radius(), -1)
+        return np.roll(self._recursive("attack_radius").attack_radius(), -1)
 
     @functools.cached_property
     def threshold(self) -> Array:
@@ -74,15 +92,17 @@ class ModeResponse(ModeView):
         The true mode's residual never exceeds it. It is the test of the method
         "paper"; the others have tests of their own, which are sharper as a rule.
         """
-        return self._own.threshold()
+        return self._recursive("a threshold").threshold()
 
     def __repr__(self) -> str:
-        verdict = "survives"
-        if not self.compatible[-1]:
-            verdict = f"eliminated at time {self.time[self.compatible.sum()]:.12g}"
+        verdict, fallen = "survives", ~self.compatible
+        if self._single is None and fallen.any():
+            verdict = f"ruled out at {fallen.sum()} of {counted(len(fallen), 'sample')}"
+        elif fallen.any():
+            verdict = f"eliminated at time {self.time[fallen.argmax()]:.12g}"
         return f"<ModeResponse {self.name}: {verdict}>"
 
-
-def _one_earlier(attacks: Array, channels: Sequence[str]) -> Array:
-    """Move an attack to its own sample: sample k tells of d[k-1], and 0 of nothing."""
-    return named(np.roll(attacks, -1, axis=1), channels)
+    def _recursive(self, what: str) -> SingleMode:
+        if self._single is None:
+            raise recursive_only(what)
+        return self._single

@@ -1,33 +1,22 @@
-"""The observer, and the function that designs it."""
+"""The observer, as an I/O system that can also start streams."""
 
 import copy
-from typing import Any, Literal
+from typing import Any
 
 import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, finite_array, whole_number
+from ..arrays import Array, finite_array
 from ..display.tables import Table
-from ..display.tables.observer import observer_table
-from ..logs import read_state
-from ..models import HiddenModeSystem
-from ..models.hypotheses import hypotheses
-from ..models.mode import check_plant
+from ..display.tables.observer import SHOWN_MODES, observer_table
+from ..logs.inputs import NOT_GIVEN
 from ..recursive.design.crossmode import attack_path, certain_amplitudes
-from ..recursive.design.mode import ModeDesign
-from ..recursive.engine import Options
-from ..results.labels import Labels
-from ..results.readings import sensings
-from ..sets import Bound, as_set
-from ..workers import MapLike, check_workers
-from .design import Design, recursive_engine
+from ..results.response import ModeSummary, ObserverSummary
+from .design import Design
 from .iofunctions import IOFunctions
 from .modeobserver import ModeObservers
-from .sparse import sparse_attack_ss
 from .tracker import Tracker
-
-METHODS = ("hinf", "minimax", "paper")
 
 
 class SmiseObserver(ct.NonlinearIOSystem):
@@ -40,11 +29,13 @@ class SmiseObserver(ct.NonlinearIOSystem):
     Attributes
     ----------
     model : HiddenModeSystem or SparseAttackSystem
-        The plant and its modes.
+        A copy of the plant and its modes, as they were at the design.
     method : str
+    memory : int or None
+    lag : int
         As given to `smise_observer`.
     observers : sequence of ModeObserver
-        Each mode's matrices, by the mode's number or name.
+        Each mode's matrices and half-widths, by the mode's number or name.
     """
 
     def __init__(
@@ -61,36 +52,42 @@ class SmiseObserver(ct.NonlinearIOSystem):
             name=name,
         )
         self.model, self.method = copy.deepcopy(model), design.method
-        self._design, self.observers = design, ModeObservers(design)
+        self.memory, self.lag = design.intake.memory, design.intake.lag
+        self.observers = ModeObservers(design)
+        self._design, self._functions = design, functions
 
-    def initial_state(self, x0: ArrayLike = 0) -> Array:
+    def initial_state(self, x0: Any = NOT_GIVEN) -> Array:
         """Return the I/O system's state vector for an initial estimate.
 
         Parameters
         ----------
-        x0 : array_like, default 0
-            The estimate of the plant's state at the first sample.
+        x0 : array_like, dict or pandas.Series, optional
+            The estimate of the plant's state at the first sample. By default the
+            operating point, or else 0.
 
         Returns
         -------
         ndarray, shape (nstates,)
         """
-        estimate = read_state(self._design.labels, x0)
-        return np.pad(estimate, (0, self.nstates - len(estimate)))
+        return self._functions.initial_state(self._design.intake.initial_state(x0))
 
-    def start(self, initial_state: ArrayLike = 0) -> Tracker:
+    def start(self, initial_state: Any = NOT_GIVEN) -> Tracker:
         """Begin a stream of samples.
 
         Parameters
         ----------
-        initial_state : array_like, default 0
-            The estimate of the plant's state at the first sample.
+        initial_state : array_like, dict or pandas.Series, optional
+            The estimate of the plant's state at the first sample. By default the
+            operating point, or else 0.
 
         Returns
         -------
         Tracker
         """
-        return Tracker(self._design, read_state(self._design.labels, initial_state))
+        intake = self._design.intake
+        return Tracker(
+            intake, self._design.engine.start(intake.initial_state(initial_state))
+        )
 
     def attack_to_residual(self, true: Any, other: Any) -> ct.StateSpace:
         """Return the system from one mode's attack to another mode's residual.
@@ -110,8 +107,11 @@ class SmiseObserver(ct.NonlinearIOSystem):
         control.StateSpace
             With no outputs if `other` has no residual.
         """
+        attacked = self._design.of_mode(true, "attack_to_residual")
         channels = self._channels(true)
-        A, B, C, D = attack_path(*self._designs(true, other))
+        A, B, C, D = attack_path(
+            attacked, self._design.of_mode(other, "attack_to_residual")
+        )
         return ct.ss(
             A,
             B,
@@ -160,6 +160,7 @@ class SmiseObserver(ct.NonlinearIOSystem):
         channels : list of str
             The channels of `true`.
         """
+        engine = self._design.recursive("elimination_size")
         channels, dt = self._channels(true), float(self.dt)
         if omega is None:
             omega = np.pi / dt * np.logspace(-3, 0, 200)
@@ -173,20 +174,34 @@ class SmiseObserver(ct.NonlinearIOSystem):
             raise ValueError(
                 f"signal_size must be one number, 0 or more; found {signal_size!r}"
             )
-        bank = self._design.recursive("").bank_of(self._design.model.modes.find(other))
-        attacked, tested = self._designs(true, other)
-        sizes = certain_amplitudes(attacked, tested, bank, omega * dt, float(size))
+        p, q = map(self._design.model.modes.find, (true, other))
+        attacked, tested = engine.designs[p], engine.designs[q]
+        sizes = certain_amplitudes(
+            attacked, tested, engine.bank_of(q), omega * dt, float(size)
+        )
         return omega, sizes, channels
 
     def summary(self) -> Table:
-        """Return a table of each mode's γ, ρ(Ae) and steady state half-widths.
+        """Return a table of each mode's steady state half-widths.
+
+        For the recursive observer it has γ and ρ(Ae) too.
 
         Returns
         -------
         Table
             It prints as text, and as HTML in a notebook.
         """
-        return observer_table(self)
+        count = len(self.observers)
+        return observer_table(
+            ObserverSummary(
+                method=self._design.method,
+                memory=self._design.intake.memory,
+                lag=self._design.intake.lag,
+                state_labels=self._design.labels.state_labels,
+                nmodes=count,
+                modes=[self._summary_of(q) for q in range(min(count, SHOWN_MODES))],
+            )
+        )
 
     def __str__(self) -> str:
         return f"{self!r}\n\n{self.summary()!r}"
@@ -194,11 +209,16 @@ class SmiseObserver(ct.NonlinearIOSystem):
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
 
-    def _designs(self, *modes: Any) -> list[ModeDesign]:
-        return [
-            self._design.recursive("").designs[self._design.model.modes.find(key)]
-            for key in modes
-        ]
+    def _summary_of(self, q: int) -> ModeSummary:
+        mode, gamma, radius = self.observers[q], None, None
+        if self._design.intake.memory is None:
+            gamma, radius = mode.gamma, float(np.abs(np.linalg.eigvals(mode.Ae)).max())
+        return ModeSummary(
+            label=self._design.model.modes.label(q),
+            half_widths=np.asarray(mode.steady_half_widths),
+            gamma=gamma,
+            radius=radius,
+        )
 
     def _channels(self, key: Any) -> list[str]:
         mode = self._design.model.modes[self._design.model.modes.find(key)]
@@ -207,159 +227,9 @@ class SmiseObserver(ct.NonlinearIOSystem):
         return list(mode.channels)
 
 
-def smise_observer(
-    sys: ct.StateSpace,
-    process_noise: Bound,
-    sensor_noise: Bound,
-    initial_error: Bound,
-    *,
-    method: Literal["hinf", "minimax", "paper"] = "hinf",
-    bounds: bool = False,
-    prediction: bool = False,
-    window: int | None = None,
-    max_modes: int = 100_000,
-    workers: int | MapLike = 1,
-    progress: bool = True,
-    name: str | None = None,
-    **attack: Any,
-) -> SmiseObserver:
-    """Design an observer whose sets are certain to hold the state and the attack.
-
-    The plant is ``x[k+1] = A x + B u + G d + w``, ``y = C x + D u + H d + v``, where
-    G and H are those of one mode and the attack d is anything at all.
-
-    Parameters
-    ----------
-    sys : control.StateSpace
-        In discrete time: a model from `sparse_attack_ss` or `hidden_mode_ss`, or a
-        plain plant.
-    process_noise, sensor_noise, initial_error : float, 1D array_like or BoundedSet
-        The bounds on w, on v, and on the error of the initial estimate. A number
-        bounds the 2-norm, and an array bounds each component.
-    method : {"hinf", "minimax", "paper"}
-        "hinf" is the H∞ gain for noise scaled by its bounds. "minimax" corrects it
-        with past residuals, for the narrowest sets. "paper" is the published
-        method with its thresholds corrected.
-    bounds : bool, default False
-        Give the I/O system the further outputs ``xlower[i]``, ``xupper[i]`` and
-        ``alarm``. An infinite bound is output as the largest float.
-    prediction : bool, default False
-        Let the I/O system output ``A x̂[k-1] + B u[k-1]``, which does not depend on
-        the present sample. It closes a loop around a plant with D ≠ 0.
-    window : int, optional
-        The number of residuals that are tested together, on every sample. By
-        default 16, and fewer in a large bank. Not for "paper".
-    max_modes : int, default 100_000
-        A larger bank is refused before it is built.
-    workers : int or map-like callable, default 1
-        The number of processes that design the modes, or -1 for all cores; or a
-        function that is called as ``workers(func, items)``, such as the ``map`` of
-        a process pool or of a Dask client.
-    progress : bool, default True
-        Show a progress bar on work of more than a few seconds.
-    name : str, optional
-        The I/O system's name.
-    **attack
-        For a plain plant, the keywords of `sparse_attack_ss`: `max_attacks`,
-        `sensors`, `actuators`, `G`, `H` and `groups`.
-
-    Returns
-    -------
-    SmiseObserver
-
-    Raises
-    ------
-    NotDetectableError
-        If some mode has no observer.
-
-    Examples
-    --------
-    >>> import control as ct, control_smise as cs
-    >>> sys = ct.ss(0.5, 1, [[1], [1], [1]], 0, dt=1)
-    >>> obs = cs.smise_observer(sys, 0.1, 0.01, 1.0, max_attacks=1)
-    >>> obs.input_labels, obs.output_labels
-    (['y[0]', 'y[1]', 'y[2]', 'u[0]'], ['xhat[0]'])
-    """
-    model = copy.deepcopy(_model(sys, attack))
-    _check_options(method, bounds, prediction, window, workers)
-    if model.nmodes > whole_number(max_modes, "max_modes"):
-        raise ValueError(
-            f"the model has {model.nmodes:,} modes, over the limit of {max_modes:,}. "
-            "Use model.cover(1000) for fewer, larger modes that hold every attack "
-            "pattern, or groups=, or raise the limit with max_modes=."
-        )
-    n, l = model.nstates, model.noutputs
-    labels = Labels.of(model)
-    modes = hypotheses(
-        model,
-        as_set(process_noise, n, "process_noise", labels.state_labels),
-        as_set(sensor_noise, l, "sensor_noise", labels.output_labels),
-    )
-    options = Options(
-        initial_error=as_set(initial_error, n, "initial_error", labels.state_labels),
-        method=method,
-        window=window,
-    )
-    design = Design(
-        model=model,
-        labels=labels,
-        engine=recursive_engine(
-            model, modes, options, workers=workers, progress=progress
-        ),
-        sensings=sensings(modes[:-1]),
-        method=method,
-        memory=None,
-        lag=0,
-    )
-    functions = IOFunctions(design, bool(bounds), bool(prediction))
-    return SmiseObserver(design, functions, name)
-
-
 def check_observer(obs: Any) -> None:
     """Refuse anything but the result of `smise_observer`."""
     if not isinstance(obs, SmiseObserver):
         raise TypeError(
             f"obs must be the result of smise_observer; found {type(obs).__name__}"
         )
-
-
-def _model(sys: ct.StateSpace, attack: dict[str, Any]) -> HiddenModeSystem:
-    check_plant(sys)
-    if not sys.dt:
-        raise ValueError(
-            f"the observer needs a discrete-time plant; found dt={sys.dt}. "
-            "Sample a continuous-time plant with sys.sample(dt)."
-        )
-    known = ("max_attacks", "sensors", "actuators", "G", "H", "groups")
-    if unknown := [key for key in attack if key not in known]:
-        raise TypeError(f"smise_observer got unknown keywords: {unknown}")
-    if shared := set(sys.output_labels) & set(sys.input_labels):
-        raise ValueError(
-            f"an input and an output are both named {min(shared)!r}, and the observer "
-            "takes both; rename one with sys.update_names"
-        )
-    if not isinstance(sys, HiddenModeSystem):
-        return sparse_attack_ss(sys, **attack)
-    if attack:
-        raise TypeError(
-            f"sys has its modes already, so {list(attack)} cannot be given; "
-            "pass them to sparse_attack_ss instead"
-        )
-    return sys
-
-
-def _check_options(
-    method: str, bounds: bool, prediction: bool, window: int | None, workers: Any
-) -> None:
-    if method not in METHODS:
-        raise ValueError(f"method must be one of {METHODS}; found {method!r}")
-    if bounds and prediction:
-        raise ValueError(
-            "a prediction has no bounds, since an attack may move the state before it "
-            "is measured. For bounds, connect a second observer with bounds=True."
-        )
-    if window is not None and method == "paper":
-        raise ValueError("the method 'paper' tests one residual, and takes no window")
-    if window is not None and whole_number(window, "window") < 1:
-        raise ValueError(f"window must be 1 or more; found {window}")
-    check_workers(workers)

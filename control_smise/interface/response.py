@@ -8,14 +8,11 @@ import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, real_array, whole_number
+from ..arrays import Array, whole_number
 from ..display.plots import smise_plot
 from ..display.tables.response import response_frame, response_table
-from ..errors import warn_of_lost_bounds, warn_of_violation
 from ..labels import named, read_directions
-from ..logs import Record, read_record, read_state
-from ..logs.inputs import is_default
-from ..logs.record import is_whole_record
+from ..logs import Record
 from ..results.engine import ModeSets
 from ..results.fusion import centres, inside
 from ..results.readings import honest_readings
@@ -25,7 +22,7 @@ from .batch import final_columns, on_own_samples, run_record
 from .design import Design
 from .episodes import Episodes
 from .moderesponse import ModeResponse
-from .observer import SmiseObserver, check_observer
+from .trajectory import read_trajectory
 
 
 class SmiseResponse(Response):
@@ -38,7 +35,8 @@ class SmiseResponse(Response):
     ----------
     time : ndarray, shape (N,)
     states, state_lower, state_upper : ndarray, shape (states, N)
-        The box around the surviving modes' sets, and its centre.
+        The box around the surviving modes' sets, and its centre. Column k is x[k],
+        with a `lag` too. Where a bound is infinite, `states` runs on open loop.
     attacks, attack_lower, attack_upper : ndarray, shape (channels, N)
         The same for the attack. Column k is d[k], and uses sample k + 1.
     compatible : ndarray of bool, shape (modes, N)
@@ -46,25 +44,48 @@ class SmiseResponse(Response):
     alarm : ndarray of bool, shape (N,)
         Whether the attack-free plant, with the observer's noise bounds, is ruled out.
     compromised : ndarray of bool, shape (channels, N)
-        The channels that are proved to have been attacked by then.
+        The channels that are proved to have been attacked by then. With `memory`,
+        this and the two above speak of the window, and clear again.
+    violated : ndarray of bool, shape (N,)
+        Where no mode is left, so that the assumptions are false and the bounds are
+        infinite. Only an observer with `memory` starts again.
     violation_time : float or None
-        When the last mode fell. From then on the assumptions are false, the bounds
-        are infinite, and `states` runs on open loop.
+        The first such time.
+    since : ndarray of int, shape (N,)
+        The first sample that each sample's sets rest on.
+    outputs, inputs : ndarray, shape (sensors, N) and (inputs, N)
+        The record.
+    missing : ndarray of bool, shape (sensors, N)
+        The readings that are NaN. The recursive observer takes them as attacks.
     stamps : pandas.Index or None
         The time stamps of a log that has them.
-    state_labels, attack_labels, mode_names : list of str
+    state_labels, attack_labels, output_labels, input_labels, mode_names : list of str
+    modes : sequence of Mode
+        The model's modes.
+    method, memory, lag
+        As given to `smise_observer`.
     """
 
     def __init__(
-        self, design: Design, record: Record, initial_state: Array, progress: bool
+        self,
+        design: Design,
+        record: Record,
+        *,
+        accuracy: Array | None,
+        initial_state: Array,
+        progress: bool,
     ) -> None:
-        labels = design.labels
+        labels, intake = design.labels, design.intake
         self._design, self._initial_state = design, initial_state
-        self._samples = Samples(outputs=record.outputs, inputs=record.inputs)
+        self._samples = Samples(
+            outputs=record.outputs,
+            inputs=intake.inputs(record.inputs),
+            accuracy=accuracy,
+        )
         run = design.engine.start(initial_state)
         self._verdict = verdict = run_record(run, self._samples, labels, progress)
 
-        self.method, self.memory, self.lag = design.method, design.memory, design.lag
+        self.method, self.memory, self.lag = design.method, intake.memory, intake.lag
         self.modes = design.model.modes
         self.state_labels = list(labels.state_labels)
         self.attack_labels = list(labels.attack_labels)
@@ -76,9 +97,10 @@ class SmiseResponse(Response):
         self.inputs = named(record.inputs.copy(), self.input_labels)
         self.missing = named(np.isnan(record.outputs), self.output_labels)
 
-        self.states = named(verdict.centre, self.state_labels)
-        self.state_lower = named(verdict.states.lower, self.state_labels)
-        self.state_upper = named(verdict.states.upper, self.state_labels)
+        # Copies: a replay starts from the verdict, whatever is done to these.
+        self.states = named(verdict.centre.copy(), self.state_labels)
+        self.state_lower = named(verdict.states.lower.copy(), self.state_labels)
+        self.state_upper = named(verdict.states.upper.copy(), self.state_labels)
         attacks = on_own_samples(verdict.attacks)
         self.attacks = named(centres(attacks), self.attack_labels)
         self.attack_lower = named(attacks.lower, self.attack_labels)
@@ -87,8 +109,8 @@ class SmiseResponse(Response):
         found = verdict.findings
         self.compatible = named(found.compatible, self.mode_names)
         self.compromised = named(found.compromised, self.attack_labels)
-        self.alarm, self.violated = found.alarm, found.violated
-        self.since = verdict.since
+        self.alarm, self.violated = found.alarm, found.violated.copy()
+        self.since = verdict.since.copy()
         self.violation_time = None
         if found.violated.any():
             self.violation_time = float(self.time[found.violated.argmax()])
@@ -119,31 +141,22 @@ class SmiseResponse(Response):
             verdict=self._verdict,
         )
 
-    def contains(self, states: ArrayLike) -> Array:
+    def contains(self, states: Any) -> Array:
         """Say at which samples a trajectory is in some surviving mode's own box.
 
         The union of those boxes can be much smaller than the box around it.
 
         Parameters
         ----------
-        states : array_like, shape (states, N), or control.TimeResponseData
+        states : array_like, control.TimeResponseData, dict or pandas.DataFrame
+            Of shape (states, N), or with the states by name.
 
         Returns
         -------
         ndarray of bool, shape (N,)
-            True, too, once no mode is left and the bounds are infinite.
+            True, too, where no mode is left and the bounds are infinite.
         """
-        if isinstance(states, ct.TimeResponseData):
-            states = states.x
-        x, shape = real_array(states, "states"), self.states.shape
-        if x.shape != shape and not (
-            x.ndim == 1 and 1 in shape and x.size == max(shape)
-        ):
-            raise ct.ControlDimension(
-                f"states must have a row per state and a column per sample: "
-                f"expected shape {shape}, found {x.shape}"
-            )
-        x = x.reshape(shape)
+        x = read_trajectory(states, self._design.labels.state_labels, len(self.time))
         result = np.zeros(len(self.time), bool)
         for sets in self._replay(slice(0, len(self.time))):
             samples, kept = final_columns(sets.samples)
@@ -161,6 +174,7 @@ class SmiseResponse(Response):
         Parameters
         ----------
         c : array_like, shape (states,) or (functions, states)
+            Or by name, as a dict or a Series in which a state left out counts as 0.
 
         Returns
         -------
@@ -253,74 +267,3 @@ class SmiseResponse(Response):
         return self._design.engine.replay(
             self._initial_state, self._samples, self._verdict, wanted
         )
-
-
-def smise_response(
-    obs: SmiseObserver,
-    timepts: Any = None,
-    outputs: ArrayLike | None = None,
-    inputs: ArrayLike = 0,
-    initial_state: ArrayLike = 0,
-    *,
-    data: Any = None,
-    transpose: bool = False,
-    progress: bool = True,
-) -> SmiseResponse:
-    """Run an observer on a record.
-
-    Parameters
-    ----------
-    obs : SmiseObserver
-    timepts : array_like, control.TimeResponseData or pandas.DataFrame
-        The time points, `dt` apart; or the whole record, with its signals matched
-        by name. The argument after a whole record is `initial_state`.
-    outputs : array_like, shape (sensors, N)
-        The measurements. A value that is not finite counts against its sensor.
-    inputs : array_like, shape (inputs, N), default 0
-        The known inputs. A number stands for a constant.
-    initial_state : array_like, default 0
-        The estimate of the state at the first sample.
-    data : control.TimeResponseData or pandas.DataFrame, optional
-        A whole record, given by keyword in place of `timepts`.
-    transpose : bool, default False
-        Whether `outputs` and `inputs` have a row per sample. The results never do.
-    progress : bool, default True
-        Show a progress bar on work of more than a few seconds.
-
-    Returns
-    -------
-    SmiseResponse
-
-    Warns
-    -----
-    AssumptionWarning
-        Once, if every mode is eliminated.
-
-    Examples
-    --------
-    >>> import control as ct, control_smise as cs
-    >>> sys = ct.ss(0.5, 1, [[1], [1], [1]], 0, dt=1, outputs=["a", "b", "c"])
-    >>> obs = cs.smise_observer(sys, 0.1, 0.01, 1.0)
-    >>> resp = cs.smise_response(obs, [0, 1, 2], [[0, 0, 0], [0, 9, 9], [0, 0, 0]])
-    >>> resp.compromised["b"].tolist()
-    [False, True, True]
-    """
-    check_observer(obs)
-    if data is not None:
-        if timepts is not None or not is_whole_record(data):
-            raise TypeError(
-                "data must be a TimeResponseData or a DataFrame, and replaces timepts"
-            )
-        timepts = data
-    elif is_whole_record(timepts) and outputs is not None and is_default(initial_state):
-        initial_state, outputs = outputs, None
-    record = read_record(obs._design.model, timepts, outputs, inputs, transpose)
-    resp = SmiseResponse(
-        obs._design, record, read_state(obs._design.labels, initial_state), progress
-    )
-    lost = np.isinf(np.asarray(resp.state_upper)).any(axis=0)
-    if resp.violation_time is not None:
-        warn_of_violation(resp.violation_time, stacklevel=2)
-    elif lost.any():
-        warn_of_lost_bounds(resp.time[lost.argmax()], stacklevel=2)
-    return resp

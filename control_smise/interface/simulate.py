@@ -127,8 +127,8 @@ def attack_response(
             )
 
     rng = np.random.default_rng(rng)
-    W = as_set(process_noise, len(A), "process_noise")
-    V = as_set(sensor_noise, len(C), "sensor_noise")
+    W = as_set(process_noise, len(A), "process_noise", model.state_labels)
+    V = as_set(sensor_noise, len(C), "sensor_noise", model.output_labels)
     w, v = (bound.sample(N, rng, noise) for bound in mode_noise(true, W, V))
 
     x = np.empty((len(A), N))

@@ -57,7 +57,9 @@ def _parts(value: Any) -> dict[str, Any]:
             )
         return {part: getattr(value, part) for part in _PARTS}
     if isinstance(value, Mapping):
-        parts = {_SYMBOLS.get(key, key): part for key, part in value.items()}
+        parts: dict[Any, Any] = {
+            _SYMBOLS.get(key, key): part for key, part in value.items()
+        }
         if len(parts) < len(value) or not set(parts) <= set(_PARTS):
             raise ValueError(
                 "the keys of operating_point are 'states', 'inputs' and 'outputs', "

@@ -89,6 +89,25 @@ class Response(abc.ABC):
         """Return bounds on what honest sensors would have read, C x + D u + v."""
 
 
+class Snapshot:
+    """What an observer says of one sample of a stream."""
+
+    sample: int
+    time: float
+    stamp: Any
+    """The caller's own time stamp, or None."""
+    missing: Array
+    states: Array
+    state_lower: Array
+    state_upper: Array
+    compatible: Array
+    alarm: bool
+    compromised: Array
+    violated: bool
+    violation_time: float | None
+    since: int
+
+
 class ModeSummary(NamedTuple):
     """What the design says of one mode."""
 

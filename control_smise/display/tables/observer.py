@@ -1,30 +1,33 @@
 """The table of an observer's modes."""
 
-from typing import Any
-
 import numpy as np
 
-from ...models.wording import counted
+from ...labels.wording import counted
+from ...results.response import ObserverSummary
 from .table import Table
 
-_MODES = 20
+SHOWN_MODES = 20
 _STATES = 8
 
 
-def observer_table(obs: Any) -> Table:
-    """Return each mode's γ, ρ(Ae) and steady half-widths; the first modes, if many."""
-    labels, count = obs.model.state_labels, len(obs.observers)
+def observer_table(obs: ObserverSummary) -> Table:
+    """Return each mode's steady half-widths, and its γ and ρ(Ae) if it has them."""
+    labels, recursive = obs.state_labels, obs.memory is None
     many = len(labels) > _STATES
     rows = []
-    for q, mode in enumerate(obs.observers[:_MODES]):
-        widths = np.asarray(mode.steady_half_widths).tolist()
-        radius = float(np.abs(np.linalg.eigvals(mode.Ae)).max())
+    for mode in obs.modes:
+        widths = mode.half_widths.tolist()
         if many:
             widths = [min(widths), max(widths), labels[int(np.argmax(widths))]]
-        rows.append([obs.model.modes.label(q), mode.gamma, radius, *widths])
+        rows.append([mode.label] + [mode.gamma, mode.radius] * recursive + widths)
     columns = ["± least", "± most", "on"] if many else [f"± {x}" for x in labels]
-    notes = ["±: a state's steady half-width, if that mode alone survives."]
-    if count > _MODES:
-        notes.append(f"obs.observers has {counted(count - _MODES, 'more mode')}.")
-    title = f"Observer of {counted(count, 'mode')}, method {obs.method!r}"
-    return Table(title, ["mode", "γ", "ρ(Ae)", *columns], rows, notes)
+    if recursive:
+        kind, width = f"method {obs.method!r}", "steady half-width"
+    else:
+        kind = f"memory {obs.memory}" + f", lag {obs.lag}" * (obs.lag > 0)
+        width = "half-width with a full window"
+    notes = [f"±: a state's {width}, if that mode alone survives."]
+    if hidden := obs.nmodes - len(obs.modes):
+        notes.append(f"obs.observers has {counted(hidden, 'more mode')}.")
+    title = f"Observer of {counted(obs.nmodes, 'mode')}, {kind}"
+    return Table(title, ["mode"] + ["γ", "ρ(Ae)"] * recursive + columns, rows, notes)

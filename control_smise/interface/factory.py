@@ -1,0 +1,235 @@
+"""The function that designs an observer."""
+
+import copy
+import warnings
+from typing import Any, Literal
+
+import control as ct
+import numpy as np
+
+from ..analysis.advice import not_detectable_error, resilience_warning
+from ..arrays import Array
+from ..errors import caller_level
+from ..horizon.engine import HorizonEngine, design_horizon
+from ..horizon.settings import Settings
+from ..labels.wording import listing
+from ..logs.operating import read_operating_point
+from ..models import HiddenModeSystem
+from ..models.hypotheses import Hypothesis, hypotheses
+from ..models.offsets import with_offsets
+from ..recursive.engine import NoObserver, Options, RecursiveEngine, design_recursive
+from ..results.labels import Labels
+from ..results.readings import sensings
+from ..results.roster import Naming
+from ..sets import Bound, as_set
+from ..workers import Workers, check_workers
+from .design import Design, Intake
+from .iofunctions import IOFunctions
+from .limits import limited
+from .observer import SmiseObserver
+from .options import check_outputs, read_model, read_options
+
+
+def smise_observer(
+    sys: ct.StateSpace,
+    process_noise: Bound,
+    sensor_noise: Bound,
+    initial_error: Bound | None = None,
+    *,
+    memory: int | None = None,
+    carry: bool = True,
+    lag: int = 0,
+    state_limits: Any = None,
+    attack_limits: Any = None,
+    operating_point: Any = None,
+    method: Literal["hinf", "minimax", "paper"] = "hinf",
+    bounds: bool = False,
+    prediction: bool = False,
+    window: int | None = None,
+    max_modes: int = 100_000,
+    workers: Workers = 1,
+    progress: bool = True,
+    name: str | None = None,
+    **attack: Any,
+) -> SmiseObserver:
+    """Design an observer whose sets are certain to hold the state and the attack.
+
+    The plant is ``x[k+1] = A x + B u + G d + w``, ``y = C x + D u + H d + v``, where
+    G and H are those of one mode and the attack d is anything at all.
+
+    The default is the recursive observer, for an attacker who keeps to one mode
+    throughout. With `memory` it is the horizon observer, which takes lost readings
+    and a moving attacker, and starts again after its assumptions have failed.
+
+    Parameters
+    ----------
+    sys : control.StateSpace
+        In discrete time: a model from `sparse_attack_ss` or `hidden_mode_ss`, or a
+        plain plant.
+    process_noise, sensor_noise : float, 1D array_like, dict or BoundedSet
+        The bounds on w and on v. A number bounds the 2-norm. An array bounds each
+        component, and so does a dict or a Series, by name.
+    initial_error : float, 1D array_like, dict or BoundedSet, optional
+        The same for the error of the initial estimate. With `memory` it may be
+        unknown: None or inf, wholly or in some states, or left out of a dict.
+    memory : int, optional
+        The number of samples in the horizon observer's window. The attack must keep
+        to one mode over any so many consecutive samples.
+    carry : bool, default True
+        Start each window from the box that was reported for the sample before it.
+        If False, each set rests on its own window alone. Needs `memory`.
+    lag : int, default 0
+        Estimate each sample from so many later ones too. Needs a larger `memory`.
+    state_limits, attack_limits : dict, float, tuple or array_like, optional
+        Ranges that the states, and the attacks on the channels, never leave. Each
+        is a size or a pair (lower, upper), with None for an open side. Give some by
+        name, one for all, or one for each. An attack's range is widened to hold 0.
+        Both need `memory`.
+    operating_point : control.OperatingPoint, tuple or dict, optional
+        The point (x, u) or (x, u, y) about which `sys` is linearised; y is C x + D u
+        if left out. Records, `initial_state`, `state_limits` and results are then in
+        absolute units.
+    method : {"hinf", "minimax", "paper"}
+        The recursive observer's gain. "hinf" is the H∞ gain for noise scaled by its
+        bounds. "minimax" corrects it with past residuals, for the narrowest sets.
+        "paper" is the published method with its thresholds corrected. With `memory`
+        the first two are the same, and "paper" is refused.
+    bounds : bool, default False
+        Give the I/O system the further outputs ``xlower[i]``, ``xupper[i]`` and
+        ``alarm``. An infinite bound is output as the largest float.
+    prediction : bool, default False
+        Let the I/O system output ``A x̂[k-1] + B u[k-1]``, which does not depend on
+        the present sample. It closes a loop around a plant with D ≠ 0.
+    window : int, optional
+        The number of residuals that are tested together, on every sample. By
+        default 16, and fewer in a large bank. Not for "paper", nor with `memory`.
+    max_modes : int, default 100_000
+        A larger bank is refused before it is built.
+    workers : int or map-like callable, default 1
+        The number of processes that design the modes, or -1 for all cores; or a
+        function that is called as ``workers(func, items)``, such as the ``map`` of
+        a process pool or of a Dask client.
+    progress : bool, default True
+        Show a progress bar on work of more than a few seconds.
+    name : str, optional
+        The I/O system's name.
+    **attack
+        For a plain plant, the keywords of `sparse_attack_ss`: `max_attacks`,
+        `sensors`, `actuators`, `G`, `H` and `groups`.
+
+    Returns
+    -------
+    SmiseObserver
+
+    Raises
+    ------
+    NotDetectableError
+        If some mode has no recursive observer. With `memory` every mode has one.
+
+    Warns
+    -----
+    UserWarning
+        If the bounds on some states can grow without limit, or if a few quick tests
+        show that the model is not resilient.
+
+    Examples
+    --------
+    >>> import control as ct, control_smise as cs
+    >>> sys = ct.ss(0.5, 1, [[1], [1], [1]], 0, dt=1)
+    >>> obs = cs.smise_observer(sys, 0.1, 0.01, 1.0, max_attacks=1)
+    >>> obs.input_labels, obs.output_labels
+    (['y[0]', 'y[1]', 'y[2]', 'u[0]'], ['xhat[0]'])
+    """
+    check_outputs(bounds, prediction)
+    check_workers(workers)
+    # A copy, so that nothing that the caller does later changes the observer.
+    model = copy.deepcopy(read_model(sys, attack, max_modes))
+    labels = Labels.of(model)
+    W = as_set(process_noise, model.nstates, "process_noise", labels.state_labels)
+    V = as_set(sensor_noise, model.noutputs, "sensor_noise", labels.output_labels)
+    options = read_options(
+        labels,
+        copy.deepcopy(initial_error),
+        method=method,
+        window=window,
+        memory=memory,
+        carry=carry,
+        lag=lag,
+        state_limits=state_limits,
+        attack_limits=attack_limits,
+    )
+    modes = hypotheses(model, copy.deepcopy(W), copy.deepcopy(V))
+    origin = np.zeros(model.nstates)
+    if operating_point is not None:
+        point = read_operating_point(model, operating_point)
+        outputs = None if point.derived else point.outputs
+        modes = with_offsets(modes, x0=point.states, u0=point.inputs, y0=outputs)
+        origin = point.states
+
+    equations = sensings(modes[:-1])
+    design = Design(
+        model=model,
+        intake=Intake(
+            labels=labels,
+            memory=options.memory if isinstance(options, Settings) else None,
+            lag=int(lag),
+            direct_inputs=_direct_inputs(model, [sensing.D for sensing in equations]),
+            origin=origin,
+            constants=modes[-1].plant.B.shape[1] - model.ninputs,
+        ),
+        engine=_engine(model, modes, options, workers, progress),
+        sensings=equations,
+        method=method,
+    )
+    if caution := _caution(design, options):
+        warnings.warn(caution, UserWarning, stacklevel=caller_level())
+    functions = IOFunctions(design, bounds=bool(bounds), prediction=bool(prediction))
+    return SmiseObserver(design, functions, name)
+
+
+def _engine(
+    model: HiddenModeSystem,
+    modes: list[Hypothesis],
+    options: Options | Settings,
+    workers: Workers,
+    progress: bool,
+) -> RecursiveEngine | HorizonEngine:
+    naming = Naming.of(model)
+    if isinstance(options, Settings):
+        return design_horizon(
+            modes, naming, options, workers=workers, progress=progress
+        )
+    try:
+        return design_recursive(
+            modes, naming, options, workers=workers, progress=progress
+        )
+    except NoObserver as failure:
+        raise not_detectable_error(model, failure.reasons) from None
+
+
+def _direct_inputs(model: HiddenModeSystem, feedthroughs: list[Array]) -> list[str]:
+    """Return the inputs that the model's D uses, or that of some mode."""
+    stacked = np.vstack([model.D, *(D[:, : model.ninputs] for D in feedthroughs)])
+    return [model.input_labels[i] for i in np.flatnonzero(stacked.any(axis=0))]
+
+
+def _caution(design: Design, options: Options | Settings) -> str | None:
+    """Return the one thing that the user should know of a design, if there is one."""
+    labels, engine = design.labels, design.engine
+    if isinstance(engine, RecursiveEngine) or isinstance(options, Options):
+        return resilience_warning(design.model)
+    if not engine.growing.any():
+        if np.isfinite(options.state_limits).all():
+            return None
+        bounded = limited(options.attack_limits, labels.attack_labels)
+        return resilience_warning(design.model, bounded)
+    states = np.flatnonzero(engine.growing.any(axis=0))
+    modes = np.flatnonzero(engine.growing.any(axis=1)).tolist()
+    return (
+        f"the bounds on {listing((repr(labels.state_labels[i]) for i in states), 12)} "
+        "can grow without limit, or stay infinite, while one of these modes survives: "
+        f"{listing(map(design.model.modes.label, modes))}. The sensors that such a "
+        "mode trusts do not determine them. The bounds still hold. To keep them "
+        "small, give state_limits= or attack_limits=, or a lag= if the attack reaches "
+        "the sensors late. See detectability_analysis(model)."
+    )
