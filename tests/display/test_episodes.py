@@ -85,9 +85,9 @@ def test_a_printed_size_is_still_a_lower_bound(size):
         (15, 0, 16, True),
         (5, 0, 0, True),
         (22, 0, 0, True),
-        (30, 0, 0, True),
-        (31, 0, 0, False),
-        (31, 1, 0, True),
+        (29, 0, 0, True),
+        (30, 0, 0, False),
+        (30, 1, 0, True),
     ],
 )
 def test_how_far_a_violation_casts_doubt(recursive, violation, lag, since, in_doubt):
