@@ -110,14 +110,3 @@ def find_label(key: Any, labels: Sequence[str], kind: str) -> int:
             f"numbered from 0: {list(labels)}"
         )
     return index % len(labels)
-
-
-def state_functions(c: Any, n: int) -> Array:
-    """Return linear functions of the state as the rows of a finite matrix."""
-    C = finite_array(c, "c")
-    if C.ndim > 2 or np.atleast_1d(C).shape[-1] != n or not C.size:
-        raise ControlDimension(
-            f"c must have a coefficient per state: expected shape ({n},) or "
-            f"(functions, {n}), found {C.shape}"
-        )
-    return np.atleast_2d(C)

@@ -11,6 +11,7 @@ from scipy.special import chdtri
 from .arrays import Array, finite_array, whole_number
 from .labels import is_pandas, named, names_of, read_directions, read_vector
 from .labels.names import locate
+from .labels.signals import Signals
 from .labels.vectors import cannot_match
 from .labels.wording import listing
 
@@ -52,6 +53,8 @@ class BoundedSet:
     __array_ufunc__ = None
 
     labels: list[str] | None = None
+    # Names that came with a result's array may be those of other signals.
+    _borrowed = False
 
     def __init__(
         self,
@@ -222,6 +225,8 @@ class Box(BoundedSet):
 
     def __init__(self, half_widths: ArrayLike | Mapping[str, float]) -> None:
         labels = _text(names_of(half_widths))
+        if isinstance(half_widths, Signals) and half_widths.ndim == 1:
+            labels, self._borrowed = half_widths.signal_labels, True
         if isinstance(half_widths, Mapping):
             labels = [str(label) for label in half_widths]
             half_widths = list(half_widths.values())
@@ -338,7 +343,8 @@ def _reordered(bound: BoundedSet, labels: Sequence[str], name: str) -> BoundedSe
     if bound.labels is None:
         return bound
     rows = list(range(bound.dim))
-    if not cannot_match(bound.labels, labels):
+    foreign = bound._borrowed and not set(labels) & set(bound.labels)
+    if not (foreign or cannot_match(bound.labels, labels)):
         rows = locate(labels, bound.labels, labels, f"component of {name}")
     if isinstance(bound, Box):
         return Box(np.asarray(bound.half_widths)[rows])

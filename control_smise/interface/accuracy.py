@@ -10,7 +10,8 @@ from ..arrays import Array, real_array
 from ..labels import is_pandas, read_vector
 from ..labels.names import locate, matches, refuse_unknown
 from ..logs import Record, read_record
-from ..logs.record import is_whole_record, shaped
+from ..logs.record import is_whole_record
+from ..logs.series import shaped
 from ..logs.timebase import read_grid
 from ..results.labels import Labels
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array, find_label, real_array
 from ..logs import named, read_state
-from ..logs.record import read_inputs, shaped
+from ..logs.series import read_inputs, shaped
 from ..logs.timebase import read_time
 from ..models import HiddenModeSystem, Mode
 from ..models.hidden import attack_free_mode, mode_noise, mode_plant

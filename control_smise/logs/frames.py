@@ -13,13 +13,14 @@ from ..labels.names import all_labels, fold, locate, matches, trim
 from ..labels.vectors import is_empty, number
 from ..labels.wording import listing
 from .cells import advice
+from .files.headers import clock_rank, is_counter
 from .inputs import needed_inputs, unknown_input_advice, with_idle_inputs
 from .misread import diagnose
 from .stamps import read_stamps, spread_stamps
 from .timebase import Grid, check_steps, period
 
 # Names that stand in for "time" where the index only counts the rows.
-_TIME_LIKE = re.compile(r"time[ _]?stamp|date[ _]?time|time[ _]*([(\[].*|s|ms|sec)")
+_TIME_LIKE = re.compile(r"time[ _]?stamp|date[ _]?time|time[ _]*([(\[].*|s|ms|sec)?")
 
 
 class Table(NamedTuple):
@@ -33,12 +34,18 @@ class Table(NamedTuple):
 
 def frame_names(frame: Any) -> list[Any]:
     """Return the names of a frame's columns, and of the levels of its index."""
-    return [*frame.columns, *(name for name in frame.index.names if name is not None)]
+    names = [*frame.columns, *(name for name in frame.index.names if name is not None)]
+    return [x for name in names for x in (name if isinstance(name, tuple) else [name])]
 
 
-def read_frame(model: Any, frame: Any, missing: bool, inputs: bool = True) -> Table:
-    """Return a frame's time, its outputs and, if wanted, its inputs."""
-    needed = needed_inputs(model, frame_names(frame)) if inputs else []
+def is_time_name(name: Any) -> bool:
+    """Say whether a name is "time", or one that stands in for it."""
+    return trim(name) == "t" or bool(_TIME_LIKE.fullmatch(fold(name)))
+
+
+def read_frame(model: Any, frame: Any, missing: bool) -> Table:
+    """Return a frame's time, outputs and inputs."""
+    needed = needed_inputs(model, frame_names(frame))
     labels = [*model.output_labels, *needed]
     try:
         log = _Log(model, frame, labels, missing)
@@ -63,6 +70,20 @@ def read_frame(model: Any, frame: Any, missing: bool, inputs: bool = True) -> Ta
     )
 
 
+def read_frame_time(model: Any, frame: Any, missing: bool) -> tuple[Grid, Any]:
+    """Return each row's time and stamp; without any, the rows are a step apart."""
+    log = _Log(model, frame, model.output_labels, missing, drop_empty=False)
+    log.find_clock()
+    if log.clock is None and log.counts_rows() and len(frame):
+        time = (period(model.dt) or 1) * frame.index.to_numpy(float)
+        if (np.diff(frame.index) == 1).all() or period(model.dt) in (None, 1):
+            return check_steps(time, model.dt, "the index", log.place, missing), None
+    if not len(frame):
+        raise ValueError("the frame has no rows of data; a record needs a sample")
+    grid, stamps = log.time()
+    return grid, spread_stamps(stamps, grid)
+
+
 def read_columns(model: Any, frame: Any, labels: Sequence[str]) -> Array:
     """Return the named columns of a frame, as a (signal, time) array."""
     log = _Log(model, frame, labels, missing=False, drop_empty=False)
@@ -82,48 +103,66 @@ class _Log:
     ) -> None:
         self.model, self.index, self.missing = model, frame.index, missing
         self.known = all_labels(model)
-        self.names = list(frame.columns)
+        self.width = frame.shape[1]
+        self.names = [self._name(name) for name in frame.columns]
         self.columns = [frame.iloc[:, i] for i in range(len(self.names))]
         for level, name in enumerate(frame.index.names):
-            if name is not None and fold(name) not in map(fold, frame.columns):
+            if name is not None and fold(name) not in map(fold, self.names):
                 self.names.append(name)
                 self.columns.append(frame.index.get_level_values(level).to_series())
         self.signals = locate(labels, self.names, self.known, inputs=model.input_labels)
         self.rows = np.arange(len(frame))
         if drop_empty:
-            self.clock = self._find_clock(frame.shape[1])
+            self.find_clock()
             self._drop_empty_rows()
 
-    def _find_clock(self, width: int) -> int | None:
-        """Return the column that holds the time, or None for the unnamed index."""
+    def _name(self, name: Any) -> Any:
+        """Return a column's name; of several levels, the one that the model knows."""
+        if not isinstance(name, tuple):
+            return name
+        known = set(map(fold, self.known))
+        parts = [x for x in name if fold(x) in known or is_time_name(x)]
+        return parts[-1] if parts else name
+
+    def find_clock(self) -> None:
+        """Set `clock` to the column that holds the time, or to None for the index."""
         spare = [i for i in range(len(self.names)) if i not in self.signals]
         found = [i for i in matches(["time"], self.names, self.known)[0] if i in spare]
-        if not found and self.index.nlevels == 1:
-            found = [i for i in spare if i >= width]
-        if not found and self._counts_rows():
+        single = self.index.nlevels == 1
+        own = [
+            i for i in spare if i >= self.width and single and not self.counts_rows()
+        ]
+        # An index of times, or one that is named like a time, comes before a column.
+        timed = single and (
+            self.index.dtype.kind not in "iuO"
+            or clock_rank(str(self.index.name)) is not None
+            or (self.index.name is None and not self.counts_rows())
+        )
+        if not found and not timed:
             found = [
                 i
                 for i in spare
-                if _TIME_LIKE.fullmatch(fold(self.names[i]))
-                or trim(self.names[i]) == "t"
-                or self.columns[i].dtype.kind in "mM"
+                if is_time_name(self.names[i]) or self.columns[i].dtype.kind in "mM"
             ]
+        found = found or own
         if len(found) > 1:
             raise ValueError(
                 "the column for the time is ambiguous: found "
                 f"{listing(repr(self.names[i]) for i in found)}. "
                 "Name exactly one of them 'time'."
             )
-        return found[0] if found else None
+        self.clock = found[0] if found else None
 
-    def _counts_rows(self) -> bool:
-        return self.index.dtype.kind in "iu" and self.index.name is None
+    def counts_rows(self) -> bool:
+        """Say whether the index is of whole numbers that nothing calls a time."""
+        name = self.index.name
+        return self.index.dtype.kind in "iu" and (name is None or is_counter(str(name)))
 
     def _drop_empty_rows(self) -> None:
         if (
             self.missing
             and self.clock is None
-            and self._counts_rows()
+            and self.counts_rows()
             and self.rows.size
         ):
             # Nothing but its place says when a row is: an empty one is a lost sample.
@@ -132,7 +171,7 @@ class _Log:
         used = self.columns
         if self.clock is not None:
             used = [self.columns[i] for i in (self.clock, *self.signals)]
-        elif not self._counts_rows():
+        elif not self.counts_rows():
             used = [self.index.to_flat_index().to_series(), *used]
         empty = self.rows
         for column in used:
@@ -153,8 +192,14 @@ class _Log:
     def time(self) -> tuple[Grid, Any]:
         """Return the checked time of each sample, and its stamp if it has one."""
         dt = self.model.dt
-        if self.clock is None and self._counts_rows():
+        if self.clock is None and self.counts_rows():
             return self._time_from_count(), None
+        if self.clock is None and self.index.nlevels > 1:
+            raise ValueError(
+                "no column, and no level of the MultiIndex, is named 'time'; the "
+                f"levels are {list(self.index.names)}. Give that name to the one that "
+                "holds the time. For a row per sensor, use read_log with by=."
+            )
         if self.clock is None:
             name, column = "the index", self.index.to_flat_index().to_series()
         else:

@@ -36,8 +36,10 @@ def acting_inputs(model: Any) -> list[str]:
     # The modes of a sparse model share its plant, and may be too many to visit.
     modes = () if isinstance(model, SparseModel) else getattr(model, "modes", ())
     plants = [model, *(mode.sys for mode in modes if mode.sys is not None)]
-    acts = np.vstack([M for plant in plants for M in (plant.B, plant.D)]).any(axis=0)
-    return [label for label, flag in zip(model.input_labels, acts, strict=True) if flag]
+    columns = np.vstack([M for plant in plants for M in (plant.B, plant.D)]).T
+    return [
+        x for x, column in zip(model.input_labels, columns, strict=True) if column.any()
+    ]
 
 
 def needed_inputs(model: Any, names: Sequence[Any]) -> list[str]:

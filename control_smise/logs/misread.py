@@ -11,6 +11,8 @@ def diagnose(frame: Any, labels: Sequence[str]) -> str | None:
     """Return what went wrong in reading `frame` and how to mend it, if that shows."""
     import pandas as pd
 
+    if frame.columns.nlevels > 1:
+        return None
     wanted = {fold(label) for label in labels}
     names = [str(name) for name in frame.columns]
     # Fields beyond the header's count end up in the index.
@@ -23,7 +25,7 @@ def diagnose(frame: Any, labels: Sequence[str]) -> str | None:
     if wanted <= set(map(fold, names)):
         if implicit and rows and all(is_empty(row[-1]) for row in rows):
             return _mend("its rows end with a separator", "index_col=False")
-        if implicit and frame.index.nlevels > 1:
+        if implicit and frame.index.nlevels > 1 and not _is_keyed(frame.index):
             return (
                 "its rows have more fields than its header. If commas are both its "
                 "separator and its decimal mark, export it again with semicolons, "
@@ -47,6 +49,11 @@ def diagnose(frame: Any, labels: Sequence[str]) -> str | None:
     if len(names) > 1 and all(_is_value(name) for name in frame.columns):
         return _mend("it has no header", "header=None, names=[...]")
     return None
+
+
+def _is_keyed(index: Any) -> bool:
+    """Say whether a MultiIndex was made on purpose: its first level is of text."""
+    return not any(number(key) is not None for key in index.levels[0])
 
 
 def _split(cells: Sequence[Any], sep: str) -> list[str]:

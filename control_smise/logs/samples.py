@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..labels import names_of, read_vector
 from ..labels.names import all_labels, matches
+from ..labels.vectors import is_empty
 from .inputs import NOT_GIVEN, check_inputs, is_default, needed_inputs, with_idle_inputs
 
 
@@ -32,11 +33,10 @@ def read_sample(
 def read_outputs(model: Any, y: Any, missing: bool = False) -> Array:
     """Return the outputs of one sample, as `read_sample` does."""
     labels = model.output_labels
-    if y is None and missing:
+    if missing and is_empty(y):
         return np.full(len(labels), np.nan)
     known = () if type(y) is np.ndarray else all_labels(model)
-    lost = missing and (y is np.ma.masked or (np.isscalar(y) and y != y))
-    return read_vector(y, labels, "y", fill=lost, known=known)
+    return read_vector(y, labels, "y", known=known)
 
 
 def read_input(model: Any, u: Any, missing: bool = False) -> Array:

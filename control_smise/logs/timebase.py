@@ -90,7 +90,7 @@ def check_steps(
     if gaps:
         step = period(dt) or shortest_usual(steps)
         counts = np.maximum(np.rint(steps / step), 1)
-        if steps.size > 1 and counts.min() > 1 and np.ptp(counts) == 0:
+        if steps.size > 1 and counts.min() > (MOST_PER_ROW if np.ptp(counts) else 1):
             # Not gaps but another period, or another unit.
             counts[:] = 1
         if counts.sum() >= most_samples(time.size):

@@ -1,5 +1,6 @@
 """When each row is: the reading of the time column that fits the plant's period."""
 
+import contextlib
 import math
 import re
 from collections.abc import Sequence
@@ -82,7 +83,8 @@ def read_clock(
         if column.kind != "clock" and not (fits and _runs_evenly(clock, rows)):
             continue
         if fits and not clock.coarse:
-            return clock
+            others = [x for x in columns if x is not column and x.kind == "clock"]
+            return _with_stamps(clock, others, rows, style, options)
         if column.kind != "guess":
             loose.append(clock)
     if loose:
@@ -90,6 +92,22 @@ def read_clock(
     if columns and columns[0].kind == "clock":
         raise errors[0]
     return None
+
+
+def _with_stamps(
+    clock: Clock,
+    others: Sequence[ClockColumn],
+    rows: Rows,
+    style: Style,
+    options: ClockOptions,
+) -> Clock:
+    """Give a clock of plain numbers the stamps of another column, if one has them."""
+    for column in others if clock.stamps is None else ():
+        with contextlib.suppress(ValueError):
+            other = _read_column(column, rows, style, options)
+            if other.stamps is not None and np.array_equal(other.rows, clock.rows):
+                return clock._replace(stamps=other.stamps, unit=other.unit)
+    return clock
 
 
 def _refuse_rivals(columns: Sequence[ClockColumn], cells: Cells) -> None:
@@ -191,7 +209,8 @@ def _arrange(
     notes, cells, dt = Notes(), rows.cells, options.dt
     _drop_untimed(column, times.values, rows, notes)
     unit = _unit_of_dt(times, options)
-    groups, local, offsets, repeats = [], [], [], 0
+    groups, offsets, repeats = [], [], 0
+    local: list[Array] = []
     for group in rows.groups:
         group = group[np.isfinite(times.values[group])]
         if not group.size:
@@ -294,7 +313,7 @@ def _offsets(
 def _usual_step(times: Array, readings: list[Array], dt: float | None) -> float | None:
     """Return the usual step between rows, or a signal's readings if nearer dt."""
     usual = []
-    for chosen in [slice(None), *readings]:
+    for chosen in [np.ones(len(times), bool), *readings]:
         steps = np.diff(np.unique(times[chosen]))
         if steps.size:
             usual += [shortest_usual(steps), float(np.median(steps))]

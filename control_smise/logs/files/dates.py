@@ -20,6 +20,7 @@ _TIME = re.compile(
     r" ?(Z\b|(?:UTC|GMT)? ?[-+]\d\d?(?::?\d\d)?$|(?-i:[A-Z]{2,4}[TZ]|UTC)\b)?",
     re.IGNORECASE,
 )
+_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,9})?", re.ASCII)
 # 20240304T100000 and 2024-03-04_10-00-00, as in the names of files.
 _COMPACT = re.compile(r"^((?:19|20)\d\d)(\d\d)(\d\d)[T _-]?(\d\d)(\d\d)(\d\d)")
 _NO_COLONS = re.compile(r"(?<=\d)[T _-](\d\d?)[-.](\d\d)[-.](\d\d)(?=([.,]\d+)?$)")
@@ -68,8 +69,13 @@ def is_stamp(cell: Any) -> bool:
 
 def read_stamp_text(cells: Sequence[str], order: str | None) -> list[Stamps]:
     """Return each different reading of a column that makes sense of the most cells."""
+    import pandas as pd
+
+    if plain := _read_iso(cells):
+        return [plain]
     clock = np.full((len(cells), 4), np.nan)
-    dates, zones = [], []
+    dates: list[str] = []
+    zones: list[str | None] = []
     short = half_day = False
     for k, cell in enumerate(cells):
         text = _tidy(cell)
@@ -89,8 +95,8 @@ def read_stamp_text(cells: Sequence[str], order: str | None) -> list[Stamps]:
         short, half_day = short or second is None, half_day or bool(half)
     clock[(clock[:, 1] > 59) | (clock[:, 2] > 60)] = np.nan
     seconds = clock @ [3600, 60, 1, 1]
-    texts, which = np.unique(np.array(dates, dtype=object), return_inverse=True)
-    texts = [_date_text(text) for text in texts]
+    which, distinct = pd.factorize(np.array(dates, dtype=object))
+    texts = [_date_text(text) for text in distinct]
     bare = np.array([not text for text in texts])[which]
     offsets, zone = _offsets(zones)
 
@@ -114,8 +120,23 @@ def read_stamp_text(cells: Sequence[str], order: str | None) -> list[Stamps]:
     return best
 
 
+def _read_iso(cells: Sequence[str]) -> Stamps | None:
+    """Read a column at once if all of it is like 2024-03-04 10:15:00.5."""
+    if not all(map(_ISO.fullmatch, cells)):
+        return None
+    try:
+        days, micros = np.divmod(
+            np.array(cells, "datetime64[us]").astype("int64"), 86400 * 10**6
+        )
+    except ValueError:
+        return None
+    return Stamps(days.astype(float), micros / 1e6, dated=True)
+
+
 def _same(one: Stamps, other: Stamps) -> bool:
-    return all(np.array_equal(one[i], other[i], equal_nan=True) for i in (0, 1))
+    return np.array_equal(one.days, other.days, equal_nan=True) and np.array_equal(
+        one.seconds, other.seconds, equal_nan=True
+    )
 
 
 def _tidy(cell: str) -> str:
@@ -194,8 +215,8 @@ def _offsets(zones: Sequence[str | None]) -> tuple[Array | None, Any]:
         )
     first = datetime.timedelta(seconds=next(iter(known.values())) % DAY)
     first -= datetime.timedelta(days=first > datetime.timedelta(hours=14))
-    zone = None if named else datetime.timezone(first)
-    return np.array([offsets[name] for name in zones]), zone
+    fixed = None if named else datetime.timezone(first)
+    return np.array([offsets[name] for name in zones]), fixed
 
 
 def _one_region(zones: set[str]) -> bool:

@@ -89,6 +89,7 @@ def shown_mark(cells: Iterable[Any]) -> str | None:
 
 def read_numbers(column: Any, style: Style) -> Numbers:
     """Return a column of numbers or of text as floats."""
+    values: Array | None
     if column.dtype.kind in "biuf":
         values = np.array(column.to_numpy(float, na_value=np.nan))
     else:
@@ -105,21 +106,25 @@ def read_numbers(column: Any, style: Style) -> Numbers:
 
 
 def _read_plain(cells: Array, given: str | None) -> Array | None:
-    """Read a column quickly if it has nothing but plain numbers and empty cells."""
+    """Read a column at once if its cells are empty, or numbers with one clear mark."""
     try:
         text = "\n".join(cells)
-        mark = "," if "," in text else "."
-        if mark in text and given != mark:
-            settled = (mark in x and not _EITHER.fullmatch(x) for x in cells)
-            if given or not any(settled):
-                return None
-        if "_" in text or (mark == "," and "." in text):
-            return None
-        parts = text.replace(",", ".").split("\n")
-        values = np.array([float(part or "nan") for part in parts])
-    except (TypeError, ValueError):
+    except TypeError:
         return None
-    return values if len(values) == len(cells) else None
+    marked = (x for x in cells if ("." in x or "," in x) and not _EITHER.fullmatch(x))
+    mark = given or _read(next(marked, "")).mark
+    if "_" in text or (mark is None and ("." in text or "," in text)):
+        return None
+    thousands = "." if mark == "," else ","
+    if thousands in text:
+        if not all(_NUMERAL[mark or "."].fullmatch(x) for x in cells if thousands in x):
+            return None
+        text = text.replace(thousands, "")
+    try:
+        values = [float(part or "nan") for part in text.replace(",", ".").split("\n")]
+    except ValueError:
+        return None
+    return np.array(values) if len(values) == len(cells) else None
 
 
 def _read_cells(column: Array, style: Style) -> Numbers:

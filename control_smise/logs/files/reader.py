@@ -263,7 +263,7 @@ def _on_grid(
             picked = held(picked)
         result[label] = values[picked]
         if label in readings.texts:
-            texts = np.append(readings.texts[label], None)
+            texts = np.array([*readings.texts[label], None], dtype=object)
             result[label] = texts[np.nan_to_num(result[label], nan=-1).astype(int)]
     placing.report()
     stamps = placing.stamps()

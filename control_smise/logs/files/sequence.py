@@ -59,7 +59,8 @@ def clock_changes(wall: Array, step: float, place: Place, notes: Notes) -> Array
     """
     jumps = np.diff(wall) - step
     offsets = np.zeros(len(wall))
-    for k in np.flatnonzero(np.abs(np.abs(jumps) - HOUR) < min(step, HOUR) / 2) + 1:
+    by_an_hour = np.abs(np.abs(jumps) - HOUR) < min(step, HOUR) / 2
+    for k in (np.flatnonzero(by_an_hour) + 1).tolist():
         if not _clocks_may_change(wall[k - 1], step):
             continue
         if jumps[k - 1] > 0:

@@ -47,7 +47,7 @@ class Cells(NamedTuple):
     blank: Array
     summary: Array
 
-    def place(self, row: int) -> str:
+    def place(self, row: int | np.integer) -> str:
         """Say where a row is."""
         return f"{self.line_word} {self.lines[row]}"
 
@@ -160,9 +160,10 @@ class FileTable:
         pick = operator.itemgetter(*positions, positions[0])
         titles = {header.name for header in self.headers if not is_value(header.name)}
         titles -= {""}
-        picked, lines, blank = [], [], []
+        picked, blank = [], []
+        lines: list[int] = []
         remarks, damaged, short = [], [], []
-        tail: collections.deque[Row] = collections.deque(maxlen=12)
+        tail: collections.deque[tuple[int, Row]] = collections.deque(maxlen=12)
         for line, row in itertools.islice(self.layout.rows(), self._first, None):
             first = str(row[0]) if row else ""
             if not first[:1].isdigit() or len(row) != width:
@@ -181,7 +182,7 @@ class FileTable:
             picked.append(pick(row))
             lines.append(line)
             if not blank or blank[-1] != len(lines) - 1:
-                tail.append([len(lines) - 1, *row])
+                tail.append((len(lines) - 1, row))
         self._report(remarks, damaged, len(lines), notes)
         cells = np.array(picked, dtype=object).reshape(-1, len(positions) + 1)
         columns = dict(zip(positions, cells.T, strict=False))
@@ -190,7 +191,7 @@ class FileTable:
             if last in columns and len(lines) - 2 not in dict(short[-2:]):
                 columns[last][-1] = ""
                 notes.tell(f"Line {lines[-1]} is cut short; dropped its last cell.")
-        totals = [x[0] for x in tail if any(SUMMARY.fullmatch(str(y)) for y in x[1:])]
+        totals = [k for k, row in tail if any(SUMMARY.fullmatch(str(x)) for x in row)]
         return Cells(
             columns=columns,
             lines=np.array(lines, int),

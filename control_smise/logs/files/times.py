@@ -1,6 +1,7 @@
 """The ways to read a column of times: as stamps, or as numbers in some unit."""
 
 import datetime
+import itertools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -58,7 +59,7 @@ def read_times(
     (part,) = parts
     if part.dtype.kind in "mM" or str(part.dtype).startswith("period"):
         return [_from_stamps(_typed_stamps(part))._replace(written=True)]
-    start = [cell for cell in np.asarray(part, dtype=object)[:50] if not is_empty(cell)]
+    start = [cell for cell in itertools.islice(part, 50) if not is_empty(cell)]
     if 2 * sum(map(is_stamp, start)) > len(start):
         return _from_text(_texts(part), options)
     numbers = read_numbers(part, style._replace(na_values=()))
