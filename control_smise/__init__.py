@@ -4,7 +4,6 @@ from . import paper
 from .analysis import (
     SearchBudgetError,
     SecurityIndex,
-    channels_to_protect,
     is_strongly_detectable,
     security_index,
     stealthy_attack,
@@ -20,7 +19,8 @@ from .display.plots import (
     state_set_plot,
 )
 from .display.plots.analysis import detectability_plot
-from .errors import AssumptionWarning, NotDetectableError
+from .display.plots.planning import worst_case_plot
+from .errors import AssumptionWarning, NotDetectableError, TargetError
 from .interface.episodes import Episodes
 from .interface.estimate import Estimate
 from .interface.factory import smise_observer
@@ -28,11 +28,13 @@ from .interface.modeobserver import ModeObserver
 from .interface.moderesponse import ModeResponse
 from .interface.observer import SmiseObserver
 from .interface.offline import smise_response
+from .interface.purchases import channels_to_protect, sensors_to_add
 from .interface.report import DetectabilityReport, detectability_analysis
 from .interface.response import SmiseResponse
 from .interface.simulate import attack_response
 from .interface.sparse import SparseAttackSystem, sparse_attack_ss
 from .interface.tracker import Tracker
+from .interface.worstcase import WorstCaseError, worst_case_error
 from .logs import read_log
 from .models import (
     HiddenModeSystem,
@@ -62,7 +64,9 @@ __all__ = [
     "SmiseObserver",
     "SmiseResponse",
     "SparseAttackSystem",
+    "TargetError",
     "Tracker",
+    "WorstCaseError",
     "attack_plot",
     "attack_response",
     "channels_to_protect",
@@ -77,6 +81,7 @@ __all__ = [
     "read_log",
     "residual_plot",
     "security_index",
+    "sensors_to_add",
     "smise_observer",
     "smise_plot",
     "smise_response",
@@ -84,4 +89,6 @@ __all__ = [
     "state_plot",
     "state_set_plot",
     "stealthy_attack",
+    "worst_case_error",
+    "worst_case_plot",
 ]

@@ -12,6 +12,24 @@ class NotDetectableError(ValueError):
     """
 
 
+class TargetError(ValueError):
+    """No choice of channels or sensors meets a target error.
+
+    Attributes
+    ----------
+    channels : tuple of str
+        The cheapest choice that comes within 1% of the least errors.
+    half_widths : ndarray
+        The least errors that any choice gives, for the states of the target.
+    """
+
+    def __init__(
+        self, message: str, channels: tuple[str, ...] = (), half_widths: object = None
+    ) -> None:
+        super().__init__(message)
+        self.channels, self.half_widths = channels, half_widths
+
+
 class AssumptionWarning(UserWarning):
     """The data leave nothing to guarantee, so the bounds are infinite."""
 

@@ -21,7 +21,7 @@ _LISTED = 8
 _MAX_TESTS = 500
 # A rank test takes a small share of one mode's design. These are the tests that any
 # model gets, and the most that a large one does.
-_FEW_TESTS, _MOST_TESTS = 12, 200
+_FEW_TESTS, _MOST_TESTS = 16, 200
 
 
 def not_detectable_error(
@@ -67,7 +67,7 @@ def resilience_warning(
 
     The attacks on the `limited` channels are bounded, and so are no worse than noise.
     """
-    budget = min(_FEW_TESTS + model.nmodes // 2, _MOST_TESTS)
+    budget = min(_FEW_TESTS + model.nmodes, _MOST_TESTS)
     try:
         if isinstance(model, SparseModel):
             cause = _hidden_channels(ChannelSearch(model, budget), limited)

@@ -1,4 +1,4 @@
-"""How many attacks a plant survives, and what to protect."""
+"""How many attacks a plant survives, and the fewest channels that stop a fault."""
 
 import math
 from dataclasses import dataclass, field
@@ -121,46 +121,6 @@ def security_index(
         marginal=marginal,
         grouped=grouped,
     )
-
-
-def channels_to_protect(
-    model: ct.StateSpace, *, max_tests: int = MAX_TESTS
-) -> tuple[str, ...]:
-    """Find a smallest set of channels whose protection makes a model resilient.
-
-    A channel of a group may be protected alone; the rest still fall together. For
-    a cover, the answer is for its own, larger groups.
-
-    Parameters
-    ----------
-    model : SparseAttackSystem or control.StateSpace
-        In continuous or discrete time. In a plain `StateSpace`, any one sensor may be
-        attacked.
-    max_tests : int, default 10000
-        The most sets of channels to test.
-
-    Returns
-    -------
-    tuple of str
-        Empty if the model is resilient already.
-
-    Raises
-    ------
-    NotDetectableError
-        If the attack-free plant is not detectable, so that no protection helps.
-    SearchBudgetError
-        If `max_tests` is too small. It carries the bounds proved so far.
-
-    Examples
-    --------
-    >>> import control as ct, control_smise as cs
-    >>> A, C = [[1, 0.1], [0, 0.9]], [[1, 0], [0, 1], [0, 1]]
-    >>> sys = ct.ss(A, [[0], [1]], C, 0, dt=0.1, outputs=["gps", "left", "right"])
-    >>> cs.channels_to_protect(cs.sparse_attack_ss(sys))
-    ('gps',)
-    """
-    search = ChannelSearch(sparse_model(model, "channels_to_protect"), max_tests)
-    return smallest_protection(search, detectable, 2 * search.model.max_attacks)
 
 
 def smallest_protection(

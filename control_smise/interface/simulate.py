@@ -145,11 +145,27 @@ def attack_response(
             "or reduce the inputs and the attack"
         )
 
+    return attack_data(
+        model, time=time, outputs=y, states=x, inputs=u, attacks=d, transpose=transpose
+    )
+
+
+def attack_data(
+    model: HiddenModeSystem,
+    *,
+    time: Array,
+    outputs: Array,
+    states: Array,
+    inputs: Array,
+    attacks: Array,
+    transpose: bool = False,
+) -> ct.TimeResponseData:
+    """Return a run of a model with its signals' names. Each has a column per sample."""
     data = _AttackData(
         time,
-        y,
-        x,
-        u if len(u) else None,
+        outputs,
+        states,
+        inputs if len(inputs) else None,
         issiso=False,
         output_labels=list(model.output_labels),
         state_labels=list(model.state_labels),
@@ -159,7 +175,7 @@ def attack_response(
         transpose=transpose,
         squeeze=False,
     )
-    data.attacks = named(d, list(labels))
+    data.attacks = named(attacks, list(model.attack_labels))
     return data
 
 

@@ -23,8 +23,13 @@ class Sampler(NamedTuple):
         kwargs = {k: v for k, v in self.kwargs.items() if named or k in _NUMERICAL}
         # A state that is of no use to the known inputs may still be attacked.
         kwargs["remove_useless_states"] = False
-        with ct.config.defaults({"statesp.remove_useless_states": False}):
+        # The context manager of these defaults cannot be used inside a caller's own.
+        defaults, key = ct.config.defaults, "statesp.remove_useless_states"
+        before, defaults[key] = defaults[key], False
+        try:
             return ct.StateSpace.sample(sys, self.period, *self.args, **kwargs)
+        finally:
+            defaults[key] = before
 
 
 def sampled_channels(plant: Plant, sample: Sampler) -> tuple[Array, Array]:

@@ -235,3 +235,46 @@ def test_reprs_show_the_modes():
     assert repr(bus_model(3).modes) == "<1 mode: {a, b, c, d}>"
     assert repr(cs.Mode(1, [[0], [1]])) == "<Mode: G=1, H of shape (2, 1)>"
     assert repr(cs.Mode(name="ok")) == "<Mode ok: no unknown input>"
+
+
+@pytest.mark.parametrize("method", ["zoh", "euler", "bilinear", "impulse"])
+@pytest.mark.parametrize(
+    "defaults",
+    [{}, {"control.default_dt": True}, {"statesp.remove_useless_states": True}],
+)
+def test_sampling_does_not_depend_on_python_controls_defaults(method, defaults):
+    # Only an attack moves the second state, and nothing but a sensor attack has a D.
+    A, B, C, G = np.diag([-1.0, 0]), [[1], [0]], np.eye(2), [[0], [1.0]]
+    sys = ct.ss(A, B, C, 0, 0)
+    path = ct.ss(A, G, C, 0, 0).sample(0.1, method)
+    sparse = cs.sparse_attack_ss(sys, 2, G=G, H=[1, 0])
+    listed = cs.hidden_mode_ss(sys, [cs.Mode(sparse.G, sparse.H, sys=sys)])
+    with ct.config.defaults(defaults):
+        models = [model.sample(0.1, method=method) for model in (sparse, listed)]
+    for model in models:
+        np.testing.assert_allclose(model.A, path.A)
+        np.testing.assert_allclose(model.modes[0].G, np.c_[path.B, [0, 0]], atol=1e-15)
+        np.testing.assert_allclose(model.modes[0].H, np.c_[path.D, [1, 0]], atol=1e-15)
+
+
+def test_a_modes_own_bounds_go_by_name():
+    sys = ct.ss(
+        np.eye(2), [[1], [1]], np.eye(2), 0, 1, states=["p", "q"], outputs=["a", "b"]
+    )
+    given = cs.Mode(
+        process_noise={"q": 2, "p": 1}, sensor_noise=cs.Box({"b": 4, "a": 3})
+    )
+    mode = cs.hidden_mode_ss(sys, [given]).modes[0]
+    assert mode.process_noise.half_widths.tolist() == [1, 2]
+    assert mode.sensor_noise.half_widths.tolist() == [3, 4]
+
+
+def test_no_attack_is_an_ordinary_set_valued_observer():
+    sys = ct.ss(0.5, 1, [[1], [1]], 0, dt=1)
+    model = cs.sparse_attack_ss(sys, 0)
+    assert [mode.channels for mode in model.cover(5).modes] == [()]
+    assert "{}" in model.modes and "y[0]" not in model.modes and "x" not in model.modes
+    assert cs.detectability_analysis(model).resilient
+    data = cs.attack_response(model, range(20), 1, process_noise=0.1, rng=0)
+    resp = cs.smise_response(cs.smise_observer(sys, 0.1, 0.01, 1, max_attacks=0), data)
+    assert resp.contains(data.states).all() and not resp.alarm.any()

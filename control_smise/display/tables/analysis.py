@@ -107,8 +107,8 @@ def _resilient(report: Assessment) -> str:
     if not report.model.dt:
         return f"Resilient: {bounded}. Sampling can change that, so check it again."
     return (
-        f"Resilient only with lag={lag}: an attack can widen the set of the latest "
-        "state without bound, but not for long."
+        f"Resilient only with lag={lag}: the state set stays bounded once that many "
+        "later samples are in."
     )
 
 

@@ -1,0 +1,116 @@
+"""What a designer may ask of a plant, each as a search for a way in which it fails."""
+
+import copy
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ..analysis.budget import Tests
+from ..analysis.search import Property, channel_structure, is_discrete
+from ..analysis.subsets import Channels, failing_sets
+from ..analysis.units import System
+from ..arrays import Array
+from ..models import SparseModel
+from ..progress import Bar
+from ..workers import Workers
+from .search import TIE, PairSearch
+
+
+class Failure(NamedTuple):
+    """Attacked channels that defeat a goal while some sensors are absent."""
+
+    channels: Channels
+    is_met: Callable[[Channels, Channels], bool]
+    """Whether the same attack fails with only these channels, and these absent."""
+
+
+class Aim(Protocol):
+    """A goal that protecting a channel, or adding a sensor, never sets back."""
+
+    @property
+    def tests(self) -> Tests:
+        """The budget."""
+
+    def failure(self, groups: list[Channels], absent: Channels) -> Failure | None:
+        """Return an attack on these groups that defeats the goal, or None."""
+
+
+class Resilience:
+    """That the channels of any two modes together have a property."""
+
+    def __init__(
+        self,
+        model: SparseModel,
+        wanted: Property,
+        max_tests: int,
+        workers: Workers,
+        bar: Bar,
+    ) -> None:
+        self._wanted, self._size = wanted, 2 * model.max_attacks
+        # An absent sensor is one that is always attacked, by a further channel.
+        self._first = len(model.attack_labels)
+        system = System(
+            A=model.A,
+            G=np.pad(model.G, ((0, 0), (0, model.noutputs))),
+            C=model.C,
+            H=np.hstack([model.H, np.eye(model.noutputs)]),
+        )
+        run = partial(channel_structure, system, is_discrete(model))
+        self.tests = Tests(run, max_tests, workers, bar)
+
+    def failure(self, groups: list[Channels], absent: Channels) -> Failure | None:
+        def foresee(sets: list[Channels]) -> None:
+            self.tests.foresee(self._with(channels, absent) for channels in sets)
+
+        def holds(channels: Channels) -> bool:
+            return self._is_met(channels, absent)
+
+        found = next(failing_sets(holds, groups, self._size, foresee=foresee), None)
+        return None if found is None else Failure(channels=found, is_met=self._is_met)
+
+    def against(self, attacks: int) -> "Resilience":
+        """Return the same aim for another number of attacks, on the same budget."""
+        other = copy.copy(self)
+        other._size = 2 * attacks
+        return other
+
+    def _is_met(self, channels: Channels, absent: Channels) -> bool:
+        attacked = self._with(channels, absent)
+        return self._wanted(self.tests.result(attacked), len(attacked))
+
+    def _with(self, channels: Channels, absent: Channels) -> Channels:
+        return channels | {self._first + row for row in absent}
+
+
+class Target:
+    """That the worst-case error in each direction is at most its half-width."""
+
+    def __init__(self, search: PairSearch, half_widths: Array) -> None:
+        self.search, self.tests = search, search.tests
+        # An error that equals its target, such as a sensor's own bound, meets it.
+        self._limits = half_widths * (1 + TIE)
+
+    def failure(self, groups: list[Channels], absent: Channels) -> Failure | None:
+        for j in np.flatnonzero(np.isfinite(self._limits)).tolist():
+            if (found := self._failure(j, groups, absent)) is not None:
+                return found
+        return None
+
+    def _failure(
+        self, direction: int, groups: list[Channels], absent: Channels
+    ) -> Failure | None:
+        search, limit = self.search, float(self._limits[direction])
+        pairs = search.suspects(direction, groups, absent, lambda: limit)
+        pair = next(
+            (p for p in pairs if search.error(p, direction).value > limit), None
+        )
+        if pair is None:
+            return None
+
+        def is_met(channels: Channels, absent: Channels) -> bool:
+            fewer = pair.within(channels)._replace(absent=absent)
+            return search.error(fewer, direction).value <= limit
+
+        return Failure(channels=pair.channels, is_met=is_met)

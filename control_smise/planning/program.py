@@ -1,0 +1,313 @@
+"""The cone program for the trajectory with y = 0 that goes farthest in a direction.
+
+Its unknowns are the states, the attacks, and a point of the unit ball for each block
+of noise at each sample. It is solved in units in which all of them are near 1.
+"""
+
+from typing import NamedTuple
+
+import clarabel
+import numpy as np
+from scipy import sparse
+from scipy.ndimage import maximum_filter1d
+from scipy.sparse.linalg import splu
+
+from ..analysis.units import System
+from ..arrays import Array
+from ..results.verdict import Interval
+from ..sets import BoundedSet
+from .threat import Noise, Start
+
+# The relative error that an answer may have, and how often new units are tried.
+_ACCURACY, _ATTEMPTS = 1e-4, 8
+# An answer that changes by 1% when the plant changes by this is round-off's doing.
+_PLANT_ERROR = 1e-13
+
+
+class Problem(NamedTuple):
+    """A plant, and the sets that its attacks, noise and first state keep within."""
+
+    system: System
+    limits: Interval
+    noise: Noise
+    start: Start
+    sensors: Array
+    """Which outputs are held at 0."""
+
+
+class Goal(NamedTuple):
+    """Make ``direction @ x[samples - 1 - lag]`` large, but no larger than `cap`."""
+
+    direction: Array
+    samples: int
+    lag: int
+    cap: float = np.inf
+
+
+class Path(NamedTuple):
+    """A trajectory, with a row per sample. Noise is given by its unit balls' points."""
+
+    states: Array
+    attacks: Array
+    process: Array
+    sensor: Array
+
+
+class Solution(NamedTuple):
+    """The farthest trajectory. Where none is found, `value` is NaN."""
+
+    value: float
+    path: Path | None = None
+    shares: Array | None = None
+    """How much of the value is due to each state's noise, and then each sensor's."""
+
+
+def farthest(problem: Problem, goal: Goal, exact: bool = False) -> Solution:
+    """Solve the program. An `exact` path meets the equations to rounding."""
+    program = _Program(problem, goal)
+    units = program.first_units(problem.start.known)
+    # An error that noise does not feed may decay for good. Below this it counts as 0.
+    at_rest = program.first_units(np.zeros_like(problem.start.known))
+    nothing = 1e-12 * np.abs(program.objective) @ np.minimum(units, at_rest)
+    for attempt in range(_ATTEMPTS):
+        scaled = program.in_units(units)
+        found = _solve(scaled, rescale=attempt % 2 == 1)
+        point, dual = np.array(found.x), np.array(found.z)
+        if not (np.isfinite(point).all() and np.isfinite(dual).all()):
+            continue
+        if "DualInfeasible" in str(found.status):
+            # This is a ray, along which the answer is too large for these units.
+            point *= 1e6 / np.abs(point).max()
+            units = program.next_units(units, point, least=1.0)
+            continue
+        value = float(scaled.objective @ point)
+        doubt = _doubt(scaled, point, dual, np.array(found.s))
+        if doubt <= _ACCURACY * value or (abs(value) + doubt) * scaled.unit <= nothing:
+            if exact:
+                point = program.polished(scaled, point)
+                value = float(scaled.objective @ point)
+            return Solution(
+                value=value * scaled.unit if value * scaled.unit > nothing else 0.0,
+                path=program.path(point * units),
+                shares=program.shares(dual / scaled.rows * scaled.unit),
+            )
+        units = program.next_units(units, point, least=1e-4)
+    return Solution(value=np.nan)
+
+
+class _Scaled(NamedTuple):
+    """Maximise ``objective @ z``, with ``bounds - matrix @ z`` in the cones."""
+
+    objective: Array
+    matrix: sparse.csc_array
+    bounds: Array
+    cones: list[object]
+    rows: Array
+    """What each row was divided by."""
+    unit: float
+    """What the objective was divided by."""
+
+
+def _solve(scaled: _Scaled, rescale: bool) -> clarabel.DefaultSolution:
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    # The units are as a rule better than the solver's own scaling, but not always.
+    settings.equilibrate_enable = rescale
+    size = len(scaled.objective)
+    return clarabel.DefaultSolver(
+        sparse.csc_matrix((size, size)),
+        -scaled.objective,
+        sparse.csc_matrix(scaled.matrix),
+        scaled.bounds,
+        scaled.cones,
+        settings,
+    ).solve()
+
+
+def _doubt(scaled: _Scaled, point: Array, dual: Array, slack: Array) -> float:
+    """Return how far the value may be off: the gap, and what the residuals can add."""
+    gap = abs(scaled.bounds @ dual - scaled.objective @ point)
+    missed = np.abs(scaled.matrix @ point + slack - scaled.bounds)
+    missed += _PLANT_ERROR * _ACCURACY / 0.01 * (abs(scaled.matrix) @ np.abs(point))
+    unmatched = np.abs(scaled.matrix.T @ dual - scaled.objective)
+    return float(gap + np.abs(dual) @ missed + unmatched @ np.maximum(np.abs(point), 1))
+
+
+def noise_matrix(bound: BoundedSet) -> Array:
+    """Return a set's blocks side by side."""
+    return np.hstack([np.zeros((bound.dim, 0)), *bound.blocks])
+
+
+class _Program:
+    """The rows of one problem, and where each unknown stands among the columns."""
+
+    def __init__(self, problem: Problem, goal: Goal) -> None:
+        self.problem, self.goal = problem, goal
+        N, (n, p) = goal.samples, problem.system.G.shape
+        noise, start = problem.noise, problem.start
+        sets = [noise.process, noise.sensor, start.bound]
+        shapes = [(N, n), (N, p)] + [
+            (count, noise_matrix(bound).shape[1])
+            for count, bound in zip((N - 1, N, 1), sets, strict=True)
+        ]
+        ends = np.cumsum([0] + [rows * width for rows, width in shapes])
+        self.size = int(ends[-1])
+        self.x, self.d, self.w, self.v, self.x0 = (
+            np.arange(ends[i], ends[i + 1]).reshape(shape)
+            for i, shape in enumerate(shapes)
+        )
+        self.objective = np.zeros(self.size)
+        self.objective[self.x[N - 1 - goal.lag]] = goal.direction
+        self.balls = [
+            ball
+            for columns, bound in zip((self.w, self.v, self.x0), sets, strict=True)
+            for ball in _split(columns, bound)
+        ]
+        self._entries: list[tuple[Array, Array, Array]] = []
+        self._bounds: list[Array] = []
+        self._add_equations()
+        self.equations = self._height
+        self.cones = [clarabel.ZeroConeT(self.equations), *self._add_cones()]
+        values, rows, columns = map(np.concatenate, zip(*self._entries, strict=True))
+        self.matrix = sparse.coo_array(
+            (values, (rows, columns)), shape=(self._height, self.size)
+        )
+        self.bounds = np.concatenate(self._bounds)
+
+    @property
+    def _height(self) -> int:
+        return sum(map(len, self._bounds))
+
+    def _add(self, terms: list[tuple[Array, Array]], bounds: Array | float = 0) -> None:
+        """Add the rows ``bounds - sum(M @ z[columns[k]])`` for each k."""
+        height, count = len(terms[0][0]), len(terms[0][1])
+        first = self._height + height * np.arange(count)[:, None]
+        for M, columns in terms:
+            i, j = M.nonzero()
+            self._entries.append(
+                (np.tile(M[i, j], count), (first + i).ravel(), columns[:, j].ravel())
+            )
+        self._bounds.append(np.tile(np.zeros(height) + bounds, count))
+
+    def _add_equations(self) -> None:
+        (A, G, C, H), _, noise, start, sensors = self.problem
+        x, d, I = self.x, self.d, np.eye(len(A))
+        W, V = noise_matrix(noise.process), noise_matrix(noise.sensor)
+        self._add([(-I, x[1:]), (A, x[:-1]), (G, d[:-1]), (W, self.w)])
+        self._add([(C[sensors], x), (H[sensors], d), (V[sensors], self.v)])
+        known = start.known
+        self._add([(-I[known], x[:1]), (noise_matrix(start.bound)[known], self.x0)])
+
+    def _add_cones(self) -> list[object]:
+        lower, upper = self.problem.limits
+        I = np.eye(len(lower))
+        for sign, limit in ((1, upper), (-1, -lower)):
+            limited = np.isfinite(limit)
+            self._add([(sign * I[limited], self.d)], limit[limited])
+        if np.isfinite(self.goal.cap):
+            at = self.x[[self.goal.samples - 1 - self.goal.lag]]
+            self._add([(self.goal.direction[None], at)], self.goal.cap)
+        for ball in self.balls:
+            if ball.shape[1] == 1:
+                self._add([(np.array([[1.0], [-1.0]]), ball)], 1)
+        cones = [clarabel.NonnegativeConeT(self._height - self.equations)]
+        for ball in self.balls:
+            count, width = ball.shape
+            if width > 1:
+                self._add([(np.eye(width + 1, width, -1), ball)], np.eye(width + 1)[0])
+                cones += [clarabel.SecondOrderConeT(width + 1)] * count
+        return cones
+
+    def first_units(self, offset: Array) -> Array:
+        """Guess each unknown's size: as far as noise takes it, or a sensor lets it.
+
+        The states that `offset` marks start at their bound, and the others at 0.
+        """
+        (A, G, C, H), limits, noise, start, sensors = self.problem
+        w, v = noise.process.half_widths, noise.sensor.half_widths
+        size = np.maximum(-limits.lower, limits.upper)
+        drive = np.hypot(w, np.abs(G) @ np.where(np.isfinite(size), size, 0))
+        P = np.diag(start.bound.half_widths**2 * offset)
+        with np.errstate(all="ignore"):
+            for _ in range(min(self.goal.samples - 1, 2 * len(A))):
+                P = A @ P @ A.T + np.diag(drive**2)
+            reach = np.sqrt(np.diag(P))
+            seen = _least((v[:, None] / np.abs(C))[sensors])
+            x = np.maximum(_least(np.array([reach, seen]), missing=0), w)
+            x = np.where(x > 0, x, _least(x[:, None], missing=1))
+            effect = np.concatenate([x, np.abs(C) @ x + v])[:, None]
+            d = _least(np.vstack([effect / np.abs(np.vstack([G, H])), size]), missing=1)
+        units = np.ones(self.size)
+        units[self.x], units[self.d] = x, d
+        return units
+
+    def next_units(self, units: Array, point: Array, least: float) -> Array:
+        """Return units that fit a trajectory, as it is around each sample."""
+        factors = np.ones(self.size)
+        for columns in (self.x, self.d):
+            sizes = maximum_filter1d(np.abs(point[columns]), 5, axis=0)
+            factors[columns] = np.clip(sizes, least, 1e8)
+        return units * factors
+
+    def in_units(self, units: Array) -> _Scaled:
+        """Return the program for unknowns in these units, its rows scaled to match."""
+        matrix = self.matrix
+        values, rows = matrix.data * units[matrix.col], np.abs(self.bounds)
+        np.maximum.at(rows, matrix.row, np.abs(values))
+        rows[rows == 0] = 1
+        objective = self.objective * units
+        unit = float(np.abs(objective).max()) or 1.0
+        return _Scaled(
+            objective=objective / unit,
+            matrix=sparse.csc_array(
+                (values / rows[matrix.row], (matrix.row, matrix.col)), matrix.shape
+            ),
+            bounds=self.bounds / rows,
+            cones=self.cones,
+            rows=rows,
+            unit=unit,
+        )
+
+    def polished(self, scaled: _Scaled, point: Array) -> Array:
+        """Move a point onto the equations, and then just inside its balls."""
+        E = sparse.csr_array(scaled.matrix)[: self.equations]
+        if self.equations:
+            ridge = 1e-14 * sparse.eye_array(self.equations)
+            factors = splu(sparse.csc_array(E @ E.T + ridge))
+            for _ in range(4):
+                point = point - E.T @ factors.solve(E @ point)
+        limited = np.flatnonzero(scaled.bounds[self.equations :] > 0) + self.equations
+        used = (scaled.matrix @ point)[limited] / scaled.bounds[limited]
+        radii = [np.linalg.norm(point[b], axis=1).max(initial=1) for b in self.balls]
+        return point * (1 - 1e-7) / max([used.max(initial=1), *radii])
+
+    def path(self, point: Array) -> Path:
+        return Path(
+            states=point[self.x],
+            attacks=point[self.d],
+            process=point[self.w],
+            sensor=point[self.v],
+        )
+
+    def shares(self, dual: Array) -> Array:
+        """Weigh each state's and each sensor's noise by the multipliers of its rows."""
+        (N, n), noise, sensors = self.x.shape, self.problem.noise, self.problem.sensors
+        steps, rest = np.split(np.abs(dual), [(N - 1) * n])
+        read = np.zeros(len(sensors))
+        read[sensors] = rest[: N * sensors.sum()].reshape(N, sensors.sum()).sum(axis=0)
+        moved = steps.reshape(N - 1, n).sum(axis=0)
+        return np.concatenate(
+            [moved * noise.process.half_widths, read * noise.sensor.half_widths]
+        )
+
+
+def _split(columns: Array, bound: BoundedSet) -> list[Array]:
+    """Return the columns of each of a set's balls, with a row for each sample."""
+    ends = np.cumsum([M.shape[1] for M in bound.blocks], dtype=int)
+    return np.split(columns, ends, axis=1)[:-1]
+
+
+def _least(sizes: Array, missing: float = np.inf) -> Array:
+    """Return the least positive size in each column, or else `missing`."""
+    least = np.where(sizes > 0, sizes, np.inf).min(axis=0, initial=np.inf)
+    return np.where(np.isfinite(least), least, missing)

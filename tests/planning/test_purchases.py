@@ -1,0 +1,180 @@
+"""What to protect and what to add, against trying every subset."""
+
+import functools
+import itertools
+import pickle
+
+import control as ct
+import numpy as np
+import pytest
+from oracles import has_observer, information_limit
+from plants import random_plant
+
+import control_smise as cs
+
+BOUNDS = {"process_noise": 0.05, "initial_error": 1.0, "samples": 3}
+TANK = ct.ss(1, 1, [[1]] * 5, 0, dt=1, outputs=list("abcde"), states="level")
+TANK_NOISE = {"process_noise": 1, "sensor_noise": [0.1, 0.2, 0.3, 0.4, 0.5]}
+
+
+def subsets(items):
+    for size in range(len(items) + 1):
+        yield from map(frozenset, itertools.combinations(items, size))
+
+
+def least_cost(items, costs, is_enough):
+    prices = [sum(costs[i] for i in s) for s in subsets(items) if is_enough(s)]
+    return min(prices, default=None)
+
+
+def survives(is_fine, present, protected, attacks):
+    """Say whether the sensors that any two modes leave are fine."""
+    exposed = sorted(present - protected)
+    lost = itertools.combinations(exposed, min(2 * attacks, len(exposed)))
+    return all(is_fine(present - set(some)) for some in lost)
+
+
+def assert_both_searches_are_cheapest(sys, attacks, is_fine, costs, **keywords):
+    model, labels = cs.sparse_attack_ss(sys, attacks), sys.output_labels
+    everything, owned = frozenset(range(len(labels))), frozenset([0])
+    candidates = sorted(everything - owned, reverse=True)
+    questions = [
+        (
+            functools.partial(cs.channels_to_protect, model, costs=costs),
+            everything,
+            lambda s: survives(is_fine, everything, s, attacks),
+        ),
+        (
+            functools.partial(
+                cs.sensors_to_add, model, candidates, costs=costs[candidates]
+            ),
+            candidates,
+            lambda s: survives(is_fine, owned | s, frozenset(), attacks),
+        ),
+    ]
+    for search, items, is_enough in questions:
+        least = least_cost(items, costs, is_enough)
+        if least is None:
+            with pytest.raises(cs.TargetError if keywords else cs.NotDetectableError):
+                search(**keywords)
+            continue
+        chosen = frozenset(map(labels.index, search(**keywords)))
+        assert is_enough(chosen) and sum(costs[i] for i in chosen) == least
+        assert not any(is_enough(chosen - {i}) for i in chosen)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_resilience_at_the_least_cost(seed):
+    rng, attacks = np.random.default_rng(seed), 1 + seed % 2
+    C = rng.standard_normal((7, 3)) * (rng.random((7, 3)) < 0.4 + 0.2 * attacks)
+    sys = ct.ss(np.diag([1.1, 1.2, 1.3]), np.ones((3, 1)), C, 0, dt=1)
+
+    @functools.cache
+    def is_fine(sensors):
+        H = np.eye(7)[:, [i for i in range(7) if i not in sensors]]
+        return bool(sensors) and has_observer(sys.A, np.zeros((3, H.shape[1])), C, H)
+
+    costs = rng.integers(0, 5, 7) if seed % 4 > 1 else np.ones(7)
+    assert_both_searches_are_cheapest(sys, attacks, is_fine, costs)
+
+
+@pytest.mark.parametrize(("seed", "attacks"), [(0, 1), (1, 2)])
+def test_a_target_at_the_least_cost(seed, attacks):
+    sys, noise = random_plant(seed, n=2, l=6), np.linspace(0.02, 0.04, 6)
+
+    @functools.cache
+    def error(sensors):
+        H = np.eye(6)[:, [i for i in range(6) if i not in sensors]]
+        G, bounds = np.zeros((2, H.shape[1])), (0.05, noise, 1.0)
+        return information_limit(sys.A, G, sys.C, H, bounds, 3, np.eye(2)[:1])[0]
+
+    errors = [error(s) for s in subsets(range(6)) if len(s) == 6 - 2 * attacks]
+    rng = np.random.default_rng(seed)
+    for target, costs in [
+        (1.01 * np.median(errors), np.ones(6)),
+        (1.01 * max(errors), rng.integers(1, 5, 6)),
+    ]:
+        assert_both_searches_are_cheapest(
+            sys,
+            attacks,
+            lambda sensors, target=target: error(sensors) <= target,
+            costs,
+            target={"x[0]": target},
+            sensor_noise=noise,
+            **BOUNDS,
+        )
+
+
+def test_a_target_out_of_reach_says_what_comes_closest():
+    with pytest.raises(cs.TargetError, match="level is then ±0.1, not ±0.05") as stop:
+        cs.channels_to_protect(TANK, target=0.05, **TANK_NOISE)
+    assert pickle.loads(pickle.dumps(stop.value)).channels == ("a",)
+    # The attacker's two modes spoil the two best sensors, so the third is the limit.
+    with pytest.raises(cs.TargetError, match="with 'a', 'b', 'c' added") as stop:
+        cs.sensors_to_add(TANK, list("abcd"), target={"level": 0.2}, **TANK_NOISE)
+    assert stop.value.half_widths["level"] == pytest.approx(0.3, rel=1e-3)
+    costs = {"a": np.inf}
+    assert cs.channels_to_protect(TANK, target=0.2, costs=costs, **TANK_NOISE) == ("b",)
+
+
+def test_resilience_out_of_reach_says_what_comes_closest():
+    model = cs.sparse_attack_ss(TANK, 3)
+    with pytest.raises(
+        cs.NotDetectableError, match="up to max_attacks=2, with 'd', 'e'"
+    ):
+        cs.sensors_to_add(model, ["d", "e"])
+    with pytest.raises(
+        cs.NotDetectableError, match="attacks on 'a', 'b', 'c', 'd', 'e'"
+    ):
+        cs.channels_to_protect(model, costs=np.inf)
+
+
+def test_limits_and_a_lag_spare_a_purchase():
+    sys = ct.ss([[1, 0.1], [0, 0.9]], [[0], [1]], [[1, 0], [0, 1]], 0, dt=1)
+    model = cs.sparse_attack_ss(sys, actuators="all")
+    assert cs.sensors_to_add(model, [1]) == ()
+    assert cs.sensors_to_add(model, [1], lag=0) == ("y[1]",)
+    assert cs.sensors_to_add(model, [1], lag=0, attack_limits=1) == ()
+    noise = {"process_noise": 0.01, "sensor_noise": 0.01, "target": 5, "samples": 9}
+    assert cs.sensors_to_add(model, [1], **noise) == ("y[1]",)
+    assert cs.sensors_to_add(model, [1], **noise, lag=1) == ()
+    assert cs.sensors_to_add(model, [1], **noise, attack_limits=1) == ()
+
+
+@pytest.mark.parametrize("aim", [{}, {"target": 0.5, "samples": 3, **TANK_NOISE}])
+def test_workers_and_budgets_change_no_truth(aim):
+    model, calls = cs.sparse_attack_ss(TANK, 2), []
+
+    def elsewhere(func, items):
+        calls.append(len(items))
+        return [func(item) for item in pickle.loads(pickle.dumps(items))[::-1]]
+
+    costs = [5, 4, 3, 2, 1]
+    search = functools.partial(cs.sensors_to_add, model, "all", costs=costs, **aim)
+    assert search(workers=elsewhere) == search() == tuple("abcde") and calls
+    search = functools.partial(cs.sensors_to_add, TANK, "all", costs=costs, **aim)
+    assert search() == tuple("cde")
+    for budget in (1, 25):
+        with pytest.raises(cs.SearchBudgetError, match="roved so far") as stop:
+            search(max_tests=budget)
+        assert stop.value.lower <= 6 <= stop.value.upper
+
+
+@pytest.mark.parametrize(
+    ("keywords", "kind", "message"),
+    [
+        ({"target": 1}, TypeError, "needs process_noise= and sensor_noise="),
+        (TANK_NOISE, TypeError, "only be given with target="),
+        ({"target": {"levl": 1}, **TANK_NOISE}, ValueError, "meant for 'level'"),
+        ({"target": -1, **TANK_NOISE}, ValueError, "0 or more"),
+        ({"target": {}, **TANK_NOISE}, ValueError, "at least one state"),
+        ({"costs": {"b": -1}}, ValueError, "cost of 'b'"),
+        ({"costs": {"z": 1}}, ValueError, "unknown name 'z'"),
+        ({"candidates": []}, ValueError, "candidates is empty"),
+        ({"candidates": ["z"]}, ValueError, "unknown output 'z'"),
+        ({"workers": 0}, ValueError, "workers must be"),
+    ],
+)
+def test_bad_input(keywords, kind, message):
+    with pytest.raises(kind, match=message):
+        cs.sensors_to_add(TANK, **{"candidates": ["a", "b"], **keywords})

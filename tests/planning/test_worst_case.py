@@ -1,0 +1,337 @@
+"""The worst-case error against cone programs, and its records against a simulator."""
+
+import itertools
+import pickle
+
+import control as ct
+import cvxpy as cp
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from oracles import information_limit
+from plants import in_units, named_plant, random_plant, vehicle
+from simulator import Noise, simulate
+
+import control_smise as cs
+
+MOTOR_BOUNDS = ([1e-4, 1e-2], [0.002], [0.1, 0.1])
+
+
+def motor(method="zoh"):
+    names = {"inputs": "volts", "states": ["position", "speed"]}
+    sys = ct.ss([[0, 1], [0, -4]], [[0], [30]], [[1, 0]], 0, **names)
+    return cs.sparse_attack_ss(sys.sample(0.01, method), actuators="all")
+
+
+def over_unions(model, bounds, samples, directions):
+    """Try every set of channels that two modes have between them."""
+    channels = range(len(model.attack_labels))
+    size = min(2 * model.max_attacks, len(channels))
+    limits = [
+        information_limit(
+            model.A, model.G[:, s], model.C, model.H[:, s], bounds, samples, directions
+        )
+        for s in map(list, itertools.combinations(channels, size))
+    ]
+    return np.max(limits, axis=0)
+
+
+def over_two_runs(model, bounds, samples, c, limits=None, lag=0):
+    """Write out both runs of every pair of modes, with boxes as bounds."""
+    best = 0
+    for pair in itertools.product(model.modes, repeat=2):
+        states, outputs, rules = [], [], []
+        for mode in pair:
+            own = mode.process_noise, mode.sensor_noise
+            w, v = (
+                b if o is None else o.half_widths
+                for o, b in zip(own, bounds, strict=False)
+            )
+            x, y = cp.Variable((model.nstates, samples)), cp.Variable((len(v), samples))
+            moved, read = model.A @ x, model.C @ x
+            for i, label in enumerate(mode.channels):
+                d = cp.Variable((1, samples))
+                moved, read = moved + mode.G[:, [i]] @ d, read + mode.H[:, [i]] @ d
+                low, high = (limits or {}).get(label, (-np.inf, np.inf))
+                rules += [d >= low] * (low > -np.inf) + [d <= high] * (high < np.inf)
+            rules.append(cp.abs(x[:, 1:] - moved[:, :-1]) <= np.c_[w])
+            rules.append(cp.abs(y - read) <= np.c_[v])
+            known = np.flatnonzero(np.isfinite(bounds[2]))
+            if known.size:
+                rules.append(cp.abs(x[known, 0]) <= np.asarray(bounds[2])[known])
+            states.append(x[:, -1 - lag]), outputs.append(y)
+        apart = cp.Maximize(c @ (states[0] - states[1]) / 2)
+        problem = cp.Problem(apart, [*rules, outputs[0] == outputs[1]])
+        best = max(best, problem.solve(solver=cp.CLARABEL))
+    return best
+
+
+def within(bound, points):
+    if np.ndim(bound):
+        return (np.abs(points) <= np.c_[bound]).all()
+    return (np.linalg.norm(points, axis=0) <= bound).all()
+
+
+def assert_evidence(worst, j, bounds, limits=None):
+    """Recover each record's noise, check it, and run the plant on it again."""
+    model, runs = worst.model, []
+    A, B, C, D = ct.ssdata(model)
+    for record, name in zip(worst.records(j), worst.modes[j], strict=True):
+        mode = model.modes[name]
+        rows = [model.attack_labels.index(label) for label in mode.channels]
+        x, u, y = map(np.asarray, (record.states, record.inputs, record.outputs))
+        d = np.asarray(record.attacks)[rows]
+        assert not np.delete(np.asarray(record.attacks), rows, axis=0).any()
+        for label, (low, high) in (limits or {}).items():
+            assert (
+                low
+                <= record.attacks[label].min()
+                <= record.attacks[label].max()
+                <= high
+            )
+        w = np.pad(x[:, 1:] - (A @ x + B @ u + mode.G @ d)[:, :-1], ((0, 0), (0, 1)))
+        v = y - C @ x - D @ u - mode.H @ d
+        own = mode.process_noise, mode.sensor_noise, None
+        for mine, bound, points in zip(own, bounds, (w, v, x[:, :1]), strict=True):
+            assert within(bound if mine is None else mine.half_widths, points)
+        runs.append(simulate(model, Noise(w, v, x[:, 0]), mode.G, mode.H, d, u))
+    one, twin = runs
+    scale = np.abs(one.outputs).max() + np.max(bounds[1])
+    np.testing.assert_allclose(one.outputs, twin.outputs, rtol=0, atol=1e-7 * scale)
+    apart = worst.directions[j] @ (one.states - twin.states)[:, -1 - worst.lag]
+    if np.isfinite(worst.half_widths[j]):
+        assert apart / 2 == pytest.approx(worst.half_widths[j], rel=1e-3)
+    return apart / 2
+
+
+@pytest.mark.parametrize(
+    ("name", "attack"),
+    [
+        ("feedthrough", {"sensors": [0, 1], "actuators": [0]}),
+        ("unstable", {"sensors": [0, 1, 2], "actuators": [1]}),
+        ("stiff", {}),
+        ("ugv", {}),
+        ("quadtank_nonmin", {"actuators": "all"}),
+        ("ctdsx_l1011", {"sensors": [1, 3], "actuators": [0]}),
+        ("dtdsx_rolling_mill", {"sensors": [0, 4], "actuators": [2]}),
+        ("ieee14", {"sensors": [0, 1, 14]}),
+    ],
+)
+def test_the_error_is_the_oracles_and_its_records_attain_it(name, attack):
+    model = cs.sparse_attack_ss(named_plant(name), **attack)
+    bounds = (0.01, np.full(model.noutputs, 0.02), 1.0)
+    directions = np.eye(model.nstates)[[0, -1]]
+    worst = cs.worst_case_error(model, *bounds, samples=12, directions=directions)
+    expected = over_unions(model, bounds, 12, directions)
+    np.testing.assert_allclose(worst.half_widths, expected, rtol=1e-3)
+    clean = cs.sparse_attack_ss(model, 0)
+    expected = over_unions(clean, bounds, 12, directions)
+    np.testing.assert_allclose(worst.attack_free, expected, rtol=1e-3)
+    for j in range(2):
+        assert_evidence(worst, j, bounds)
+
+
+def test_the_search_skips_no_pair_that_matters():
+    model = cs.sparse_attack_ss(random_plant(3, n=2, l=9, radius=0.5))
+    bounds = (0.1, np.linspace(0.01, 0.03, 9), 1.0)
+    worst = cs.worst_case_error(model, *bounds, samples=8)
+    expected = over_unions(model, bounds, 8, np.eye(2))
+    np.testing.assert_allclose(worst.half_widths, expected, rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("attacks", "limits", "lag", "initial"),
+    [
+        (1, {"u[0]": (-0.3, 0.3), "y[0]": (-0.2, 0.2)}, 0, [1, 1]),
+        (
+            1,
+            {"u[0]": (0, 0.5), "y[0]": (-0.1, 0.4), "y[1]": (0, np.inf)},
+            1,
+            [1, np.inf],
+        ),
+        (2, {"u[0]": (-0.1, 0.3), "y[1]": (-0.2, 0.2)}, 2, [np.inf, np.inf]),
+    ],
+)
+def test_each_record_keeps_to_the_limits(attacks, limits, lag, initial):
+    sys = random_plant(5, n=2, m=1, l=3)
+    model = cs.sparse_attack_ss(sys, attacks, sensors=[0, 1], actuators=[0])
+    bounds, c = ([0.01, 0.02], [0.03, 0.02, 0.5], initial), np.array([1, -2])
+    worst = cs.worst_case_error(
+        model, *bounds, 7, directions=c, attack_limits=limits, lag=lag
+    )
+    expected = over_two_runs(model, bounds, 7, c, limits, lag)
+    assert worst.labels == ["x[0] - 2 x[1]"]
+    assert worst.half_widths[0] == pytest.approx(expected, rel=1e-3)
+    assert_evidence(worst, 0, bounds, limits)
+
+
+def test_a_limited_channel_counts_twice_where_both_modes_have_it():
+    # One sensor, off by up to 0.1 + 2 either way, and a state that forgets at once.
+    model = cs.sparse_attack_ss(ct.ss(0, 1, [[1], [0]], 0, dt=1))
+    worst = cs.worst_case_error(model, 9, [0.1, 0.1], attack_limits=2)
+    assert worst.half_widths[0] == pytest.approx(2.1, rel=1e-3)
+    assert worst.modes[0] == ("{y[0]}", "{y[0]}") and worst.channels[0] == ("y[0]",)
+
+
+def test_listed_modes_keep_their_own_noise():
+    sys = random_plant(6, n=2, m=1, l=3)
+    modes = [
+        cs.Mode(H=[1, 0, 0], sensor_noise=[0.1, 0.3, 0.1], name="noisy"),
+        cs.Mode(G=[1, 0], process_noise=[0.01, 0.2], name="push"),
+    ]
+    model = cs.hidden_mode_ss(sys, modes)
+    bounds = ([0.01, 0.01], [0.02, 0.02, 0.02], [1, 1])
+    worst = cs.worst_case_error(model, *bounds, samples=6)
+    for j, c in enumerate(np.eye(2)):
+        expected = over_two_runs(model, bounds, 6, c)
+        assert worst.half_widths[j] == pytest.approx(expected, rel=1e-3)
+        assert_evidence(worst, j, bounds)
+    other = cs.hidden_mode_ss(sys, [cs.Mode(), cs.Mode(sys=2 * sys, name="strong")])
+    with pytest.raises(ValueError, match="'strong' has a plant of its own"):
+        cs.worst_case_error(other, *bounds)
+
+
+def test_units_play_no_part():
+    sys = random_plant(7, n=3, m=1, l=3)
+    scaled = in_units(sys, 0, decades=6)
+    rng = np.random.default_rng(0)
+    x, _, y = (10 ** rng.uniform(-6, 6, k) for k in (3, 1, 3))
+    plain, odd = (
+        cs.worst_case_error(plant, 0.01 / dx, 0.02 / dy, 1 / dx, 10).half_widths * dx
+        for plant, dx, dy in ((sys, np.ones(3), np.ones(3)), (scaled, x, y))
+    )
+    np.testing.assert_allclose(odd, plain, rtol=1e-3)
+
+
+def test_the_motors_speed_settles_where_its_zero_puts_it():
+    # With the position read as p, speed[k+1] = z speed[k] + r (p[k+1] - p[k]) + noise.
+    (_, a), (_, b) = motor().A
+    g, h = motor().G[:, 0]
+    z, r = b - h / g * a, h / g
+    steady = (r * (2 * 0.002 + 1e-4) + 1e-2) / (1 + z)
+    worst = cs.worst_case_error(motor(), *MOTOR_BOUNDS)
+    assert worst.half_widths["speed"] == pytest.approx(steady, rel=1e-3)
+    assert worst.channels.tolist() == [(), ("volts",)] and not worst.grows.any()
+
+
+def test_an_error_that_grows_is_told_from_one_that_does_not():
+    sys, bounds = vehicle().sample(0.1), (0.01, [0.1, 0.1, 0.1], 1)
+    worst = cs.worst_case_error(sys, *bounds)
+    assert worst.grows.tolist() == [True, False] and "grows" in str(worst)
+    long = cs.worst_case_error(sys, *bounds, samples=150)
+    assert worst.half_widths.tolist() == [
+        np.inf,
+        pytest.approx(long.half_widths[1], 1e-3),
+    ]
+    assert assert_evidence(worst, 0, bounds) > 1
+    # Noise on the speed alone feeds the drift, however small beside the first error.
+    assert cs.worst_case_error(sys, [0, 0.01], 0.1, 1e4).grows[0]
+    # With no noise at all an unseen integrator keeps its first error.
+    still = cs.worst_case_error(ct.ss(1, 1, 1, 0, 1), 0, 0.1, 3)
+    assert still.half_widths[0] == pytest.approx(3, rel=1e-3)
+
+
+def test_a_state_that_runs_away_unseen_spoils_no_other():
+    T = np.array([[1, 1], [1, -1.0]])
+    A, C = T @ [[0.99, 0], [1, 3]] @ np.linalg.inv(T), [[0.5, 0.5]]
+    model = cs.sparse_attack_ss(ct.ss(A, [[1], [0]], C, 0, 1), 0)
+    worst = cs.worst_case_error(model, 0.01, 1e3, 0, directions=[C[0], [1, 0]])
+    assert worst.half_widths[0] == pytest.approx(np.sqrt(0.5), rel=2e-3)
+    assert worst.grows.tolist() == [False, True]
+
+
+def test_a_huge_error_is_still_a_number():
+    # With y = 0, x[k+1] = 3 x[k] + w - v, and the last reading says nothing.
+    model = cs.sparse_attack_ss(ct.ss(0.5, 1, -2.5, 1, dt=1), actuators="all")
+    worst = cs.worst_case_error(model, 0.01, 0.01, 1, samples=40)
+    assert worst.half_widths[0] == pytest.approx(1.01 * 3.0**39 - 0.01, rel=1e-3)
+
+
+def test_an_unbounded_error_is_inf_and_says_why():
+    late = cs.worst_case_error(motor("euler"), *MOTOR_BOUNDS, samples=10)
+    assert late.half_widths["speed"] == np.inf and "It takes lag=1" in str(late)
+    assert assert_evidence(late, 1, MOTOR_BOUNDS) > 100
+    waited = cs.worst_case_error(motor("euler"), *MOTOR_BOUNDS, lag=1)
+    assert waited.half_widths["speed"] == pytest.approx((2 * 0.002 + 1e-4) / 0.01, 1e-3)
+    # An unknown start is never forgotten, however fast an unseen state decays.
+    sys = ct.ss(np.diag([0.5, 0.1]), [[1], [1]], [[1, 0]] * 3, 0, dt=1)
+    for unknown in (None, np.inf, {"x[0]": 1}):
+        worst = cs.worst_case_error(sys, 0.1, 0.1, unknown, samples=50)
+        assert np.isinf(worst.half_widths).tolist() == [False, True]
+        assert "Give initial_error" in str(worst)
+    pushed = cs.sparse_attack_ss(sys, G=[0, 1])
+    assert "never shows" in str(cs.worst_case_error(pushed, 0.1, 0.1, 1))
+
+
+def test_an_error_too_slow_to_settle_is_not_passed_off_as_steady(monkeypatch):
+    monkeypatch.setattr("control_smise.planning.pairs._STEADY_SAMPLES", 64)
+    with pytest.warns(UserWarning, match="speed: the error had not settled"):
+        worst = cs.worst_case_error(motor(), *MOTOR_BOUNDS)
+    assert "so far" in str(worst)
+
+
+def test_known_inputs_hold_the_records_of_an_unstable_plant():
+    model = cs.sparse_attack_ss(ct.ss(2, 1, 1, 0, dt=1), actuators="all")
+    worst = cs.worst_case_error(model, 0.1, 0.1, 1, 80, attack_limits={"u[0]": (0, 1)})
+    one, twin = worst.records(0)
+    for run in (one, twin):
+        x, u, d = (np.asarray(s)[0] for s in (run.states, run.inputs, run.attacks))
+        assert np.abs(x[1:] - (2 * x + u + d)[:-1]).max() <= 0.1
+    assert (one.states - twin.states)[0, -1] == pytest.approx(0.2, rel=1e-3)
+
+
+def test_a_small_budget_gives_true_bounds():
+    sys, bounds = random_plant(3, n=2, l=9), (0.1, 0.01, 1)
+    answer = cs.worst_case_error(sys, *bounds, 6, directions="x[0]").half_widths[0]
+    with pytest.raises(cs.SearchBudgetError, match=r"x\[0\] from ±") as stop:
+        cs.worst_case_error(sys, *bounds, 6, directions="x[0]", max_tests=4)
+    assert 0 < stop.value.lower <= answer <= stop.value.upper
+
+
+def test_an_observer_beside_the_limit_in_a_table_and_a_plot():
+    sys = random_plant(8, n=2, l=4)
+    sys.update_names(states=["<b>", "$a$"])
+    bounds = (0.01, 0.02, 1)
+
+    def elsewhere(func, items):
+        return [
+            pickle.loads(pickle.dumps(func(x)))
+            for x in pickle.loads(pickle.dumps(items))
+        ]
+
+    worst = cs.worst_case_error(sys, *bounds, samples=10, workers=elsewhere)
+    both = pickle.loads(pickle.dumps(worst)).compare(cs.smise_observer(sys, *bounds))
+    assert worst.achieved is None and (both.achieved >= worst.half_widths).all()
+    assert str(both).splitlines()[2].split("  ")[-1].strip() == "caused by"
+    assert "observer" in str(both) and "<b>" not in both._repr_html_()
+    plot = both.plot()
+    plot.figure.canvas.draw()
+    drawn = [line.get_xdata() for line in plot.lines[0, 0]]
+    np.testing.assert_array_equal(
+        drawn, [both.attack_free, both.half_widths, both.achieved]
+    )
+    plt.close("all")
+    with pytest.raises(ValueError, match="same attacks, bounds"):
+        worst.compare(cs.smise_observer(sys, 0.001, 0.002, 1))
+    with pytest.raises(ValueError, match="another plant"):
+        worst.compare(cs.smise_observer(random_plant(9, n=2, l=4), *bounds))
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [
+        ({"samples": 0}, "at least 1"),
+        ({"samples": 2, "lag": 2}, "at least 3, with lag=2"),
+        ({"samples": 2.5}, "must be an integer"),
+        ({"samples": 10**9}, "at most"),
+        ({"lag": 10**9}, "at most"),
+        ({"lag": -1}, "0 or more"),
+        ({"directions": "sped"}, "meant for 'speed'"),
+        ({"attack_limits": {"volt": 1}}, "meant for 'volts'"),
+        ({"model": vehicle()}, "discrete-time"),
+    ],
+)
+def test_bad_input(keywords, message):
+    arguments = {"model": motor(), "process_noise": 1, "sensor_noise": 1, **keywords}
+    with pytest.raises(ValueError, match=message):
+        cs.worst_case_error(**arguments)
