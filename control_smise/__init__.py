@@ -23,6 +23,7 @@ from .display.plots.planning import worst_case_plot
 from .errors import AssumptionWarning, NotDetectableError, TargetError
 from .interface.episodes import Episodes
 from .interface.estimate import Estimate
+from .interface.exact import ExactBounds
 from .interface.factory import smise_observer
 from .interface.modeobserver import ModeObserver
 from .interface.moderesponse import ModeResponse
@@ -54,6 +55,7 @@ __all__ = [
     "Episode",
     "Episodes",
     "Estimate",
+    "ExactBounds",
     "HiddenModeSystem",
     "Mode",
     "ModeObserver",

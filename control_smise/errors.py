@@ -69,6 +69,14 @@ def warn_of_restarts(when: str) -> None:
     )
 
 
+def warn_of_exact_violation(time: float) -> None:
+    """Tell the user that the exact test has refuted every surviving mode."""
+    _warn(
+        f"the exact test refutes every mode at time {time:.12g}, so the assumptions "
+        f"are false and no bound is guaranteed there. {_CAUSES}"
+    )
+
+
 def warn_of_lost_bounds(time: float) -> None:
     """Tell the user that a surviving recursive mode has no finite bound."""
     _warn(

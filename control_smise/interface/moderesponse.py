@@ -51,8 +51,10 @@ class ModeResponse(ModeView):
         self._single: SingleMode | None = None
         if isinstance(design.engine, RecursiveEngine):
             self._single = own = design.engine.replay_mode(q, initial_state, samples)
-            states, attacks = own.states, own.attacks
-            state_centre, attack_centre = own.state_centre, own.attack_centre
+            states, attacks = own.states, on_own_samples(own.attacks)
+            state_centre = own.state_centre
+            # Sample k tells of d[k-1], and sample 0 of nothing.
+            attack_centre = np.roll(own.attack_centre, -1, axis=1)
         else:
             states, attacks = design.engine.replay_mode(
                 q, initial_state, samples, verdict
@@ -63,12 +65,9 @@ class ModeResponse(ModeView):
         self.states = named(state_centre, labels)
         self.state_lower = named(states.lower, labels)
         self.state_upper = named(states.upper, labels)
-        lower, upper = on_own_samples(attacks)
-        self.attack_lower = named(lower, self.channels)
-        self.attack_upper = named(upper, self.channels)
-        attack_centre = np.roll(attack_centre, -1, axis=1)
-        attack_centre[:, -1] = np.nan
         self.attacks = named(attack_centre, self.channels)
+        self.attack_lower = named(attacks.lower, self.channels)
+        self.attack_upper = named(attacks.upper, self.channels)
 
     @property
     def residuals(self) -> Array:

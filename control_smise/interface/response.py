@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Array, whole_number
 from ..display.plots import smise_plot
 from ..display.tables.response import response_frame, response_table
+from ..errors import warn_of_exact_violation
 from ..labels import named, read_directions
 from ..logs import Record
 from ..results.engine import ModeSets
@@ -21,6 +22,7 @@ from ..results.verdict import Interval, Samples
 from .batch import final_columns, on_own_samples, run_record
 from .design import Design
 from .episodes import Episodes
+from .exact import ExactBounds
 from .moderesponse import ModeResponse
 from .trajectory import read_trajectory
 
@@ -213,17 +215,71 @@ class SmiseResponse(Response):
             The survivors' numbers.
         lower, upper : ndarray, shape (len(modes), states)
         """
-        N, n = len(self.time), len(self.state_labels)
-        if not -N <= whole_number(k, "k") < N:
-            raise ValueError(f"sample {k} is out of range: there are {N}")
-        k %= N
+        k, n = self._sample(k), len(self.state_labels)
         modes, lower, upper = np.zeros(0, int), np.zeros((0, n)), np.zeros((0, n))
-        for sets in self._replay(slice(k, k + 1)):
-            if (columns := np.flatnonzero(sets.samples == k)).size:
-                living = sets.alive[:, columns[-1]]
-                modes = sets.modes[living]
-                lower, upper = (side[living, :, columns[-1]] for side in sets.boxes())
+        for sets, column in self._sets_at(k):
+            living = sets.alive[:, column]
+            modes = sets.modes[living]
+            lower, upper = (side[living, :, column] for side in sets.boxes())
         return modes, lower, upper
+
+    def exact_bounds(
+        self, k: int, directions: Any = None, *, progress: bool = True
+    ) -> ExactBounds:
+        """Return the hull of all the states that the survivors can explain at a sample.
+
+        It solves a cone program for each surviving mode and each side, so it is for
+        a few samples. The solver only proposes: every bound is proven, and is never
+        wider than the ordinary one.
+
+        Parameters
+        ----------
+        k : int
+            The sample's number; -1 is the last.
+        directions : array_like, dict or pandas.Series, optional
+            Linear functions of the state, as for `interval`. By default the states.
+        progress : bool, default True
+            Show a progress bar on work of more than a few seconds.
+
+        Returns
+        -------
+        ExactBounds
+            The pair (lower, upper). Its `refuted` names the survivors that the exact
+            test rules out.
+
+        Warns
+        -----
+        AssumptionWarning
+            If that is all of them. The bounds are then infinite.
+        """
+        k, labels = self._sample(k), self._design.labels
+        C, single = np.eye(len(labels.state_labels)), False
+        if directions is not None:
+            C, single = read_directions(directions, labels.state_labels, "directions")
+        alive, bounds = (
+            np.zeros(len(labels.mode_names), bool),
+            Interval.unbounded(len(C)),
+        )
+        for sets, column in self._sets_at(k):
+            alive[sets.modes] = sets.alive[:, column]
+            if directions is None:
+                lower, upper = (side[:, k] for side in self._verdict.states)
+            else:
+                lower, upper = (side[:, column] for side in sets.interval(C))
+            bounds = Interval(lower, upper)
+        refuted: list[int] = []
+        if alive.any():
+            exact = self._design.engine.explanations(
+                self._initial_state, self._samples, self._verdict, k
+            )
+            bounds, refuted = exact.hull(alive, C, bounds, progress)
+            if len(refuted) == alive.sum():
+                warn_of_exact_violation(self.time[k])
+        if directions is None:
+            lower, upper = (named(side.copy(), labels.state_labels) for side in bounds)
+        else:
+            lower, upper = (side[0] if single else side for side in bounds)
+        return ExactBounds(lower, upper, tuple(labels.mode_names[q] for q in refuted))
 
     def plot(self, *args: Any, **kwargs: Any) -> ct.ControlPlot:
         """Plot the state and attack bands, and which modes survive.
@@ -253,6 +309,19 @@ class SmiseResponse(Response):
 
     def _repr_html_(self) -> str:
         return response_table(self)._repr_html_()
+
+    def _sample(self, k: int) -> int:
+        """Return a sample's number, counted from 0."""
+        N = len(self.time)
+        if not -N <= whole_number(k, "k") < N:
+            raise ValueError(f"sample {k} is out of range: there are {N}")
+        return int(k) % N
+
+    def _sets_at(self, k: int) -> Iterator[tuple[ModeSets, int]]:
+        """Yield the sets that hold sample k, if any does, and its column in them."""
+        for sets in self._replay(slice(k, k + 1)):
+            if (columns := np.flatnonzero(sets.samples == k)).size:
+                yield sets, int(columns[-1])
 
     def _interval(self, C: Array) -> Interval:
         lower, upper = bounds = Interval.unbounded((len(C), len(self.time)))

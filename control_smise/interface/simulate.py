@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array, find_label, real_array
-from ..logs import named, read_state
+from ..labels import is_pandas, named
+from ..logs import read_state
 from ..logs.series import read_inputs, shaped
 from ..logs.timebase import read_time
 from ..models import HiddenModeSystem, Mode
@@ -68,7 +69,7 @@ def attack_response(
         list or a dict by name has a number or N samples for each input.
     initial_state : array_like, default 0
         The true state at the first sample. A number fills it.
-    attack : dict or array_like, optional
+    attack : dict, pandas.Series, pandas.DataFrame or array_like, optional
         A number or N samples for each attacked channel, by label; or an array of
         shape (channels, N), such as `stealthy_attack` returns. It may use more
         than `max_attacks` channels. On a sensor it may be inf or NaN.
@@ -181,6 +182,12 @@ def attack_data(
 
 def _read_attack(attack: Any, labels: Sequence[str], N: int, transpose: bool) -> Array:
     """Return the attack on every channel, of shape (channels, N)."""
+    if is_pandas(attack, "DataFrame") or is_pandas(attack, "Series"):
+        names = list(attack.keys())
+        if any(isinstance(name, str) for name in names):
+            if len(set(names)) < len(names):
+                raise ValueError(f"attack has a name twice: {names}")
+            attack = dict(attack.items())
     if attack is not None and not isinstance(attack, Mapping):
         return shaped(attack, labels, "attack", N, transpose, constant=True)
     d = np.zeros((len(labels), N))
