@@ -25,8 +25,10 @@ from .interface.episodes import Episodes
 from .interface.estimate import Estimate
 from .interface.exact import ExactBounds
 from .interface.factory import smise_observer
+from .interface.modelerror import model_error_noise
 from .interface.modeobserver import ModeObserver
 from .interface.moderesponse import ModeResponse
+from .interface.noisefit import fit_noise
 from .interface.observer import SmiseObserver
 from .interface.offline import smise_response
 from .interface.purchases import channels_to_protect, sensors_to_add
@@ -75,9 +77,11 @@ __all__ = [
     "detectability_analysis",
     "detectability_plot",
     "elimination_plot",
+    "fit_noise",
     "hidden_mode_ss",
     "is_strongly_detectable",
     "mode_plot",
+    "model_error_noise",
     "paper",
     "readings_plot",
     "read_log",

@@ -1,0 +1,1 @@
+"""Noise bounds from a clean log, and from what is known of a model's error."""

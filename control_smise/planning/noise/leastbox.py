@@ -1,0 +1,143 @@
+"""The least boxes of noise under which some trajectory explains a log.
+
+With each signal in units of its scale, this is the quadratic program
+
+    minimise ½ ‖b‖²   subject to   -b ≤ misfit[k] ≤ b at every k,   b ≥ least.
+
+It has two constraints for every number in the log, and a general solver needs
+kilobytes for each. But a step of Mehrotra's interior-point method is a `Smoother`
+bordered by the few bounds. Every iterate is a trajectory, and the caller takes the
+bounds from its misfit, so stopping early costs width and nothing else.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Array
+from .smoother import Rows, Smoother
+
+TOLERANCE = 1e-3
+MOST_STEPS = 60
+# The samples that are solved for at once, and those that the next piece solves again.
+PIECE, OVERLAP = 4000, 400
+# The two sides of a box.
+SIDES = np.array([1.0, -1.0])[:, None, None]
+
+
+class _Point(NamedTuple):
+    """An iterate, or a step. The constraints are those on the rows, and the floors."""
+
+    trajectory: Array
+    slack: Array  # (2, N, signals)
+    dual: Array  # (2, N, signals); 0 in deleted rows
+    floor_slack: Array  # (signals,): the bounds, less their floors
+    floor_dual: Array
+
+    def gap(self) -> float:
+        return np.vdot(self.slack, self.dual) + self.floor_slack @ self.floor_dual
+
+    def moved(self, step: "_Point", share: float) -> "_Point":
+        """Take a step, or this share of the way to the first constraint in its path."""
+        fastest = max(
+            -np.divide(change, now, out=np.zeros_like(now), where=now > 0).min()
+            for now, change in zip(self[1:], step[1:], strict=True)
+        )
+        length = share / max(fastest, share)
+        return _Point._make(a + length * b for a, b in zip(self, step, strict=True))
+
+
+def least_box_trajectory(
+    rows: Rows, start: Array, scales: Array, least: Array
+) -> Array:
+    """Return a trajectory whose noise fits small boxes, searching from `start`.
+
+    They are the least, if the log is one piece. A longer log would need more steps
+    as well as longer ones, so each piece only widens the boxes of those before it.
+    """
+    trajectory, N = start.copy(), len(start)
+    for first in range(0, max(N - OVERLAP, 1), PIECE - OVERLAP):
+        samples = np.arange(first, min(first + PIECE, N))
+        piece, path = rows.take(samples), trajectory[samples]
+        if first:
+            # The piece goes on from the state that the last one chose.
+            piece.free[0, : rows.nstates] = False
+            smoother = Smoother(piece, scales**-2)
+            path += smoother.solve(smoother.weights * piece.misfit(path))
+        trajectory[samples] = path = _optimum(piece, path, scales, least)
+        least = np.maximum(least, np.abs(piece.misfit(path)).max(axis=0))
+    return trajectory
+
+
+def _optimum(rows: Rows, start: Array, scales: Array, least: Array) -> Array:
+    """Return the trajectory that solves the quadratic program."""
+    misfit, floors = rows.misfit(start) / scales, least / scales
+    bounds = 1.1 * np.maximum(np.abs(misfit).max(axis=0), floors)
+    count = 2 * rows.present.sum() + len(bounds)
+    slack, product = bounds - SIDES * misfit, bounds @ bounds / count
+    point = _Point(
+        trajectory=np.zeros_like(start),
+        slack=slack,
+        dual=product / slack * rows.present,
+        floor_slack=bounds - floors,
+        floor_dual=product / (bounds - floors),
+    )
+    for _ in range(MOST_STEPS):
+        bounds, gap = floors + point.floor_slack, point.gap()
+        needed = bounds - point.slack.min(axis=(0, 1))
+        if (needed <= floors).all() or gap <= TOLERANCE * bounds.min() ** 2:
+            break
+        try:
+            newton = _Newton(rows, scales, point, bounds)
+            trial = newton.step(0, 0)
+            aim = gap / count * (point.moved(trial, 1).gap() / gap) ** 3
+            step = newton.step(
+                aim - trial.slack * trial.dual,
+                aim - trial.floor_slack * trial.floor_dual,
+            )
+        except np.linalg.LinAlgError:
+            # Near the optimum the weights span more digits than a float has.
+            break
+        point = point.moved(step, 0.99)
+    return start + point.trajectory
+
+
+class _Newton:
+    """The linearised conditions of optimality, with the trajectory eliminated."""
+
+    def __init__(self, rows: Rows, scales: Array, point: _Point, bounds: Array) -> None:
+        self.rows, self.scales, self.point, self.bounds = rows, scales, point, bounds
+        self.stiffness = point.dual / point.slack
+        self.floor_stiffness = point.floor_dual / point.floor_slack
+        total = self.stiffness.sum(axis=0)
+        # How a wider bound pulls on the trajectory.
+        self.pull = self.stiffness[0] - self.stiffness[1]
+        self.smoother = Smoother(rows, total / scales**2)
+        self.schur = np.diag(1 + total.sum(axis=0) + self.floor_stiffness)
+        for j, one in enumerate(np.eye(len(scales))):
+            self.schur[j] -= self._reaction(self.pull * one)
+
+    def _reaction(self, force: Array) -> Array:
+        """Return the pull on the bounds when the trajectory yields to a force."""
+        moved = self.rows.apply(self.smoother.solve(force / self.scales))
+        return np.einsum("kj,kj->j", self.pull, moved) / self.scales
+
+    def step(self, aim: Array | float, floor_aim: Array | float) -> _Point:
+        """Return the step after which each slack times its dual is `aim`."""
+        point = self.point
+        push = aim / point.slack * self.rows.present
+        floor_push = floor_aim / point.floor_slack
+        force = push[0] - push[1]
+        widening = np.linalg.solve(
+            self.schur,
+            push.sum(axis=(0, 1)) + floor_push - self.bounds - self._reaction(force),
+        )
+        trajectory = self.smoother.solve((force - self.pull * widening) / self.scales)
+        slack = widening + SIDES * (self.rows.apply(trajectory) / self.scales)
+        return _Point(
+            trajectory=trajectory,
+            slack=slack,
+            dual=push - self.stiffness * slack - point.dual,
+            floor_slack=widening,
+            floor_dual=floor_push - self.floor_stiffness * widening - point.floor_dual,
+        )

@@ -1,0 +1,143 @@
+"""A whole log as rows, and the trajectory that fits them best.
+
+Sample k has a row for each state and then one for each sensor:
+
+    B u[k]        = x[k+1] - A x[k] - w[k]
+    y[k] - D u[k] = C x[k] + v[k]
+
+So the misfit of a trajectory in these rows is the noise that it needs. A missing
+reading deletes its row, and a missing input joins the unknowns. Arrays here have a
+row for each sample.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import linalg
+
+from ...arrays import EPS, Array
+
+
+class Log(NamedTuple):
+    """A plant and its record, with NaN for what is missing."""
+
+    A: Array
+    B: Array
+    C: Array
+    D: Array
+    y: Array  # (N, l)
+    u: Array  # (N, m)
+
+
+class Rows(NamedTuple):
+    """The rows of a log. The unknowns of a sample are its states, then inputs."""
+
+    nstates: int
+    matrix: Array  # (signals, unknowns): all but the x[k+1] of a transition
+    known: Array  # (N, signals): the left-hand sides
+    present: Array  # (N, signals) bool
+    free: Array  # (N, unknowns) bool: False for an input that was logged
+
+    def apply(self, trajectory: Array) -> Array:
+        """Return the right-hand sides of a trajectory, with no noise."""
+        sides = trajectory @ self.matrix.T
+        sides[..., :-1, : self.nstates] += trajectory[..., 1:, : self.nstates]
+        return sides * self.present
+
+    def adjoint(self, sides: Array) -> Array:
+        """Apply the transpose of `apply`, to values that are 0 in deleted rows."""
+        trajectory = sides @ self.matrix
+        trajectory[..., 1:, : self.nstates] += sides[..., :-1, : self.nstates]
+        return trajectory * self.free
+
+    def misfit(self, trajectory: Array) -> Array:
+        """Return the noise (-w, v) that a trajectory needs."""
+        return self.known - self.apply(trajectory)
+
+    def rounding(self, trajectory: Array) -> Array:
+        """Return, for each signal, how far rounding may have moved `misfit`."""
+        sizes = self._replace(matrix=np.abs(self.matrix)).apply(np.abs(trajectory))
+        terms = self.matrix.shape[1] + 2
+        return terms * EPS * (sizes + np.abs(self.known)).max(axis=0)
+
+    def take(self, samples: Array) -> "Rows":
+        """Return some of the samples, with no transition across a jump."""
+        present = self.present[samples]
+        present[np.diff(samples, append=-1) != 1, : self.nstates] = False
+        known = self.known[samples] * present
+        return self._replace(known=known, present=present, free=self.free[samples])
+
+
+def log_rows(log: Log) -> Rows:
+    """Return the rows of a log."""
+    A, B, C, D, y, u = log.A, log.B, log.C, log.D, log.y, log.u
+    N, n = len(y), len(A)
+    lost = np.isnan(u)
+    holed = lost.any(axis=0)
+    logged = np.where(lost, 0, u)
+    present = np.hstack([np.ones((N, n), bool), ~np.isnan(y)])
+    present[-1, :n] = False
+    return Rows(
+        nstates=n,
+        matrix=np.block([[-A, -B[:, holed]], [C, D[:, holed]]]),
+        known=np.where(present, np.hstack([logged @ B.T, y - logged @ D.T]), 0),
+        present=present,
+        free=np.hstack([np.ones((N, n), bool), lost[:, holed]]),
+    )
+
+
+class Smoother:
+    """Weighted least squares on the rows: a Kalman smoother with no prior.
+
+    The normal equations are banded. They hold no powers of A, so unstable plants
+    need no care, and time and memory are in proportion to the log.
+    """
+
+    def __init__(self, rows: Rows, weights: Array) -> None:
+        self.rows, self.weights = rows, weights * rows.present
+        band = _normal_band(rows, self.weights)
+        # A ridge at the level of rounding settles what no row determines.
+        diagonal = band[:, 0] * (1 + 32 * band.shape[1] * EPS)
+        band[:, 0] = np.where(diagonal > 0, diagonal, 1)
+        self._factor = linalg.cholesky_banded(
+            band.T, lower=True, overwrite_ab=True, check_finite=False
+        )
+
+    def solve(self, weighted: Array) -> Array:
+        """Return the best trajectory for left-hand sides times their weights."""
+        right = self.rows.adjoint(weighted)
+        columns = right.reshape(-1, self._factor.shape[1]).T
+        found = linalg.cho_solve_banded(
+            (self._factor, True), columns, overwrite_b=True, check_finite=False
+        )
+        return found.T.reshape(right.shape)
+
+    def leftover(self, sides: Array) -> Array:
+        """Return the part of some left-hand sides that no trajectory explains."""
+        fitted = self.rows.apply(self.solve(self.weights * sides))
+        return sides * self.rows.present - fitted
+
+    def trajectory(self) -> Array:
+        """Return the trajectory that fits the log best."""
+        best = np.zeros(self.rows.free.shape)
+        # Signals can dwarf their noise: refining wins back the digits that this costs.
+        for _ in range(3):
+            best += self.solve(self.weights * self.rows.misfit(best))
+        return best
+
+
+def _normal_band(rows: Rows, weights: Array) -> Array:
+    """Return the normal matrix M as ``band[i, d] = M[i + d, i]``."""
+    n, (signals, size) = rows.nstates, rows.matrix.shape
+    width = size + n
+    # A sample's rows reach its own unknowns and the next sample's states.
+    reach = np.hstack([rows.matrix, np.eye(signals, n), np.zeros((signals, size - 1))])
+    products = rows.matrix[:, :, None] * sliding_window_view(reach, width, axis=1)
+    band = np.tensordot(weights, products, axes=1)
+    band[1:, :n, 0] += weights[:-1, :n]
+    band = band.reshape(-1, width)
+    if not rows.free.all():
+        free = sliding_window_view(np.pad(rows.free.ravel(), (0, width - 1)), width)
+        band *= free & free[:, :1]
+    return band
