@@ -67,7 +67,7 @@ class ModeObserver:
     def _copy_matrices(self, mode: ModeDesign) -> None:
         recursion = mode.recursion
         self.L, self.T2 = recursion.L.copy(), recursion.T2.copy()
-        self.gamma = mode.norm.gamma
+        self.gamma = mode.gamma()
         self.Ae = mode.errors.state[: len(self.L)].copy()
         self.T1, self.V1, self.V2, self.M1, self.M2 = paper_form(
             mode.plant,

@@ -12,8 +12,12 @@ from ...models.mode import Plant
 from ...workers import Result, Workers, run_jobs
 from .gain import Hint
 from .minimax import minimax_taps
-from .mode import ModeDesign, design_mode
+from .mode import ModeDesign
 from .noise import Noise
+from .synthesis import Aim, design_mode
+
+# Up to so many modes, each takes the time to compare gains.
+_SMALL_BANK = 32
 
 Outcome: TypeAlias = tuple[ModeDesign, Array] | str
 
@@ -43,10 +47,12 @@ def design_modes(
     *modes, attack_free = zip(problems, structures, strict=True)
     # Unknown inputs cannot lower γ. The attack-free plant needs no correction.
     plain_method = "paper" if method == "paper" else "hinf"
-    (outcome,) = _design([attack_free], plain_method, 0.0)
+    (outcome,) = _design([attack_free], plain_method, 0.0, thorough=True)
     infeasible = 0.0 if isinstance(outcome, str) else outcome[0].norm.infeasible
     chunks = _chunks(modes, 4 if method == "minimax" else 32)
-    design = functools.partial(_design, method=method, infeasible=infeasible)
+    design = functools.partial(
+        _design, method=method, infeasible=infeasible, thorough=last <= _SMALL_BANK
+    )
     outcomes = _run(design, chunks, "designing", workers, progress)
     return dict(enumerate([*outcomes, outcome]))
 
@@ -56,7 +62,10 @@ def _examine(plants: Sequence[Plant]) -> list[Structure]:
 
 
 def _design(
-    modes: Sequence[tuple[Problem, Structure]], method: str, infeasible: float
+    modes: Sequence[tuple[Problem, Structure]],
+    method: str,
+    infeasible: float,
+    thorough: bool,
 ) -> list[Outcome]:
     """Design some modes in turn, each search for γ starting from the last result."""
     outcomes: list[Outcome] = []
@@ -66,12 +75,13 @@ def _design(
             outcomes.append(structure.reason)
             continue
         hint = Hint(guess, infeasible * plain)
+        aim = Aim(scaled=method != "paper", thorough=thorough, hint=hint)
         try:
-            design = design_mode(plant, noise, structure, method != "paper", hint)
+            design = design_mode(plant, noise, structure, aim)
         except np.linalg.LinAlgError as error:
             outcomes.append(f"no bound can be proved: {error}")
             continue
-        guess = design.norm.gamma
+        guess = design.norm.guess
         taps = np.zeros((0, design.estimates.stop, design.rows.dynamic))
         if method == "minimax":
             with np.errstate(all="ignore"):

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
 
 from ...analysis.structure import Structure, mode_structure, sensor_attacks
 from ...arrays import Array
@@ -99,17 +98,18 @@ def sort_channels(
 ) -> Channels:
     """Replace a mode's channels by as many independent inputs as its ranks say."""
     H, lost = plant.H * trusted[:, None], np.count_nonzero(~trusted)
-    seen = np.abs(units.weights @ plant.C * units.scales).max(initial=0) or 1.0
-    metric = scipy.linalg.block_diag(np.diag(1 / units.scales), units.weights / seen)
+    n, weights = len(plant.A), units.weights
+    seen = np.abs(weights @ plant.C * units.scales).max(initial=0) or 1.0
+    metric = np.zeros((n + len(weights), n + len(H)))
+    metric[:n, :n], metric[n:, n:] = np.diag(1 / units.scales), weights / seen
     terms = drive_terms(plant)
     rank = structure.rank_inputs - lost
     drive = span_of(np.vstack([plant.G, H]), metric, rank, _DEPENDENT, terms)
-    direct = span_of(H, units.weights, structure.rank_h - lost, _FEEDTHROUGH, terms)
+    direct = span_of(H, weights, structure.rank_h - lost, _FEEDTHROUGH, terms)
     if direct.linked.any() and direct.linked.sum() == direct.cancelling.sum():
         # They fill the sensors that they reach, so their rounding is one more attack.
         direct.basis[:, direct.linked] = np.eye(len(H))[:, direct.cancelling]
         direct.misfit[:] = 0
-    n = len(plant.A)
     G, H = _with_sensors(drive.basis[:n], drive.basis[n:], ~trusted)
     reading = _reading(np.vstack([drive.shares, plant.H[~trusted]]), terms)
     return Channels(G=G, H=H, drive=drive, feedthrough=direct, reading=reading)

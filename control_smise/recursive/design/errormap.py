@@ -29,14 +29,23 @@ class ErrorMap(NamedTuple):
     def driven_by(self, process: Array, sensor: Array) -> "ErrorMap":
         """Return the map from the unit balls that generate the noise."""
         return ErrorMap(
-            self.state, self.process @ process, self.before @ sensor, self.now @ sensor
+            state=self.state,
+            process=self.process @ process,
+            before=self.before @ sensor,
+            now=self.now @ sensor,
         )
+
+    def balanced(self, scales: Array) -> tuple[Array, Array]:
+        """Return the state rows' matrices on e and on all noise, in scaled states."""
+        noise = np.hstack([self.process, self.before, self.now])
+        return self.state / scales[:, None] * scales, noise / scales[:, None]
 
 
 def error_map(plant: Plant, target: Array, gains: Gains) -> ErrorMap:
     """Return the error map of estimates of ``target @ x[k]`` plus some attack."""
     process = target - gains.now @ plant.C
-    return ErrorMap(process @ plant.A - gains.before @ plant.C, process, *gains)
+    state = process @ plant.A - gains.before @ plant.C
+    return ErrorMap(state=state, process=process, before=gains.before, now=gains.now)
 
 
 def sensor_gains(plant: Plant, errors: ErrorMap) -> tuple[Array, Array]:

@@ -1,7 +1,8 @@
 """The H∞ gain of a one-step predictor, by Riccati equations."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.linalg
@@ -13,6 +14,8 @@ from ...arrays import Array, triangular_root
 _GRID = math.log(1.003)
 # How far below the size of the noise it goes.
 _LOWEST = round(math.log(1e-6) / _GRID)
+# How far above an infeasible γ a gain with narrower sets is sought.
+_LOOSEST = math.log(1.0045) / _GRID
 
 # (noise added to every state and sensor, growth added to A), tried in turn. The
 # first is the problem as posed; the others regularise it, for the gain alone.
@@ -41,23 +44,26 @@ class Predictor(NamedTuple):
 
     def norm(self, K: Array) -> float:
         """Return the H∞ norm from ν to Z e; inf if the error is not stable."""
-        A, B = self.A - K @ self.C, self.F - K @ self.J
-        if not np.isfinite(A).all() or np.abs(np.linalg.eigvals(A)).max() >= 1:
-            return math.inf
-        size, n = np.abs(B).max(initial=0), len(A)
-        if not size:
-            return 0.0
-        B = triangular_root(B / size)
-        m = B.shape[1]
-        # The routine behind control.linfnorm, without a StateSpace for each call.
-        try:
-            peak = slycot.ab13dd(
-                *("D", "I", "S", "Z", n, m, n),
-                *(A, np.eye(n), B, self.Z, np.zeros((n, m)), 1e-8),
-            )[0]
-        except slycot.exceptions.SlycotError:
-            return math.inf
-        return float(size * peak)
+        return hinf_norm(self.A - K @ self.C, self.F - K @ self.J, self.Z)
+
+
+def hinf_norm(A: Array, B: Array, Z: Array) -> float:
+    """Return the H∞ norm of Z (zI − A)⁻¹ B; inf if A is not stable."""
+    if not np.isfinite(A).all() or np.abs(np.linalg.eigvals(A)).max() >= 1:
+        return math.inf
+    size, n = np.abs(B).max(initial=0), len(A)
+    if not size:
+        return 0.0
+    B = triangular_root(B / size)
+    m = B.shape[1]
+    # The routine behind control.linfnorm, without a StateSpace for each call.
+    try:
+        peak = slycot.ab13dd(
+            "D", "I", "S", "Z", n, m, n, A, np.eye(n), B, Z, np.zeros((n, m)), 1e-8
+        )[0]
+    except slycot.exceptions.SlycotError:
+        return math.inf
+    return float(size * peak)
 
 
 class Hint(NamedTuple):
@@ -69,28 +75,85 @@ class Hint(NamedTuple):
     """A γ that is known to be too small."""
 
 
-def hinf_gain(problem: Predictor, hint: Hint) -> tuple[Array, float, float]:
-    """Return a gain within 0.3% of the least H∞ norm, its norm, and a γ below that.
+class Gain(NamedTuple):
+    """A gain, and what its search has shown of the least H∞ norm."""
 
-    The last is 0 unless the problem was solved as posed.
+    K: Array
+    reached: float
+    """The gain's norm, or a γ within a step of the grid from it; inf if unknown."""
+    infeasible: float
+    """A γ one step of the grid lower that no gain reaches; 0 if none is known."""
+
+
+def hinf_gain(problem: Predictor, hint: Hint, measure: bool) -> Gain:
+    """Return a gain within 0.3% of the least H∞ norm.
+
+    Unless told to `measure` its norm, this believes a Riccati equation that is solved
+    to many digits, and then claims no γ to be infeasible.
     """
     n, m = problem.C.T.shape
-    best, least, infeasible = np.zeros((n, m)), math.inf, 0.0
+    best = Gain(K=np.zeros((n, m)), reached=math.inf, infeasible=0.0)
     with np.errstate(all="ignore"):
         for floor, growth in _REGULARISATIONS if m else ():
-            K, level = _Search(problem, floor, growth).run(hint)
-            norm = math.inf if K is None else problem.norm(K)
-            if K is not None and norm < least:
-                best, least = K, norm
-            if norm <= math.exp((level + 0.5) * _GRID):
-                if not floor and norm > math.exp((level - 1) * _GRID):
-                    infeasible = math.exp((level - 1) * _GRID)
+            found, level = _Search(problem, floor, growth).run(hint)
+            if found is None:
+                continue
+            if found.accurate and not (measure or floor) and level > -math.inf:
+                # Half a step lower, so that as a guess it rounds up to this level.
+                return Gain(K=found.K, reached=_gamma(level - 0.5), infeasible=0.0)
+            norm = problem.norm(found.K)
+            if norm < best.reached:
+                best = Gain(K=found.K, reached=norm, infeasible=0.0)
+            if norm <= _gamma(level + 0.5):
+                if not floor and norm > _gamma(level - 1):
+                    best = best._replace(infeasible=_gamma(level - 1))
                 break
-            if floor > 1e-4 and least < math.inf:
+            if floor > 1e-4 and best.reached < math.inf:
                 break
-        if least == math.inf:
-            least = problem.norm(best)
-    return best, least, infeasible
+    return best
+
+
+def nearby_gains(problem: Predictor, gain: Gain) -> list[Array]:
+    """Return a gain, then one nearer the least norm and one almost 0.5% above it."""
+    if not gain.infeasible:
+        return [gain.K]
+    search, low = _Search(problem, 0, 0), math.log(gain.infeasible) / _GRID
+    step, nearer = 1.0, None
+    with np.errstate(all="ignore"):
+        for _ in range(2):
+            step /= 2
+            if found := search.gain(low + step, _SOLVERS[:1]):
+                nearer = found
+            elif gain.reached > _gamma(low + step):
+                low += step
+        looser = search.gain(low + _LOOSEST, _SOLVERS[:1])
+    return [
+        gain.K,
+        *(found.K for found in (nearer, looser) if found and found.accurate),
+    ]
+
+
+def _gamma(level: float) -> float:
+    return math.exp(level * _GRID)
+
+
+def _slicot_dare(A: Array, B: Array, Q: Array, R: Array, s: Array) -> Array:
+    """Call SLICOT's Riccati solver with SciPy's arguments."""
+    copies = (M.copy() for M in (A, B, Q, R))
+    return slycot.sb02od(*B.shape, *copies, "D", L=s.copy())[0]
+
+
+_Solver: TypeAlias = Callable[..., Array]
+# SLICOT is the faster, but gives up on singular weights that SciPy solves.
+_SOLVERS = (_slicot_dare, scipy.linalg.solve_discrete_are)
+
+
+class _Solution(NamedTuple):
+    """The central gain at one γ."""
+
+    K: Array
+    accurate: bool
+    """Whether its Riccati equation holds to many digits in every state."""
 
 
 class _Search:
@@ -115,7 +178,7 @@ class _Search:
         self.weights[:m, :m] = self.R
         self.cross = np.hstack([self.S, np.zeros((n, n))])
 
-    def run(self, hint: Hint) -> tuple[Array | None, float]:
+    def run(self, hint: Hint) -> tuple[_Solution | None, float]:
         """Return the gain at the least feasible level of the grid, and that level."""
         start, step = round(math.log(self.size) / _GRID), 256
         low = start + _LOWEST
@@ -124,36 +187,37 @@ class _Search:
             start, step = low + 1, 4
         if 0 < hint.guess < math.inf:
             start, step = max(math.ceil(math.log(hint.guess) / _GRID), low + 1), 1
-        high, found = start, self._gain(start)
+        high, found = start, self.gain(start)
         while found is None:
             if high - start > 2**14:
-                return self._gain(math.inf), -math.inf
+                return self.gain(math.inf), -math.inf
             low, high, step = high, high + step, 2 * step
-            found = self._gain(high)
+            found = self.gain(high)
         while high - low > 1:
             # Stride down from the last success until a failure brackets the answer.
             trial, step = max(high - step, (low + high) // 2), 2 * step
-            if (K := self._gain(trial)) is None:
+            if (solution := self.gain(trial)) is None:
                 low = trial
             else:
-                found, high = K, trial
+                found, high = solution, trial
         return found, high
 
-    def _gain(self, level: float) -> Array | None:
+    def gain(
+        self, level: float, solvers: Sequence[_Solver] = _SOLVERS
+    ) -> _Solution | None:
         """Return the central gain at a level of the grid, or None if there is none."""
         Z = self.Z * (self.size * math.exp(-level * _GRID))
         dual = self.A.T, np.vstack([self.C, Z]).T, self.Q, self.weights
-        # SLICOT is the faster, but gives up on singular weights that SciPy solves.
-        for solve in (_slicot_dare, scipy.linalg.solve_discrete_are):
+        for solve in solvers:
             try:
-                K = self._central_gain(solve(*dual, s=self.cross), Z)
+                found = self._central_gain(solve(*dual, s=self.cross), Z)
             except (np.linalg.LinAlgError, ValueError, slycot.exceptions.SlycotError):
                 continue
-            if K is not None:
-                return K / self.units
+            if found:
+                return found
         return None
 
-    def _central_gain(self, P: Array, Z: Array) -> Array | None:
+    def _central_gain(self, P: Array, Z: Array) -> _Solution | None:
         """Return the gain, if P solves the equation with 0 ≤ P < γ² and stabilises."""
         A, C, seen = self.A, self.C, Z @ P
         # The factorisation fails unless P < γ².
@@ -166,10 +230,8 @@ class _Search:
         size = np.abs(P).max() + np.abs(self.Q).max()
         if np.abs(miss).max() > 1e-5 * size or np.linalg.eigvalsh(P)[0] < -1e-9 * size:
             return None
-        return K if np.abs(np.linalg.eigvals(A - K @ C)).max() < 1 else None
-
-
-def _slicot_dare(A: Array, B: Array, Q: Array, R: Array, s: Array) -> Array:
-    """Call SLICOT's Riccati solver with SciPy's arguments."""
-    copies = (M.copy() for M in (A, B, Q, R))
-    return slycot.sb02od(*B.shape, *copies, "D", L=s.copy())[0]
+        if np.abs(np.linalg.eigvals(A - K @ C)).max() >= 1:
+            return None
+        sizes = np.sqrt(np.abs(P.diagonal()))
+        accurate = bool((np.abs(miss) <= 1e-8 * sizes * sizes[:, None]).all())
+        return _Solution(K=K / self.units, accurate=accurate)

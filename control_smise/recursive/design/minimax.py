@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from ...arrays import Array, triangular_root
+from ...arrays import Array
 from .mode import ModeDesign
 from .noise import Blocks
 from .support import Paths
+from .tail import gramian_root
 
 _MAX_TAPS = 1024
 # Multiplications per pass, which limits the taps of a large plant.
@@ -81,10 +82,7 @@ class _Problem:
         self.radius = float(np.abs(np.linalg.eigvals(state[:n])).max())
         alpha = max((1 + self.radius) / 2, 0.5)
         root = np.sqrt(len(self.blocks.widths) / (1 - alpha)) * older[:n]
-        A = state[:n] / np.sqrt(alpha)
-        for _ in range(int(np.log2(8 / (1 - alpha))) + 1):
-            root = triangular_root(np.hstack([root, A @ root]))
-            A = A @ A
+        root = gramian_root(state[:n] / np.sqrt(alpha), root)
         self.tail = np.vstack([root, np.zeros((m, len(root.T)))])
 
     def solve(self, taps: Array) -> tuple[Array, Array, Array]:

@@ -22,8 +22,9 @@ from .noise import Noise
 from .span import Span
 from .tail import Tail
 
-# Rounding's response is summed for up to 8 times so many steps, and its tail bounded.
-_ROUNDS = 2048
+# Rounding's response is summed in rounds of so many steps, and then its tail bounded.
+_STEPS = 16
+_ROUNDS = 1024
 
 
 class Rounding(NamedTuple):
@@ -154,14 +155,22 @@ def rounding_bound(
 
 def _carried(state: Array, g: Array, loop: Array, tail: Tail, decay: float) -> Array:
     """Bound Σ |state Aeᵃ| g / decay^(a+1): what older rounding adds to each row."""
-    n, total = len(g), np.zeros(len(state))
-    step, images = state[:n] / decay, state / decay
+    n, rows = len(g), state.any(axis=1)
+    rows[:n] = True
+    step, images = state[:n] / decay, state[rows] / decay
+    powers = [np.eye(n)]
+    for _ in range(_STEPS):
+        powers.append(powers[-1] @ step)
+    onward, weights = np.concatenate(powers, axis=1), np.tile(g, _STEPS)
     push = np.linalg.norm(g / tail.scales) / np.sqrt(1 - (tail.rate / decay) ** 2)
+    total = np.zeros(len(images))
     for count in range(_ROUNDS):
-        for _ in range(8):
-            total += np.abs(images) @ g
-            images = images @ step
+        later = images @ onward
+        total += np.abs(later[:, :-n]) @ weights
+        images = later[:, -n:]
         rest = push * tail.size(images)
-        if (count > 32 or (rest <= total).all()) and loop @ rest[:n] < 1e-3:
+        if loop @ rest[:n] < 1e-3 and (count > 16 or (rest <= total).all()):
             break
-    return total + rest
+    carried = np.zeros(len(state))
+    carried[rows] = total + rest
+    return carried

@@ -31,8 +31,8 @@ def tail_bound(Ae: Array, scales: Array) -> Tail:
     for share in (0.2, 0.7):
         alpha = max(radius + share * (1 - radius), 0.5)
         with np.errstate(all="ignore"):
-            R = _gramian_root(A / alpha)
-        if R is None:
+            R = gramian_root(A / alpha, I)
+        if not np.isfinite(R).all():
             continue
         # If ‖R⁻¹ [A R, θ I]‖ ≤ rate, then ‖c A R‖² + θ² ‖c‖² ≤ rate² ‖c R‖², which
         # telescopes. T is R⁻¹ only to rounding, but ‖(T R)⁻¹‖ ≤ 1 / (1 - miss).
@@ -45,28 +45,24 @@ def tail_bound(Ae: Array, scales: Array) -> Tail:
         rate = np.linalg.svd(step, compute_uv=False)[0] * spectral_factor(len(A))
         rate += np.linalg.norm(error @ np.abs(A) @ np.abs(R))
         if miss < 0.25 and (rate := rate / (1 - miss)) < 1:
-            return Tail(scales[:, None] * R * (rate / theta), scales, np.array(rate))
+            root = scales[:, None] * R * (rate / theta)
+            return Tail(root=root, scales=scales, rate=np.array(rate))
     raise np.linalg.LinAlgError(
         f"its error decays too slowly to be bounded in floating point "
         f"(a pole {1 - radius:.1e} from the unit circle)"
     )
 
 
-def _gramian_root(A: Array) -> Array | None:
-    """Return a triangular root of Σ Aᵏ Aᵏᵀ, or None if the sum overflows.
+def gramian_root(A: Array, B: Array) -> Array:
+    """Return a triangular root of nearly all of Σ Aᵏ B Bᵀ Aᵏᵀ; NaN if it overflows.
 
     Doubling on the root keeps the small directions that a Lyapunov solver's
     result loses when a pole is near 1.
     """
-    root = np.eye(len(A))
     for _ in range(64):
-        later = A @ root
-        if not np.isfinite(later).all():
-            return None
-        if np.linalg.norm(later) < 0.1:
-            return triangular_root(root)
-        root = np.hstack([root, later])
-        if root.shape[1] > 4 * len(A):
-            root = triangular_root(root)
-        A = A @ A
-    return None
+        B, A = np.concatenate([B, A @ B], axis=1), A @ A
+        if np.vdot(A, A) < 0.01:
+            return triangular_root(B)
+        if B.shape[1] > 4 * len(A):
+            B = triangular_root(B)
+    return np.full((len(A), len(A)), np.nan)

@@ -1,0 +1,51 @@
+"""Among gains of nearly the least H∞ norm, the one with the narrowest sets."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...arrays import Array
+from .gain import Predictor
+from .noise import Layout
+
+# The noise is summed over at most 2 to this power samples, and so many numbers.
+_DOUBLINGS = 10
+_NUMBERS = 200_000
+# A later gain must be narrower by this share, so that round-off decides nothing.
+_WORTHWHILE = 1e-3
+
+
+def narrowest(problem: Predictor, layout: Layout, gains: Sequence[Array]) -> Array:
+    """Return the gain whose steady half-widths have the least geometric mean.
+
+    That mean does not depend on the states' units. The first gain stays if its error
+    is too slow to compare.
+    """
+    best = gains[0]
+    if len(gains) == 1 or (least := _half_widths(problem, layout, best)) is None:
+        return best
+    noisy = least > 1e-9 * least.max()
+    for K in gains[1:]:
+        widths = _half_widths(problem, layout, K)
+        if widths is not None and np.prod(widths[noisy] / least[noisy]) < (
+            1 - _WORTHWHILE
+        ) ** np.count_nonzero(noisy):
+            best, least = K, widths
+    return best
+
+
+def _half_widths(problem: Predictor, layout: Layout, K: Array) -> Array | None:
+    """Estimate the steady half-widths, which steers a choice and proves nothing."""
+    A, B = problem.A - K @ problem.C, problem.F - K @ problem.J
+    w, v = sum(layout.process.widths), sum(layout.sensor.widths)
+    process, before, now = np.split(B, [w, w + v], axis=1)
+    images = np.hstack([process, before + A @ now])[None]
+    for _ in range(_DOUBLINGS):
+        images, A = np.concatenate([images, A @ images]), A @ A
+        if np.abs(A).max() < 1e-4:
+            older = layout.process.reach(images[..., :w])
+            older += layout.sensor.reach(images[..., w:])
+            return np.asarray(layout.sensor.reach(now) + older.sum(axis=0))
+        if 2 * images.size > _NUMBERS:
+            break
+    return None
