@@ -11,6 +11,7 @@ extensions = [
     "sphinx.ext.autodoc",
     "sphinx.ext.autosummary",
     "sphinx.ext.doctest",
+    "matplotlib.sphinxext.plot_directive",
     "numpydoc",
 ]
 exclude_patterns = ["_build", "_templates"]
@@ -23,6 +24,11 @@ autodoc_member_order = "bysource"
 autosummary_generate = True
 numpydoc_class_members_toctree = False
 numpydoc_show_inherited_class_members = False
+
+plot_include_source = True
+plot_formats = ["png"]
+plot_html_show_formats = False
+plot_html_show_source_link = False
 
 doctest_global_setup = """
 import matplotlib

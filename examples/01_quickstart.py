@@ -24,4 +24,5 @@ data = cs.attack_response(plant, t, 0.3, [0.5, 0], attack, **noise, rng=0)
 
 resp = cs.smise_response(obs, data)
 print(resp)
-resp.plot(truth=data).figure.savefig("quickstart.png")
+cplt = resp.plot(truth=data, readings="camera", channels="camera")
+cplt.figure.savefig("quickstart.png")

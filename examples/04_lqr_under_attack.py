@@ -25,27 +25,35 @@ w, v = 1e-4, 1e-3
 
 # Only the encoder sees where the cart is, so it has to be protected.
 obs = cs.smise_observer(plant, w, v, initial_error=0.1, sensors=sensors[1:])
-L, _, _ = ct.dlqe(plant.A, np.eye(4), C, w**2 * np.eye(4), v**2 * np.eye(4))
-kalman = ct.ss(plant.A - L @ C, np.hstack([L, plant.B]), np.eye(4), 0, dt)
-kalman.update_names(inputs=[*sensors, "force"], outputs=obs.output_labels)
-
-# The plant as it really is: its further inputs are w, and v plus the attack.
-real = ct.ss(plant.A, np.hstack([plant.B, np.eye(4, 8)]), C, np.eye(4, 9, 5), dt)
-extra = [f"{name}[{i}]" for name in "wv" for i in range(4)]
-real.update_names(inputs=["force", *extra], outputs=sensors)
-gain = ct.ss([], [], [], -K, dt, inputs=obs.output_labels, outputs="force")
+_, P, _ = ct.dlqe(plant.A, np.eye(4), C, w**2 * np.eye(4), v**2 * np.eye(4))
+L = P @ C.T @ np.linalg.inv(C @ P @ C.T + v**2 * np.eye(4))
 
 t = dt * np.arange(200)
-noise = np.vstack([cs.Ball(w, 4).sample(len(t), 0), cs.Ball(v, 4).sample(len(t), 1)])
+W, V = cs.Ball(w, 4).sample(len(t), 0), cs.Ball(v, 4).sample(len(t), 1)
+
+
+def close_the_loop(name, size):
+    """Return the norm of the state, when the tilt reads `size` too high from 2 s."""
+    x, prior, tracker = np.array([0.05, 0.02, 0, 0]), np.zeros(4), obs.start()
+    norms = []
+    for k, time in enumerate(t):
+        y = C @ x + V[:, k] + [0, size * (time >= 2), 0, 0]
+        if name == "Kalman":
+            estimate = prior + L @ (y - C @ prior)
+            u = -K @ estimate
+            prior = plant.A @ estimate + plant.B @ u
+        else:
+            u = -K @ tracker.update(y).states
+            tracker.predict(u)
+        norms.append(np.linalg.norm(x))
+        x = plant.A @ x + plant.B @ u + W[:, k]
+    return np.array(norms)
+
+
 figure, axes = plt.subplots(1, 2, sharey=True, figsize=(8, 3.5), layout="constrained")
-for ax, name, estimator in zip(axes, ("Kalman", "SMISE"), (kalman, obs), strict=True):
-    loop = ct.interconnect([real, estimator, gain], inplist=extra, outlist=sensors)
-    start = obs.initial_state(0) if estimator is obs else np.zeros(4)
+for ax, name in zip(axes, ("Kalman", "SMISE"), strict=True):
     for size, style in ((0.1, "-"), (10, "--")):
-        inputs = noise.copy()
-        inputs[extra.index("v[1]")] += size * (t >= 2)
-        run = ct.input_output_response(loop, t, inputs, [[0.05, 0.02, 0, 0], start])
-        distance = np.linalg.norm(run.states[:4], axis=0)
+        distance = close_the_loop(name, size)
         print(f"{name}, tilt off by {size}: |x| reaches {distance[t >= 2].max():.3f}")
         ax.semilogy(t, distance, style, label=f"tilt off by {size} rad")
     ax.set(title=f"LQR with the {name} estimate", xlabel="Time [s]")

@@ -95,6 +95,15 @@ def test_the_stealthy_attack_starts_level_and_keeps_within_the_noise(run):
     assert np.abs(spoofed.outputs[1:] - x[1]).max() <= 0.05
 
 
+def test_gps_spoofing(run):
+    text, found, files = run("08_gps_spoofing.py")
+    (episode,) = found["resp"].episodes
+    assert 60 < episode.start < 70 and not episode.ongoing
+    assert "Compromised: gps\nMissing readings: 20 of gps." in text
+    assert found["resp"].contains(found["data"].states).all()
+    assert files == {"gps_spoofing.png"}
+
+
 def test_power_grid(run):
     text, found, files = run("09_power_grid.py")
     assert "Scans that fail the χ² test: 0 of 120\n" in text

@@ -1,11 +1,13 @@
 import copy
 import pickle
+import re
 import sys
 import warnings
 from fractions import Fraction
 
 import control as ct
 import numpy as np
+import pandas as pd
 import pytest
 
 import control_smise as cs
@@ -66,7 +68,7 @@ def test_episodes_need_no_pandas(recursive, monkeypatch):
     episodes = respond(recursive, {"a": T >= 7}).episodes
     assert episodes["start"].tolist() == [7] and episodes["channels"][0] == ("a",)
     assert list(pickle.loads(pickle.dumps(episodes))) == list(episodes[:1])
-    assert "a (by at least 0.9" in str(episodes)
+    assert re.search(r"7 +the end +a +0\.9\d* +58$", str(episodes))
     with pytest.raises(KeyError, match="no column 'begin'.*'start'"):
         episodes["begin"]
     with pytest.raises(ImportError, match="pip install pandas"):
@@ -97,3 +99,82 @@ def test_how_far_a_violation_casts_doubt(recursive, violation, lag, since, in_do
     (episode,) = (row for row in resp.episodes if row.first == 20)
     assert episode.in_doubt == in_doubt
     assert episode.channels == (() if in_doubt else ("b",))
+
+
+@pytest.fixture(scope="module")
+def horizon():
+    return cs.smise_observer(PLANT, **NOISE, initial_error=0.1, memory=5)
+
+
+@pytest.fixture(scope="module")
+def eventful(horizon):
+    """Two faults, with holes in the second, and then garbage."""
+    lost = np.where(between(26, 27), np.nan, 0)
+    garbage = between(45, 46)
+    attack = {
+        "a": 2 * between(5, 9) + lost + 3 * garbage,
+        "b": -4 * garbage,
+        NAME: -0.5 * between(25, 30),
+    }
+    return respond(horizon, attack, pd.date_range("2025-01-02", periods=60, freq="s"))
+
+
+def test_with_memory_each_fault_is_an_episode(eventful):
+    one, two, three = eventful.episodes
+    assert (one.first, one.last_proved, one.channels) == (5, 9, ("a",))
+    assert 9 <= one.last < 9 + 5 and not one.ongoing and 1.9 <= one.size <= 2
+    assert (two.first, two.last_proved, two.channels) == (25, 30, (NAME,))
+    assert (one.missing, two.missing) == ({}, {"a": 2})
+    assert [row.in_doubt for row in (one, two, three)] == [False, False, True]
+    assert (three.first, three.violated, three.channels) == (45, 2, ())
+    frame = eventful.episodes.to_pandas()
+    assert frame["start_stamp"].dt.second.tolist() == [5, 25, 45]
+    assert frame["last_proved"].tolist() == [9, 30, pd.NA]
+
+
+def test_the_report_with_memory(eventful):
+    lines = str(eventful).splitlines()
+    assert lines[0].startswith("ASSUMPTIONS VIOLATED at 2 of 60 samples, first at 2025")
+    assert lines[1].startswith("ALARM in 3 episodes, first at 2025-01-02 00:00:05.")
+    assert lines[2:4] == [f"Compromised: a, {NAME}", "Missing readings: 2 of a."]
+    assert str(eventful.episodes) in str(eventful)
+    (row,) = (line for line in lines if line.startswith("2025-01-02 00:00:45"))
+    assert row.endswith("in doubt; 2 samples violated")
+    page = eventful._repr_html_()
+    assert page.count("<table>") == 2 and "<b>" not in page
+    frame = eventful.to_pandas()
+    assert frame["violated"].sum() == frame["a_missing"].sum() == 2
+
+
+def test_with_memory_a_channel_named_before_a_violation_is_in_doubt(horizon):
+    resp = respond(horizon, {"a": 2 * between(10, 20), "b": -3 * between(18, 20)})
+    assert [row.suspects for row in resp.episodes] == [("a",)]
+    assert "In doubt: a" in str(resp) and "proved" not in str(resp)
+
+
+def test_the_modes_that_remain_where_no_channel_is_proved():
+    pair = ct.ss(1, 0, np.ones((2, 1)), 0, 1, outputs=["a", "b"])
+    with pytest.warns(UserWarning, match="not resilient"):
+        obs = cs.smise_observer(pair, 10, 0.1, None, memory=4)
+    resp = cs.smise_response(obs, T, [between(10, 19), 0 * T])
+    (episode,) = resp.episodes
+    assert (episode.channels, episode.modes, episode.size) == ((), ("{a}", "{b}"), 0)
+    assert 15 <= episode.last_proved <= 19
+    assert "Compromised: none proved" in str(resp)
+
+
+@pytest.mark.parametrize("lag", [0, 2])
+def test_an_episode_claims_no_more_than_the_truth(lag):
+    channels = {"sensors": "all", "actuators": "all"}
+    obs = cs.smise_observer(PLANT, *NOISE.values(), 0.1, **channels, memory=5, lag=lag)
+    rng, sizes = np.random.default_rng(lag), []
+    for channel in 2 * obs.model.attack_labels:
+        last = rng.integers(20, 40)
+        attack = 10 ** rng.uniform(-1.3, 1) * rng.uniform(-1, 1, 60) * between(20, last)
+        for episode in respond(obs, {channel: attack}).episodes:
+            assert episode.first >= 20 and not episode.in_doubt
+            assert set(episode.channels) <= {channel}
+            assert episode.size <= np.abs(attack).max()
+            assert (episode.last_proved or 0) <= last
+            sizes.append(episode.size)
+    assert np.count_nonzero(sizes) >= 4

@@ -10,29 +10,52 @@ from matplotlib.ticker import Formatter, Locator
 
 from ...arrays import Array
 
+# For times of day, in the order of ConciseDateFormatter: years, ..., seconds.
+_DATELESS = {
+    "formats": [*["%H:%M"] * 5, "%S.%f"],
+    "zero_formats": ["%H:%M"] * 6,
+    "offset_formats": [*[""] * 5, "%H:%M"],
+}
+
 
 def show_clock(ax: Axes, time: Array, stamps: Any) -> str:
     """Tick the time axis by a pandas Index of stamps, if any. Return its label."""
     if stamps is None:
         return "Time"
-    # Matplotlib's dates are too coarse for a record of a few milliseconds.
-    if stamps.dtype.kind != "M" or stamps[-1] - stamps[0] < timedelta(seconds=1):
+    if not _can_tick(time, stamps):
         return f"Time [s] since {stamps[0]}"
     clock = _Clock(time, stamps)
     ax.xaxis.set_major_locator(_ClockLocator(clock))
     ax.xaxis.set_major_formatter(_ClockFormatter(clock))
-    return "Time" if stamps.tz is None else f"Time ({stamps.tz})"
+    return "Time" if clock.zone is None else f"Time ({clock.zone})"
+
+
+def _can_tick(time: Array, stamps: Any) -> bool:
+    """Say whether ticks on a clock would be true, and could be told apart."""
+    seconds = np.asarray((stamps - stamps[0]).total_seconds())
+    # Matplotlib's dates are too coarse for a record of a few milliseconds.
+    if seconds[-1] < 1 or (stamps.dtype.kind == "m" and seconds[-1] >= 86400):
+        return False
+    # A clock that was put back does not run in step with the time points.
+    even = seconds[-1] * (time - time[0]) / (time[-1] - time[0])
+    return bool(np.abs(seconds - even).max() <= seconds[-1] / (len(time) - 1))
 
 
 class _Clock:
     """The linear map between time points and Matplotlib's numbers for dates."""
 
     def __init__(self, time: Array, stamps: Any) -> None:
-        self.start, self.zone = time[0], stamps.tz
-        self.origin = dates.date2num(stamps[0].to_pydatetime(warn=False))
-        self.rate = (stamps[-1] - stamps[0]) / timedelta(days=1) / (time[-1] - time[0])
+        dated, day = stamps.dtype.kind == "M", timedelta(days=1)
+        self.start, self.zone = time[0], stamps.tz if dated else None
+        self.origin = (
+            dates.date2num(stamps[0].to_pydatetime(warn=False))
+            if dated
+            else stamps[0] / day
+        )
+        self.rate = (stamps[-1] - stamps[0]) / day / (time[-1] - time[0])
         self.locator = dates.AutoDateLocator(self.zone, minticks=3, maxticks=8)
-        self.formatter = dates.ConciseDateFormatter(self.locator, self.zone)
+        formats: dict[str, Any] = {} if dated else _DATELESS
+        self.formatter = dates.ConciseDateFormatter(self.locator, self.zone, **formats)
 
     def days(self, time: Any) -> Array:
         return self.origin + (np.asarray(time) - self.start) * self.rate

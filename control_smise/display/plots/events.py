@@ -31,12 +31,12 @@ class Events(NamedTuple):
     def mark(self, ax: Axes) -> None:
         """Mark the alarms, and where no mode is left."""
         resp = self.resp
-        for flags, label, colour, dashes in (
-            (resp.alarm, "alarm", "tab:orange", ":"),
-            (resp.violated, "no mode left", "tab:purple", "-."),
+        for flags, label, colour, strength, dashes in (
+            (resp.alarm, "alarm", "tab:orange", 0.25, ":"),
+            (resp.violated, "no mode left", "tab:purple", 0.5, "-."),
         ):
             if resp.memory is not None:
-                tint = _tint(ax, colour, 0.25)
+                tint = _tint(ax, colour, strength)
                 stretches(ax, resp.time, flags, color=tint, zorder=0, label=label)
             elif flags.any():
                 # Without memory it never ends, so only its start is news.
@@ -46,6 +46,10 @@ class Events(NamedTuple):
         """Mark where a channel is named."""
         resp = self.resp
         named = np.asarray(resp.compromised)[channel]
+        if resp.memory is not None and named.any():
+            # Make room for the strip.
+            low, high = ax.get_ylim()
+            ax.set_ylim(low, high + 2 * STRIP * (high - low))
         for flags, label, colour in (
             (named & self.doubt, "named, in doubt", "tab:pink"),
             (named & ~self.doubt, "attack proved", "tab:red"),

@@ -8,7 +8,9 @@ from ...results.response import Response
 
 def stamp(resp: Response, k: int) -> str:
     """Return a sample's stamp in the log, or else its time."""
-    return f"{resp.time[k]:.12g}" if resp.stamps is None else str(resp.stamps[k])
+    if resp.stamps is None:
+        return f"{resp.time[k]:.12g}"
+    return str(resp.stamps[k]).removeprefix("0 days ")
 
 
 def when(resp: Response, k: int) -> str:

@@ -15,8 +15,17 @@ from .cells import at_least, stamp
 from .table import Table, import_pandas
 
 _FIELDS = {field.name: field.type for field in dataclasses.fields(Episode)}
-_HEADER = ["alarm from", "to", "attacked", "until at least", "modes left", "notes"]
+_HEADER = [
+    "alarm from",
+    "to",
+    "attacked",
+    "by at least",
+    "until at least",
+    "modes left",
+    "notes",
+]
 _NONE = "-"
+_ROWS = 20
 
 
 def episode_table(resp: Response, episodes: Sequence[Episode]) -> Table:
@@ -26,7 +35,12 @@ def episode_table(resp: Response, episodes: Sequence[Episode]) -> Table:
     label = functools.cache(lambda name: resp.modes.label(resp.mode_names.index(name)))
     rows = [_row(resp, episode, label) for episode in episodes]
     kept = [j for j in range(len(_HEADER)) if any(row[j] != _NONE for row in rows)]
+    # A sparse model's mode is named for its channels.
+    if all(row.modes == ("{" + ", ".join(row.channels) + "}",) for row in episodes):
+        kept.remove(_HEADER.index("modes left"))
     notes = []
+    if len(rows) > _ROWS + 1:
+        notes.append(f"resp.episodes.to_pandas() lists all {len(rows)} episodes.")
     if any(episode.in_doubt for episode in episodes):
         notes.append(
             "In doubt: the assumptions were refuted in or near the episode, so its "
@@ -36,14 +50,12 @@ def episode_table(resp: Response, episodes: Sequence[Episode]) -> Table:
         header=[_HEADER[j] for j in kept],
         rows=[[row[j] for j in kept] for row in rows],
         notes=notes,
+        max_rows=_ROWS,
     )
 
 
 def _row(resp: Response, episode: Episode, label: Callable[[str], str]) -> list[str]:
-    attacked = [
-        f"{channel} (by at least {at_least(size)})" if size else channel
-        for channel, size in episode.sizes.items()
-    ]
+    sizes = [at_least(size) for size in episode.sizes.values()]
     modes = listing(map(label, episode.modes), 3)
     if len(episode.modes) == len(resp.mode_names) > 1:
         modes = "all"
@@ -59,7 +71,8 @@ def _row(resp: Response, episode: Episode, label: Callable[[str], str]) -> list[
     return [
         stamp(resp, episode.first),
         "the end" if episode.ongoing else stamp(resp, episode.last),
-        listing(attacked, 3) or _NONE,
+        listing(episode.channels, 3) or _NONE,
+        listing(sizes, 3) if episode.size else _NONE,
         _NONE if episode.last_proved is None else stamp(resp, episode.last_proved),
         modes or "none",
         "; ".join(notes) or _NONE,
