@@ -77,12 +77,17 @@ def warn_of_exact_violation(time: float) -> None:
     )
 
 
-def warn_of_lost_bounds(time: float) -> None:
-    """Tell the user that a surviving recursive mode has no finite bound."""
+def warn_of_lost_bounds(time: float, forgotten: str = "") -> None:
+    """Tell the user that a surviving recursive mode has no finite bound.
+
+    `forgotten` lists inputs that were left out, so that a run warns only once.
+    """
     _warn(
         f"the state bounds are infinite at time {time:.12g}: a surviving mode needs a "
         "sensor value that is not finite, or its estimate has overflowed. An observer "
         "that is built with memory= takes NaN as a missing reading."
+        + f" Also, no values were given for the inputs {forgotten}, so they count as 0."
+        * bool(forgotten)
     )
 
 

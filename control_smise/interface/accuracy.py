@@ -10,10 +10,11 @@ from ..arrays import Array, real_array
 from ..labels import is_pandas, read_vector
 from ..labels.names import locate, matches, refuse_unknown
 from ..logs import Record, read_record
+from ..logs.files import is_file, read_log
 from ..logs.record import is_whole_record
 from ..logs.series import shaped
 from ..logs.timebase import read_grid
-from ..results.labels import Labels
+from .design import Design
 
 
 def read_accuracy(value: Any, sensors: Sequence[str]) -> Array:
@@ -24,7 +25,7 @@ def read_accuracy(value: Any, sensors: Sequence[str]) -> Array:
 
 
 def read_with_accuracy(
-    labels: Labels,
+    design: Design,
     accuracy: Any,
     timepts: Any,
     outputs: Any,
@@ -36,7 +37,7 @@ def read_with_accuracy(
     The log's columns of bounds are read as further sensors, so that they land on
     the same samples as their readings.
     """
-    sensors = labels.output_labels
+    labels, sensors = design.labels, design.labels.output_labels
     given = _by_sensor(accuracy, sensors, transpose)
     columns = {i: value for i, value in given.items() if isinstance(value, str)}
     if columns and not (is_whole_record(timepts) or _has_names(outputs)):
@@ -44,6 +45,8 @@ def read_with_accuracy(
             f"accuracy names the column {min(columns.values())!r}, but the record has "
             "no named columns. Give the values themselves."
         )
+    if is_file(timepts):
+        timepts = read_log(timepts, design.model, keep=list(columns.values()))
     if is_pandas(timepts, "DataFrame"):
         timepts = timepts.copy(deep=False)
         for i, value in given.items():

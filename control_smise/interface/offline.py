@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import warn_of_lost_bounds, warn_of_restarts, warn_of_violation
-from ..labels.wording import counted
+from ..labels.wording import counted, listing
 from ..logs import read_record
-from ..logs.inputs import NOT_GIVEN, is_default
+from ..logs.inputs import NOT_GIVEN, is_default, warn_of_forgotten_inputs
 from ..logs.record import is_whole_record
+from ..results.labels import Labels
 from .accuracy import read_with_accuracy
 from .observer import SmiseObserver, check_observer
 from .options import needs_memory
@@ -90,29 +91,35 @@ def smise_response(
     design = obs._design
     start = design.intake.initial_state(initial_state)
     horizon = design.intake.memory is not None
+    reminders: list[Any] = []
     if accuracy is None:
-        record = read_record(design.model, timepts, outputs, inputs, transpose, horizon)
+        record = read_record(
+            design.model, timepts, outputs, inputs, transpose, horizon, reminders.append
+        )
     elif horizon:
         record, accuracy = read_with_accuracy(
-            design.labels, accuracy, timepts, outputs, inputs, transpose
+            design, accuracy, timepts, outputs, inputs, transpose
         )
     else:
         raise needs_memory("accuracy=")
     resp = SmiseResponse(
         design, record, accuracy=accuracy, initial_state=start, progress=progress
     )
-    _warn(resp)
+    _warn(resp, design.labels, forgotten=bool(reminders))
     return resp
 
 
-def _warn(resp: SmiseResponse) -> None:
-    """Say once why nothing is guaranteed at some samples."""
-    if resp.violation_time is not None and resp.memory is not None:
+def _warn(resp: SmiseResponse, labels: Labels, forgotten: bool) -> None:
+    """Say why nothing is guaranteed at some samples, and if inputs were left out."""
+    lost = np.isinf(np.asarray(resp.state_upper)).any(axis=0)
+    if resp.memory is None and resp.violation_time is None and lost.any():
+        inputs = listing(map(repr, labels.acting_inputs)) if forgotten else ""
+        warn_of_lost_bounds(resp.time[lost.argmax()], forgotten=inputs)
+        return
+    if forgotten:
+        warn_of_forgotten_inputs(labels)
+    if resp.violation_time is not None and resp.memory is None:
+        warn_of_violation(resp.violation_time)
+    elif resp.violation_time is not None:
         count = f"{resp.violated.sum()} of {counted(len(resp.time), 'sample')}"
         warn_of_restarts(f"at {count}, first at time {resp.violation_time:.12g}")
-    elif resp.violation_time is not None:
-        warn_of_violation(resp.violation_time)
-    elif resp.memory is None:
-        lost = np.isinf(np.asarray(resp.state_upper)).any(axis=0)
-        if lost.any():
-            warn_of_lost_bounds(resp.time[lost.argmax()])

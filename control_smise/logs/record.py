@@ -1,6 +1,6 @@
 """A record of outputs and inputs, from whatever form the caller has it in."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import control as ct
@@ -59,11 +59,13 @@ def read_record(
     inputs: Any = NOT_GIVEN,
     transpose: bool = False,
     missing: bool = False,
+    remind: Callable[[Any], None] = warn_of_forgotten_inputs,
 ) -> Record:
     """Return the record in arrays, a `TimeResponseData`, a DataFrame or a file.
 
     With `missing`, an input may be NaN, and skipped time points become samples that
-    are all NaN, but for the inputs that are given as constants.
+    are all NaN, but for the inputs that are given as constants. `remind` is called
+    with the model if the inputs were left out.
     """
     if isinstance(timepts, Mapping) and outputs is None:
         timepts, outputs = None, timepts
@@ -99,7 +101,7 @@ def read_record(
         grid = read_grid(time, model.dt, missing)
     y = output_rows(model, outputs, len(grid.slots), transpose)
     if inputs is NOT_GIVEN:
-        warn_of_forgotten_inputs(model)
+        remind(model)
     u = input_rows(grid, model, inputs, transpose, missing)
     return Record(time=grid.time, outputs=grid.spread(y), inputs=u, stamps=stamps)
 
