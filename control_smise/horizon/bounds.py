@@ -9,7 +9,15 @@ from ..results.fusion import known
 from ..results.verdict import Interval
 from ..window.certificate import evaluate
 from ..window.layout import Cut
-from .gains import Gains, Pattern
+from .gains import Gains
+from .solving import Request
+
+
+class Part(NamedTuple):
+    """Some of the windows that are wanted, which have the same length."""
+
+    columns: Array
+    cut: Cut
 
 
 class ModeBounds(NamedTuple):
@@ -20,13 +28,15 @@ class ModeBounds(NamedTuple):
     """On each mode's own channels."""
 
 
-def mode_bounds(gains: Gains, cut: Cut, ages: Array, alive: Array) -> ModeBounds:
+def mode_bounds(
+    gains: Gains, parts: list[Part], ages: Array, alive: Array
+) -> ModeBounds:
     """Bound the state `ages` samples before each window's end, and the attack there.
 
     Limits are not applied; see `within_limits`.
     """
     n = gains.bank.nstates
-    centre, half_width = _estimates(gains, cut, ages, alive, None)
+    centre, half_width = _estimates(gains, parts, ages, alive, None)
     return ModeBounds(
         states=_interval(centre[:, :n], half_width[:, :n]),
         attacks=_interval(*gains.bank.unmixing(centre[:, n:], half_width[:, n:])),
@@ -34,13 +44,13 @@ def mode_bounds(gains: Gains, cut: Cut, ages: Array, alive: Array) -> ModeBounds
 
 
 def function_bounds(
-    gains: Gains, cut: Cut, ages: Array, alive: Array, functions: Array
+    gains: Gains, parts: list[Part], ages: Array, alive: Array, functions: Array
 ) -> Interval:
     """Bound ``functions @ x`` likewise."""
     scaled, exponents = unit_rows(functions)
     if (np.ldexp(scaled, exponents) != functions).any():
         scaled, exponents = functions, 0 * exponents
-    lower, upper = _interval(*_estimates(gains, cut, ages, alive, scaled))
+    lower, upper = _interval(*_estimates(gains, parts, ages, alive, scaled))
     return known(
         np.nextafter(np.ldexp(lower, exponents), -np.inf),
         np.nextafter(np.ldexp(upper, exponents), np.inf),
@@ -77,45 +87,28 @@ def _interval(centre: Array, half_width: Array) -> Interval:
 
 
 def _estimates(
-    gains: Gains, cut: Cut, ages: Array, alive: Array, functions: Array | None
+    gains: Gains, parts: list[Part], ages: Array, alive: Array, functions: Array | None
 ) -> tuple[Array, Array]:
     """Return the targets' centres and half-widths, for the living modes."""
     bank = gains.bank
     shape = (bank.nmodes, bank.count(functions), len(ages))
     centre, half_width = np.zeros(shape), np.full(shape, np.inf)
     for number, family in enumerate(bank.families):
-        living = alive[family.modes]
-        if not living.any():
-            continue
-        for filled in family.layout.fill(cut):
-            rounded = gains.rounded(filled)
-            patterns: dict[tuple, Pattern] = {}
-            sharing: dict[tuple, list[int]] = {}
-            for place in np.flatnonzero(living[:, filled.places].any(axis=0)).tolist():
-                pattern = Pattern(
-                    family=number,
-                    filled=rounded,
-                    place=place,
-                    age=int(ages[filled.places[place]]),
-                    functions=functions,
+        for columns, cut in parts:
+            living = alive[np.ix_(family.modes, columns)]
+            for filled in family.layout.fill(cut) if living.any() else ():
+                own = columns[filled.places]
+                found = gains.certificates(
+                    Request(family=number, filled=filled, functions=functions),
+                    ages=ages[own],
+                    living=living[:, filled.places],
                 )
-                key = pattern.key
-                patterns.setdefault(key, pattern)
-                sharing.setdefault(key, []).append(place)
-            groups = [np.array(places) for places in sharing.values()]
-            used = [np.asarray(living[:, filled.places[at]].any(1)) for at in groups]
-            entries = gains.entries(patterns, [np.flatnonzero(row) for row in used])
-            for places, row, entry in zip(groups, used, entries, strict=True):
-                members, certificate = entry
-                if 2 * row.sum() < len(members):
-                    some = np.flatnonzero(row[members])
-                    members, certificate = members[some], certificate.take(some)
-                at = family.modes[members, None], slice(None), filled.places[places]
-                found = evaluate(
-                    certificate,
-                    filled.windows.take(places),
-                    filled.data.take(places),
-                    filled.varying,
-                )
-                centre[at], half_width[at] = (M.swapaxes(1, 2) for M in found)
+                for places, (members, certificate) in found:
+                    windows, data = (
+                        filled.windows.take(places),
+                        filled.data.take(places),
+                    )
+                    values = evaluate(certificate, windows, data, filled.varying)
+                    at = family.modes[members, None], slice(None), own[places]
+                    centre[at], half_width[at] = (M.swapaxes(1, 2) for M in values)
     return centre, np.where(alive[:, None], half_width, np.inf)

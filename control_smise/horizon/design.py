@@ -1,6 +1,7 @@
 """What a horizon observer works out in advance: its usual prior, and its gains."""
 
 import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +12,9 @@ from ..window.certificate import Certificate
 from ..window.layout import Cut
 from ..workers import Workers, run_jobs
 from .bank import Bank
-from .gains import Entry, Pattern, Steady, design_passes, joined, solve
+from .gains import FEW_PASSES, LARGE_BANK, MOST_PASSES, Steady, pattern
 from .settings import Settings
+from .solving import Effort, Entry, Request, pass_cost, solve
 
 # The memory that one pattern's multipliers, or one window's normal equations, may take.
 _MOST_BYTES = 2**30
@@ -20,6 +22,10 @@ _MOST_SAMPLES = 10_000
 # The modes that stand for the bank when the usual prior is worked out, and the rounds.
 _TYPICAL, _ROUNDS = 8, 3
 _JOB_MODES = 32
+# Microseconds, by `pass_cost`, for the passes of a design.
+_WORK = 2e6
+# How much wider a large bank's bounds may be for the sake of a shorter window.
+_SPAN_LOSS = 1.03
 
 
 def check_size(
@@ -58,8 +64,8 @@ class Outlook(NamedTuple):
         return self.noise + self.carried @ np.where(np.isfinite(prior), prior, 0)
 
 
-def full_window(bank: Bank, settings: Settings, family: int, prior: Array) -> Pattern:
-    """Return the pattern of a window with every reading, and a prior of this size."""
+def full_window(bank: Bank, settings: Settings, family: int, prior: Array) -> Request:
+    """Return a window with every reading, and a prior of this size."""
     layout, stages = bank.families[family].layout, settings.memory + 1
     l, m = layout.plant.D.shape
     outputs, staged = np.zeros((1, stages, l)), np.ones((1, stages), bool)
@@ -74,12 +80,9 @@ def full_window(bank: Bank, settings: Settings, family: int, prior: Array) -> Pa
             estimate=np.full((1, bank.nstates), np.nan),
         )
     )
-    return Pattern(
-        family=family, filled=filled, place=0, age=settings.lag, functions=None
-    )
+    return Request(family=family, filled=filled, functions=None)
 
 
-@np.errstate(all="ignore")
 def outlook(
     bank: Bank, settings: Settings, modes: Array, prior: Array, passes: int
 ) -> Outlook:
@@ -91,12 +94,11 @@ def outlook(
     for number, family in enumerate(bank.families):
         rows = np.flatnonzero(np.isin(modes, family.modes))
         if rows.size:
-            pattern = full_window(bank, settings, number, prior)._replace(
-                functions=np.eye(n)
-            )
+            request = full_window(bank, settings, number, prior)
+            request = request._replace(functions=np.eye(n))
             members = np.searchsorted(family.modes, modes[rows])
-            certificate = solve(bank, pattern, 0 * members, members, passes=passes)
-            found.noise[rows], found.carried[rows] = Outlook.of(certificate, n)
+            entry = _design(bank, request, settings.lag, members, passes)
+            found.noise[rows], found.carried[rows] = Outlook.of(entry.certificate, n)
     return found
 
 
@@ -145,16 +147,18 @@ def design_steady(
 ) -> Steady:
     """Design the multipliers of a full window with the usual prior, for every mode."""
     typical = np.unique(np.linspace(0, bank.nmodes - 1, _TYPICAL).astype(int))
-    prior = usual_prior(bank, settings, typical, passes=3)
-    prior = np.where(prior > 1e-100, prior, 1e-100)
-    jobs, owners, keys = [], [], {}
+    prior = np.maximum(usual_prior(bank, settings, typical, FEW_PASSES), 1e-100)
+    if bank.nmodes > LARGE_BANK and np.isfinite(prior).all():
+        settings = settings._replace(memory=_span(bank, settings, typical, prior))
+    jobs, owners, patterns = [], [], []
     for number, family in enumerate(bank.families):
-        pattern = full_window(bank, settings, number, prior)
-        keys[pattern.key] = number
-        passes = design_passes(bank, pattern.filled.windows.stage, settings.memory)
-        for first in range(0, len(family.modes), _JOB_MODES):
-            members = np.arange(first, min(first + _JOB_MODES, len(family.modes)))
-            jobs.append(functools.partial(_design, bank, pattern, members, passes))
+        request, size = full_window(bank, settings, number, prior), len(family.modes)
+        patterns.append(pattern(request, 0, settings.lag))
+        passes = int(np.clip(_WORK / pass_cost(bank, request), FEW_PASSES, MOST_PASSES))
+        for members in np.array_split(np.arange(size), math.ceil(size / _JOB_MODES)):
+            jobs.append(
+                functools.partial(_design, bank, request, settings.lag, members, passes)
+            )
             owners.append((number, len(members)))
     parts = run_jobs(
         jobs,
@@ -164,13 +168,47 @@ def design_steady(
         progress=progress,
         sizes=[size for _, size in owners],
     )
-    grouped: dict[int, list[Entry]] = {}
+    grouped: list[list[Entry]] = [[] for _ in bank.families]
     for (number, _), part in zip(owners, parts, strict=True):
-        grouped.setdefault(number, []).append(part)
-    entries = {number: joined(group) for number, group in grouped.items()}
-    return Steady(prior=prior, age=settings.lag, entries=entries, keys=keys)
+        grouped[number].append(part)
+    return Steady(
+        span=settings.memory,
+        age=settings.lag,
+        prior=prior,
+        entries=list(map(Entry.joined, grouped)),
+        patterns=patterns,
+    )
+
+
+def _span(bank: Bank, settings: Settings, modes: Array, prior: Array) -> int:
+    """Return the fewest samples that, with the prior, do nearly as well as `memory`."""
+
+    def settled(span: int) -> Array:
+        found = outlook(
+            bank, settings._replace(memory=span), modes, prior, 2 * FEW_PASSES
+        )
+        widths = prior
+        for _ in range(100):
+            widths = found.widths(widths).max(axis=0)
+        return widths
+
+    best, span = _SPAN_LOSS * settled(settings.memory), settings.lag + 2
+    while span <= settings.memory / 2:
+        if (settled(span) <= best).all():
+            return span
+        span += 1 + span // 4
+    return settings.memory
 
 
 @np.errstate(all="ignore")
-def _design(bank: Bank, pattern: Pattern, members: Array, passes: int) -> Entry:
-    return Entry(members, solve(bank, pattern, 0 * members, members, passes=passes))
+def _design(
+    bank: Bank, request: Request, age: int, members: Array, passes: int
+) -> Entry:
+    return solve(
+        bank,
+        request,
+        age=age,
+        places=0 * members,
+        members=members,
+        effort=Effort(passes),
+    )

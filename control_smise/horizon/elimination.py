@@ -14,7 +14,7 @@ from ..results.verdict import Interval
 from ..window.families import Family
 from ..window.layout import Cut, is_range
 from ..window.refutation import propose, refuted
-from .bounds import mode_bounds, within_limits
+from .bounds import Part, mode_bounds, within_limits
 from .gains import Gains
 
 # The most passes of the search, on a whole window and on one sample.
@@ -64,7 +64,8 @@ def judge(gains: Gains, cut: Cut, banned: Array) -> Judgement:
         for limits in bank.limits
     ):
         # A limit with one side is no row, so the bounds are held against it.
-        found = mode_bounds(gains, cut, np.zeros(len(cut.staged), int), ~dead[:-1])
+        columns = np.arange(len(cut.staged))
+        found = mode_bounds(gains, [Part(columns, cut)], 0 * columns, ~dead[:-1])
         for lower, upper in within_limits(gains, found):
             dead[:-1] |= (lower > upper).any(axis=1)
     dead[-1] |= dead[:-1][bank.plain].any(axis=0)
@@ -99,12 +100,7 @@ def _refute(family: Family, cut: Cut, wanted: Array, passes: int) -> Array:
             doubtful = propose(windows, filled.data.take(shared), passes)[0]
             pairs[:, np.delete(shared, doubtful)] = False
         members, places = np.nonzero(pairs)
-        stage = filled.windows.stage
-        width = max(
-            stage.rows * (1 if stage.noise.diagonal else stage.rows),
-            2 * stage.unknowns**2,
-        )
-        size = max(_BATCH // (len(filled.varying) * width), 1)
+        size = max(_BATCH // (len(filled.varying) * filled.windows.stage.width), 1)
         for first in range(0, len(members), size):
             some, at = members[first : first + size], places[first : first + size]
             windows = filled.trusting(family.trusted[some], at)

@@ -38,6 +38,7 @@ class HorizonEngine:
         """Return the run that a vector stands for."""
         return self.start(np.zeros(self._design.gains.bank.nstates)).unpacked(vector)
 
+    @np.errstate(all="ignore")
     def half_widths(self, q: int) -> Array:
         """Return the half-widths that the states settle at if one mode survives."""
         bank, settings, mode = (
@@ -90,9 +91,13 @@ class HorizonEngine:
         self, initial_state: Array, samples: Samples, verdict: Verdict, k: int
     ) -> Explanations:
         """Return the window from which sample k was estimated."""
-        (sets,) = self.replay(initial_state, samples, verdict, slice(k, k + 1))
+        settings = self._design.settings
+        tape = Tape.of(0, samples, verdict.states, verdict.findings.violated)
+        end = tape.window_ends(np.array([k]), settings.lag, len(tape.violated) - 1)
+        with np.errstate(all="ignore"):
+            cut = tape.cut(end, settings, initial_state)
         families = self._design.gains.bank.families
-        return Explanations(families=families, cut=sets.cut, age=int(sets.ages[0]))
+        return Explanations(families=families, cut=cut, age=int(end[0] - k))
 
     def _replay(
         self,
@@ -106,19 +111,16 @@ class HorizonEngine:
         tape = Tape.of(0, samples, verdict.states, verdict.findings.violated)
         numbers = np.arange(len(tape.violated))[wanted]
         # With holes, each window has multipliers of its own.
-        each = sum(
-            entry.certificate.multipliers.size
-            for entry in gains.steady.entries.values()
-        )
+        each = sum(entry.certificate.multipliers.size for entry in gains.steady.entries)
         size = max(_BLOCK_NUMBERS // each, settings.memory)
         for first in range(0, len(numbers), size):
             some = numbers[first : first + size]
             ends = tape.window_ends(some, settings.lag, len(tape.violated) - 1)
             with np.errstate(all="ignore"):
-                cut = tape.cut(ends, settings, estimate)
+                parts = tape.cuts(ends, settings, estimate, gains.steady)
             yield WindowSets(
                 gains=gains,
-                cut=cut,
+                parts=parts,
                 samples=some,
                 ages=ends - some,
                 alive=alive[:, ends],
@@ -147,7 +149,7 @@ def design_horizon(
         steady = design_steady(bank, settings, workers=workers, progress=progress)
         design = Design(
             settings=settings,
-            gains=Gains(bank, settings.memory, steady),
+            gains=Gains(bank, steady),
             naming=naming,
             slots=Slots.of(bank.places.channel, len(bank.direct)),
             open_loop=OpenLoop(A=plant.A.copy(), B=plant.B.copy()),

@@ -75,7 +75,7 @@ class HorizonRun:
     @property
     def block(self) -> int:
         """The most samples whose priors are all known already."""
-        return self.design.settings.memory - self.design.settings.lag
+        return self.design.gains.steady.span - self.design.settings.lag
 
     @property
     def violated(self) -> bool:
@@ -194,7 +194,7 @@ class HorizonRun:
         ends = tape.window_ends(samples, settings.lag, last)
         sets = WindowSets(
             gains=design.gains,
-            cut=tape.cut(ends, settings, self.estimate),
+            parts=tape.cuts(ends, settings, self.estimate, design.gains.steady),
             samples=samples,
             ages=ends - samples,
             alive=notes.alive[:-1, ends - tape.first],

@@ -9,8 +9,7 @@ import numpy as np
 from ..arrays import EPS, Array
 from ..results.fusion import hull, known
 from ..results.verdict import Interval
-from ..window.layout import Cut
-from .bounds import ModeBounds, function_bounds, mode_bounds, within_limits
+from .bounds import ModeBounds, Part, function_bounds, mode_bounds, within_limits
 from .gains import Gains
 
 
@@ -19,7 +18,7 @@ class WindowSets:
     """A `ModeSets` in which each sample has a window that ends `ages` later."""
 
     gains: Gains
-    cut: Cut
+    parts: list[Part]
     samples: Array
     ages: Array
     alive: Array
@@ -33,7 +32,7 @@ class WindowSets:
     @np.errstate(all="ignore")
     def bounds(self) -> ModeBounds:
         """Each mode's bounds on the state, and on its own channels."""
-        found = mode_bounds(self.gains, self.cut, self.ages, self.alive)
+        found = mode_bounds(self.gains, self.parts, self.ages, self.alive)
         limited = within_limits(self.gains, found)
         # A set that a limit empties is a false mode's, so any bounds will do for it.
         return ModeBounds._make(
@@ -52,7 +51,7 @@ class WindowSets:
     @np.errstate(all="ignore")
     def interval(self, C: Array) -> Interval:
         """Return bounds on ``C @ x`` over the survivors."""
-        own = function_bounds(self.gains, self.cut, self.ages, self.alive, C)
+        own = function_bounds(self.gains, self.parts, self.ages, self.alive, C)
         boxed = _image(C, self.boxes())
         both = known(
             np.maximum(own.lower, boxed.lower), np.minimum(own.upper, boxed.upper)

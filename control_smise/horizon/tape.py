@@ -7,6 +7,8 @@ import numpy as np
 from ..arrays import Array
 from ..results.verdict import Interval, Samples
 from ..window.layout import Cut
+from .bounds import Part
+from .gains import Steady
 from .settings import Settings
 
 
@@ -54,6 +56,29 @@ class Tape(NamedTuple):
         broken = self.first + np.flatnonzero(self.violated)
         following = np.append(broken, ends.max() + 1)[np.searchsorted(broken, samples)]
         return np.maximum(np.minimum(ends, following - 1), samples)
+
+    def cuts(
+        self, ends: Array, settings: Settings, estimate: Array, steady: Steady
+    ) -> list[Part]:
+        """Return the windows to take bounds from: short ones, where that costs little.
+
+        That is where a short window holds all there is, or has a prior as usual.
+        """
+        short = np.zeros(len(ends), bool)
+        if steady.span < settings.memory:
+            before, start = ends - steady.span, self.start[ends - self.first]
+            places = np.maximum(before - self.first, 0)
+            widths = (self.upper[:, places] - self.lower[:, places]).T / 2
+            short = (before < start) | (widths <= steady.widest).all(axis=1)
+        spans = {steady.span: short, settings.memory: ~short}
+        return [
+            Part(
+                columns=np.flatnonzero(chosen),
+                cut=self.cut(ends[chosen], settings._replace(memory=span), estimate),
+            )
+            for span, chosen in spans.items()
+            if chosen.any()
+        ]
 
     def cut(self, ends: Array, settings: Settings, estimate: Array) -> Cut:
         """Return the windows that end at these samples, given the initial estimate."""

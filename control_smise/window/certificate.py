@@ -68,35 +68,34 @@ def certify(
     sizes, wanted = np.abs(multipliers), targets.unknowns
     gamma, summing = _roundings(stage, len(varying))
 
-    terms = stage.adjoint(sizes, np.abs(stage.matrix)) + np.abs(wanted)
-    missed = np.abs(stage.adjoint(multipliers) - wanted)
-    unseen = windows.unseen()
-    scales = np.where(unseen | windows.absent, 0, 1 / np.sqrt(footing.normal.diagonal))
+    terms = stage.sizes.adjoint(sizes) + np.abs(wanted)
+    missed = np.abs(stage.O.adjoint(multipliers) - wanted)
+    unseen, scales = windows.unseen, footing.column_scales
     # Once for δ, and once for the rounding of ρ itself.
     slack = missed + 2 * gamma * terms + LOST_SQUARE
     rounding = _norm(slack * scales) * footing.gain
-    weights = footing.row_weights
-    row_scales = np.where(windows.present, 1 / np.sqrt(weights), 0)
-    rounding += (gamma + summing) * _norm(sizes * row_scales)
+    rounding += (gamma + summing) * _norm(sizes * footing.row_scales)
 
-    used = stage.adjoint(targets.own_rows(windows), stage.pattern) + (wanted != 0)
-    leaning = ((used > 0) & unseen & ~windows.absent).any(axis=(-2, -1))
+    leaning = np.zeros(rounding.shape, bool)
+    if (free := unseen & ~windows.absent).any():
+        used = stage.pattern.adjoint(targets.own_rows(windows)) + (wanted != 0)
+        leaning |= ((used > 0) & free).any(axis=(-2, -1))
     if footing.hidden.any():
         on_hidden = _norm(missed * scales * footing.hidden)
         leaning |= footing.hidden.any(axis=(-2, -1)) & ~(
             on_hidden <= ROUND_OFF * _norm(terms * scales)
         )
-    noise = windows.support(multipliers * ~varying)
+    noise = windows.rescaled(windows.scale * ~varying).support(multipliers)
     leaning |= ~np.isfinite(noise + rounding)
 
-    flat = np.where(leaning[..., None, None], 0, multipliers)
-    flat = np.ascontiguousarray(flat.reshape(*leaning.shape, -1).swapaxes(0, 1))
+    flat = multipliers.reshape(*leaning.shape, -1).swapaxes(0, 1).copy()
+    flat[leaning.T] = 0
     return Certificate(
         multipliers=flat,
         noise=np.where(leaning, np.inf, noise).T,
         varying=np.abs(flat[..., varying.ravel()]),
         rounding=np.where(leaning, 0, rounding).T,
-        row_weights=weights.reshape(len(windows), -1),
+        row_weights=footing.row_weights.reshape(len(windows), -1),
         own=targets.own.T,
     )
 

@@ -18,6 +18,8 @@ from .structure import determined_rows
 
 # The least σ² at which a few refinements still give multipliers to full precision.
 _LEAST = 1e-11
+# A σ² that most windows have, and that leaves the allowance for rounding small.
+_MODEST = 1e-4
 # Rounds of loosening rows: before a rank is decided, and after. Each gains about 1e3.
 _TRIAL_ROUNDS, _ROUNDS = 5, 100
 
@@ -39,23 +41,37 @@ class Footing:
         """The normal equations with weights 1 / t², which are well conditioned."""
         return _normal(self.windows, self.floors, self.hidden)
 
-    @property
+    @functools.cached_property
     def row_weights(self) -> Array:
         """1 / t² for the rows that are present, and 0 for the others."""
         return _weights(self.windows, self.floors)
 
-    @property
+    @functools.cached_property
+    def row_scales(self) -> Array:
+        """t for the rows that are present, and 0 for the others."""
+        return np.where(self.windows.present, 1 / np.sqrt(self.row_weights), 0)
+
+    @functools.cached_property
+    def column_scales(self) -> Array:
+        """c for the unknowns that are in some row and not known to be 0; else 0."""
+        idle = self.windows.unseen | self.windows.absent
+        return np.where(idle, 0, 1 / np.sqrt(self.normal.diagonal))
+
+    @functools.cached_property
     def pinned(self) -> Array:
         """The unknowns that a solve holds at 0."""
         return _pinned(self.windows, self.hidden)
 
 
-def find_footing(windows: Windows) -> Footing:
-    """Choose the scales, remove what no row determines, and prove σ for the rest."""
+def find_footing(windows: Windows, hurried: bool = False) -> Footing:
+    """Choose the scales, remove what no row determines, and prove σ for the rest.
+
+    If `hurried`, a modest σ is tried before any is estimated.
+    """
     floors = np.broadcast_to(windows.stage.floors, windows.scale.shape).copy()
     hidden = np.zeros(windows.absent.shape, bool)
     normal = _normal(windows, floors, hidden)
-    least = _proven_least(normal, _pinned(windows, hidden))
+    least = _proven_least(normal, _pinned(windows, hidden), hurried)
     weak = np.flatnonzero(least == 0)
     if weak.size:
         present = windows.present.copy()
@@ -81,7 +97,7 @@ def _weights(windows: Windows, floors: Array) -> Array:
 
 
 def _pinned(windows: Windows, hidden: Array) -> Array:
-    return hidden | windows.absent | windows.unseen()
+    return hidden | windows.absent | windows.unseen
 
 
 def _normal(windows: Windows, floors: Array, hidden: Array) -> Normal:
@@ -103,18 +119,24 @@ def _needed(stage: Stage) -> float:
     return max(_LEAST, 2 * factor_rounding(stage.depth, stage.unknowns))
 
 
-def _proven_least(normal: Normal, pinned: Array) -> Array:
+def _proven_least(normal: Normal, pinned: Array, hurried: bool = False) -> Array:
     """Return a proven lower bound on each window's σ², or 0 if it is too small."""
-    stage, estimate = normal.stage, np.minimum(_weakest(normal)[0], 1)
-    least = np.zeros(len(estimate))
+    stage, least = normal.stage, np.zeros(len(pinned))
     # The bound on rounding is a relative one, and does not hold near underflow.
     sound = (pinned | (normal.diagonal > LARGEST_SCALE**-2)).all(axis=(1, 2))
-    for share in (1 / 4, 1 / 64):
-        shift = share * estimate
+
+    def attempt(shift: Array) -> None:
         trial = np.flatnonzero(sound & (least == 0) & (shift >= _needed(stage)))
         if trial.size:
             proved = trial[normal.exceeds(shift[trial], trial)]
             least[proved] = shift[proved] - factor_rounding(stage.depth, stage.unknowns)
+
+    if hurried:
+        attempt(np.full(len(least), _MODEST))
+    if not least.all():
+        estimate = np.minimum(_weakest(normal)[0], 1)
+        attempt(estimate / 4)
+        attempt(estimate / 64)
     return least
 
 
@@ -147,7 +169,7 @@ def _loosen(
         spread = np.sqrt(np.square(normal.scatter(4)).mean(axis=0))[still]
         weak = weak[still]
         share = min(STIFFEST * 1.5**count, 1e-2)
-        raised = share * stage.apply(spread, np.abs(stage.matrix))
+        raised = share * stage.sizes.apply(spread)
         floors[weak] = np.fmin(np.fmax(floors[weak], raised), LARGEST_SCALE)
     return floors, least
 

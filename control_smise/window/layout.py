@@ -83,6 +83,13 @@ class Filled(NamedTuple):
     """The sensor of each of a stage's rows, or -1."""
     varying: Array
     """The rows of a window whose scale comes from the record."""
+    prior_rows: slice
+
+    def has_holes(self, place: int) -> bool:
+        """Say whether a window is of a kind that seldom comes again."""
+        readings = self.windows.present[place][:, self.sensor >= 0]
+        later = readings[readings.any(axis=1).argmax() :]
+        return self.extras.accuracy or self.extras.lost_inputs or not later.all()
 
     def trusting(self, trusted: Array, which: Array) -> Windows:
         """Return the windows at `which`, each with its own row of `trusted` sensors."""
@@ -220,6 +227,7 @@ class Layout:
             ),
             sensor=sensor,
             varying=varying,
+            prior_rows=slice(n + l, 2 * n + l),
         )
 
     def _stage(self, extras: Extras) -> Stage:

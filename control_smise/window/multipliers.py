@@ -18,7 +18,7 @@ _FIRST_SHARE, _LEAST_SHARE = 3e-3, 1e-4
 # The same for weights that several targets share.
 _COMMON_SHARE = 0.03
 # Refinement stops once ρ is this small against λ, both in the footing's scales.
-_REFINEMENTS, _PRECISION = 5, 32 * EPS
+_REFINEMENTS, _PRECISION = 5, 256 * EPS
 
 
 class Targets(NamedTuple):
@@ -61,7 +61,7 @@ def find_multipliers(
         weigh = weights(windows, 1 / shares, footing.floors)
         kept = start * windows.present + own
         mended = Normal(windows.stage, weigh, footing.pinned).multipliers(
-            wanted - windows.stage.adjoint(kept)
+            wanted - windows.stage.O.adjoint(kept)
         )
         first = refined(footing, kept + mended, wanted)
     if not passes:
@@ -74,15 +74,12 @@ def find_multipliers(
 def refined(footing: Footing, multipliers: Array, wanted: Array | float) -> Array:
     """Move multipliers the least way that makes Oᵀλ = a, down to rounding."""
     stage, normal = footing.windows.stage, footing.normal
-    sizes = np.where(footing.pinned, 0, 1 / np.sqrt(normal.diagonal))
-    # Each λ stops by its own measure, so that it does not depend on the others.
-    roots = np.sqrt(footing.row_weights)
-    scales = np.divide(1, roots, np.zeros_like(roots), where=roots > 0)
+    sizes = footing.column_scales * ~footing.hidden
     for _ in range(_REFINEMENTS):
-        left = wanted - stage.adjoint(multipliers)
-        moving = ~(
-            squares(left * sizes) <= _PRECISION**2 * squares(multipliers * scales)
-        )
+        # Each λ stops by its own measure, so that it does not depend on the others.
+        left = wanted - stage.O.adjoint(multipliers)
+        enough = _PRECISION**2 * squares(multipliers * footing.row_scales)
+        moving = ~(squares(left * sizes) <= enough)
         if not moving.any():
             break
         multipliers = multipliers + normal.multipliers(left * moving[..., None, None])
@@ -110,7 +107,7 @@ def _reweighted(
             # The other sensors tell of a distrusted one's noise.
             found = own - weigh((weigh.covariance @ own[..., None])[..., 0])
         found = found + Normal(stage, weigh, pinned).multipliers(
-            wanted - stage.adjoint(found)
+            wanted - stage.O.adjoint(found)
         )
     return found.reshape(start.shape)
 

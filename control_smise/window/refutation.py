@@ -34,7 +34,7 @@ def refuted(windows: Windows, data: Data, passes: int) -> Array:
 def propose(windows: Windows, data: Data, passes: int) -> tuple[Array, Array]:
     """Return the windows that seem to have no explanation, and a μ for each."""
     stage = windows.stage
-    floors, pinned = stage.floors, windows.absent | windows.unseen()
+    floors, pinned = stage.floors, windows.absent | windows.unseen
     residuals = data.values * windows.present
     # In units of the largest value, which only matters if that is near overflow.
     unit = _shrinkage(np.abs(residuals))

@@ -86,6 +86,29 @@ class Noise:
         return np.sqrt(sums, out=sums)
 
 
+class Operator:
+    """O, or a matrix of its shape, applied to whole windows."""
+
+    def __init__(self, matrix: Array) -> None:
+        before, now = np.split(matrix, 2, axis=1)
+        # The rows that look back come first.
+        self._linking = np.flatnonzero(before.any(axis=1)).max(initial=-1) + 1
+        self._before, self._now = before[: self._linking].copy(), now.copy()
+
+    def apply(self, unknowns: Array) -> Array:
+        """Return O θ."""
+        rows = times(unknowns, self._now.T)
+        rows[..., 1:, : self._linking] += times(unknowns, self._before.T)[..., :-1, :]
+        return rows
+
+    def adjoint(self, multipliers: Array) -> Array:
+        """Return Oᵀλ."""
+        result = times(multipliers, self._now)
+        back = times(multipliers[..., : self._linking], self._before)
+        result[..., :-1, :] += back[..., 1:, :]
+        return result
+
+
 class Stage:
     """The rows that every stage of a window may have."""
 
@@ -102,9 +125,16 @@ class Stage:
         self.terms = terms
         """The most terms that the plant adds up in one row."""
         self.rows, self.unknowns = len(matrix), len(units)
-        self.pattern = (matrix != 0).astype(float)
-        self.depth = int(self.pattern.reshape(-1, len(units)).sum(axis=0).max())
+        self.O, self.sizes = Operator(matrix), Operator(np.abs(matrix))
+        self.pattern = Operator((matrix != 0).astype(float))
+        self.depth = int((matrix != 0).reshape(-1, len(units)).sum(axis=0).max())
         """The most rows that one unknown is in."""
+
+    @property
+    def width(self) -> int:
+        """The most numbers that a solve holds for one stage in one array."""
+        weights = self.rows if self.noise.diagonal else self.rows**2
+        return max(weights, 2 * self.unknowns**2)
 
     @functools.cached_property
     def floors(self) -> Array:
@@ -132,20 +162,6 @@ class Stage:
             linking=linking,
             previous=previous[linking].reshape(-1, own[0].size),
         )
-
-    def apply(self, unknowns: Array, matrix: Array | None = None) -> Array:
-        """Return O θ, with another `matrix` in the stage's place if one is given."""
-        s = self.unknowns
-        pairs = np.zeros((*unknowns.shape[:-1], 2 * s))
-        pairs[..., 1:, :s], pairs[..., s:] = unknowns[..., :-1, :], unknowns
-        return times(pairs, (self.matrix if matrix is None else matrix).T)
-
-    def adjoint(self, multipliers: Array, matrix: Array | None = None) -> Array:
-        """Return Oᵀλ, likewise."""
-        pairs = times(multipliers, self.matrix if matrix is None else matrix)
-        result = pairs[..., self.unknowns :].copy()
-        result[..., :-1, :] += pairs[..., 1:, : self.unknowns]
-        return result
 
 
 @dataclasses.dataclass(frozen=True)
@@ -180,7 +196,7 @@ class Windows:
         """Return the windows with other factors on their noise."""
         return dataclasses.replace(self, scale=scale)
 
-    @property
+    @functools.cached_property
     def reach(self) -> Array:
         """Each row's half-width."""
         return self.scale * self.stage.noise.reach
@@ -189,9 +205,10 @@ class Windows:
         """Return h(λ): the most that the noise can make of λᵀξ."""
         return self.stage.noise.norms(multipliers * self.scale).sum(axis=(-2, -1))
 
+    @functools.cached_property
     def unseen(self) -> Array:
         """Say which unknowns are in no row that is present."""
-        return self.stage.adjoint(self.present.astype(float), self.stage.pattern) == 0
+        return self.stage.pattern.adjoint(self.present.astype(float)) == 0
 
 
 @dataclasses.dataclass(frozen=True)

@@ -126,12 +126,12 @@ class Normal:
 
     def multipliers(self, right: Array) -> Array:
         """Return the λ with Oᵀλ = b that has the least variance."""
-        return self.weigh(self.stage.apply(self.solve(right)))
+        return self.weigh(self.stage.O.apply(self.solve(right)))
 
     def residuals(self, rows: Array) -> Array:
         """Return what the best θ leaves of some values of the rows."""
-        fit = self.solve(self.stage.adjoint(self.weigh(rows)))
-        return rows - self.stage.apply(fit)
+        fit = self.solve(self.stage.O.adjoint(self.weigh(rows)))
+        return rows - self.stage.O.apply(fit)
 
 
 def _cholesky(band: Array, diagonal: Array | float) -> tuple[Array, Array]:

@@ -15,7 +15,7 @@ def determined_rows(windows: Windows) -> Array:
     are in none of the rows that are kept, so their values enter no arithmetic.
     """
     stage, shape = windows.stage, windows.present.shape
-    template_row, template_column = np.nonzero(stage.pattern)
+    template_row, template_column = np.nonzero(stage.matrix)
     # The stages of all the windows are numbered through.
     place, entry = np.nonzero(windows.present.reshape(-1, stage.rows)[:, template_row])
     row = place * stage.rows + template_row[entry]
