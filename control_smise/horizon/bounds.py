@@ -77,13 +77,14 @@ def _common(bounds: Interval, limits: Interval) -> Interval:
 
 
 def _interval(centre: Array, half_width: Array) -> Interval:
-    """Return the bounds, rounded outwards; infinite if either overflowed."""
+    """Return the bounds; infinite if either overflowed.
+
+    The allowance for the rounding of λᵀY covers that of these two sums as well.
+    """
     lower, upper = centre - half_width, centre + half_width
-    finite = np.isfinite(lower) & np.isfinite(upper)
-    return Interval(
-        np.where(finite, np.nextafter(lower, -np.inf), -np.inf),
-        np.where(finite, np.nextafter(upper, np.inf), np.inf),
-    )
+    lost = ~np.isfinite(upper - lower)
+    lower[lost], upper[lost] = -np.inf, np.inf
+    return Interval(lower, upper)
 
 
 def _estimates(

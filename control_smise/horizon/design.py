@@ -7,12 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from ..results.fusion import OpenLoop, Slots
+from ..results.roster import Naming
 from ..results.verdict import Interval
 from ..window.certificate import Certificate
 from ..window.layout import Cut
 from ..workers import Workers, run_jobs
 from .bank import Bank
-from .gains import FEW_PASSES, LARGE_BANK, MOST_PASSES, Steady, pattern
+from .gains import FEW_PASSES, LARGE_BANK, MOST_PASSES, Gains, Steady, pattern
 from .settings import Settings
 from .solving import Effort, Entry, Request, pass_cost, solve
 
@@ -26,6 +28,16 @@ _JOB_MODES = 32
 _WORK = 2e6
 # How much wider a large bank's bounds may be for the sake of a shorter window.
 _SPAN_LOSS = 1.03
+
+
+class Design(NamedTuple):
+    """All of an observer that does not change in a run."""
+
+    settings: Settings
+    gains: Gains
+    naming: Naming
+    slots: Slots
+    open_loop: OpenLoop
 
 
 def check_size(

@@ -15,7 +15,7 @@ from ..window.families import Family
 from ..window.layout import Cut, is_range
 from ..window.refutation import propose, refuted
 from .bounds import Part, mode_bounds, within_limits
-from .gains import Gains
+from .gains import LARGE_BANK, Gains
 
 # The most passes of the search, on a whole window and on one sample.
 _PASSES, _PASSES_ALONE = 16, 2
@@ -50,7 +50,7 @@ def judge(gains: Gains, cut: Cut, banned: Array) -> Judgement:
     if not bank.plain.any():
         # The prior is of the modes, and says nothing of a plant that is not among them.
         own = cut._replace(prior=Interval.unbounded(cut.prior.lower.shape))
-    _test(bank.attack_free, own, ~dead[-1:], dead[-1:], alone[-1:])
+    _test_plant(bank.attack_free, own, dead[-1:], alone[-1:])
     for family in bank.families:
         rows = family.modes
         wanted = ~dead[rows] & (dead[-1] | ~bank.plain[rows, None])
@@ -72,18 +72,32 @@ def judge(gains: Gains, cut: Cut, banned: Array) -> Judgement:
     return Judgement(alive=~dead, alone=alone)
 
 
+def _test_plant(family: Family, cut: Cut, dead: Array, alone: Array) -> None:
+    """Test the attack-free plant, which on most samples takes one search."""
+    fallen = _refute(family, cut, ~dead, _PASSES)
+    # A window with no prior may be too weak for a proof that one sample gives.
+    weak = ~is_range(cut.prior).all(axis=1)
+    _test_alone(family, cut, (fallen | weak) & ~dead, dead, alone)
+    dead |= fallen
+
+
 def _test(family: Family, cut: Cut, wanted: Array, dead: Array, alone: Array) -> None:
     """Test the `wanted` pairs of a member and a window, and mark those that fall."""
-    if not wanted.any():
-        return
-    samples = cut.last()
     first = wanted & (wanted.cumsum(axis=1) == 1)
     # Under a large attack most modes fall to their first sample, which spares the rest.
-    for pairs in (first, wanted & ~first) if len(wanted) >= _SEVERAL else (wanted,):
-        found = _refute(family, samples, pairs & ~dead, _PASSES_ALONE)
+    for pairs in (first, wanted & ~first) if len(wanted) > LARGE_BANK else (wanted,):
+        _test_alone(family, cut, pairs & ~dead, dead, alone)
+    dead |= _refute(family, cut, wanted & ~dead, _PASSES)
+
+
+def _test_alone(
+    family: Family, cut: Cut, wanted: Array, dead: Array, alone: Array
+) -> None:
+    """Do the same with the last sample of each window by itself."""
+    if wanted.any():
+        found = _refute(family, cut.last(), wanted, _PASSES_ALONE)
         alone |= found & (found.cumsum(axis=1) == 1)
         dead |= np.logical_or.accumulate(found, axis=1)
-    dead |= _refute(family, cut, wanted & ~dead, _PASSES)
 
 
 def _refute(family: Family, cut: Cut, wanted: Array, passes: int) -> Array:

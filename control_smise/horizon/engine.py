@@ -12,9 +12,9 @@ from ..results.verdict import Interval, Samples, Verdict
 from ..window.exact import Explanations
 from ..workers import Workers
 from .bank import Bank
-from .design import check_size, design_steady, growing, outlook, usual_prior
+from .design import Design, check_size, design_steady, growing, outlook, usual_prior
 from .gains import Gains
-from .run import Design, HorizonRun
+from .run import HorizonRun
 from .sets import WindowSets
 from .settings import Settings
 from .tape import Tape

@@ -2,46 +2,21 @@
 
 import dataclasses
 from collections.abc import Iterator
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
 from ..arrays import Array
 from ..results.engine import Step
-from ..results.fusion import OpenLoop, Slots, centres, findings, fuse_attacks, hull
-from ..results.roster import Naming
+from ..results.fusion import centres, hull
 from ..results.verdict import Interval, Samples, Verdict
+from .design import Design
 from .elimination import judge
-from .gains import Gains
+from .notes import Notes, any_between, note_attacks, read_findings
 from .sets import WindowSets
-from .settings import Settings
 from .tape import Tape
 
-
-class Design(NamedTuple):
-    """All of an observer that does not change in a run."""
-
-    settings: Settings
-    gains: Gains
-    naming: Naming
-    slots: Slots
-    open_loop: OpenLoop
-
-
-class Notes(NamedTuple):
-    """What was found at the samples of a tape, beside the state's box."""
-
-    alive: Array
-    alone: Array
-    """As in a `Judgement`."""
-    proved: Array
-    """For each channel, whether an attack on it is proved to reach the sample."""
-    direct_lower: Array
-    direct_upper: Array
-    """The bounds on the attack at the sample, which the next one reports."""
-
-
-Part = TypeVar("Part", Tape, Notes)
+Record = TypeVar("Record", Tape, Notes)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -75,7 +50,7 @@ class HorizonRun:
     @property
     def block(self) -> int:
         """The most samples whose priors are all known already."""
-        return self.design.gains.steady.span - self.design.settings.lag
+        return self.design.settings.memory - self.design.settings.lag
 
     @property
     def violated(self) -> bool:
@@ -176,7 +151,7 @@ class HorizonRun:
             found = judge(
                 self.design.gains,
                 tape.cut(part, settings, self.estimate),
-                banned=_any_between(notes.alone, oldest, places),
+                banned=any_between(notes.alone, oldest, places),
             )
             broken = np.asarray(~found.alive[:-1].any(axis=0))
             count = broken.argmax() + 1 if broken.any() else len(part)
@@ -189,112 +164,77 @@ class HorizonRun:
         self, tape: Tape, notes: Notes, samples: Array, last: Array | int
     ) -> tuple[Verdict, WindowSets]:
         """Fuse the modes' sets at some samples, from the record up to the `last`."""
-        design, settings = self.design, self.design.settings
-        bank, slots, places = design.gains.bank, design.slots, samples - tape.first
+        design, settings, places = (
+            self.design,
+            self.design.settings,
+            samples - tape.first,
+        )
         ends = tape.window_ends(samples, settings.lag, last)
-        sets = WindowSets(
-            gains=design.gains,
-            parts=tape.cuts(ends, settings, self.estimate, design.gains.steady),
-            samples=samples,
-            ages=ends - samples,
-            alive=notes.alive[:-1, ends - tape.first],
-        )
-        states = hull(sets.boxes(), sets.alive)
-        tape.lower[:, places], tape.upper[:, places] = states
-
-        lower, upper = (side[slots.rows, slots.columns] for side in sets.bounds.attacks)
-        proved = (lower > 0) | (upper < 0)
-        overflowed = np.isinf(tape.outputs[:, places])
-        if overflowed.any():
-            only = bank.unlimited & (bank.unlimited.sum(axis=1, keepdims=True) == 1)
-            proved |= only[slots.rows, slots.columns] @ overflowed
-        count = sets.alive.sum(axis=0)
-        agreeing = slots.reduce(np.add, proved & sets.alive[slots.rows], 0.0)
-        notes.proved[:, places] = (agreeing == count) & (count > 0)
-        fused = fuse_attacks(
-            design.naming, slots, Interval(lower, upper), proved, sets.alive
-        )
-        notes.direct_lower[:, places], notes.direct_upper[:, places] = fused.bounds
-        direct = bank.direct[:, None]
-        start, alive = tape.start[places], notes.alive[:-1, places]
-        known = (samples > start) & alive.any(axis=0)
-        attacks = Interval(
-            np.where(
-                known,
-                np.where(direct, notes.direct_lower[:, places - 1], fused.bounds.lower),
-                -np.inf,
-            ),
-            np.where(
-                known,
-                np.where(direct, notes.direct_upper[:, places - 1], fused.bounds.upper),
-                np.inf,
-            ),
-        )
-
-        oldest = np.maximum(samples - settings.memory + 1, start)
-        having = slots.reduce(np.add, alive[slots.rows], 0.0) == alive.sum(axis=0)
-        named = design.naming.nameable[:, None] & having
-        named |= _any_between(notes.proved, oldest - tape.first, places)
-        centre = centres(states)
+        sets = self._bound(tape, samples, ends, notes.alive[:-1, ends - tape.first])
+        states = Interval(tape.lower[:, places], tape.upper[:, places])
         if not samples[0]:
-            first = samples == 0
-            centre[:, first] = np.where(
-                np.isnan(centre[:, first]), self.estimate[:, None], centre[:, first]
-            )
-        design.open_loop.fill(centre, self.centre, tape.inputs[:, places - 1])
-        since = (
-            start if settings.carry else np.maximum(ends - settings.memory + 1, start)
+            # Under a lag sample 0 comes several times, and the tape has the last.
+            states = hull(sets.boxes(), sets.alive)
+        centre = centres(states)
+        np.copyto(
+            centre, self.estimate[:, None], where=np.isnan(centre) & (samples == 0)
         )
+        design.open_loop.fill(centre, self.centre, tape.inputs[:, places - 1])
+        since = tape.start[places]
         verdict = Verdict(
             samples=samples,
             centre=centre,
             states=states,
-            attacks=attacks,
-            findings=findings(
-                design.naming,
-                alive,
-                named & alive.any(axis=0),
-                refuted=~notes.alive[-1, places],
-                covered=bool(bank.plain.any()),
-            ),
-            since=since,
+            attacks=note_attacks(design, tape, notes, sets),
+            findings=read_findings(design, tape, notes, samples),
+            since=since
+            if settings.carry
+            else np.maximum(ends - settings.memory + 1, since),
         )
         return verdict, sets
+
+    def _bound(
+        self, tape: Tape, samples: Array, ends: Array, alive: Array
+    ) -> WindowSets:
+        """Find the modes' sets, and put their box on the tape for later priors."""
+        gains, settings = self.design.gains, self.design.settings
+        size, pieces = gains.steady.span - settings.lag, []
+        for first in range(0, len(samples), size):
+            some = slice(first, first + size)
+            sets = WindowSets(
+                gains=gains,
+                parts=tape.cuts(ends[some], settings, self.estimate, gains.steady),
+                samples=samples[some],
+                ages=(ends - samples)[some],
+                alive=alive[:, some],
+            )
+            places = samples[some] - tape.first
+            tape.lower[:, places], tape.upper[:, places] = hull(
+                sets.boxes(), sets.alive
+            )
+            pieces.append(sets)
+        return WindowSets.joined(pieces)
 
 
 def _blank(design: Design, first: int, samples: Samples) -> tuple[Tape, Notes]:
     """Return the tape and the notes of samples of which nothing is known yet."""
     bank, count = design.gains.bank, samples.outputs.shape[1]
     states = Interval.unbounded((bank.nstates, count))
-    attacks = Interval.unbounded((len(bank.direct), count))
-    notes = Notes(
-        alive=np.ones((bank.nmodes + 1, count), bool),
-        alone=np.zeros((bank.nmodes + 1, count), bool),
-        proved=np.zeros(attacks.lower.shape, bool),
-        direct_lower=attacks.lower,
-        direct_upper=attacks.upper,
+    return Tape.of(first, samples, states, np.zeros(count, bool)), Notes.blank(
+        bank, count
     )
-    return Tape.of(first, samples, states, np.zeros(count, bool)), notes
 
 
-def _joined(earlier: Part, later: Part) -> Part:
+def _joined(earlier: Record, later: Record) -> Record:
     return type(earlier)._make(
         np.concatenate([old, new], axis=-1) if isinstance(old, np.ndarray) else old
         for old, new in zip(earlier, later, strict=True)
     )
 
 
-def _after(part: Part, count: int) -> Part:
+def _after(part: Record, count: int) -> Record:
     """Return a copy without the first samples."""
     return type(part)._make(
         field[..., count:].copy() if isinstance(field, np.ndarray) else field
         for field in part
     )
-
-
-def _any_between(flags: Array, firsts: Array, lasts: Array) -> Array:
-    """Say for each row and each range of columns, ends included, whether any is set."""
-    if not flags.any():
-        return np.zeros((len(flags), len(firsts)), bool)
-    counts = flags.cumsum(axis=1)
-    return np.asarray(counts[:, lasts] - counts[:, firsts] + flags[:, firsts] > 0)

@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -22,6 +22,29 @@ class WindowSets:
     samples: Array
     ages: Array
     alive: Array
+
+    @classmethod
+    def joined(cls, pieces: Sequence["WindowSets"]) -> "WindowSets":
+        """Return the sets of consecutive pieces, whose bounds are not found again."""
+        if len(pieces) == 1:
+            return pieces[0]
+        offsets = np.cumsum([0, *(len(piece.samples) for piece in pieces)])
+        sets = cls(
+            gains=pieces[0].gains,
+            parts=[
+                Part(columns=part.columns + offset, cut=part.cut)
+                for piece, offset in zip(pieces, offsets, strict=False)
+                for part in piece.parts
+            ],
+            samples=np.concatenate([piece.samples for piece in pieces]),
+            ages=np.concatenate([piece.ages for piece in pieces]),
+            alive=np.hstack([piece.alive for piece in pieces]),
+        )
+        vars(sets)["bounds"] = ModeBounds._make(
+            Interval._make(np.concatenate(intervals, axis=-1))
+            for intervals in zip(*(piece.bounds for piece in pieces), strict=True)
+        )
+        return sets
 
     @property
     def modes(self) -> Array:
