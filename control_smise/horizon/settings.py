@@ -5,8 +5,6 @@ from typing import NamedTuple
 from ..results.verdict import Interval
 from ..window.layout import InitialError
 
-__all__ = ["InitialError", "Settings"]
-
 
 class Settings(NamedTuple):
     """The options of `smise_observer` that shape the window."""

@@ -8,10 +8,10 @@ import numpy as np
 from control import ControlDimension
 
 from ..arrays import real_array
-from ..horizon.settings import InitialError
 from ..labels import names_of, read_vector
 from ..results.verdict import Interval
 from ..sets import BoundedSet, as_set
+from ..window.layout import InitialError
 
 
 def read_limits(value: Any, labels: Sequence[str], name: str) -> Interval:
