@@ -62,6 +62,19 @@ def test_stamps_are_kept(form):
 @pytest.mark.parametrize("form", ["%H:%M:%S.%f", "%I:%M:%S.%f %p", "%M:%S.%f"])
 def test_a_time_of_day_runs_past_midnight(form):
     check(read(STAMPS.strftime(form)))
+    log = read(STAMPS.strftime(form)[2::-1], y=[2.5, 1.5, 0.5])
+    check(log, count=3)
+
+
+def test_a_clock_of_twelve_hours():
+    check(read(["12:59:58", "12:59:59", "1:00:00", "1:00:01"], 1), 1)
+
+
+@pytest.mark.parametrize(
+    "values", [[20, 21, 20, 23], [20.1, 20.3, 20.2, 20.4], [7] * 4]
+)
+def test_a_temperature_is_not_the_time(values):
+    check(read(values, 1, header="T"), 1)
 
 
 @pytest.mark.parametrize(("dt", "last"), [(60, "10:02:00"), (1, "00:10:02")])
@@ -80,6 +93,12 @@ def test_the_stamps_of_pandas(stamps):
         log = cs.read_log(form, plant())
         check(log)
         assert list(log.index) == list(stamps)
+
+
+def test_a_column_for_each_part_of_a_stamp():
+    rows = [f"{x:%Y,%m,%d,%H,%M,%S.%f},{k}.5,1\n" for k, x in enumerate(STAMPS)]
+    text = io.StringIO("Year,Month,Day,Hour,Minute,Second,y,u\n" + "".join(rows))
+    assert list(cs.read_log(text, plant()).index) == list(STAMPS)
 
 
 def test_a_date_beside_a_time():
@@ -213,7 +232,9 @@ def test_gaps_repeats_and_jitter():
 def test_heavy_jitter_loses_no_row(seed):
     jitter = np.random.default_rng(seed).uniform(-0.3, 0.3, 300)
     with pytest.warns(UserWarning, match="Moved"):
-        check(read(np.arange(300) + jitter, 1), 1, 300)
+        log = read(np.arange(300) + jitter, 1)
+    check(log, 1, 300)
+    assert log["time"][0] == 0
 
 
 def test_a_log_at_another_rate():
@@ -278,6 +299,9 @@ def test_a_row_for_each_device():
     log = cs.read_log(io.StringIO(DEVICES), sys, by="device", columns=columns)
     expected = [[0, 10, nan, 1], [5, 11, 21, 2], [10, 12, 22, 3], [15, 13, nan, 4]]
     assert_array_equal(log, expected)
+    text = "time,id,v,u\n0,a,1,5\n0,b,2,5\n5,a,3,6\n5,b,4,6\n"
+    log = cs.read_log(io.StringIO(text), sys, by="id", columns={"a": "v", "b": "v"})
+    assert_array_equal(log, [[0, 1, 2, 5], [5, 3, 4, 6]])
     with pytest.raises(ValueError, match="no row has 8 in column 'device'; found 'A'"):
         columns["b"] = ("value", 8)
         cs.read_log(io.StringIO(DEVICES), sys, by="device", columns=columns)

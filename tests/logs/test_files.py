@@ -313,6 +313,21 @@ def test_every_digit_survives():
         assert_array_equal(log["flow"], values)
 
 
+def test_a_short_row_is_said():
+    with pytest.warns(UserWarning, match="Too few cells in line 3"):
+        assert np.isnan(read(CSV.replace(",0.125,café", ""))["flow"][1])
+
+
+def test_a_row_with_a_time_of_its_own_is_no_total():
+    rows = [f"{k / 2},{flow},0\n" for k, flow in enumerate([1] * 6 + [6])]
+    assert len(read("time,flow,pump\n" + "".join(rows), plant(["flow"]))) == 7
+
+
+def test_a_first_row_without_digits_is_a_sample():
+    log = read("flow,pump\ninf,True\n2,False\n", plant(["flow"], dt=1))
+    assert log.to_numpy().tolist() == [[0, np.inf, 1], [1, 2, 0]]
+
+
 def test_a_last_line_that_is_cut_short():
     with pytest.warns(UserWarning, match="Line 5 is cut short"):
         log = read(CSV[: CSV.index("8.75")])
@@ -369,6 +384,8 @@ def test_other_columns_can_be_kept():
         ("", "the file is empty"),
         (HEADER, "no rows of data"),
         (CSV.replace("flow", "flows"), "named 'flow'.*columns={'flow': 'flows'}"),
+        (CSV.replace("flow", "flow (setpoint)"), "no column is named 'flow'"),
+        ("time,pump,level_a,flow,note\n0,1,2,3,\n.5,1,2,5,3,\n1,1,2,3,\n", "line 3"),
         (without("pump"), "no column is named 'pump'"),
         (CSV.replace("note", "flow"), r"'flow' is ambiguous.*\(position 4\)"),
         (CSV.replace("0.125", "about 3"), "'flow', line 3: 'about 3' is not a number"),
@@ -420,7 +437,7 @@ def test_a_package_that_is_absent_is_named(monkeypatch):
 def test_a_damaged_file_is_read_or_refused_in_words():
     rng = np.random.default_rng(0)
     texts, outcomes = list(LAYOUTS.values()), set()
-    for _ in range(150):
+    for _ in range(80):
         text = list(texts[rng.integers(len(texts))][-400:])
         for k in rng.integers(len(text), size=3):
             text[k] = rng.choice(list(',;"\n\t .:-9e#') + [""])

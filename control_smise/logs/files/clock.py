@@ -144,6 +144,8 @@ def _read_column(
         except ValueError as error:
             errors.append(error)
             continue
+        if times.assumed and times.own and column.kind == "guess" and column.unit:
+            continue
         limit = SAME_RATE if times.strict else SAME_UNIT
         if options.unit is None and clock.misfit(options.dt) > limit:
             errors.append(_wrong_rate(clock, options.dt, times.stamps is not None))
@@ -209,13 +211,14 @@ def _arrange(
     notes, cells, dt = Notes(), rows.cells, options.dt
     _drop_untimed(column, times.values, rows, notes)
     unit = _unit_of_dt(times, options)
+    cycle = times.stamps.cycle if times.stamps and not times.stamps.dated else math.inf
     groups, offsets, repeats = [], [], 0
     local: list[Array] = []
     for group in rows.groups:
         group = group[np.isfinite(times.values[group])]
         if not group.size:
             continue
-        if is_newest_first(times.values[group]):
+        if is_newest_first(times.values[group], cycle):
             group = group[::-1]
             notes.record("The rows are newest first.")
 
@@ -224,9 +227,7 @@ def _arrange(
 
         values = times.values[group]
         repeats += (np.diff(values) == 0).sum()
-        if times.stamps is not None and not times.stamps.dated:
-            near = local[0][0] if local else values[0]
-            values = past_midnight(values, times.stamps.cycle, near)
+        values = past_midnight(values, cycle, (local[0] if local else values)[0])
         offsets.append(
             _offsets(times, group, values, dt and dt * unit, options, place, notes)
         )

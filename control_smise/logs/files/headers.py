@@ -17,6 +17,12 @@ _UNIT = re.compile(
     rf"(.+?)\s*(?:[(\[{{](.*)[)\]}}]|(?:\sin\s|[,/])\s*(\S+)|[\s_]({_PLAIN_UNITS}))",
     re.IGNORECASE,
 )
+# "Level (setpoint)" is another signal than the level.
+_NOT_A_UNIT = re.compile(
+    r"set ?point|sp|soll|ref|reference|target|cmd|command|demand|max|std|error|limit|"
+    r"status|quality|flag|valid|predicted|estimated?",
+    re.IGNORECASE,
+)
 
 
 class Header(NamedTuple):
@@ -50,7 +56,8 @@ def split_unit(name: str) -> tuple[str, str]:
     # In "y[0] (V)" the unit is the last bracket.
     match = re.fullmatch(r"(.+\[\d+\])\s*[(\[](.*)[)\]]", text) or _UNIT.fullmatch(text)
     unit = next((x for x in match.groups()[1:] if x), "") if match else ""
-    if not match or (unit.isdigit() and unit != "1") or text.endswith("[1]"):
+    numbered = (unit.isdigit() and unit != "1") or text.endswith("[1]")
+    if not match or numbered or _NOT_A_UNIT.fullmatch(unit.strip()):
         return text, ""
     return match[1], unit.strip()
 

@@ -37,15 +37,22 @@ class Placing:
         if clock.step and clock.step * SAME_RATE < self._dt:
             self.size = int(self._steps.max() + clock.step / self._dt / 2) + 1
         self._overwritten = np.zeros(len(times), bool)
-        self._used = np.zeros(len(times), bool)
+        self._start = self._find_start()
         # The row whose stamp each step takes.
         self._stamped = np.full(self.size, -1)
 
     @property
     def time(self) -> Array:
         """The time of each step."""
-        start = self._clock.times.min() if self._clock.own else 0.0
-        return start + self._dt * np.arange(self.size)
+        return self._start * self._clock.own + self._dt * np.arange(self.size)
+
+    def _find_start(self) -> float:
+        """Return the first row's time, or a multiple of dt if that is within jitter."""
+        times = self._clock.times
+        starts = times - self._dt * self._nearest
+        whole = self._dt * round(times.min() / self._dt)
+        near = abs(np.median(starts) - whole) <= min(np.ptp(starts), self._dt / 4)
+        return whole if near and self._clock.own else float(times.min())
 
     def _place(self, k: int) -> str:
         return self._cells.place(self._clock.rows[k])
@@ -104,7 +111,7 @@ class Placing:
                 "timezone=. If the logger started again, split the log there."
             )
 
-    def pick(self, rows: Array) -> Array:
+    def pick(self, rows: Array, values: Array) -> Array:
         """Return for each step the last of these rows that belongs to it, or -1."""
         slots = self._nearest[rows]
         steps = np.diff(np.unique(self._steps[rows]))
@@ -116,8 +123,10 @@ class Placing:
         last &= slots < self.size
         picked = np.full(self.size, -1)
         picked[slots[last]] = rows[last]
-        self._overwritten[rows[~last]] = True
-        self._used[rows[last]] = True
+        # A row that the next one repeats, time and value, loses nothing.
+        same = np.diff(self._steps[rows], append=np.nan) == 0
+        same[:-1] &= values[rows[:-1]] == values[rows[1:]]
+        self._overwritten[rows[~last & ~same]] = True
         self._stamped = np.where(self._stamped < 0, picked, self._stamped)
         return picked
 
@@ -147,7 +156,7 @@ class Placing:
             )
         rows = self._rows_of_steps()
         slots = np.flatnonzero(rows >= 0)
-        shifts = np.abs(self._steps[rows[slots]] - slots)
+        shifts = np.abs((clock.times[rows[slots]] - self._start) / self._dt - slots)
         if (shifts > UNMOVED).any():
             tell(
                 f"Moved {counted(int((shifts > UNMOVED).sum()), 'row')} onto the time "

@@ -11,11 +11,12 @@ from ...labels.wording import counted
 from ..stamps import STAMP_INDEX
 from . import request
 from .clock import Clock, Rows, read_clock
+from .dates import is_stamp
 from .notes import Notes
-from .numerals import Style, shown_mark
+from .numerals import Style, read_numbers, shown_mark
 from .placing import Placing
 from .readings import Reader, Readings, is_total
-from .selection import Wanted, clock_columns, select
+from .selection import ClockColumn, Wanted, clock_columns, select
 from .shaping import fresh, held, unwrapped
 from .source import decode, is_file, is_workbook, read_content, require
 from .splitting import sheet_layouts, text_layouts
@@ -158,7 +159,7 @@ def read_log(
     reader = Reader(table, cells, selection, style)
     kept = wanted.labels[model.noutputs + model.ninputs :]
     readings = reader.read(wanted.optional, kept)
-    rows = _sample_rows(cells, readings, notes)
+    rows = _sample_rows(cells, readings, clocks[:1], style, notes)
     clock = read_clock(clocks, rows, style, options) or _count_rows(
         rows, reader.has_words(), options, asked=time is False
     )
@@ -189,7 +190,13 @@ def _open(
     return find_table(text_layouts(text, sep), wanted.names)
 
 
-def _sample_rows(cells: Cells, readings: Readings, notes: Notes) -> Rows:
+def _sample_rows(
+    cells: Cells,
+    readings: Readings,
+    clocks: list[ClockColumn],
+    style: Style,
+    notes: Notes,
+) -> Rows:
     """Return the rows that may be samples: all but a last one that holds the sums."""
     signals = [x for label, x in readings.values.items() if label not in readings.texts]
     present = [~np.isnan(values) for values in signals]
@@ -197,12 +204,27 @@ def _sample_rows(cells: Cells, readings: Readings, notes: Notes) -> Rows:
     if not filled.size and not len(readings.groups[0]):
         raise ValueError("the log has no rows of data")
     groups = readings.groups
-    if filled.size and is_total([values[filled] for values in signals]):
+    if (
+        filled.size
+        and is_total([values[filled] for values in signals])
+        and not any(
+            _has_own_time(cells.columns[clock.positions[0]], filled, style)
+            for clock in clocks
+        )
+    ):
         notes.dropped([cells.place(filled[-1])], "of totals")
         groups = [group[group != filled[-1]] for group in groups]
         for flags in present:
             flags[filled[-1]] = False
     return Rows(cells=cells, groups=groups, readings=present)
+
+
+def _has_own_time(column: Any, rows: Array, style: Style) -> bool:
+    """Say whether the last of these rows has a time, other than the sum of the rest."""
+    times = read_numbers(column, style).values[rows]
+    if np.isnan(times[-1]):
+        return is_stamp(np.asarray(column, dtype=object)[rows[-1]])
+    return not np.isclose(times[-1], np.nansum(times[:-1]))
 
 
 def _count_rows(rows: Rows, words: Array, options: ClockOptions, asked: bool) -> Clock:
@@ -257,7 +279,7 @@ def _on_grid(
             rows = rows[~old]
         if label in shaping.periods:
             values[rows] = unwrapped(values[rows], shaping.periods[label])
-        picked = placing.pick(rows)
+        picked = placing.pick(rows, values)
         if label in shaping.hold and (count := (held(picked) != picked).sum()):
             notes.tell(f"Held {label!r} over {counted(count, 'step')}.")
             picked = held(picked)

@@ -146,4 +146,5 @@ def is_total(columns: list[Array]) -> bool:
         sums = np.isclose(np.nansum(above, axis=1), last, rtol=1e-5, atol=0)
     # A column with few entries may add up by chance.
     evidence = (np.nan_to_num(above[sums]) != 0).sum(axis=1)
-    return bool((sums | np.isnan(last)).all() and evidence[evidence > 2].sum() >= 6)
+    evidence = evidence[(evidence > 2) & (last[sums] != 0)]
+    return bool((sums | np.isnan(last)).all() and evidence.sum() >= 6)

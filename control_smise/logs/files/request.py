@@ -3,8 +3,6 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import control as ct
-
 from ...arrays import find_label, finite_array
 from ...labels.names import all_labels
 from ..inputs import acting_inputs
@@ -18,7 +16,7 @@ from .times import ClockOptions
 def plant_of(sys: Any) -> Any:
     """Return the discrete-time plant that `sys` is, or observes."""
     model = getattr(sys, "model", sys)
-    if not isinstance(model, ct.InputOutputSystem):
+    if not hasattr(model, "output_labels") or not hasattr(model, "dt"):
         raise TypeError(
             "sys must be the plant, a StateSpace whose labels name the columns; "
             f"found a {type(sys).__name__}"

@@ -12,6 +12,7 @@ from .dates import is_stamp
 from .headers import Finder, clock_rank, clock_unit, forms, is_counter, squash
 from .table import Table, is_value
 
+_STAMP_PARTS = ("year", "month", "day", "hour", "minute", "second")
 _VALUE_NAMES = {"value", "values", "val", "reading", "measurement", "data", "wert"}
 
 
@@ -62,7 +63,7 @@ class Selection(NamedTuple):
 
 
 class ClockColumn(NamedTuple):
-    """A column that may hold the time, or a column of dates and one of times."""
+    """A column that may hold the time, or several that each hold a part of it."""
 
     positions: tuple[int, ...]
     name: str
@@ -90,6 +91,10 @@ def select(table: Table, wanted: Wanted) -> Selection:
             sources |= {label: Source(value, key=label) for label in absent}
     if absent := [x for x in absent if x not in sources and x not in wanted.optional]:
         raise _not_found(table, absent, {x.column for x in sources.values()})
+    shared = [x.column for x in sources.values() if x.key is None]
+    for label, source in sources.items():
+        if by is not None and source.key is None and shared.count(source.column) > 1:
+            sources[label] = source._replace(key=label)
     for label, source in sources.items():
         twins = [x for x in sources if sources[x] == source and x not in wanted.columns]
         if label in twins and len(twins) > 1:
@@ -200,9 +205,15 @@ def clock_columns(table: Table, time: Any, used: Collection[int]) -> list[ClockC
         return [chosen._replace(unit="samples") if counts else chosen]
 
     spare = {i: x for i, x in enumerate(table.headers) if i not in used}
+    fields = {squash(header.name): i for i, header in spare.items()}
+    for parts in (_STAMP_PARTS, _STAMP_PARTS[3:]):
+        if all(part in fields for part in parts):
+            return [column("clock", *(fields[part] for part in parts))]
     stamps = {i: _first_stamp(_sample(table, i)) for i in spare}
     ranks = {i: clock_rank(header.name) for i, header in spare.items()}
-    clocks = [i for i in spare if ranks[i] is not None or stamps[i]]
+    # "T" or "hours" may be something else.
+    weak = [i for i in spare if ranks[i] == 2 and not _runs_one_way(_sample(table, i))]
+    clocks = [i for i in spare if stamps[i] or not (ranks[i] is None or i in weak)]
     clocks.sort(key=lambda i: 9 if ranks[i] is None else ranks[i] or 0)
     if clocks:
         dates = [i for i in clocks if _is_date(stamps[i], _sample(table, i))]
@@ -215,6 +226,14 @@ def clock_columns(table: Table, time: Any, used: Collection[int]) -> list[ClockC
     return [column("guess", i) for i in guesses] + [
         column("counter", i)._replace(unit="samples") for i in counters
     ]
+
+
+def _runs_one_way(cells: Sequence[Any]) -> bool:
+    """Say whether a column's first cells could be times, by how they rise or fall."""
+    values = np.array([number(str(cell).replace(",", ".")) for cell in cells], float)
+    values = values[np.isfinite(values)]
+    rises, falls = (values[1:] > values[:-1]).sum(), (values[1:] < values[:-1]).sum()
+    return len(values) < 2 or bool(4 * min(rises, falls) < max(rises, falls))
 
 
 def _first_stamp(cells: Sequence[Any]) -> str:

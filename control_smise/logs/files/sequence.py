@@ -13,9 +13,10 @@ HOUR = 3600.0
 Place = Callable[[int], str]
 
 
-def is_newest_first(times: Array) -> bool:
-    """Say whether most steps run backwards."""
+def is_newest_first(times: Array, cycle: float) -> bool:
+    """Say whether most steps run backwards, on a clock that repeats after `cycle`."""
     steps = np.diff(times)
+    steps = np.where(np.abs(steps) > cycle / 2, -steps, steps)
     return bool((steps < 0).sum() > (steps > 0).sum())
 
 
@@ -23,7 +24,12 @@ def past_midnight(times: Array, cycle: float, near: float) -> Array:
     """Count on where a clock starts again after `cycle`; begin close to `near`."""
     if not np.isfinite(cycle) or times.max() >= cycle:
         return times
-    turns = np.cumsum(np.diff(times, prepend=times[0]) < -cycle / 2)
+    turns = np.cumsum(np.diff(times, prepend=times[0]) < -cycle / 2).astype(float)
+    if cycle == DAY:
+        # A clock of twelve hours, without AM and PM.
+        turns[1:] += (
+            np.cumsum((times[:-1] // HOUR == 12) & (times[1:] // HOUR == 1)) / 2
+        )
     return times + cycle * (turns + np.rint((near - times[0]) / cycle))
 
 
@@ -92,7 +98,9 @@ def refine(times: Array, dt: float, place: Place, notes: Notes) -> Array:
         return times
     tick = steps.min() if steps.size else len(times) * dt
     full = round(tick / dt)
-    if full < 2 or counts.max() < 0.75 * full:
+    # One time that comes twice is a repeat, and says nothing of the digits.
+    repeat = steps.size and len(times) == len(starts) + 1
+    if full < 2 or counts.max() < 0.75 * full or repeat:
         return times
     wrong = counts > full
     wrong[1:-1] |= counts[1:-1] < full

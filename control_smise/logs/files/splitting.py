@@ -22,7 +22,8 @@ Rows = Iterator[tuple[int, Row]]
 SEPARATORS = (",", ";", "\t", "|")
 # A field between spaces: quoted, a date with its time, or a word with its unit.
 _FIELD = re.compile(
-    r'"[^"]*"|\d+[-/.]\w+[-/.]\d+ \d+:\d\S*(?: [AP]M)?|[^ \t\n]+(?: [(\[][^)\]]*[)\]])?'
+    r'"[^"]*"|\d{1,4}[-/.]\w{1,9}[-/.]\d+ \d+:\d\S*(?: [AP]M)?|'
+    r"[^ \t\n]+(?: [(\[][^)\]]{0,40}[)\]])?"
 )
 
 

@@ -4,6 +4,7 @@ import collections
 import itertools
 import operator
 import re
+import statistics
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
@@ -24,7 +25,8 @@ DAMAGED_SHARE = 0.05
 
 # A number, a date or a time, perhaps with a unit.
 _VALUE = re.compile(
-    r"""[\s"'=(\[]*(?:[-+−]?[.,]?\d(?![/%][a-z])|[a-z]{3,9}[ ,.]+(\w{3} +)?\d+,? \d)""",
+    r"""[\s"'=(\[]*(?:[-+−]?[.,]?\d(?![/%][a-z])|[a-z]{3,9}[ ,.]+(\w{3} +)?\d+,? \d)"""
+    r"|\s*([-+]?inf|true|false|on|off)\s*$",
     re.IGNORECASE,
 )
 _COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A|NV|#+$)|%|//|```)")
@@ -139,6 +141,7 @@ class FileTable:
             elif _filled(row):
                 break
         self.sample = [row for row in rows[self._first :] if _filled(row)][:SAMPLE_ROWS]
+        self._usual_width = statistics.mode([*map(len, self.sample)] or [0])
         self._heading = [] if at is None else [rows[at], *below]
         if at is None:
             self.headers = [Header("")] * max(map(len, self.sample), default=0)
@@ -191,6 +194,9 @@ class FileTable:
             if last in columns and len(lines) - 2 not in dict(short[-2:]):
                 columns[last][-1] = ""
                 notes.tell(f"Line {lines[-1]} is cut short; dropped its last cell.")
+        if cut := [f"{word} {lines[k]}" for k, size in short if size <= max(positions)]:
+            note = notes.tell if self.separator else notes.record
+            note(f"Too few cells in {listing(cut, 3)}; the last were taken as empty.")
         totals = [k for k, row in tail if any(SUMMARY.fullmatch(str(x)) for x in row)]
         return Cells(
             columns=columns,
@@ -224,7 +230,9 @@ class FileTable:
         if len(row) < width:
             return self.separator in (" ", "  ")
         if _filled(row) <= width:
-            return False
+            # A row that is longer than the others has pushed a number into a note.
+            longer = len(row) > max(width, self._usual_width)
+            return longer and width - 1 not in positions and is_value(row[width - 1])
         # Words after the last number do no harm.
         spill = row[width] if width - 1 in positions else row[width - 1]
         return is_value(spill) or is_empty(spill)

@@ -51,6 +51,10 @@ def read_times(
 ) -> list[Times]:
     """Return each way to read a column, the likeliest first."""
     parts = [cells.columns[i] for i in column.positions]
+    if len(parts) in (3, 6):
+        fields = np.transpose([read_numbers(part, style).values for part in parts])
+        form = "{:.0f}-{:.0f}-{:.0f} " * (len(parts) == 6) + "{:.0f}:{:.0f}:{:09.6f}"
+        return _from_text([form.format(*row) for row in fields], options)
     if len(parts) > 1:
         dates, *others = map(_texts, parts)
         dates = [text.removesuffix(" 00:00:00") for text in dates]
@@ -69,7 +73,9 @@ def read_times(
     # Only one decimal mark will give the plant's period.
     marks = [read_numbers(part, Style(given=mark)).values for mark in ".,"]
     ways = (x for y in marks for x in _from_numbers(y, column.unit, options))
-    return [x._replace(strict=True) for x in ways]
+    return sorted(
+        (x._replace(strict=True) for x in ways), key=lambda x: bool(x.assumed)
+    )
 
 
 def _texts(column: Any) -> list[str]:
@@ -114,7 +120,7 @@ def _from_numbers(
     values: Array, unit: str | None, options: ClockOptions
 ) -> list[Times]:
     """Return numbers in the unit that is stated, and then in those that are likely."""
-    values = np.where(np.isfinite(values), values, np.nan)
+    values = np.where(np.abs(values) < 1e30, values, np.nan)
     known = values[np.isfinite(values)]
     if not known.size:
         return [Times(values)]
