@@ -81,10 +81,5 @@ def _blank(labels: Labels, count: int) -> Verdict:
 
 
 def _arrays(verdict: Verdict) -> list[Array]:
-    return [
-        verdict.centre,
-        *verdict.states,
-        *verdict.attacks,
-        *verdict.findings,
-        verdict.since,
-    ]
+    groups = verdict.states, verdict.attacks, verdict.findings
+    return [verdict.centre, verdict.since] + [x for group in groups for x in group]

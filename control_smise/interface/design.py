@@ -43,7 +43,7 @@ class Intake(NamedTuple):
         """Return the engine's inputs, for one sample or with a column for each."""
         if not self.constants:
             return given
-        return np.concatenate([given, np.ones((self.constants, *given.shape[1:]))])
+        return np.concatenate([given, np.ones((self.constants,) + given.shape[1:])])
 
     def sample(self, y: Array, u: Array, accuracy: Array | None = None) -> Samples:
         """Return the engine's form of one sample."""

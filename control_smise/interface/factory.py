@@ -209,7 +209,7 @@ def _engine(
 
 def _direct_inputs(model: HiddenModeSystem, feedthroughs: list[Array]) -> list[str]:
     """Return the inputs that the model's D uses, or that of some mode."""
-    stacked = np.vstack([model.D, *(D[:, : model.ninputs] for D in feedthroughs)])
+    stacked = np.vstack([model.D] + [D[:, : model.ninputs] for D in feedthroughs])
     return [model.input_labels[i] for i in np.flatnonzero(stacked.any(axis=0))]
 
 
