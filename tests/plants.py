@@ -107,6 +107,13 @@ def published_file(name):
     return path
 
 
+def published_log(name):
+    path = FOLDER.parent / "logs" / name
+    if not path.exists():
+        raise SkipTest(f"the published logs are not at ../shared/logs ({name})")
+    return path
+
+
 def published_data(name):
     return json.loads(published_file(f"{name}.json").read_text())
 
