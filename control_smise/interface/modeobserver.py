@@ -18,7 +18,8 @@ class ModeObserver:
     """The matrices of one mode's observer; an entry of ``obs.observers``.
 
     Where the sensor noise is not a ball, `T1` and `T2` first weigh the sensors so
-    that it is nearly one. They are then orthonormal in those units.
+    that it is nearly one. They are then orthonormal in those units. Sensors that
+    the mode leaves out, since attacks can cancel on them, count as having no row in H.
 
     With `memory` there is no gain, and only `name` and `steady_half_widths` exist.
 

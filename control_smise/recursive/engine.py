@@ -163,7 +163,7 @@ def _seen_part(plant: Plant) -> Plant:
 
     The attack-free plant only raises the alarm, so it needs no observer of those.
     """
-    seen = plant.C.any(axis=0)
+    seen = np.asarray(plant.C.any(axis=0))
     for _ in range(len(seen)):
         seen = seen | plant.A[seen].any(axis=0)
     return plant._replace(A=plant.A * seen[:, None])

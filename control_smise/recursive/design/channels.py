@@ -56,7 +56,7 @@ class Channels(NamedTuple):
     @property
     def exposed(self) -> Array:
         """The trusted sensors on which attacks can cancel and leave their rounding."""
-        return self.feedthrough.misfit.any(axis=1)
+        return np.asarray(self.feedthrough.misfit.any(axis=1))
 
 
 def settable_sensors(G: Array, H: Array) -> Array:
@@ -97,7 +97,7 @@ def sort_channels(
     plant: Plant, trusted: Array, units: Units, structure: Structure
 ) -> Channels:
     """Replace a mode's channels by as many independent inputs as its ranks say."""
-    H, lost = plant.H * trusted[:, None], np.count_nonzero(~trusted)
+    H, lost = plant.H * trusted[:, None], int((~trusted).sum())
     n, weights = len(plant.A), units.weights
     seen = np.abs(weights @ plant.C * units.scales).max(initial=0) or 1.0
     metric = np.zeros((n + len(weights), n + len(H)))

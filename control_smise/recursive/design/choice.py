@@ -11,8 +11,8 @@ from .noise import Layout
 # The noise is summed over at most 2 to this power samples, and so many numbers.
 _DOUBLINGS = 10
 _NUMBERS = 200_000
-# A later gain must be narrower by this share, so that round-off decides nothing.
-_WORTHWHILE = 1e-3
+# A later gain must narrow the sets by this factor, so that round-off decides nothing.
+_WORTHWHILE = 0.999
 
 
 def narrowest(problem: Predictor, layout: Layout, gains: Sequence[Array]) -> Array:
@@ -25,11 +25,11 @@ def narrowest(problem: Predictor, layout: Layout, gains: Sequence[Array]) -> Arr
     if len(gains) == 1 or (least := _half_widths(problem, layout, best)) is None:
         return best
     noisy = least > 1e-9 * least.max()
-    for K in gains[1:]:
+    for K in gains[1:] if noisy.any() else ():
         widths = _half_widths(problem, layout, K)
-        if widths is not None and np.prod(widths[noisy] / least[noisy]) < (
-            1 - _WORTHWHILE
-        ) ** np.count_nonzero(noisy):
+        if widths is None:
+            continue
+        if np.prod((widths[noisy] / least[noisy]) ** (1 / noisy.sum())) < _WORTHWHILE:
             best, least = K, widths
     return best
 

@@ -28,10 +28,7 @@ def certain_amplitudes(
     `bank` holds `other` alone, and `angles` are in radians per sample. No state,
     input or output, but for the attack's own H d, is above `signal_size`.
     """
-    pairs = zip(
-        true.noise[:2] + true.plant[:4], other.noise[:2] + other.plant[:4], strict=True
-    )
-    if not all(np.array_equal(*pair) for pair in pairs):
+    if not all(map(np.array_equal, _shared(true), _shared(other))):
         raise ValueError(
             "the two modes differ in their plants or noise bounds, so no size of "
             "attack decides between them. See attack_to_residual, or simulate with "
@@ -68,6 +65,12 @@ def certain_amplitudes(
     needed = np.full(response.shape, np.inf)
     np.divide(hidden[:, None], response, needed, where=response > 0)
     return needed.min(axis=1).T
+
+
+def _shared(mode: ModeDesign) -> list[Array]:
+    """Return what two modes must have in common for an attack alone to part them."""
+    plant, noise = mode.plant, mode.noise
+    return [plant.A, plant.B, plant.C, plant.D, noise.process, noise.sensor]
 
 
 class _Envelope(NamedTuple):

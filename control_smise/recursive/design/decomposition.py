@@ -93,10 +93,20 @@ def uncancelled(C: Array, channels: Channels, gains: Gains) -> Array:
     return wanted.astype(float)
 
 
+class PaperForm(NamedTuple):
+    """The matrices of the paper's recursion that the filter itself does without."""
+
+    T1: Array
+    V1: Array
+    V2: Array
+    M1: Array
+    M2: Array
+
+
 def paper_form(
     plant: Plant, weights: Array, trusted: Array, T2: Array, residuals: int
-) -> tuple[Array, Array, Array, Array, Array]:
-    """Return T1, V1, V2, M1 and M2 of the recursion, for the mode's own channels.
+) -> PaperForm:
+    """Return the paper's matrices, for the mode's own channels.
 
     A sensor that is left out only for its rounding has no part in them.
     """
@@ -108,7 +118,8 @@ def paper_form(
     V1, V2 = Vt[:rank].T, Vt[rank:].T
     rank = len(T2) - residuals
     U, sigma, Vt = _svd(T2 @ plant.C @ plant.G @ V2, rank)
-    return T1, V1, V2, M1, Vt[:rank].T / sigma @ U[:, :rank].T
+    M2 = Vt[:rank].T / sigma @ U[:, :rank].T
+    return PaperForm(T1=T1, V1=V1, V2=V2, M1=M1, M2=M2)
 
 
 def _svd(M: Array, rank: int) -> tuple[Array, Array, Array]:

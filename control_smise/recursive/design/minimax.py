@@ -36,7 +36,8 @@ def minimax_taps(design: ModeDesign) -> Array:
     """Return taps of shape (ages, states and channels, dynamic residuals)."""
     rows, m = design.estimates.stop, design.rows.dynamic
     paths = Paths.of(design.errors.rows(slice(rows + m)), design.noise).compressed()
-    if not m or not any(M.any() for M in paths.errors[1:]):
+    _, process, before, now = paths.errors
+    if not m or not (process.any() or before.any() or now.any()):
         return np.zeros((0, rows, m))
     n = len(design.plant.A)
     problem = _Problem(paths, rows, m)

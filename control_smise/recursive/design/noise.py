@@ -59,8 +59,11 @@ class Noise(NamedTuple):
 
     def times(self, factor: float) -> "Noise":
         """Return the bounds in other units."""
-        process, sensor, initial = (factor * M for M in self[:3])
-        return Noise(process, sensor, initial, self.layout)
+        return self._replace(
+            process=factor * self.process,
+            sensor=factor * self.sensor,
+            initial=factor * self.initial,
+        )
 
 
 def common_noise(bounds: Sequence[Sequence[BoundedSet]]) -> list[Noise]:
@@ -78,7 +81,9 @@ def common_noise(bounds: Sequence[Sequence[BoundedSet]]) -> list[Noise]:
     padded = {}
     for key, sets in distinct.items():
         process, sensor, initial = map(_padded, sets, layout)
-        padded[key] = Noise(process, sensor, initial, layout)
+        padded[key] = Noise(
+            process=process, sensor=sensor, initial=initial, layout=layout
+        )
     return [padded[tuple(map(id, sets))] for sets in bounds]
 
 

@@ -118,7 +118,7 @@ def rounding_bound(
     tail: Tail,
 ) -> Rounding:
     """Carry one step's rounding, `steps` and a constant `leak`, through time."""
-    A, B, C, D = map(np.abs, plant[:4])
+    A, B, C, D = map(np.abs, (plant.A, plant.B, plant.C, plant.D))
     n = len(A)
     Ex, Ep, En, scales = steps.state, steps.before, steps.now, tail.scales
     w, v = np.abs(noise.process).sum(axis=1), np.abs(noise.sensor).sum(axis=1)
@@ -155,7 +155,7 @@ def rounding_bound(
 
 def _carried(state: Array, g: Array, loop: Array, tail: Tail, decay: float) -> Array:
     """Bound Σ |state Aeᵃ| g / decay^(a+1): what older rounding adds to each row."""
-    n, rows = len(g), state.any(axis=1)
+    n, rows = len(g), np.asarray(state.any(axis=1))
     rows[:n] = True
     step, images = state[:n] / decay, state[rows] / decay
     powers = [np.eye(n)]
