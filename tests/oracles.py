@@ -150,12 +150,7 @@ def _trajectories(A, G, C, H, bounds, samples, inflation=1.0):
     constraints = []
 
     def points(matrices, count):
-        total = 0
-        for M in matrices:
-            ball = cp.Variable((M.shape[1], count))
-            constraints.append(cp.SOC(inflation * np.ones(count), ball, axis=0))
-            total = total + (M / unit) @ ball
-        return total
+        return _points(matrices, count, unit, constraints, inflation)
 
     x = cp.Variable((n, samples))
     following = A @ x + points(sets[0], samples)
@@ -167,12 +162,72 @@ def _trajectories(A, G, C, H, bounds, samples, inflation=1.0):
     return x, y, [*constraints, initial, x[:, 1:] == following[:, :-1]], unit
 
 
-def _solve(problem):
+def _points(matrices, count, unit, constraints, inflation=1.0):
+    """Return `count` points of a set, and add what keeps them in it."""
+    total = 0
+    for M in matrices:
+        ball = cp.Variable((M.shape[1], count))
+        constraints.append(cp.SOC(inflation * np.ones(count), ball, axis=0))
+        total = total + (M / unit) @ ball
+    return total
+
+
+def _solve(problem, *allowed):
     try:
         problem.solve(solver=cp.CLARABEL)
     except cp.SolverError:
         # This steadies the factorisation; the tolerances stay as they are.
         problem.solve(solver=cp.CLARABEL, static_regularization_constant=1e-7)
-    if problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE, cp.UNBOUNDED):
+    if problem.status not in (
+        cp.OPTIMAL,
+        cp.OPTIMAL_INACCURATE,
+        cp.UNBOUNDED,
+        *allowed,
+    ):
         raise RuntimeError(f"the oracle's program is {problem.status}")
     return float(problem.value)
+
+
+class Explanations:
+    """All the trajectories that explain a record with no known input.
+
+    A reading may be NaN, which says nothing. An initial bound of None is unknown, and
+    `attack_limit` bounds the size of every channel.
+    """
+
+    def __init__(self, A, G, C, H, bounds, outputs, attack_limit=None):
+        process, sensor, initial = bounds
+        l, n = C.shape
+        samples, seen = outputs.shape[1], ~np.isnan(outputs)
+        self._unit = unit = max(
+            np.abs(M).max() for M in blocks(process, n) + blocks(sensor, l)
+        )
+        self._x = x = cp.Variable((n, samples))
+        constraints = []
+        following = A @ x + _points(blocks(process, n), samples, unit, constraints)
+        y = C @ x + _points(blocks(sensor, l), samples, unit, constraints)
+        if G.shape[1]:
+            d = cp.Variable((G.shape[1], samples))
+            following, y = following + G @ d, y + H @ d
+            if attack_limit is not None:
+                constraints.append(cp.abs(d) <= attack_limit / unit)
+        if initial is not None:
+            start = _points(blocks(initial, n), 1, unit, constraints)
+            constraints.append(x[:, :1] == start)
+        if samples > 1:
+            constraints.append(x[:, 1:] == following[:, :-1])
+        if seen.any():
+            constraints.append(y[seen] == outputs[seen] / unit)
+        self._weights = cp.Parameter(x.shape)
+        objective = cp.Maximize(cp.sum(cp.multiply(self._weights, x)))
+        self._problem = cp.Problem(objective, constraints)
+
+    def largest(self, directions=None, at=-1):
+        """Return the largest c @ x[at] for each row c; -inf if nothing explains it."""
+        found = []
+        for c in np.eye(self._x.shape[0]) if directions is None else directions:
+            weights = np.zeros(self._x.shape)
+            weights[:, at] = c
+            self._weights.value = weights
+            found.append(self._unit * _solve(self._problem, cp.INFEASIBLE))
+        return np.array(found)

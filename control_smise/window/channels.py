@@ -3,9 +3,15 @@
 from typing import NamedTuple
 
 import numpy as np
+import scipy.linalg
 from scipy.sparse import csgraph
 
+from ..analysis.structure import mode_structure
 from ..arrays import EPS, Array
+from ..models.mode import Plant
+
+# Columns that are dependent to within this can cancel further than a window can follow.
+_NEARLY = 1e-5
 
 
 class Unmixing(NamedTuple):
@@ -47,13 +53,13 @@ class Channels(NamedTuple):
     unmixing: Unmixing
 
 
-def sort_channels(G: Array, H: Array, limited: Array) -> Channels:
+def sort_channels(plant: Plant, limited: Array) -> Channels:
     """Distrust the sensors that the attack can set at will, and keep what is left.
 
     Deleting a row is always sound, so the ranks that are decided here cannot break a
     bound. A channel that is `limited` is kept, since its sensors still say something.
     """
-    count = G.shape[1]
+    G, H, count = plant.G, plant.H, len(limited)
     trusted, sensors = np.ones(len(H), bool), np.full(count, -1)
     gain, spill = np.zeros((2, count, count))
     determined = np.zeros(count, bool)
@@ -67,6 +73,8 @@ def sort_channels(G: Array, H: Array, limited: Array) -> Channels:
         if len(rows) == len(group) and (found := _inverse(block, count)) is not None:
             gain[np.ix_(group, group)], spill[np.ix_(group, group)] = found
             sensors[group], determined[group] = rows, True
+
+    trusted &= ~_exposed(plant, trusted, kept & ~limited)
 
     # A power of 2 brings each column near 1, so that its squares do not underflow.
     columns = np.vstack([G, H])[:, kept]
@@ -83,6 +91,24 @@ def sort_channels(G: Array, H: Array, limited: Array) -> Channels:
         sensors=sensors,
         unmixing=Unmixing(gain=gain, spill=spill, determined=determined | kept),
     )
+
+
+def _exposed(plant: Plant, trusted: Array, free: Array) -> Array:
+    """Return the sensors on which attacks can cancel, if the others can do without.
+
+    Nothing bounds attacks that cancel, and so nothing bounds the rounding of their sum.
+    """
+    H, none = plant.H * trusted[:, None], np.zeros(len(trusted), bool)
+    H = H[:, free & H.any(axis=0)]
+    if H.shape[1] < 2:
+        return none
+    null = scipy.linalg.null_space(_balanced(H[H.any(axis=1)]), rcond=_NEARLY)
+    exposed = np.asarray(H[:, (np.abs(null) > _NEARLY).any(axis=1)].any(axis=1))
+    spared = trusted & ~exposed
+    if not exposed.any() or not spared.any():
+        return none
+    rest = mode_structure(plant.A, plant.G, plant.C[spared], plant.H[spared])
+    return none if rest.reason else exposed
 
 
 def _groups(H: Array, chosen: Array) -> list[Array]:

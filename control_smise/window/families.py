@@ -38,8 +38,7 @@ def gather(
     limited = is_range(limits.attacks)
     summed = max(len(mode.channels) for mode in hypotheses)
     channels = [
-        sort_channels(mode.plant.G, mode.plant.H, limited[mode.channels])
-        for mode in hypotheses
+        sort_channels(mode.plant, limited[mode.channels]) for mode in hypotheses
     ]
     members: dict[tuple, list[int]] = {}
     layouts: dict[tuple, Layout] = {}
