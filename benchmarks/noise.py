@@ -129,7 +129,7 @@ def show_cost():
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--plants", type=int, default=20, help="0 for the cost alone")
+    parser.add_argument("--plants", type=int, default=10, help="0 for the cost alone")
     parser.add_argument("--shapes", nargs="+", choices=SHAPES, default=SHAPES)
     parser.add_argument("--memory", type=int, help="use the horizon observer")
     parser.add_argument("--no-cost", action="store_true", help="skip the long logs")

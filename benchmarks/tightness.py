@@ -108,7 +108,7 @@ def known_modes():
 
 def silent_response(obs, samples):
     timepts = np.arange(samples) * float(obs.model.dt)
-    return cs.smise_response(obs, timepts, np.zeros((obs.model.noutputs, samples)))
+    return cs.smise_response(obs, timepts, np.zeros((obs.model.noutputs, samples)), 0)
 
 
 def half_widths(resp):
@@ -178,7 +178,7 @@ def _unit_response(model, true, shape, start, rng):
 def eliminates(obs, case, size):
     """Say whether an attack of this size eliminates the false mode."""
     timepts = np.arange(case.quiet.shape[1]) * float(case.model.dt)
-    resp = cs.smise_response(obs, timepts, case.quiet + size * case.response)
+    resp = cs.smise_response(obs, timepts, case.quiet + size * case.response, 0)
     return not np.asarray(resp.compatible)[case.false, -1]
 
 

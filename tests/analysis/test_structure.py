@@ -163,6 +163,15 @@ def test_units_change_no_verdict(name, sampled):
             assert (after[:3], after[4:7]) == (before[:3], before[4:7])
 
 
+@pytest.mark.parametrize("zero", [-3, 3])
+@pytest.mark.parametrize("rate", [1e-12, 1e12])
+def test_the_unit_of_time_scales_a_zero(zero, rate):
+    A, B, C, D = ct.ssdata(ct.tf([1, -zero], [1, 3, 2]))
+    found = mode_structure(rate * A, rate * B, C, D, False)
+    assert found.strongly_detectable == (zero < 0)
+    assert_allclose(found.zeros, [rate * zero])
+
+
 def test_the_unit_of_time_changes_no_verdict():
     for name, rate in itertools.product(("min", "nonmin"), (1e-12, 1e12)):
         tank = published_plant(f"quadtank_{name}", sampled=False)

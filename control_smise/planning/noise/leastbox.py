@@ -4,10 +4,10 @@ With each signal in units of its scale, this is the quadratic program
 
     minimise ½ ‖b‖²   subject to   -b ≤ misfit[k] ≤ b at every k,   b ≥ least.
 
-It has two constraints for every number in the log, and a general solver needs
-kilobytes for each. But a step of Mehrotra's interior-point method is a `Smoother`
-bordered by the few bounds. Every iterate is a trajectory, and the caller takes the
-bounds from its misfit, so stopping early costs width and nothing else.
+It has two constraints for every number in the log, which is slow for a general solver.
+But a step of Mehrotra's interior-point method is a `Smoother`, bordered by the few
+bounds. Every iterate is a trajectory, and the caller takes the bounds from its misfit,
+so stopping early costs width and nothing else.
 """
 
 from typing import NamedTuple
