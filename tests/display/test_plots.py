@@ -258,9 +258,9 @@ def test_the_toolboxs_default_style_is_used(run, monkeypatch):
     assert {text.get_fontsize() for text in cplt.axes[0, 0].get_yticklabels()} == {17}
 
 
-def test_the_names_of_stacked_panels_line_up(run):
-    cplt = run[0].plot()
-    cplt.axes[0, 0].set_ylim(-1e-3, 1e-3)
+@pytest.mark.parametrize("states", [[0, 1], [0, 1] * 3])
+def test_the_names_of_stacked_panels_line_up(run, states):
+    cplt = run[0].plot(states=states)
     cplt.figure.canvas.draw()
     edges = [ax.yaxis.label.get_window_extent().x1 for ax in cplt.axes[:-1, 0]]
     assert np.ptp(edges) < 0.5

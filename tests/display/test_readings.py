@@ -111,3 +111,14 @@ def test_a_clock_that_was_put_back_gets_no_false_ticks(obs):
     resp.stamps = CLOCK.tz_localize(None) - pd.to_timedelta(30 * (T >= 40), unit="s")
     label = cs.state_plot(resp).axes[-1, 0].get_xlabel()
     assert label == "Time [s] since 2025-06-02 09:30:20"
+
+
+@pytest.mark.parametrize("memory", [None, 3])
+def test_a_model_with_no_channels(memory):
+    modes = [cs.Mode(name="sound"), cs.Mode(name="$weak$", sys=0.5 * PLANT)]
+    model = cs.hidden_mode_ss(PLANT, modes)
+    obs = cs.smise_observer(model, **NOISE, initial_error=0.1, memory=memory)
+    resp = cs.smise_response(obs, cs.attack_response(model, T[:12], 1, mode="$weak$"))
+    (episode,) = resp.episodes
+    assert (episode.modes, episode.channels, episode.size) == (("$weak$",), (), 0)
+    assert "$weak$" in str(resp) and "$weak$" in texts(resp.plot(readings="c").figure)

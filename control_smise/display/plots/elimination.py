@@ -1,17 +1,32 @@
 """How large an attack must be to rule a mode out."""
 
-from typing import Any
+from typing import Any, Protocol
 
 import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...arrays import Array
+from ...models import HiddenModeSystem
 from .common import finish, get_axes, plain, style
 from .panels import add_legend
 
 
+class Observer(Protocol):
+    """What this plot needs of a `SmiseObserver`."""
+
+    @property
+    def model(self) -> HiddenModeSystem:
+        """The plant and its modes."""
+
+    def elimination_size(
+        self, true: Any, other: Any, omega: ArrayLike | None = None
+    ) -> tuple[Array, Array, list[str]]:
+        """Return the frequencies, the sizes for each channel, and the channels."""
+
+
 def elimination_plot(
-    obs: Any,
+    obs: Observer,
     true: Any,
     other: Any,
     omega: ArrayLike | None = None,

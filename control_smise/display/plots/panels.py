@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.transforms import ScaledTranslation
 
 from ...arrays import Array
 from ...results.response import Response
@@ -16,6 +17,10 @@ from .common import get_axes, legend_place, plain
 from .events import mark_off_scale
 from .scale import Limits, clip, span, view
 from .thinning import band, curve, stretches
+
+# align_ylabels follows the ticks as they change, in a time that is quadratic in the
+# panels. More than this many get a fixed place for their names.
+_FEW = 8
 
 
 def draw_estimate(
@@ -120,8 +125,22 @@ def name_time(axes: Array, resp: Response) -> None:
     # The dates are the same on every panel, and take room.
     for ax in axes.ravel()[:-1]:
         ax.xaxis.get_offset_text().set_visible(False)
-    named = [ax for ax in axes.flat if ax.get_ylabel()]
-    axes.flat[0].figure.align_ylabels(named)
+    _align_names([ax for ax in axes.flat if ax.get_ylabel()])
+
+
+def _align_names(panels: list[Axes]) -> None:
+    if not panels:
+        return
+    figure = panels[0].figure
+    if len(panels) <= _FEW:
+        figure.align_ylabels(panels)
+        return
+    labels = [text for ax in panels for text in ax.get_yticklabels()]
+    widest = max((text.get_window_extent().width for text in labels), default=0)
+    # The layout may still give the ticks another digit.
+    shift = ScaledTranslation(-widest / figure.dpi - 0.2, 0, figure.dpi_scale_trans)
+    for ax in panels:
+        ax.yaxis.set_label_coords(0, 0.5, ax.transAxes + shift)
 
 
 def add_legend(axes: Array, show: bool | None, loc: Any, columns: int = 6) -> Any:

@@ -97,7 +97,7 @@ def _draw_residual(
     if ax.has_data():
         old = ax.get_ylim()
         limits = min(limits[0], old[0]), max(limits[1], old[1])
-    ax.set_yscale("log")
+    ax.set_yscale("log", subs=[])
     ax.set_ylim(limits)
     residual, bound = (
         np.where(x == 0, np.nan, np.minimum(x, 1e6 * limits[1]))
