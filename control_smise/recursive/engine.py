@@ -17,9 +17,10 @@ from ..window.exact import Explanations
 from ..workers import Workers
 from .design.bank import Bank, steady_half_widths
 from .design.build import Problem, design_modes
-from .design.mode import ModeDesign
 from .design.noise import common_noise
-from .design.stacking import stack_modes
+from .design.shelf import Shelf
+from .design.stacking import Plan, stack_modes
+from .design.stacks import select
 from .exact import WholeRecord
 from .runtime.filters import scaled_signals
 from .runtime.fusion import Roster
@@ -50,7 +51,7 @@ class RecursiveEngine:
     """A designed bank. The attack-free plant follows the modes, if it has a design."""
 
     def __init__(
-        self, designs: list[ModeDesign], bank: Bank, roster: Roster, exact: WholeRecord
+        self, designs: Shelf, bank: Bank, roster: Roster, exact: WholeRecord
     ) -> None:
         self.designs, self.bank, self.roster = designs, bank, roster
         self._exact = exact
@@ -99,7 +100,7 @@ class RecursiveEngine:
 
     def bank_of(self, q: int) -> Bank:
         """Return the bank of one mode."""
-        return self.bank.take(np.array([q]))
+        return select(self.bank, np.array([q]))
 
     @functools.cached_property
     def _fresh(self) -> Run:
@@ -131,31 +132,34 @@ def design_recursive(
     }
     if reasons:
         raise NoObserver(reasons)
-    found = [outcomes[q] for q in range(count + 1)]
-    designs, taps = zip(
-        *(pair for pair in found if not isinstance(pair, str)), strict=True
+    found = [outcome for outcome in outcomes.values() if not isinstance(outcome, str)]
+    designs, taps = (
+        Shelf([mode.design for mode in found]),
+        [mode.taps for mode in found],
     )
-    nested = len(designs) > count and all(mode.plain for mode in hypotheses)
+    plain = np.array([mode.plain for mode in hypotheses[: len(designs)]])
     feedthrough = np.unique(np.hstack([mode.plant.H for mode in hypotheses]), axis=1)
-    # Only their directions matter, and the square of a long column would overflow.
-    feedthrough = unit_rows(feedthrough.T)[0].T
-    paper = options.method == "paper"
+    plan = Plan(
+        plain=plain,
+        nested=len(designs) > count and bool(plain.all()),
+        # Only their directions matter, and the square of a long column would overflow.
+        feedthrough=unit_rows(feedthrough.T)[0].T,
+        paper=options.method == "paper",
+        window=options.window,
+    )
     with np.errstate(under="ignore"):
-        bank = stack_modes(
-            designs, taps, paper, nested, feedthrough, options.window, progress
-        )
+        bank = stack_modes(designs, taps, plan, workers, progress)
     stepped, base = hypotheses[: len(designs)], hypotheses[-1].plant
-    alarming = np.array([mode.plain for mode in stepped])
     roster = Roster(
         nmodes=count,
         channels=channel_table([mode.channels for mode in stepped]),
-        alarming=alarming,
-        covers_plant=bool(alarming[:count].any()),
+        alarming=plain,
+        covers_plant=bool(plain[:count].any()),
         naming=naming,
         plant=OpenLoop(A=base.A, B=base.B),
     )
     exact = WholeRecord(modes=hypotheses[:count], initial_error=options.initial_error)
-    return RecursiveEngine(list(designs), bank, roster, exact)
+    return RecursiveEngine(designs, bank, roster, exact)
 
 
 def _seen_part(plant: Plant) -> Plant:

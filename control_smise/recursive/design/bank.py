@@ -1,7 +1,7 @@
 """The observers of many modes, padded with zeros and stacked along a first axis."""
 
-import copy
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from ..allowances import UNIT
 from .opening import Opening
 from .rounding import Rounding
 from .schedule import Schedule
+from .stacks import select
 from .support import Paths
 from .tail import Tail
 from .window import Search
@@ -26,15 +27,15 @@ class SharedGain(NamedTuple):
         """Keep the range of columns that some mode uses."""
         used = np.flatnonzero(gains.any(axis=(0, 1)))
         columns = slice(used[0], used[-1] + 1) if used.size else slice(0)
-        return cls(gains[..., columns].copy(), columns)
+        return cls(matrix=gains[..., columns].copy(order="F"), columns=columns)
 
     def __matmul__(self, signals: Array) -> Array:
         modes, rows, width = self.matrix.shape
-        product = self.matrix.reshape(modes * rows, width) @ signals[self.columns]
-        return product.reshape(modes, rows, signals.shape[1])
+        product = signals[self.columns].T @ self.matrix.T.reshape(width, rows * modes)
+        return product.reshape(signals.shape[1], rows, modes).T
 
 
-class Signals(NamedTuple):
+class RowGains(NamedTuple):
     """Each kind of row's gain on z[k-1] and z[k] side by side, where z = (y, u)."""
 
     states: SharedGain
@@ -42,14 +43,56 @@ class Signals(NamedTuple):
     residuals: SharedGain
 
 
-class Gate(NamedTuple):
+class Filters(NamedTuple):
+    """The rows at sample k, from x̂[k-1] and the signals; and those of sample 0."""
+
+    state: Array
+    signal: RowGains
+    opening: Opening
+
+
+@dataclass(frozen=True)
+class Gate:
     """The attack-free plant's parity, of which every mode's own is a part.
 
-    In a large bank, the modes' parities are computed only where this one is too big.
+    In a large bank, the modes' parities are tested only where this one is too big.
     """
 
-    parity: SharedGain
+    gain: SharedGain
     size: float
+
+
+class Parity(NamedTuple):
+    """The residuals that see the present sensor noise alone."""
+
+    gain: SharedGain
+    """Their gain on z[k]."""
+    size: Array
+    """The largest norm that the noise can give them; inf for a mode with none."""
+    rounding: Array
+    gate: Gate | None
+
+
+class Bounds(NamedTuple):
+    """What the noise and rounding can make of the rows' errors."""
+
+    paths: Paths
+    tail: Tail
+    widths: Schedule
+    rounding: Rounding
+    lost: SharedGain
+    """The channels' rounding, per size of y[k-1]."""
+
+
+class Exposure(NamedTuple):
+    """What each mode's attack can do."""
+
+    trusted: Array
+    settable: Array
+    """The sensors that it can set to any value, while it spares the others."""
+    offsets: Array
+    """For each channel that acts on sensors alone, the sensors that it reaches."""
+    identifiable: Array
 
 
 class Correction(NamedTuple):
@@ -79,61 +122,46 @@ class Bank(NamedTuple):
 
     numbers: Array
     """Each mode's place in the bank as it was designed."""
-    nstates: int
-    nchannels: int
-    state: Array
-    """The gain on x̂[k-1]."""
-    signal: Signals
-    first: Opening
-    parity: SharedGain
-    """The parity residuals' gain on z[k]."""
-    parity_size: Array
-    parity_rounding: Array
-    gate: Gate | None
-    rounding: Rounding
-    lost: SharedGain
-    """The channels' rounding, per size of y[k-1]."""
-    tail: Tail
-    paths: Paths
-    widths: Schedule
-    trusted: Array
-    settable: Array
-    offsets: Array
-    """For each channel that acts on sensors alone, the sensors that it reaches."""
-    identifiable: Array
+    filters: Filters
+    parity: Parity
+    bounds: Bounds
+    exposure: Exposure
     correction: Correction | None
     test: Search | NormTest | None
 
     @property
+    def nstates(self) -> int:
+        """The number of states."""
+        return self.filters.state.shape[2]
+
+    @property
+    def nchannels(self) -> int:
+        """The number of each mode's channels, padding included."""
+        return self.exposure.identifiable.shape[1]
+
+    @property
     def nresiduals(self) -> int:
         """The number of dynamic residuals, padding included."""
-        return self.state.shape[1] - self.nstates - self.nchannels
+        return self.filters.state.shape[1] - self.nstates - self.nchannels
 
-    def take(self, modes: Array) -> "Bank":
-        """Return the bank of some modes, in increasing order."""
-        return select(self, modes)
+    @property
+    def noutputs(self) -> int:
+        """The number of sensors."""
+        return self.exposure.trusted.shape[1]
+
+    @property
+    def window(self) -> int:
+        """The number of samples that are searched together, or 0."""
+        return self.test.length if isinstance(self.test, Search) else 0
 
     def fork(self) -> "Bank":
         """Return the same bank, with its own places in the schedules."""
-        return select(self, None)
+        return select(self, slice(None))
 
 
 def steady_half_widths(bank: Bank) -> Array:
     """Return each mode's half-widths of the states at late samples, in user units."""
-    widths = bank.widths.steady()[:, : bank.nstates]
+    widths = bank.bounds.widths.steady()[:, : bank.nstates]
     if bank.correction:
         widths = np.minimum(widths, bank.correction.widths.steady()[:, : bank.nstates])
     return widths / UNIT
-
-
-def select(part: Any, modes: Array | None) -> Any:
-    """Index the modes' axis of every array in nested named tuples; None for all."""
-    if isinstance(part, Schedule):
-        return copy.copy(part) if modes is None else part.take(modes)
-    if isinstance(part, Gate):
-        return part
-    if isinstance(part, np.ndarray):
-        return part if modes is None else part[modes]
-    if hasattr(part, "_fields"):
-        return type(part)(*(select(field, modes) for field in part))
-    return part

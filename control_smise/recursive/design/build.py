@@ -12,14 +12,22 @@ from ...models.mode import Plant
 from ...workers import Result, Workers, run_jobs
 from .gain import Hint
 from .minimax import minimax_taps
-from .mode import ModeDesign
 from .noise import Noise
+from .shelf import Packed
 from .synthesis import Aim, design_mode
 
 # Up to so many modes, each takes the time to compare gains.
 _SMALL_BANK = 32
 
-Outcome: TypeAlias = tuple[ModeDesign, Array] | str
+
+class Designed(NamedTuple):
+    """A mode's observer, and its minimax taps if it has any."""
+
+    design: Packed
+    taps: Array
+
+
+Outcome: TypeAlias = Designed | str
 
 
 class Problem(NamedTuple):
@@ -48,7 +56,9 @@ def design_modes(
     # Unknown inputs cannot lower γ. The attack-free plant needs no correction.
     plain_method = "paper" if method == "paper" else "hinf"
     (outcome,) = _design([attack_free], plain_method, 0.0, thorough=True)
-    infeasible = 0.0 if isinstance(outcome, str) else outcome[0].norm.infeasible
+    infeasible = (
+        0.0 if isinstance(outcome, str) else outcome.design.open().norm.infeasible
+    )
     chunks = _chunks(modes, 4 if method == "minimax" else 32)
     design = functools.partial(
         _design, method=method, infeasible=infeasible, thorough=last <= _SMALL_BANK
@@ -86,7 +96,7 @@ def _design(
         if method == "minimax":
             with np.errstate(all="ignore"):
                 taps = minimax_taps(design)
-        outcomes.append((design, taps))
+        outcomes.append(Designed(design=Packed(design), taps=taps))
     return outcomes
 
 

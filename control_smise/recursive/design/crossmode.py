@@ -45,7 +45,7 @@ def certain_amplitudes(
     terms = np.abs(gain) @ (np.abs(C) @ np.abs(resolvents) @ terms + np.abs(D))
     response[response <= 1e-10 * terms.max(axis=1, keepdims=True, initial=0)] = 0
 
-    m, n, widths = other.rows.dynamic, len(A), bank.widths.steady()[0] / UNIT
+    m, n, widths = other.rows.dynamic, len(A), bank.bounds.widths.steady()[0] / UNIT
     rounding = other.proof.rounding.rows[other.estimates.stop :]
     if isinstance(bank.test, NormTest):
         limits = bank.test.triangle.steady()[0] / UNIT

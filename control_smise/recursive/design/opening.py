@@ -1,6 +1,5 @@
 """The residuals of sample 0, which test y[0] against the initial set."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +23,7 @@ class Opening(NamedTuple):
 
     def sensor(self, paths: Paths) -> Array:
         """Return their images on the unit balls of v[0]."""
-        return self.used[..., None] * paths.errors.now[:, self.state.shape[-1] :]
+        return self.used[..., None] * paths.errors.now[..., paths.nstates :, :]
 
 
 def opens_fully(design: ModeDesign, feedthrough: Array) -> bool:
@@ -44,14 +43,12 @@ def opens_fully(design: ModeDesign, feedthrough: Array) -> bool:
     return bool(((seen <= 1e-9 * size) | (kept > 1e-9 * size)).all())
 
 
-def design_opening(
-    paths: Paths, process: Array, channels: int, full: Sequence[bool]
-) -> Opening:
-    """Return the opening of stacked modes, whose error maps have this `process`."""
-    n = process.shape[-1]
-    used = np.ones((len(process), process.shape[1] - n))
-    used[:, :channels] = np.array(full)[:, None]
-    opening = Opening(used, used[..., None] * process[:, n:], used)
+def design_opening(paths: Paths, process: Array, channels: int, full: bool) -> Opening:
+    """Return the opening of one mode, whose error map has this `process`."""
+    n = paths.nstates
+    used = np.ones(len(process) - n)
+    used[:channels] = full
+    opening = Opening(used=used, state=used[:, None] * process[n:], widths=used)
     widths = paths.layout.initial.reach(opening.state @ paths.initial)
     widths += paths.layout.sensor.reach(opening.sensor(paths))
     return opening._replace(widths=widths)

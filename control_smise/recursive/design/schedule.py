@@ -1,55 +1,78 @@
 """A functional's bound at every sample, at a cost that does not grow with time."""
 
 import copy
+import functools
 from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
-from ...progress import progress_bar
-from ..allowances import schedule_factor
-from .noise import Blocks
-from .support import Functional, Images, Paths, slabs
+from ...workers import Workers, run_jobs
+from .stacks import join, modes_adjacent, select, slabs
+from .summation import CHUNK, Series, Sums, advance, rest, start
+from .support import Functional, Paths
 from .tail import Tail
 
-# Samples are computed in chunks, and a mode may settle at the end of each.
-_CHUNK = 8
 # The table that is kept from the start: at most so many samples, and numbers.
 _HEAD_SAMPLES = 2048
 _HEAD_NUMBERS = 2**26
 # A bound settles once its tail is this small, against itself or against its peak.
 _TAIL = 1e-7
 _TAIL_OF_PEAK = 1e-17
-# The samples that `steady` waits for that.
+# A bank whose sums take more multiplications than this a sample settles sooner, and
+# keeps its table in single precision.
+_COSTLY = 5e7
+_COSTLY_TAIL = 1e-3
+# The samples that `steady` waits for a bound to settle.
 _PATIENCE = 20_000
+# The multiplications a sample in one job.
+_JOB = 4e6
 
 
 class _Cursor(NamedTuple):
-    """The sums up to one sample. `moving` lists the modes that have not settled."""
+    """The sums up to one sample."""
 
     sample: int
     settled: Array
+    """Each mode's bounds from now on, unless it is still moving."""
     moving: Array
-    paths: Paths
-    functional: Functional
-    images: Images | None
-    sums: Array
-    peak: Array
-    tail: Tail
-    future: Array
+    """The positions of the modes that have not settled, whose sums follow."""
+    series: Series
+    sums: Sums
 
     def keep(self, kept: Array) -> "_Cursor":
-        """Go on with the moving modes at these positions."""
+        """Go on with some of the moving modes."""
         return self._replace(
             moving=self.moving[kept],
-            paths=self.paths.take(kept),
-            functional=self.functional.take(kept),
-            images=self.images and Images(*(M[kept] for M in self.images)),
-            sums=self.sums[kept],
-            peak=self.peak[kept],
-            tail=Tail(*(M[kept] for M in self.tail)),
-            future=self.future[kept],
+            series=select(self.series, kept),
+            sums=select(self.sums, kept),
         )
+
+    def of_modes(self, modes: Array) -> "_Cursor":
+        """Return the cursor of some of all the modes."""
+        cursor = self.keep(np.isin(self.moving, modes))
+        moving = np.searchsorted(modes, cursor.moving)
+        return cursor._replace(settled=select(cursor.settled, modes), moving=moving)
+
+
+class _Table(NamedTuple):
+    """Bounds that are ``entries * units``, of shape (modes, rows, samples)."""
+
+    entries: Array
+    units: Array | None = None
+
+    def rounded_up(self) -> "_Table":
+        """Return bounds in single precision that are no smaller."""
+        units = np.ldexp(1.0, np.frexp(self.entries.max(axis=2, keepdims=True))[1])
+        exact = self.entries / units
+        entries = exact.astype(np.float32)
+        np.nextafter(entries, np.float32(np.inf), out=entries, where=entries < exact)
+        return _Table(entries=entries, units=units)
+
+    def between(self, first: int, stop: int) -> Array:
+        """Return some samples' bounds, as far as the table goes."""
+        entries = self.entries[..., first:stop]
+        return entries if self.units is None else entries * self.units
 
 
 class Schedule:
@@ -61,159 +84,163 @@ class Schedule:
     """
 
     _cursor: _Cursor
-    _table: Array
+    _table: _Table
 
     def __init__(
-        self,
-        paths: Paths,
-        functional: Functional,
-        tail: Tail,
-        *,
-        joint: bool = False,
+        self, paths: Paths, functional: Functional, tail: Tail, *, joint: bool = False
     ) -> None:
-        self._joint = joint
-        self._measure = Blocks.radius if joint else Blocks.reach
-        n, layout = paths.initial.shape[-2], paths.layout
-        first = self._measure(
-            layout.initial, functional.direct[..., :n] @ paths.initial
+        series = Series.of(paths, functional, tail, joint)
+        sums = start(series)
+        self._work = functional.direct.shape[1] * paths.nstates * paths.matrix.shape[2]
+        self._costly = len(paths.matrix) * self._work > _COSTLY
+        self._head = _Table(sums.peak[..., None])
+        self._origin = _Cursor(
+            sample=0,
+            settled=sums.peak,
+            moving=np.arange(len(sums.peak)),
+            series=series,
+            sums=sums,
         )
-        cursor = _Cursor(
-            *(0, first, np.arange(len(first)), paths, functional, None),
-            *(np.zeros_like(first), first, tail, _future(paths, tail)),
-        )
-        self._head, self._origin = first[None], cursor
         self._rewind()
 
-    def tabulated(self, progress: bool) -> "Schedule":
+    def tabulated(self, workers: Workers, progress: bool) -> "Schedule":
         """Compute the first samples now and keep them, for every copy to share."""
-        chunks, cursor = [self._head], self._origin
-        samples = min(_HEAD_SAMPLES, _HEAD_NUMBERS // max(self._head[0].size, 1))
-        with progress_bar("bounding", samples, "sample", progress) as bar:
-            while cursor.moving.size and cursor.sample < samples:
-                chunk, cursor = self._advance(cursor)
-                chunks.append(chunk)
-                bar.update(len(chunk))
-        self._head, self._origin = np.concatenate(chunks), cursor
+        origin = self._origin
+        samples = min(_HEAD_SAMPLES, _HEAD_NUMBERS // max(origin.settled.size, 1))
+        step = max(int(_JOB / max(self._work, 1)), 1)
+        parts = [slice(q, q + step) for q in range(0, len(origin.moving), step)]
+        results = run_jobs(
+            [
+                functools.partial(_tabulate, _part(origin, part), samples, self._costly)
+                for part in parts
+            ],
+            workers=workers,
+            title="bounding",
+            unit="mode",
+            progress=progress,
+            sizes=[len(origin.moving[part]) for part in parts],
+        )
+        cursors = [cursor for _, cursor in results]
+        self._origin = _Cursor(
+            sample=max(cursor.sample for cursor in cursors),
+            settled=modes_adjacent(join([cursor.settled for cursor in cursors])),
+            moving=np.concatenate(
+                [c.moving + part.start for c, part in zip(cursors, parts, strict=True)]
+            ),
+            series=join([cursor.series for cursor in cursors]),
+            sums=join([cursor.sums for cursor in cursors]),
+        )
+        self._head = _joined([table for table, _ in results], self._origin.sample + 1)
         self._rewind()
         return self
 
-    def at(self, start: int, stop: int) -> Array:
-        """Return the bounds for samples `start` to `stop` - 1: (modes, rows, samples).
+    def at(self, first: int, stop: int, keep: int = 0) -> Array:
+        """Return the bounds for samples `first` to `stop` - 1: (modes, rows, samples).
 
-        The cost is constant as long as `start` never goes back.
+        The cost is constant as long as `first` never goes back further than the last
+        call said to `keep`.
         """
-        if start < self._offset:
+        if first < self._offset:
             self._rewind()
         while self._cursor.moving.size and self._cursor.sample < stop - 1:
-            chunk, self._cursor = self._advance(self._cursor)
-            done = min(start - self._offset, len(self._table))
-            self._table = np.concatenate([self._table[done:], chunk])
+            chunk, self._cursor = _next_chunk(self._cursor, self._costly)
+            known = self._table.entries.shape[2]
+            done = min(max(first - keep - self._offset, 0), known)
+            kept = self._table.between(done, known)
+            self._table = _Table(np.concatenate([kept, chunk], axis=2))
             self._offset += done
-        table = self._table[start - self._offset : stop - self._offset]
-        if missing := stop - start - len(table):
-            settled = self._cursor.settled
-            rest = np.broadcast_to(settled, (missing, *settled.shape))
-            table = np.concatenate([table, rest]) if len(table) else rest
-        return table.transpose(1, 2, 0)
+        known = self._offset + self._table.entries.shape[2]
+        if stop <= known:
+            return self._table.between(first - self._offset, stop - self._offset)
+        later = self._cursor.settled[..., None]
+        if (missing := stop - max(first, known)) > 1:
+            later = np.broadcast_to(later, (*later.shape[:2], missing))
+        if first >= known:
+            return later
+        table = self._table.between(first - self._offset, known - self._offset)
+        return np.concatenate([table, later], axis=2)
 
     def steady(self) -> Array:
         """Return the settled bounds; for a very slow mode, a looser bound on them."""
         cursor = self._origin
         while cursor.moving.size and cursor.sample < _PATIENCE:
-            cursor = self._advance(cursor)[1]
+            cursor = _next_chunk(cursor, self._costly)[1]
         steady = cursor.settled.copy()
         if cursor.moving.size:
-            steady[cursor.moving] = cursor.sums + self._rest(cursor)
+            steady[cursor.moving] = cursor.sums.total + rest(cursor.series, cursor.sums)
         return steady
 
     @property
     def latest(self) -> Array:
         """The bounds at the last sample that was computed in advance."""
-        return self._head[-1]
+        last = self._origin.sample
+        return self._head.between(last, last + 1)[..., 0]
 
-    def take(self, modes: Array) -> "Schedule":
-        """Return the schedule of some modes, in increasing order."""
+    def of_modes(self, modes: Array | slice) -> "Schedule":
+        """Return the schedule of some modes, with a place in time of its own."""
         part = copy.copy(self)
-        part._head = self._head[:, modes]
-        part._table = part._head if self._table is self._head else self._table[:, modes]
-        part._origin, part._cursor = (
-            _restricted(cursor, modes) for cursor in (self._origin, self._cursor)
-        )
+        if isinstance(modes, slice) and modes == slice(None):
+            return part
+        modes = np.arange(len(self._origin.settled))[modes]
+        part._head = select(self._head, modes)
+        fresh = self._table is self._head
+        part._table = part._head if fresh else select(self._table, modes)
+        part._origin = self._origin.of_modes(modes)
+        part._cursor = part._origin if fresh else self._cursor.of_modes(modes)
         return part
 
     def _rewind(self) -> None:
         self._offset, self._table, self._cursor = 0, self._head, self._origin
 
-    def _advance(self, cursor: _Cursor) -> tuple[Array, _Cursor]:
-        """Return the next chunk of bounds, and the cursor after it."""
-        paths = cursor.paths
-        size = cursor.functional.direct.shape[1] * paths.matrix.shape[2]
-        parts = [self._sum(cursor, slab) for slab in slabs(len(cursor.moving), size)]
-        bounds, sums, state, pending = (
-            np.concatenate(arrays, axis=axis)
-            for arrays, axis in zip(zip(*parts, strict=True), (1, 0, 0, 0), strict=True)
-        )
-        # The next step needs no more of the images than these two.
-        images = Images(state[..., :0], state[..., :0], state, pending)
-        sample = cursor.sample + _CHUNK
-        outwards = schedule_factor(sample, sum(paths.matrix.shape[1:]))
-        chunk = np.repeat(cursor.settled[None], _CHUNK, axis=0)
-        chunk[:, cursor.moving] = bounds * outwards
-        peak = np.maximum(cursor.peak, bounds.max(axis=0))
-        cursor = cursor._replace(sample=sample, images=images, sums=sums, peak=peak)
-        if sample >= cursor.functional.taps.shape[1]:
-            rest = self._rest(cursor)
-            done = (rest <= _TAIL * sums + _TAIL_OF_PEAK * peak).all(axis=-1)
-            if done.any():
-                settled = cursor.settled.copy()
-                settled[cursor.moving[done]] = (sums + rest)[done] * outwards
-                cursor = cursor._replace(settled=settled).keep(~done)
-        return chunk, cursor
 
-    def _sum(self, cursor: _Cursor, slab: slice) -> tuple[Array, Array, Array, Array]:
-        """Return some modes' next bounds, their sums, and their last two images."""
-        paths, functional = cursor.paths.take(slab), cursor.functional.take(slab)
-        images = cursor.images and Images(*(M[slab] for M in cursor.images))
-        (process, sensor, initial), measure = paths.layout, self._measure
-        sums = cursor.sums[slab].copy()
-        bounds = np.empty((_CHUNK, *sums.shape))
-        for i in range(_CHUNK):
-            images = paths.step(images, functional.at(cursor.sample + i))
-            sums += measure(process, images.process) + measure(sensor, images.sensor)
-            # v[0] has one path only, since x̂[0] does not use y[0].
-            bounds[i] = sums + measure(sensor, images.pending)
-            bounds[i] += measure(initial, images.state @ paths.initial)
-        assert images is not None
-        return bounds, sums, images.state.copy(), images.pending.copy()
-
-    def _rest(self, cursor: _Cursor) -> Array:
-        """Bound all that any later sample adds to the sums."""
-        assert cursor.images is not None
-        state, pending = cursor.images.state, cursor.images.pending
-        size = cursor.tail.size(state)
-        if self._joint:
-            size = np.linalg.norm(size, axis=-1, keepdims=True)
-        return size * cursor.future + self._measure(cursor.paths.layout.sensor, pending)
+def _part(origin: _Cursor, modes: slice) -> _Cursor:
+    """Return some modes of a cursor at sample 0, without a copy."""
+    part = select(origin, modes)
+    return part._replace(moving=np.arange(len(part.moving)))
 
 
-def _future(paths: Paths, tail: Tail) -> Array:
-    """Bound what all older noise makes of a row c of the state, per ‖c root‖."""
-    n = paths.initial.shape[-2]
-    _, process, before, now = paths.errors.rows(slice(n))
-
-    def size(blocks: Blocks, M: Array) -> Array:
-        # Frobenius norms bound the blocks' 2-norms.
-        return blocks.reach(np.linalg.norm(M / tail.scales[..., None], axis=-2))
-
-    layout = paths.layout
-    each = size(layout.process, process)
-    each += size(layout.sensor, before) + size(layout.sensor, now)
-    # Cauchy–Schwarz, against the powers of the rate.
-    each /= np.sqrt(1 - tail.rate**2)
-    return (each + size(layout.initial, paths.initial))[:, None]
+def _tabulate(cursor: _Cursor, samples: int, costly: bool) -> tuple[_Table, _Cursor]:
+    """Return the bounds from sample 0 until all have settled, and then one more."""
+    chunks = [cursor.settled[..., None]]
+    while cursor.moving.size and cursor.sample < samples:
+        chunk, cursor = _next_chunk(cursor, costly)
+        chunks.append(chunk)
+    table = _Table(np.concatenate([*chunks, cursor.settled[..., None]], axis=2))
+    return table.rounded_up() if costly else table, cursor
 
 
-def _restricted(cursor: _Cursor, modes: Array) -> _Cursor:
-    cursor = cursor.keep(np.isin(cursor.moving, modes))
-    moving = np.searchsorted(modes, cursor.moving)
-    return cursor._replace(settled=cursor.settled[modes], moving=moving)
+def _joined(tables: list[_Table], samples: int) -> _Table:
+    """Join tables. The last column of a short one holds for all its later samples."""
+    first, modes = tables[0].entries, sum(len(table.entries) for table in tables)
+    entries = np.empty((modes, first.shape[1], samples), first.dtype, order="F")
+    q = 0
+    for part, _ in tables:
+        columns = np.minimum(np.arange(samples), part.shape[2] - 1)
+        entries[q : q + len(part)] = part[..., columns]
+        q += len(part)
+    units = modes_adjacent(join([table.units for table in tables]))
+    return _Table(entries=entries, units=units)
+
+
+def _next_chunk(cursor: _Cursor, costly: bool) -> tuple[Array, _Cursor]:
+    """Return the bounds of the samples after a cursor, and the cursor after those."""
+    series, sample = cursor.series, cursor.sample + CHUNK
+    size = series.functional.direct.shape[1] * series.paths.matrix.shape[2]
+    cuts = slabs(len(cursor.moving), size)
+    if len(cuts) == 1:
+        step = advance(series, cursor.sums, cursor.sample)
+    else:
+        parts = [(select(series, cut), select(cursor.sums, cut)) for cut in cuts]
+        step = join([advance(*part, cursor.sample) for part in parts])
+    sums, outwards = step.sums, series.outwards(sample)
+    chunk = np.repeat(cursor.settled.T[None], CHUNK, axis=0).T
+    chunk[cursor.moving] = step.bounds.swapaxes(1, 2) * outwards
+    cursor = cursor._replace(sample=sample, sums=sums)
+    if sample >= series.functional.taps.shape[1]:
+        left, share = rest(series, sums), _COSTLY_TAIL if costly else _TAIL
+        done = (left <= share * sums.total + _TAIL_OF_PEAK * sums.peak).all(axis=-1)
+        if done.any():
+            settled = cursor.settled.copy(order="F")
+            settled[cursor.moving[done]] = (sums.total + left)[done] * outwards
+            cursor = cursor._replace(settled=settled).keep(np.flatnonzero(~done))
+    return chunk, cursor

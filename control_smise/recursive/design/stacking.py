@@ -1,149 +1,231 @@
 """Stack designed modes into a bank, and compute its bounds and its tests."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
+from ...models.mode import Plant
+from ...workers import Workers
 from ..allowances import UNIT, taps_factor
-from .bank import Bank, Correction, Gate, NormTest, SharedGain, Signals
+from .bank import (
+    Bank,
+    Bounds,
+    Correction,
+    Exposure,
+    Filters,
+    Gate,
+    NormTest,
+    Parity,
+    RowGains,
+    SharedGain,
+)
 from .errormap import sensor_gains
 from .mode import ModeDesign
-from .opening import design_opening, opens_fully
+from .opening import Opening, design_opening, opens_fully
 from .rounding import Rounding
 from .schedule import Schedule
+from .shelf import Shelf
+from .stacks import map_fields, modes_adjacent, select, stack
 from .support import Functional, Paths
 from .tail import Tail
 from .thresholds import early_thresholds
-from .window import Search, design_search
+from .window import Search, Shape, design_search
+from .witness import Witnesses
+
+
+class Plan(NamedTuple):
+    """What a bank needs to know besides its modes' designs."""
+
+    plain: Array
+    """For each mode, whether it is the attack-free plant with unknown inputs added."""
+    nested: bool
+    """Whether all are, and the last is that plant itself."""
+    feedthrough: Array
+    """The H of all the modes' inputs."""
+    paper: bool
+    window: int | None
+
+
+class _Sizes(NamedTuple):
+    """The most rows of each kind that any mode has."""
+
+    channels: int
+    residuals: int
+    parities: int
+
+
+class _Gains(NamedTuple):
+    """A mode's gains, with every column."""
+
+    state: Array
+    signal: Array
+    parity: Array
+    parity_size: Array
+
+
+class _Proof(NamedTuple):
+    """What a mode's bounds are computed from."""
+
+    paths: Paths
+    tail: Tail
+    rounding: Rounding
+    parity_rounding: Array
+    lost: Array
+
+
+class _Mode(NamedTuple):
+    """One mode, padded to the bank's rows and in its units."""
+
+    gains: _Gains
+    opening: Opening
+    proof: _Proof
+    exposure: Exposure
+    flat: Array
 
 
 def stack_modes(
-    designs: Sequence[ModeDesign],
-    taps: Sequence[Array],
-    paper: bool,
-    nested: bool,
-    feedthrough: Array,
-    window: int | None,
-    progress: bool,
+    designs: Shelf, taps: Sequence[Array], plan: Plan, workers: Workers, progress: bool
 ) -> Bank:
-    """Stack modes, and compute their bounds and their elimination test.
-
-    `nested` says that every mode is the last one with unknown inputs added, and
-    `feedthrough` is the H of all those inputs.
-    """
-    n = len(designs[0].plant.A)
-    p = max(d.plant.G.shape[1] for d in designs)
-    m = max(d.rows.dynamic for d in designs)
-    rows = n + p + m
-    places = [np.r_[d.estimates, n + p : n + p + d.rows.dynamic] for d in designs]
-
-    def placed(matrices: Sequence[Array]) -> Array:
-        stack = np.zeros((len(designs), rows, *matrices[0].shape[1:]))
-        for q, (M, place) in enumerate(zip(matrices, places, strict=True)):
-            stack[q, place] = M[: len(place)]
-        return stack
-
-    gains = [sensor_gains(d.plant, d.errors) for d in designs]
-    each = [Paths.of(d.errors, d.noise.times(UNIT)) for d in designs]
-    paths = Paths(
-        placed([path.matrix[0] for path in each]),
-        np.concatenate([path.initial for path in each]),
-        each[0].layout,
+    """Stack modes, and compute their bounds and their elimination test."""
+    sizes = _Sizes(
+        channels=max(d.plant.G.shape[1] for d in designs.packed),
+        residuals=max(d.dynamic for d in designs.packed),
+        parities=max(d.parities for d in designs.packed),
     )
-    tail = Tail(*map(np.array, zip(*(d.proof.tail for d in designs), strict=True)))
-    decay, state, signal, floor, margins = zip(
-        *(d.proof.rounding for d in designs), strict=True
+    modes = stack((_padded_mode(d, sizes, plan) for d in designs), len(designs))
+    proof, exposure, flat = modes.proof, modes.exposure, bool(modes.flat.any())
+    n, count = proof.paths.nstates, len(designs)
+    estimates = n + sizes.channels
+    gains = np.split(modes.gains.signal, [n, estimates], axis=1)
+    filters = Filters(
+        state=modes_adjacent(modes.gains.state),
+        signal=RowGains._make(map(SharedGain.of, gains)),
+        opening=modes.opening,
     )
-    rounding = Rounding(
-        np.array(decay),
-        np.array(state),
-        np.array(signal),
-        np.array(floor) * UNIT,
-        placed(margins),
+    parity = Parity(
+        gain=SharedGain.of(modes.gains.parity),
+        size=modes.gains.parity_size,
+        rounding=proof.parity_rounding,
+        gate=None,
     )
-    identity = np.broadcast_to(np.eye(rows), (len(designs), rows, rows))
-    widths = Schedule(paths, Functional.of(identity), tail).tabulated(progress)
-    first = design_opening(
-        paths,
-        placed([d.errors.process for d in designs]),
-        p,
-        [nested and opens_fully(d, feedthrough) for d in designs],
-    )
+    # The gains with every column are as large as the table that comes next.
+    del modes, gains
 
+    def schedule(functional: Functional, joint: bool = False) -> Schedule:
+        fresh = Schedule(proof.paths, functional, proof.tail, joint=joint)
+        return fresh.tabulated(workers, progress)
+
+    rows = estimates + sizes.residuals
+    identity = np.broadcast_to(np.eye(rows), (count, rows, rows))
+    bounds = Bounds(
+        paths=proof.paths,
+        tail=proof.tail,
+        widths=schedule(Functional.of(identity)),
+        rounding=modes_adjacent(proof.rounding),
+        lost=SharedGain.of(proof.lost),
+    )
     correction = None
     if any(t.size for t in taps):
-        stacked = _padded(taps, (max(map(len, taps)), n + p, m))
-        functional = Functional(identity[:, : n + p], stacked)
-        narrowed = Schedule(paths, functional, tail).tabulated(progress)
-        correction = _correction(stacked, narrowed, rounding, designs[0])
+        shape = (max(map(len, taps)), estimates, sizes.residuals)
+        stacked = np.array([_padded(t, shape) for t in taps])
+        functional = Functional(direct=identity[:, :estimates], taps=stacked)
+        plant = designs.packed[0].plant
+        correction = _correction(functional, schedule, proof.rounding, plant)
     test: Search | NormTest | None = None
-    if paper:
-        residuals = Functional.of(identity[:, n + p :])
-        triangle = Schedule(paths, residuals, tail, joint=True).tabulated(progress)
-        test = NormTest(triangle, early_thresholds(paths, residuals))
-    elif m:
-        past = widths.latest[:, :n] + 1e-6 * widths.at(1, 2)[:, :n, 0]
-        flat = any(d.sensors.flat for d in designs)
-        test = design_search(paths, first, m, past, flat, window)
-
-    parity = [
-        now[d.residuals.stop :] for d, (_, now) in zip(designs, gains, strict=True)
-    ]
-    gate = None
-    if (
-        nested
-        and isinstance(test, Search)
-        and test.screen
-        and designs[-1].rows.parity_size
-    ):
-        gate = Gate(
-            SharedGain.of(parity[-1][None]), UNIT * designs[-1].rows.parity_size
+    if plan.paper:
+        residuals = Functional.of(identity[:, estimates:])
+        test = NormTest(
+            triangle=schedule(residuals, joint=True),
+            vertex=early_thresholds(proof.paths, residuals),
         )
-    l = len(designs[0].sensors.trusted)
-    signal_gain = placed([np.hstack(pair) for pair in gains])
+    elif sizes.residuals:
+        widths = bounds.widths
+        scale = widths.latest[:, :n] + 1e-6 * widths.at(1, 2)[:, :n, 0]
+        test = design_search(
+            proof.paths,
+            filters.opening,
+            Shape(length=plan.window, residuals=sizes.residuals, flat=flat),
+            scale,
+            Witnesses.of(designs, plan.plain, exposure.trusted, scale),
+        )
+        if plan.nested and test.large and np.isfinite(parity.size[-1]):
+            gate = Gate(gain=select(parity.gain, np.array([-1])), size=parity.size[-1])
+            parity = parity._replace(gate=gate)
     return Bank(
-        np.arange(len(designs)),
-        n,
-        p,
-        placed([d.errors.state for d in designs]),
-        Signals(*map(SharedGain.of, np.split(signal_gain, [n, n + p], axis=1))),
-        first,
-        SharedGain.of(_padded(parity, (max(map(len, parity)), parity[0].shape[1]))),
-        np.array([UNIT * d.rows.parity_size or np.inf for d in designs]),
-        np.array([d.proof.rounding.rows[d.residuals.stop :].sum() for d in designs]),
-        gate,
-        rounding,
-        SharedGain.of(placed([d.proof.lost for d in designs])[:, n : n + p]),
-        tail,
-        paths,
-        widths,
-        np.array([d.sensors.trusted for d in designs]),
-        np.array([d.sensors.settable for d in designs]),
-        _padded([(d.plant.H * ~d.plant.G.any(axis=0)).T for d in designs], (p, l)) != 0,
-        _padded([~d.rows.identifiable for d in designs], (p,)) == 0,
-        correction,
-        test,
+        numbers=np.arange(count),
+        filters=filters,
+        parity=parity,
+        bounds=bounds,
+        exposure=modes_adjacent(exposure),
+        correction=correction,
+        test=test,
+    )
+
+
+def _padded_mode(design: ModeDesign, sizes: _Sizes, plan: Plan) -> _Mode:
+    plant, rounding = design.plant, design.proof.rounding
+    (n, p), parities = plant.G.shape, slice(design.residuals.stop, None)
+    estimates = n + sizes.channels
+
+    def placed(M: Array) -> Array:
+        rows = np.zeros((estimates + sizes.residuals, *M.shape[1:]))
+        rows[: n + p] = M[: n + p]
+        rows[estimates : estimates + design.rows.dynamic] = M[design.residuals]
+        return rows
+
+    before, now = sensor_gains(plant, design.errors)
+    errors = map_fields(placed, design.errors)
+    paths = select(Paths.of(errors, design.noise.times(UNIT)), 0)
+    full = plan.nested and opens_fully(design, plan.feedthrough)
+    offsets = (plant.H * ~plant.G.any(axis=0)).T != 0
+    return _Mode(
+        gains=_Gains(
+            state=errors.state,
+            signal=placed(np.hstack([before, now])),
+            parity=_padded(now[parities], (sizes.parities, now.shape[1])),
+            parity_size=np.array(UNIT * design.rows.parity_size or np.inf),
+        ),
+        opening=design_opening(paths, errors.process, sizes.channels, full),
+        proof=_Proof(
+            paths=paths,
+            tail=design.proof.tail,
+            rounding=rounding._replace(
+                floor=rounding.floor * UNIT, rows=placed(rounding.rows)
+            ),
+            parity_rounding=rounding.rows[parities].sum(),
+            lost=placed(design.proof.lost)[n:estimates],
+        ),
+        exposure=Exposure(
+            trusted=design.sensors.trusted,
+            settable=design.sensors.settable,
+            offsets=_padded(offsets, (sizes.channels, len(plant.C))),
+            identifiable=~_padded(~design.rows.identifiable, (sizes.channels,)),
+        ),
+        flat=np.array(design.sensors.flat),
     )
 
 
 def _correction(
-    taps: Array,
-    widths: Schedule,
+    functional: Functional,
+    schedule: Callable[[Functional], Schedule],
     rounding: Rounding,
-    design: ModeDesign,
+    plant: Plant,
 ) -> Correction:
-    modes, ages, rows, m = taps.shape
-    oldest_first = taps[:, ::-1].swapaxes(1, 2)
+    modes, ages, rows, m = functional.taps.shape
+    oldest_first = functional.taps[:, ::-1].swapaxes(1, 2)
     # The residuals' own rounding, and that of the sum over the taps.
     weights = (np.abs(oldest_first) * rounding.rows[:, None, None, rows:]).sum(axis=-1)
-    weights *= taps_factor(ages * m, design.plant)
-    gain = oldest_first.reshape(modes, rows, ages * m)
-    return Correction(taps, gain, weights, widths)
+    return Correction(
+        taps=functional.taps,
+        gain=oldest_first.reshape(modes, rows, ages * m),
+        rounding=weights * taps_factor(ages * m, plant),
+        widths=schedule(functional),
+    )
 
 
-def _padded(arrays: Sequence[Array], shape: tuple[int, ...]) -> Array:
-    stack = np.zeros((len(arrays), *shape))
-    for target, array in zip(stack, arrays, strict=True):
-        target[tuple(map(slice, array.shape))] = array
-    return stack
+def _padded(array: Array, shape: tuple[int, ...]) -> Array:
+    padded = np.zeros(shape, array.dtype)
+    padded[tuple(map(slice, array.shape))] = array
+    return padded

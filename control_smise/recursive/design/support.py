@@ -9,14 +9,6 @@ from ...arrays import Array
 from .errormap import ErrorMap
 from .noise import Layout, Noise
 
-_CACHE = 2**16
-
-
-def slabs(modes: int, size: int) -> list[slice]:
-    """Cut a stack of modes, of `size` numbers each, into parts that fit a cache."""
-    step = max(_CACHE // max(size, 1), 1)
-    return [slice(start, start + step) for start in range(0, modes, step)]
-
 
 class Functional(NamedTuple):
     """Rows of ``direct @ errors[k] + Σ taps[a] @ residual errors[k-a]``, per mode."""
@@ -30,10 +22,6 @@ class Functional(NamedTuple):
     def of(cls, direct: Array) -> "Functional":
         """Return a functional of the present errors alone."""
         return cls(direct, np.zeros((len(direct), 0, direct.shape[1], 0)))
-
-    def take(self, modes: Array | slice) -> "Functional":
-        """Return the functional of some modes."""
-        return Functional(self.direct[modes], self.taps[modes])
 
     def at(self, age: int) -> Array | None:
         """Return new weights on the error rows at sample k - age, if there are any."""
@@ -73,16 +61,19 @@ class Paths(NamedTuple):
     def of(cls, errors: ErrorMap, noise: Noise) -> "Paths":
         """Return the paths of one mode, as a stack of one."""
         matrix = np.hstack(errors.driven_by(noise.process, noise.sensor))
-        return cls(matrix[None], noise.initial[None], noise.layout)
+        return cls(
+            matrix=matrix[None], initial=noise.initial[None], layout=noise.layout
+        )
+
+    @property
+    def nstates(self) -> int:
+        """The number of states."""
+        return self.initial.shape[-2]
 
     @property
     def errors(self) -> ErrorMap:
         """The four parts of `matrix`."""
         return self._parts(self.matrix)
-
-    def take(self, modes: Array | slice) -> "Paths":
-        """Return the paths of some modes."""
-        return Paths(self.matrix[modes], self.initial[modes], self.layout)
 
     def compressed(self) -> "Paths":
         """Rotate a lone sensor ball onto the directions that matter, and drop the rest.
@@ -100,11 +91,11 @@ class Paths(NamedTuple):
         basis = Vt[:, :rank].swapaxes(-1, -2)
         matrix = np.concatenate([state, process, before @ basis, now @ basis], axis=-1)
         sensor = self.layout.sensor._replace(widths=(rank,))
-        return Paths(matrix, self.initial, self.layout._replace(sensor=sensor))
+        return self._replace(matrix=matrix, layout=self.layout._replace(sensor=sensor))
 
     def step(self, last: Images | None, weights: Array | None) -> Images:
         """Go back one sample, where a functional has `weights` (which are used up)."""
-        n = self.initial.shape[-2]
+        n = self.nstates
         if weights is None:
             assert last is not None
             images = last.state @ self.matrix[:, :n]
@@ -113,9 +104,8 @@ class Paths(NamedTuple):
                 weights[..., :n] += last.state
             images = weights @ self.matrix
         state, process, before, now = self._parts(images)
-        return Images(
-            process, now if last is None else now + last.pending, state, before
-        )
+        sensor = now if last is None else now + last.pending
+        return Images(process=process, sensor=sensor, state=state, pending=before)
 
     def sweep(self, functional: Functional, ages: int) -> Iterator[Images]:
         """Yield a functional's images, the newest noise first."""
@@ -125,7 +115,9 @@ class Paths(NamedTuple):
             yield images
 
     def _parts(self, M: Array) -> ErrorMap:
-        n = self.initial.shape[-2]
+        n = self.nstates
         w = n + sum(self.layout.process.widths)
         v = (w + M.shape[-1]) // 2
-        return ErrorMap(M[..., :n], M[..., n:w], M[..., w:v], M[..., v:])
+        return ErrorMap(
+            state=M[..., :n], process=M[..., n:w], before=M[..., w:v], now=M[..., v:]
+        )

@@ -3,7 +3,7 @@
 They only propose: a direction counts once the support function has proved it.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,13 +11,27 @@ import numpy as np
 from ...arrays import Array
 from .noise import Blocks
 from .opening import Opening
-from .support import Functional, Images, Paths, slabs
+from .stacks import join, select, slabs
+from .support import Functional, Images, Paths
+from .witness import Witnesses
 
-# The entries of a bank's windows up to which every sample is searched in full.
+# The entries of a bank's windows up to which they are long.
 _BUDGET = 250_000
-# A larger bank is screened. Its window is limited by its entries per mode, or in all.
-_SCREENED_MODE = 6_000
-_SCREENED_BANK = 1_500_000
+# A larger bank's window is limited by its entries per mode, or in all.
+_LARGE_MODE = 7_000
+_LARGE_BANK = 1_500_000
+# Up to so many entries the sliding windows are built at once, and not on first use.
+_IN_ADVANCE = 6_000_000
+
+
+class Shape(NamedTuple):
+    """The size of a bank's windows."""
+
+    length: int | None
+    """The number of samples; None for as many as are affordable."""
+    residuals: int
+    flat: bool
+    """Whether the sensor noise may not reach every residual."""
 
 
 class Window(NamedTuple):
@@ -30,122 +44,146 @@ class Window(NamedTuple):
 
     whiten: Array
     basis: Array
-    news: Array
-    """``news @ R`` is the newest whitened residual, and the newest v of the least ξ."""
     blocks: Blocks
     past: int
     """The number of blocks of the error before the window."""
+
+
+class Store:
+    """The windows of the modes that have needed them. In a large bank, few may."""
+
+    def __init__(self, held: tuple[Array, Window] | None = None) -> None:
+        self._held = held
+
+    def get(self, modes: Array, build: Callable[[Array], Window]) -> Window:
+        """Return the windows of some modes, which are built unless all are held."""
+        held = self._held
+        if held is not None and np.array_equal(held[0], modes):
+            return held[1]
+        if held is not None and np.isin(modes, held[0]).all():
+            return select(held[1], np.searchsorted(held[0], modes))
+        self._held = held = modes, build(modes)
+        return held[1]
+
+    def of_modes(self, modes: Array | slice) -> "Store":
+        """Return a store for some modes of the bank, or for all of them."""
+        if self._held is None or isinstance(modes, slice):
+            return Store(self._held)
+        held, window = self._held
+        kept = np.flatnonzero(np.isin(held, modes))
+        return Store((np.searchsorted(modes, held[kept]), select(window, kept)))
 
 
 class Search(NamedTuple):
     """A bank's windows: one that opens at sample 0, and one that slides."""
 
     length: int
-    screen: Blocks | None
-    """If samples are searched only on surprising `news`, the blocks of its v."""
-    opening: Window
-    sliding: Window
+    shape: Shape
+    large: bool
     past_scale: Array
-    """The half-widths of the past error that `sliding` was built for."""
+    """The half-widths of the past error that the sliding window is built for."""
+    opening: Store
+    sliding: Store
+    witnesses: Witnesses | None
+
+    def window(
+        self, paths: Paths, first: Opening, modes: Array, opening: bool
+    ) -> Window:
+        """Return the opening or the sliding window of some of the bank's modes."""
+
+        def build(modes: Array) -> Window:
+            own = select(paths, modes).compressed()
+            start = select(first, modes) if opening else self.past_scale[modes]
+            cuts = slabs(len(modes), _entries(own, self.shape, self.length))
+            return join(
+                [
+                    _build(
+                        select(own, cut), select(start, cut), self.shape, self.length
+                    )
+                    for cut in cuts
+                ]
+            )
+
+        return (self.opening if opening else self.sliding).get(modes, build)
 
 
 def design_search(
     paths: Paths,
     first: Opening,
-    residuals: int,
+    shape: Shape,
     past_scale: Array,
-    flat: bool,
-    length: int | None,
+    witnesses: Witnesses | None,
 ) -> Search:
-    """Build the windows of stacked modes, `length` samples long or as is affordable.
-
-    `flat` says that the sensor noise may not reach every residual.
-    """
-    paths = paths.compressed()
-    modes, n, _ = paths.initial.shape
-    process, sensor, _ = paths.layout
-    per_sample = sum(process.widths + sensor.widths) + flat * residuals
-
-    def entries(L: int) -> int:
-        return L * residuals * (n + L * per_sample)
-
-    screen = None
-    if length is None:
-        fitting = [L for L in (16, 8, 4) if modes * entries(L) <= _BUDGET]
-        if not fitting:
-            limit = max(_SCREENED_MODE, _SCREENED_BANK / modes)
-            fitting, screen = [L for L in (4, 2) if entries(L) <= limit], sensor
-        length = max(fitting, default=1)
-
-    parts = [
-        _windows(
-            paths.take(slab),
-            Opening(*(M[slab] for M in first)),
-            *(past_scale[slab], residuals, length, flat),
-        )
-        for slab in slabs(modes, entries(length))
-    ]
-    opening, sliding = (_joined(windows) for windows in zip(*parts, strict=True))
-    return Search(length, screen, opening, sliding, past_scale)
-
-
-def _joined(parts: Sequence[Window]) -> Window:
-    whiten, basis, news = (
-        np.concatenate([part[i] for part in parts]) for i in range(3)
+    """Choose the length of stacked modes' windows, and build what is cheap to keep."""
+    modes = len(paths.matrix)
+    # Some modes tell the size of all.
+    sample = select(paths, slice(None, None, 1 + modes // 64)).compressed()
+    lengths = [shape.length] if shape.length else [16, 8, 4]
+    fitting = [L for L in lengths if modes * _entries(sample, shape, L) <= _BUDGET]
+    large = not fitting
+    if large:
+        limit = max(_LARGE_MODE, _LARGE_BANK / modes)
+        fitting = [L for L in (4, 2) if _entries(sample, shape, L) <= limit]
+    search = Search(
+        length=shape.length or max(fitting, default=1),
+        shape=shape,
+        large=large,
+        past_scale=past_scale,
+        opening=Store(),
+        sliding=Store(),
+        # A small bank with balls tests all its modes as fast as it finds a witness.
+        witnesses=witnesses if large or has_corners(paths) else None,
     )
-    return Window(whiten, basis, news, parts[0].blocks, parts[0].past)
+    needed = not (large and search.witnesses and search.witnesses.plain.all())
+    if needed:
+        search.window(paths, first, np.arange(modes), opening=True)
+    if needed or modes * _entries(sample, shape, search.length) <= _IN_ADVANCE:
+        search.window(paths, first, np.arange(modes), opening=False)
+    return search
 
 
-def _windows(
-    paths: Paths,
-    first: Opening,
-    past_scale: Array,
-    residuals: int,
-    length: int,
-    flat: bool,
-) -> tuple[Window, Window]:
-    """Return the opening and the sliding window of some modes."""
-    (modes, rows, _), n = paths.matrix.shape, paths.initial.shape[-2]
-    process, sensor, initial = paths.layout
-    size = length * residuals
-    taps = np.eye(size).reshape(size, length, residuals).transpose(1, 0, 2)[::-1]
+def has_corners(paths: Paths) -> bool:
+    """Say whether the process noise or the sensor noise is more than one ball."""
+    return len(paths.layout.process.widths) + len(paths.layout.sensor.widths) > 2
+
+
+def _entries(paths: Paths, shape: Shape, length: int) -> int:
+    """Return the size of one mode's window."""
+    layout, floor = paths.layout, shape.flat * shape.residuals
+    per_sample = sum(layout.process.widths + layout.sensor.widths) + floor
+    return length * shape.residuals * (paths.nstates + length * per_sample)
+
+
+def _build(paths: Paths, start: Opening | Array, shape: Shape, length: int) -> Window:
+    """Return the window that begins at sample 0, or at an error of these sizes."""
+    (modes, rows, _), n, layout = paths.matrix.shape, paths.nstates, paths.layout
+    size = length * shape.residuals
+    taps = np.eye(size).reshape(size, length, -1).transpose(1, 0, 2)[::-1]
     stacked = Functional(
-        np.zeros((modes, size, rows)), np.broadcast_to(taps, (modes, *taps.shape))
+        direct=np.zeros((modes, size, rows)),
+        taps=np.broadcast_to(taps, (modes, *taps.shape)),
     )
     ages = list(paths.sweep(stacked, length))[::-1]
     state, pending = ages[0].state, ages[0].pending
-    widths = process.widths * length + sensor.widths * (length + 1)
-    sliding = _window(
-        state * past_scale[:, None], (1,) * n, pending, ages, widths, flat
-    )
-
-    zeros = ((0, 0), (rows - n, 0), (0, 0))
-    ages = [Images(*(np.pad(M, zeros) for M in images)) for images in ages]
-    state = np.concatenate([first.state, state], axis=1) @ paths.initial
-    pending = np.concatenate([first.sensor(paths), pending], axis=1)
-    opening = _window(state, initial.widths, pending, ages, widths, flat)
-    return opening, sliding
-
-
-def _window(
-    past: Array,
-    past_widths: tuple[int, ...],
-    pending: Array,
-    ages: list[Images],
-    widths: tuple[int, ...],
-    flat: bool,
-) -> Window:
+    if isinstance(start, Opening):
+        zeros = ((0, 0), (rows - n, 0), (0, 0))
+        ages = [Images._make(np.pad(M, zeros) for M in images) for images in ages]
+        past = np.concatenate([start.state, state], axis=1) @ paths.initial
+        pending = np.concatenate([start.sensor(paths), pending], axis=1)
+        past_widths = layout.initial.widths
+    else:
+        past, past_widths = state * start[:, None], (1,) * n
     columns = [past, *(a.process for a in ages), pending, *(a.sensor for a in ages)]
     M = np.concatenate(columns, axis=-1)
     # A floor gives full row rank to padded, repeated and noise-free residuals.
     sizes = np.linalg.norm(M, axis=-1, keepdims=True)
     floor = np.where(sizes > 0, 1e-9 * sizes, 1e-70) * np.eye(M.shape[1])
     Q, R = np.linalg.qr(np.concatenate([M, floor], axis=-1).swapaxes(-1, -2))
-    widths = past_widths + widths + (M.shape[1],) * flat
-    Q = Q[:, : sum(widths)]
-    whiten = np.linalg.inv(R).swapaxes(-1, -2).copy()
-    basis = Q.swapaxes(-1, -2).copy()
-    # Only the sliding window's are used, and it has that many residuals a sample.
-    newest = Q[:, M.shape[2] - pending.shape[-1] : M.shape[2]] @ whiten
-    news = np.concatenate([whiten[:, -(M.shape[1] // len(ages)) :], newest], axis=1)
-    return Window(whiten, basis, news, Blocks(widths), len(past_widths))
+    widths = past_widths + layout.process.widths * length
+    widths += layout.sensor.widths * (length + 1) + (M.shape[1],) * shape.flat
+    return Window(
+        whiten=np.linalg.inv(R).swapaxes(-1, -2).copy(),
+        basis=Q[:, : sum(widths)].swapaxes(-1, -2).copy(),
+        blocks=Blocks(widths),
+        past=len(past_widths),
+    )

@@ -6,9 +6,8 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from ...arrays import Array
-from ..allowances import ROOM, UNIT
+from ..allowances import UNIT
 from ..design.bank import Bank, Correction
-from ..design.window import Search
 
 # Stands for a sensor value that is not finite. No real signal is so large, and it
 # gives 0, not NaN, in the modes whose gains on that sensor are 0.
@@ -26,10 +25,15 @@ class Memory(NamedTuple):
     opening_rho: Array
     """Their own ρ. No estimate uses y[0] yet, so it stays out of the history."""
     residuals: Array
-    """Shape (modes, samples, residuals)."""
+    """Shape (modes, residuals, samples)."""
     rho: Array
-    room: Array
-    """The share of the sensor noise's radius that the parity residuals leave."""
+
+
+class Rows(NamedTuple):
+    """Some of the bank's rows over a block: (modes, rows, samples)."""
+
+    centre: Array
+    half_width: Array
 
 
 class Estimates(NamedTuple):
@@ -37,22 +41,24 @@ class Estimates(NamedTuple):
 
     first: int
     """The number of the block's first sample."""
-    plain: Array
-    """The rows of the bank, before any correction."""
-    margin: Array
-    """Their half-widths, rounding included."""
-    corrected: Array | None
-    """The minimax states and channels."""
-    corrected_rounding: Array | None
-    centre: Array
-    half_width: Array
-    """The states and channels that are reported."""
-    parity: Array
-    """A lower bound on the sensor noise, as a share of its bound."""
+    plain: Rows
+    """All the rows, before any correction."""
+    corrected: Rows | None
+    """The minimax states and channels, with rounding's share of their half-widths."""
+    reported: Rows
+    """The states and channels, each from the narrower of those two."""
     history: Memory
     """The memory after the block, with the block's samples added to its histories."""
-    past: Array
-    """The noise's share of the state half-widths, from a window before the block."""
+
+    @property
+    def length(self) -> int:
+        """The number of samples."""
+        return self.plain.centre.shape[2]
+
+    @property
+    def rho(self) -> Array:
+        """The envelope of rounding at each sample."""
+        return self.history.rho[:, -self.length :]
 
 
 def scaled_signals(outputs: Array, inputs: Array) -> Array:
@@ -62,23 +68,17 @@ def scaled_signals(outputs: Array, inputs: Array) -> Array:
     return z
 
 
-def window_length(bank: Bank) -> int:
-    """Return the number of samples in the bank's elimination window."""
-    return bank.test.length if isinstance(bank.test, Search) else 0
-
-
 def initial_memory(bank: Bank, state: Array) -> Memory:
     """Return the memory before sample 0."""
-    modes, length = len(bank.numbers), window_length(bank)
-    kept = max(length, bank.correction.taps.shape[1] if bank.correction else 1)
+    modes = len(bank.numbers)
+    kept = max(bank.window, bank.correction.taps.shape[1] if bank.correction else 1)
     return Memory(
-        np.tile(state * UNIT, (modes, 1)),
-        np.zeros(modes),
-        np.zeros(bank.first.used.shape),
-        np.zeros(modes),
-        np.zeros((modes, kept - 1, bank.nresiduals)),
-        np.zeros((modes, kept)),
-        np.zeros((modes, length)),
+        state=np.tile(state * UNIT, (modes, 1)),
+        size=np.zeros(modes),
+        opening=np.zeros(bank.filters.opening.used.shape),
+        opening_rho=np.zeros(modes),
+        residuals=np.zeros((modes, bank.nresiduals, kept - 1), order="F"),
+        rho=np.zeros((modes, kept), order="F"),
     )
 
 
@@ -90,50 +90,54 @@ def advance(
     Sample 0 is a block of its own.
     """
     n, split, count = bank.nstates, bank.nstates + bank.nchannels, z.shape[1]
+    filters, rounding = bank.filters, bank.bounds.rounding
     both = np.concatenate([np.concatenate([last[:, None], z[:, :-1]], axis=1), z])
-    plain = np.concatenate([gain @ both for gain in bank.signal], axis=1)
+    plain = np.concatenate([(gain @ both).T for gain in filters.signal], axis=1).T
     opening, opening_rho = memory.opening, memory.opening_rho
     if k:
-        plain += bank.state @ _states_before(bank, memory.state, plain)
+        _feed_back(filters.state, memory.state, plain)
     else:
-        opening = (plain[:, n:] + bank.first.state @ memory.state[..., None])[..., 0]
-        opening = np.where(bank.first.used, opening, 0)
+        opening = plain[:, n:] + filters.opening.state @ memory.state[..., None]
+        opening = np.where(filters.opening.used, opening[..., 0], 0)
         plain[:, :n, 0], plain[:, n:] = memory.state, 0
 
-    start = max(k - window_length(bank), 0)
-    past = bank.widths.at(start, k + count)
-    widths, signals = past[..., k - start :], np.abs(both)
+    widths, signals = bank.bounds.widths.at(k, k + count, bank.window), np.abs(both)
     sizes = np.abs(plain[:, :n])
     sizes += widths[:, :n]
-    sizes = bank.rounding.state @ sizes
+    sizes = np.einsum("qij,qjk->qik", rounding.state, sizes, order="F")
     rho = tested = _rho(bank, memory, sizes, signals)
     if not k:
         opening_rho, rho = rho[:, 0], _rho(bank, memory, sizes, 0 * signals)
     if z.max() == MISSING:
         # A mode that needs a missing value has no bound from then on.
-        needed = bank.trusted @ (z[: bank.trusted.shape[1]] == MISSING)
+        needed = bank.exposure.trusted @ (z[: bank.noutputs] == MISSING)
         lost = np.logical_or.accumulate(needed, axis=1)
         tested[lost] = rho[lost] = np.inf
-    margin = bank.rounding.rows[..., None] * rho[:, None]
+    margin = np.multiply(rounding.rows[..., None], rho[:, None], order="F")
     margin += widths
 
-    parity = _parity(bank, z, tested)
-    room = np.sqrt(np.maximum(1 - parity * parity, 0) + ROOM)
     history = Memory(
-        *(plain[:, :n, -1].copy(), sizes[:, 0, -1], opening, opening_rho),
-        np.concatenate([memory.residuals, plain[:, split:].swapaxes(1, 2)], axis=1),
-        np.concatenate([memory.rho, rho], axis=1),
-        np.concatenate([memory.room, room], axis=1),
+        state=plain[:, :n, -1].copy(order="F"),
+        size=sizes[:, 0, -1],
+        opening=opening,
+        opening_rho=opening_rho,
+        residuals=np.concatenate([memory.residuals, plain[:, split:]], axis=2),
+        rho=np.concatenate([memory.rho, rho], axis=1),
     )
     estimates = Estimates(
-        *(k, plain, margin, None, None, plain[:, :split], margin[:, :split]),
-        *(parity, history, past[:, :n]),
+        first=k,
+        plain=Rows(centre=plain, half_width=margin),
+        corrected=None,
+        reported=Rows(centre=plain[:, :split], half_width=margin[:, :split]),
+        history=history,
     )
     if bank.correction:
         estimates = _corrected(bank, bank.correction, estimates)
     if split > n:
-        _widen_attacks(bank, estimates.half_width[:, n:], k, signals)
-    after = Memory(*history[:4], *(kept[:, count:] for kept in history[4:]))
+        _widen_attacks(bank, estimates.reported.half_width[:, n:], k, signals)
+    after = history._replace(
+        residuals=history.residuals[..., count:], rho=history.rho[:, count:]
+    )
     return after, estimates
 
 
@@ -147,82 +151,62 @@ def windows(history: Array, length: int, count: int) -> Array:
     return as_strided(tail, shape, (tail[0].size * item, width * item, item)).copy()
 
 
-def lower_norm(vectors: Array) -> Array:
-    """Return the 2-norm over axis 1, or the largest entry where that overflows."""
-    norms = np.sqrt(np.einsum("qib,qib->qb", vectors, vectors))
-    overflow = np.isinf(norms)
-    if overflow.any():
-        norms[overflow] = np.abs(vectors).max(axis=1)[overflow]
-    return norms
-
-
-def _parity(bank: Bank, z: Array, rho: Array) -> Array:
-    """Return a lower bound on the sensor noise, as a share of its bound."""
-    norms, samples = np.zeros(rho.shape), np.ones(z.shape[1], bool)
-    if bank.gate:
-        samples = ~(lower_norm(bank.gate.parity @ z)[0] <= bank.gate.size)
-        if not samples.any():
-            return norms
-    norms[:, samples] = lower_norm(bank.parity @ z[:, samples])
-    norms -= bank.parity_rounding[:, None] * rho
-    return np.fmax(norms, 0) / bank.parity_size[:, None]
-
-
-def _corrected(bank: Bank, correction: Correction, plain: Estimates) -> Estimates:
+def _corrected(bank: Bank, correction: Correction, estimates: Estimates) -> Estimates:
     """Report the minimax estimates, in the rows and samples where they are narrower."""
-    k, history, (_, rows, count) = plain.first, plain.history, plain.centre.shape
+    k, history, plain = estimates.first, estimates.history, estimates.reported
+    _, rows, count = plain.centre.shape
     residuals, rho = (
         windows(kept, correction.taps.shape[1], count).swapaxes(1, 2)
-        for kept in (history.residuals, history.rho)
+        for kept in (history.residuals.swapaxes(1, 2), history.rho)
     )
     corrected = plain.centre + correction.gain @ residuals
-    rounding = (
-        correction.rounding @ rho + bank.rounding.rows[:, :rows, None] * rho[:, -1:]
-    )
+    rounding = correction.rounding @ rho
+    rounding += bank.bounds.rounding.rows[:, :rows, None] * rho[:, -1:]
     narrower = correction.widths.at(k, k + count) + rounding
     # The margin keeps a tie from going one way in a block and the other alone.
     use = narrower < plain.half_width * (1 - 1e-9)
-    return plain._replace(
-        corrected=corrected,
-        corrected_rounding=rounding,
-        centre=np.where(use, corrected, plain.centre),
-        half_width=np.where(use, narrower, plain.half_width),
+    return estimates._replace(
+        corrected=Rows(centre=corrected, half_width=rounding),
+        reported=Rows(
+            centre=np.where(use, corrected, plain.centre),
+            half_width=np.where(use, narrower, plain.half_width),
+        ),
     )
 
 
 def _widen_attacks(bank: Bank, half_width: Array, k: int, signals: Array) -> None:
     """Add the distrusted sensors' rounding, and inf for what is not known."""
-    half_width += bank.lost @ signals
-    half_width[~bank.identifiable] = np.inf
+    half_width += bank.bounds.lost @ signals
+    if not bank.exposure.identifiable.all():
+        half_width[~bank.exposure.identifiable] = np.inf
     if not k:
         half_width[:] = np.inf
     elif signals.max() == MISSING:
-        half_width[bank.lost @ (signals == MISSING) > 0] = np.inf
+        half_width[bank.bounds.lost @ (signals == MISSING) > 0] = np.inf
 
 
-def _states_before(bank: Bank, state: Array, driven: Array) -> Array:
-    """Return x̂[k-1] for each sample k of a block."""
-    n = bank.nstates
-    if driven.shape[2] == 1:
-        return state[..., None]
-    states, Ae = np.empty((driven.shape[2], n, len(state))), bank.state[:, :n]
-    states[0], states[1:] = state.T, driven[:, :n, :-1].T
-    if len(state) > 4 * n:
-        # With the modes last, one long loop replaces many small products.
-        Ae = np.ascontiguousarray(Ae.T)
-        for before, now in zip(states, states[1:], strict=False):
-            now += np.einsum("jiq,jq->iq", Ae, before)
-    else:
-        columns = np.ascontiguousarray(states.swapaxes(1, 2))[..., None]
-        for before, now in zip(columns, columns[1:], strict=False):
-            now += Ae @ before
-        states = columns[..., 0].swapaxes(1, 2)
-    return np.ascontiguousarray(states.T)
+def _feed_back(gain: Array, state: Array, rows: Array) -> None:
+    """Add ``gain @ x̂[k-1]`` to the rows of each sample k, from x̂ before the block."""
+    modes, n = state.shape
+    if modes > 2 * n or rows.shape[2] == 1:
+        # With the modes adjacent, one long loop replaces many small products.
+        before = state.T
+        for now in rows.T:
+            now += np.einsum("jiq,jq->iq", gain.T, before)
+            before = now[:n]
+        return
+    gain = np.ascontiguousarray(gain)
+    states = np.empty((rows.shape[2], modes, n, 1))
+    states[0, ..., 0], states[1:, ..., 0] = state, rows[:, :n, :-1].transpose(2, 0, 1)
+    Ae = gain[:, :n]
+    for before, now in zip(states, states[1:], strict=False):
+        now += Ae @ before
+    rows += gain @ np.ascontiguousarray(states[..., 0].transpose(1, 2, 0))
 
 
 def _rho(bank: Bank, memory: Memory, sizes: Array, signals: Array) -> Array:
     """Return the envelope of the signals that each mode rounds."""
-    rounding = bank.rounding
+    rounding = bank.bounds.rounding
     rho = signals.T @ rounding.signal.T + rounding.floor + sizes[:, 1].T
     rho[0] += memory.size
     rho[1:] += sizes[:, 0, :-1].T

@@ -1,6 +1,6 @@
 """From the bank's centres and half-widths to fused bounds in the user's units."""
 
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from ...results.roster import Naming
 from ...results.verdict import Interval
 from ..allowances import UNIT
 from ..design.bank import Bank
+from ..design.stacks import select
 from .filters import MISSING, Estimates
 
 
@@ -29,10 +30,8 @@ class Roster(NamedTuple):
 
 def box_around(centre: Array, half_width: Array, alive: Array) -> Interval:
     """Return the box around the living modes' boxes, in the user's units."""
-    # A reduction is fast along a long contiguous axis: the modes, for one sample.
-    order: Literal["F", "C"] = "F" if centre.shape[2] == 1 else "C"
-    lower = np.subtract(centre, half_width, order=order)
-    upper = np.add(centre, half_width, order=order)
+    lower = np.subtract(centre, half_width, order="F")
+    upper = np.add(centre, half_width, order="F")
     return _in_user_units(hull(Interval(lower, upper), alive))
 
 
@@ -56,7 +55,7 @@ def attacks_of(
     `proved` says for each mode and channel what is known to have been attacked.
     """
     place = slots.rows, slots.columns + bank.nstates
-    centre, half_width = estimates.centre[place], estimates.half_width[place]
+    centre, half_width = select(estimates.reported, place)
     seen = np.abs(centre) > half_width
     if z.max() == MISSING:
         seen |= _blamed_for_gaps(bank, z)[slots.rows, slots.columns]
@@ -80,5 +79,6 @@ def _in_user_units(bounds: Interval) -> Interval:
 
 def _blamed_for_gaps(bank: Bank, z: Array) -> Array:
     """Say which channels alone reach a sensor whose value is not finite."""
-    alone = bank.offsets & (bank.offsets.sum(axis=1, keepdims=True) == 1)
+    offsets = bank.exposure.offsets
+    alone = offsets & (offsets.sum(axis=1, keepdims=True) == 1)
     return alone @ (z[: alone.shape[2]] == MISSING)

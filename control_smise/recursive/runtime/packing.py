@@ -3,6 +3,7 @@
 from ...arrays import Array
 from .filters import Memory, initial_memory
 from .run import Evidence, Run
+from .witness import Recent
 
 
 def unpack(vector: Array, fresh: Run) -> Run:
@@ -23,13 +24,13 @@ def unpack(vector: Array, fresh: Run) -> Run:
         nonlocal end
         end += like.size
         part = vector[end - like.size : end]
-        return part.reshape(like.shape).astype(like.dtype, copy=False)
+        return part.reshape(like.shape, order="F").astype(like.dtype, copy=False)
 
     return Run(
         crew=fresh.crew,
         sample=int(sample),
         centre=centre,
-        last=take(fresh.last),
+        recent=Recent._make(map(take, fresh.recent)),
         evidence=Evidence(
             alarm=bool(alarm),
             compromised=take(fresh.evidence.compromised),

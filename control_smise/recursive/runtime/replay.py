@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...arrays import Array
-from ..design.bank import Bank, select
+from ..design.bank import Bank
+from ..design.stacks import select
 from .filters import Estimates, advance, initial_memory
 from .run import block_size
 
@@ -18,13 +19,13 @@ def replay(
     `lifetimes` is indexed by the bank's `numbers`; a mode beyond it is left out.
     """
     wanted = np.isin(bank.numbers, lifetimes.nonzero()[0])
-    bank = bank._replace(test=None).take(wanted.nonzero()[0])
+    bank = select(bank._replace(test=None), wanted.nonzero()[0])
     memory, last = initial_memory(bank, state), np.zeros(len(z))
     k, end = 0, lifetimes[bank.numbers].max(initial=0)
     while k < end:
         kept = (lifetimes[bank.numbers] > k).nonzero()[0]
         if len(kept) <= 0.75 * len(bank.numbers):
-            bank, memory = bank.take(kept), select(memory, kept)
+            bank, memory = select(bank, kept), select(memory, kept)
         samples = slice(k, min(k + block_size(bank, k), end))
         with np.errstate(all="ignore"):
             memory, estimates = advance(bank, memory, k, last, z[:, samples])

@@ -10,17 +10,18 @@ from ...results.engine import Step
 from ...results.fusion import Slots, centres, findings
 from ...results.verdict import Findings, Interval, Samples, Verdict
 from ..allowances import UNIT
-from ..design.bank import Bank, select
-from .elimination import survivors
+from ..design.bank import Bank
+from ..design.stacks import select
+from .elimination import blank_recent, survivors
 from .filters import (
     Memory,
     advance,
     initial_memory,
     scaled_signals,
-    window_length,
 )
 from .fusion import Roster, attacks_of, box_around
 from .sets import BankSets, LinearBounds
+from .witness import Recent
 
 # The numbers in a block's main array, and the most samples in a block.
 _BLOCK_NUMBERS = 300_000
@@ -69,8 +70,7 @@ class Run(NamedTuple):
     sample: int
     """The number of samples so far."""
     centre: Array
-    last: Array
-    """The last sample's signals."""
+    recent: Recent
     evidence: Evidence
     memory: Memory
 
@@ -82,7 +82,7 @@ class Run(NamedTuple):
             crew=Crew.of(roster, bank.fork(), packable),
             sample=0,
             centre=state,
-            last=np.zeros(bank.rounding.signal.shape[1] // 2),
+            recent=blank_recent(bank),
             evidence=Evidence(
                 alarm=False,
                 compromised=np.zeros(len(roster.naming.nameable), bool),
@@ -98,6 +98,11 @@ class Run(NamedTuple):
         return block_size(self.crew.bank, self.sample)
 
     @property
+    def last(self) -> Array:
+        """The last sample's signals."""
+        return self.recent.signals[-1]
+
+    @property
     def violated(self) -> bool:
         """Whether every mode has been eliminated."""
         return not self.evidence.alive[: self.crew.modes].any()
@@ -108,10 +113,10 @@ class Run(NamedTuple):
         crew, z = self.crew, scaled_signals(samples.outputs, samples.inputs)
         bank, modes, count = crew.bank, crew.modes, z.shape[1]
         memory, estimates = advance(bank, self.memory, self.sample, self.last, z)
-        alive = survivors(bank, estimates, z, self.evidence.alive)
+        alive, recent = survivors(bank, estimates, z, self.evidence.alive, self.recent)
         states = box_around(
-            estimates.centre[:modes, : bank.nstates],
-            estimates.half_width[:modes, : bank.nstates],
+            estimates.reported.centre[:modes, : bank.nstates],
+            estimates.reported.half_width[:modes, : bank.nstates],
             alive[:modes],
         )
         centre = self._centre(states, z)
@@ -129,7 +134,7 @@ class Run(NamedTuple):
             crew=crew,
             sample=self.sample + count,
             centre=centre[:, -1].copy(),
-            last=z[:, -1].copy(),
+            recent=recent,
             evidence=Evidence(
                 alarm=bool(found.alarm[-1]),
                 compromised=found.compromised[:, -1].copy(),
@@ -158,8 +163,9 @@ class Run(NamedTuple):
 
     def with_inputs(self, inputs: Array) -> "Run":
         """Replace the last sample's inputs, of which none that D uses may change."""
-        outputs = self.last[: len(self.last) - len(inputs)]
-        return self._replace(last=np.concatenate([outputs, inputs * UNIT]))
+        signals = self.recent.signals.copy()
+        signals[-1, self.crew.bank.noutputs :] = inputs * UNIT
+        return self._replace(recent=self.recent._replace(signals=signals))
 
     def finish(self) -> Iterator[Step]:
         """Yield nothing, since no sample is held back."""
@@ -169,7 +175,7 @@ class Run(NamedTuple):
         """Return the attack-free plant's next state, from the last estimate."""
         if not self.sample:
             return self.centre
-        inputs = self.last[self.crew.bank.trusted.shape[1] :] / UNIT
+        inputs = self.last[self.crew.bank.noutputs :] / UNIT
         return self.crew.roster.plant.next(self.centre, inputs)
 
     def pack(self) -> Array:
@@ -183,7 +189,7 @@ class Run(NamedTuple):
         head = [
             self.centre,
             np.array([-self.sample, evidence.alarm]),
-            self.last,
+            np.concatenate([part.ravel("F") for part in self.recent]),
             evidence.compromised,
             ~evidence.alive,
         ]
@@ -191,7 +197,7 @@ class Run(NamedTuple):
         if not evidence.alive.all():
             # What an eliminated mode computes from hostile data is of no use.
             parts = [np.where(evidence.alive, part.T, 0).T for part in parts]
-        return np.concatenate(head + [part.ravel() for part in parts], dtype=float)
+        return np.concatenate(head + [part.ravel("F") for part in parts], dtype=float)
 
     def _centre(self, states: Interval, z: Array) -> Array:
         """Return the middle of a block's bounds, or a prediction where it has none."""
@@ -200,7 +206,7 @@ class Run(NamedTuple):
             centre[:, 0] = self.centre
         elif np.isnan(centre).any():
             before = np.column_stack([self.last, z[:, :-1]])
-            inputs = before[self.crew.bank.trusted.shape[1] :] / UNIT
+            inputs = before[self.crew.bank.noutputs :] / UNIT
             self.crew.roster.plant.fill(centre, self.centre, inputs)
         return centre
 
@@ -230,7 +236,7 @@ class Run(NamedTuple):
         if max(int(np.count_nonzero(alive)), 1) > 0.75 * len(alive):
             return self
         kept = alive.nonzero()[0] if alive.any() else np.zeros(1, int)
-        smaller = Crew.of(crew.roster, crew.bank.take(kept), packable=False)
+        smaller = Crew.of(crew.roster, select(crew.bank, kept), packable=False)
         return self._replace(
             crew=smaller._replace(functions=crew.functions),
             evidence=self.evidence._replace(
@@ -242,9 +248,9 @@ class Run(NamedTuple):
 
 def block_size(bank: Bank, sample: int) -> int:
     """Return the most samples that a block may have which begins at `sample`."""
-    if sample <= window_length(bank):
+    if sample <= bank.window:
         return 1
-    modes, rows, _ = bank.state.shape
+    modes, rows, _ = bank.filters.state.shape
     kept = bank.correction.gain.shape[2] if bank.correction else 0
     return int(
         np.clip(_BLOCK_NUMBERS // (modes * (rows + kept // 8)), 4, _BLOCK_SAMPLES)

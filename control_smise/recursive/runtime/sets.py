@@ -10,8 +10,9 @@ from ...arrays import Array, unit_rows
 from ...results.verdict import Interval
 from ..design.bank import Bank
 from ..design.schedule import Schedule
+from ..design.stacks import select
 from ..design.support import Functional
-from .filters import Estimates
+from .filters import Estimates, Rows
 from .fusion import box_around, own_boxes
 
 # The number of different arguments of `interval` whose bounds are kept.
@@ -44,9 +45,8 @@ class BankSets(NamedTuple):
     def deferred_boxes(self) -> Callable[[], Interval]:
         """Return `boxes` as a function that keeps neither the bank nor a history."""
         states = np.s_[: len(self.alive), : self.bank.nstates]
-        return functools.partial(
-            own_boxes, self.estimates.centre[states], self.estimates.half_width[states]
-        )
+        rows = select(self.estimates.reported, states)
+        return functools.partial(own_boxes, rows.centre, rows.half_width)
 
     def interval(self, C: Array) -> Interval:
         """Return bounds on ``C @ x`` over the survivors."""
@@ -67,12 +67,15 @@ class LinearBounds:
         # The allowance for underflow holds for weights near 1.
         C, self._exponents = unit_rows(C)
         self._C, self._numbers = C, bank.numbers
-        modes, rows, n = bank.state.shape
+        modes, rows, n = bank.filters.state.shape
         direct = np.tile(C @ np.eye(n, rows), (modes, 1, 1))
         functionals = [Functional.of(direct)]
         if bank.correction:
-            functionals.append(Functional(direct, C @ bank.correction.taps[:, :, :n]))
-        self._schedules = [Schedule(bank.paths, f, bank.tail) for f in functionals]
+            functionals.append(
+                Functional(direct=direct, taps=C @ bank.correction.taps[:, :, :n])
+            )
+        paths, tail = bank.bounds.paths, bank.bounds.tail
+        self._schedules = [Schedule(paths, f, tail) for f in functionals]
 
     def serves(self, bank: Bank) -> bool:
         """Say whether every mode of a bank is still held."""
@@ -84,23 +87,20 @@ class LinearBounds:
         """Return a block's bounds over the living modes; some may have been dropped."""
         if len(bank.numbers) < len(self._numbers):
             kept = np.searchsorted(self._numbers, bank.numbers)
-            self._schedules = [schedule.take(kept) for schedule in self._schedules]
+            self._schedules = [select(schedule, kept) for schedule in self._schedules]
             self._numbers = bank.numbers
-        C, n, k, plain = self._C, bank.nstates, estimates.first, estimates.plain
-        count = plain.shape[2]
-        rounding = (
-            bank.rounding.rows[..., None] * estimates.history.rho[:, None, -count:]
-        )
+        C, n, k = self._C, bank.nstates, estimates.first
+        rounding = bank.bounds.rounding.rows[..., None] * estimates.rho[:, None]
+        reported = select(estimates.reported, np.s_[:, :n])
         # Twice the rounding covers that of the products with C as well.
-        centre = C @ estimates.centre[:, :n]
-        half_width = np.abs(C) @ (estimates.half_width[:, :n] + rounding[:, :n])
-        candidates = [
-            (plain, rounding),
-            (estimates.corrected, estimates.corrected_rounding),
-        ]
-        for schedule, (values, slack) in zip(self._schedules, candidates, strict=False):
-            assert values is not None and slack is not None
-            narrower = schedule.at(k, k + count) + 2 * np.abs(C) @ slack[:, :n]
+        centre = C @ reported.centre
+        half_width = np.abs(C) @ (reported.half_width + rounding[:, :n])
+        candidates = [Rows(centre=estimates.plain.centre, half_width=rounding)]
+        if estimates.corrected:
+            candidates.append(estimates.corrected)
+        for schedule, (values, slack) in zip(self._schedules, candidates, strict=True):
+            narrower = schedule.at(k, k + estimates.length)
+            narrower = narrower + 2 * np.abs(C) @ slack[:, :n]
             use = narrower < half_width
             centre = np.where(use, C @ values[:, :n], centre)
             half_width = np.where(use, narrower, half_width)

@@ -27,8 +27,8 @@ class SingleMode:
         lifetimes = np.full(bank.numbers[0] + 1, z.shape[1])
         parts = []
         for _, _, block in replay(bank, initial_state, z, lifetimes):
-            rho = block.history.rho[:, -block.plain.shape[2] :]
-            parts.append((block.centre, block.half_width, block.plain, rho))
+            centre, half_width = block.reported
+            parts.append((centre, half_width, block.plain.centre, block.rho))
         centre, half_width, plain, self._rho = (
             np.concatenate(blocks, axis=-1)[0] for blocks in zip(*parts, strict=True)
         )
@@ -41,7 +41,7 @@ class SingleMode:
             known = np.isfinite(lower) & np.isfinite(upper)
             centre = np.where(known, centre[: n + p] / UNIT, np.nan)
             dynamic = plain[n + bank.nchannels :][: design.rows.dynamic]
-            parity = (bank.parity @ z)[
+            parity = (bank.parity.gain @ z)[
                 0, : len(design.recursion.N) - design.rows.dynamic
             ]
             self.residuals = design.recursion.N.T @ np.vstack([dynamic, parity]) / UNIT

@@ -1,0 +1,73 @@
+"""Modes' designs, kept without their zeros until one is asked for."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array
+from .mode import ModeDesign
+from .stacks import map_fields
+
+# A smaller array is not worth packing.
+_SMALLEST = 256
+
+
+@dataclass(frozen=True, slots=True)
+class _Sparse:
+    shape: tuple[int, ...]
+    pattern: Array
+    """A bit for each entry, set where it is not zero."""
+    values: Array
+
+
+class Packed:
+    """One design. Most of its entries are zero where a mode attacks few sensors."""
+
+    def __init__(self, design: ModeDesign) -> None:
+        # The modes share these two, or most of them.
+        self.plant, self.noise = design.plant, design.noise
+        self.dynamic = design.rows.dynamic
+        self.parities = len(design.errors.now) - design.residuals.stop
+        own = design._replace(plant=None, noise=None)  # type: ignore[arg-type]
+        self._rest = map_fields(_pack, own)
+
+    def open(self) -> ModeDesign:
+        """Return the design, with exactly the numbers that it had."""
+        own = map_fields(_unpack, self._rest)
+        return own._replace(plant=self.plant, noise=self.noise)
+
+
+class Shelf:
+    """The designs of a bank, by the mode's number."""
+
+    def __init__(self, packed: Sequence[Packed]) -> None:
+        self.packed = packed
+
+    def __len__(self) -> int:
+        return len(self.packed)
+
+    def __getitem__(self, q: int) -> ModeDesign:
+        return self.packed[q].open()
+
+    def __iter__(self) -> Iterator[ModeDesign]:
+        return (packed.open() for packed in self.packed)
+
+
+def _pack(field: Any) -> Any:
+    if not isinstance(field, np.ndarray) or field.size < _SMALLEST:
+        return field
+    used = field != 0
+    if np.count_nonzero(used) > 0.9 * field.size:
+        return field
+    return _Sparse(shape=field.shape, pattern=np.packbits(used), values=field[used])
+
+
+def _unpack(field: Any) -> Any:
+    if not isinstance(field, _Sparse):
+        return field
+    array = np.zeros(field.shape, field.values.dtype)
+    used = np.unpackbits(field.pattern, count=array.size).view(bool)
+    array[used.reshape(field.shape)] = field.values
+    return array
