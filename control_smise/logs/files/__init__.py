@@ -2,10 +2,10 @@
 
 `reader` takes a file through these steps:
 
-1. `source`, `splitting`, `table`: its text, its rows, its header and cells.
+1. `source`, `splitting`, `heading`, `table`: its text, its rows, its header and cells.
 2. `selection`, by the names in `headers`: which column is which.
 3. `readings`, by `numerals`: each signal's values.
-4. `clock`, by `times`, `dates` and `sequence`: when each row is.
+4. `clock`, by `times`, `dates`, `sequence` and `timing`: when each row is.
 5. `placing`, `shaping`: a row for each step.
 """
 

@@ -9,9 +9,9 @@ from ...arrays import Array
 from ...labels.wording import counted
 from ..stamps import spread_stamps
 from ..timebase import Grid, check_steps, most_samples
-from .clock import SAME_RATE, Clock
 from .notes import Notes
 from .table import Cells
+from .timing import SAME_RATE, Clock
 
 # A row that moves by less than this share of a step is not worth a word.
 UNMOVED = 0.01

@@ -10,7 +10,7 @@ from ...labels import is_pandas
 from ...labels.wording import counted
 from ..stamps import STAMP_INDEX
 from . import request
-from .clock import Clock, Rows, read_clock
+from .clock import read_clock
 from .dates import is_stamp
 from .notes import Notes
 from .numerals import Style, read_numbers, shown_mark
@@ -22,6 +22,7 @@ from .source import decode, is_file, is_workbook, read_content, require
 from .splitting import sheet_layouts, text_layouts
 from .table import Cells, FrameTable, Table, find_table
 from .times import ClockOptions
+from .timing import Clock, Rows
 
 
 class _Shaping(NamedTuple):

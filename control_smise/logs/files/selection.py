@@ -10,7 +10,8 @@ from ...labels.vectors import is_empty, number
 from ...labels.wording import listing
 from .dates import is_stamp
 from .headers import Finder, clock_rank, clock_unit, forms, is_counter, squash
-from .table import Table, is_value
+from .heading import is_value
+from .table import Table
 
 _STAMP_PARTS = ("year", "month", "day", "hour", "minute", "second")
 _VALUE_NAMES = {"value", "values", "val", "reading", "measurement", "data", "wert"}

@@ -13,22 +13,24 @@ import numpy as np
 from ...arrays import Array
 from ...labels.vectors import is_empty
 from ...labels.wording import listing
-from .headers import Header, clock_rank, forms, squash
+from .headers import Header, forms, squash
+from .heading import (
+    MOST_ABOVE_HEADER,
+    SAMPLE_ROWS,
+    filled,
+    find_header,
+    is_data,
+    is_value,
+    read_headers,
+    row_above_data,
+    top_rows,
+)
 from .notes import Notes
 from .splitting import Layout, Row
 
-# The header is sought in this many rows, and the kind of a column judged from so many.
-MOST_ABOVE_HEADER = 2000
-SAMPLE_ROWS = 200
 # A larger share of damaged rows means that the file is misread.
 DAMAGED_SHARE = 0.05
 
-# A number, a date or a time, perhaps with a unit.
-_VALUE = re.compile(
-    r"""[\s"'=(\[]*(?:[-+−]?[.,]?\d(?![/%][a-z])|[a-z]{3,9}[ ,.]+(\w{3} +)?\d+,? \d)"""
-    r"|\s*([-+]?inf|true|false|on|off)\s*$",
-    re.IGNORECASE,
-)
 _COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A|NV|#+$)|%|//|```)")
 SUMMARY = re.compile(
     r"\W*((grand|sub) ?)?(totals?|totale|totaal|sum|summe|gesamt|mean|average|avg|"
@@ -65,17 +67,6 @@ class Table(Protocol):
         """Return the columns at these positions."""
 
 
-def is_value(cell: Any) -> bool:
-    """Say whether a cell looks like a number or a time."""
-    return bool(_VALUE.match(cell)) if isinstance(cell, str) else not is_empty(cell)
-
-
-def _filled(row: Row) -> int:
-    """Return the number of cells up to the last that is not blank."""
-    blank = itertools.takewhile(lambda cell: not str(cell).strip(), reversed(row))
-    return len(row) - len(list(blank))
-
-
 class FrameTable:
     """A DataFrame, with the levels of its index as further columns."""
 
@@ -110,27 +101,18 @@ class FrameTable:
         )
 
 
-class _Fit(NamedTuple):
-    """How much a row is like the header; the fields are in the order of weight."""
-
-    has_data: bool = False
-    names: int = 0
-    has_clock: bool = False
-    as_wide_as_data: bool = False
-
-
 class FileTable:
     """The table that one layout of a file shows."""
 
     def __init__(self, layout: Layout, names: Sequence[str]) -> None:
         self.layout, self.separator = layout, layout.separator
-        rows = _top_rows(layout)
-        self.fit, at = _find_header(rows, {squash(name) for name in names})
+        rows = top_rows(layout)
+        self.fit, at = find_header(rows, {squash(name) for name in names})
         if at is None:
-            at = _row_above_data(rows)
+            at = row_above_data(rows)
         self._first = 0 if at is None else at + 1
         if at is None:
-            self._first = next((k for k, x in enumerate(rows) if _is_data(x)), 0)
+            self._first = next((k for k, x in enumerate(rows) if is_data(x)), 0)
         below = []
         for k, row in enumerate(rows[self._first : self._first + 6], self._first):
             if any(is_value(cell) and cell != "1" for cell in row):
@@ -138,15 +120,15 @@ class FileTable:
             if any(not is_empty(cell) and cell != "1" for cell in row):
                 below.append(row)
                 self._first = k + 1
-            elif _filled(row):
+            elif filled(row):
                 break
-        self.sample = [row for row in rows[self._first :] if _filled(row)][:SAMPLE_ROWS]
+        self.sample = [row for row in rows[self._first :] if filled(row)][:SAMPLE_ROWS]
         self._usual_width = statistics.mode([*map(len, self.sample)] or [0])
         self._heading = [] if at is None else [rows[at], *below]
         if at is None:
             self.headers = [Header("")] * max(map(len, self.sample), default=0)
         else:
-            self.headers = _headers(rows[at - 1] if at else [], rows[at], below)
+            self.headers = read_headers(rows[at - 1] if at else [], rows[at], below)
 
     @property
     def share_of_values(self) -> tuple[float, int]:
@@ -170,7 +152,7 @@ class FileTable:
         for line, row in itertools.islice(self.layout.rows(), self._first, None):
             first = str(row[0]) if row else ""
             if not first[:1].isdigit() or len(row) != width:
-                if not _filled(row):
+                if not filled(row):
                     blank.append(len(lines))
                     row = [""] * width
                 elif self._is_remark(row, titles, f"{word} {line}"):
@@ -229,7 +211,7 @@ class FileTable:
             return False
         if len(row) < width:
             return self.separator in (" ", "  ")
-        if _filled(row) <= width:
+        if filled(row) <= width:
             # A row that is longer than the others has pushed a number into a note.
             longer = len(row) > max(width, self._usual_width)
             return longer and width - 1 not in positions and is_value(row[width - 1])
@@ -287,88 +269,3 @@ def _transposed(layouts: Sequence[Layout], names: Sequence[str]) -> list[Layout]
             columns = list(itertools.zip_longest(*(x for _, x in rows), fillvalue=""))
             turned.append(layout._replace(rows=lambda x=columns: enumerate(x, 1)))  # type: ignore[misc]
     return turned
-
-
-def _is_data(row: Row) -> bool:
-    return 2 * sum(map(is_value, row)) > _filled(row)
-
-
-def _top_rows(layout: Layout) -> list[Row]:
-    """Return the first rows, as far as it takes to be well into the data."""
-    rows, data = [], 0
-    for _, row in itertools.islice(layout.rows(), MOST_ABOVE_HEADER):
-        rows.append(row)
-        data += _is_data(row[:50])
-        if data >= SAMPLE_ROWS:
-            break
-    return rows
-
-
-def _find_header(rows: Sequence[Row], wanted: set[str]) -> tuple[_Fit, int | None]:
-    """Return the row that is most like the header, if any is at all."""
-    numbered = any(map(is_value, wanted))
-    best, at, data_since = _Fit(), None, False
-    for k, row in enumerate(rows):
-        if (_is_data(row[:50]) or _is_like_next(rows, k)) and not (
-            numbered and at is None
-        ):
-            data_since = True
-            continue
-        headers = _headers(rows[k - 1] if k else [], row, [])
-        found = {x for y in headers for z in (y.name, *y.aliases) for x in forms(z)}
-        has_clock = any(clock_rank(header.name) is not None for header in headers)
-        if not (_filled(row) and (wanted & found or has_clock)):
-            continue
-        if k and any(map(is_value, row)) and not (wanted <= found or at is None):
-            # A row of data that names its sensor.
-            continue
-        least = min(2, _filled(row))
-        data = [x for x in rows[k + 1 : k + 12] if sum(map(is_value, x)) >= least]
-        fit = _Fit(
-            has_data=bool(data),
-            names=len(wanted & found),
-            has_clock=has_clock,
-            as_wide_as_data=any(
-                len(x) == len(row) or _filled(x) == _filled(row) for x in data
-            ),
-        )
-        if fit > best or (fit == best and not data_since):
-            best, at, data_since = fit, k, False
-        if best.names == len(wanted) and best.has_clock and best.as_wide_as_data:
-            break
-    return best, at
-
-
-def _is_like_next(rows: Sequence[Row], k: int) -> bool:
-    """Say whether a row has values, and a neighbour has them in the same columns."""
-    kinds = [[*map(is_value, row[:50])] for row in rows[max(k - 1, 0) : k + 2]]
-    return any(own := kinds[min(k, 1)]) and kinds.count(own) > 1
-
-
-def _row_above_data(rows: Sequence[Row]) -> int | None:
-    """Return the row that stands where a header would, if there is one."""
-    for k, row in enumerate(rows):
-        if not any(map(is_value, row)):
-            after = next((x for x in rows[k + 1 : k + 6] if any(map(is_value, x))), [])
-            if 0 < _filled(after) <= _filled(row):
-                return k
-        elif _is_data(row):
-            break
-    return None
-
-
-def _headers(above: Row, row: Row, below: Sequence[Row]) -> list[Header]:
-    """Return a row's headers, with the groups above them and the units below."""
-
-    def text(cells: Row, i: int) -> str:
-        return str(cells[i]).strip() if i < len(cells) else ""
-
-    headers, group = [], ""
-    for i in range(len(row)):
-        group = text(above, i) or group
-        under = text(below[0], i) if below else ""
-        name = text(row, i) or under or text(above, i) * (not is_value(text(above, i)))
-        grouped = group and len(above) > 1 and not is_value(group)
-        aliases = (f"{group} {name}",) if grouped else ()
-        headers.append(Header(name, aliases=aliases, unit=under))
-    return headers
