@@ -33,7 +33,9 @@ def fit_noise(
 ) -> tuple[Box, Box]:
     """Estimate noise bounds from a log with no attack and no fault.
 
-    Call it as ``fit_noise(sys, log)`` or ``fit_noise(sys, timepts, outputs, inputs)``.
+    Call it as ``fit_noise(sys, log, operating_point=None, margin=2)``, or as
+    ``fit_noise(sys, timepts, outputs, inputs)``.
+
     It finds small boxes of noise under which the plant explains every sample, and
     multiplies them by `margin`. The initial state need not be known.
 
@@ -86,6 +88,11 @@ def fit_noise(
     1.0
     """
     check_sampled(sys, "fit_noise")
+    if isinstance(outputs, ct.OperatingPoint) and operating_point is None:
+        # Called as fit_noise(sys, log, operating_point, margin).
+        operating_point, outputs = outputs, None
+        if inputs is not NOT_GIVEN and isinstance(inputs, int | float):
+            margin, inputs = inputs, NOT_GIVEN
     factor = finite_array(margin, "margin")
     if factor.ndim or factor < 1:
         raise ValueError(

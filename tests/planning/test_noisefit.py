@@ -150,6 +150,9 @@ def test_an_operating_point_puts_the_log_in_absolute_units(clean):
     np.testing.assert_allclose(
         fitted(*absolute, operating_point=point), clean, rtol=0.01
     )
+    data = ct.TimeResponseData(LOG.time, absolute[0], inputs=absolute[1])
+    _, sensor = cs.fit_noise(PLANT, data, point, 4)
+    np.testing.assert_allclose(sensor.half_widths, 2 * clean[3:], rtol=0.01)
     with pytest.warns(UserWarning, match="constant offsets. Check operating_point"):
         fitted(*absolute)
 
