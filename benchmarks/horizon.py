@@ -2,9 +2,9 @@
 
 Run ``python -m benchmarks.horizon [widths] [elimination]``. It prints:
 
-- widths: for a known mode and ``memory=20``, the worst ratio of a half-width to the cone
-  program's limit on the whole record so far, with every reading and with a fifth lost;
-- elimination: the smallest attack that eliminates a false mode, over the exact test's.
+- widths: for a known mode and ``memory=20``, the worst ratio of a half-width to the
+  least on the whole record so far, with every reading and with a fifth lost;
+- elimination: the least attack that eliminates a false mode, over the exact test's.
 """
 
 import argparse
@@ -66,7 +66,7 @@ def width_ratios(known, bounds, lost=0.0, checked=CHECKED, lag=0, seed=0):
 
 
 def fits_window(known):
-    """Say whether what a mode forgets most slowly falls to a tenth within the window."""
+    """Say whether what a mode forgets most slowly falls to a tenth in the window."""
     system = (known.plant.A, known.G, known.plant.C, known.H)
     *noise, _ = tightness.BOUNDS
     early, late = (
@@ -77,7 +77,7 @@ def fits_window(known):
 
 
 class Attack(NamedTuple):
-    """The record ``quiet + size * response``, which refutes mode `false` above `exact`."""
+    """The record ``quiet + size * response``, which refutes `false` above `exact`."""
 
     obs: cs.SmiseObserver
     false: int

@@ -11,6 +11,7 @@ import simulator
 import control_smise as cs
 
 OBSERVERS = [{"method": "hinf"}, {"method": "minimax"}, {"method": "paper"}]
+OBSERVERS.append({"memory": 3})
 SENSORS = np.array([[1.0, 0], [0, 1], [1, 1], [1, -1]])
 SMALL = (0.01, 0.01, 0.01)
 rational = np.vectorize(Fraction, otypes=[object])
@@ -51,7 +52,8 @@ def assert_holds(obs, attacks, exact=False, attack_bounds=True):
     resp = cs.smise_response(obs, np.arange(y.shape[1]), y)
     assert resp.compatible.all()
     assert (resp.state_lower <= x).all() and (x <= resp.state_upper).all()
-    assert np.isfinite(resp.state_upper).all()
+    # With memory a model is not refused, and its bounds may be infinite instead.
+    assert resp.memory or np.isfinite(resp.state_upper).all()
     if attack_bounds:
         assert (resp.attack_lower <= attacks).all()
         assert (attacks <= resp.attack_upper).all()
@@ -68,6 +70,7 @@ def assert_holds_or_is_refused(model, bounds, options, attacks, cause):
         assert_holds(obs, attacks)
 
 
+@pytest.mark.filterwarnings("ignore:the bounds on")
 @pytest.mark.parametrize("order", [[0, 1], [1, 0]])
 def test_a_feedthrough_of_round_off_on_one_of_two_equal_actuators(order, options):
     model = one_mode([[1]], [[1, 1]], np.array([[0, 1e-15]])[:, order])

@@ -91,7 +91,7 @@ def test_random_plants_sets_holes_and_moving_attacks(seed):
 )
 def test_hard_plants_with_a_fifth_of_the_cells_lost(name):
     plant, rng = plants.named_plant(name), np.random.default_rng(0)
-    model = cs.sparse_attack_ss(plant, sensors=[0, 1], actuators=[0])
+    model = cs.sparse_attack_ss(plant, sensors=slice(2), actuators=[0])
     d = moving_attack(model, 40, 8, rng)
     noise = simulator.draw_noise(plant, BOUNDS, 40, rng)
     u = rng.standard_normal((plant.ninputs, 40))

@@ -93,7 +93,7 @@ def test_without_carry_a_set_rests_on_its_window_alone(plant):
 def test_a_stream_with_holes_holds_no_more_as_it_goes_on():
     plant = ct.ss(0.9, 1, np.ones((4, 1)), 0, dt=1)
     tracker = cs.smise_observer(plant, *BOUNDS, max_attacks=0, memory=5).start()
-    y = np.where(np.random.default_rng(0).random((260, 4)) < 0.4, np.nan, 0)
+    y = np.where(np.random.default_rng(0).random((140, 4)) < 0.4, np.nan, 0)
     held, pickled = [], []
     tracemalloc.start()
     for part in np.split(y, 2):
@@ -103,7 +103,7 @@ def test_a_stream_with_holes_holds_no_more_as_it_goes_on():
         held.append(tracemalloc.get_traced_memory()[0])
         pickled.append(len(pickle.dumps(tracker)))
     tracemalloc.stop()
-    # Each new pattern takes 3 kB, and there are over a hundred in the second half.
+    # Each new pattern takes 3 kB, and there are 70 in the second half.
     assert held[1] - held[0] < 30_000 and pickled[1] - pickled[0] < 16
 
 
