@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ...arrays import EPS, Array
+from ...arrays import Array
 from ...results.verdict import Interval
-from ..allowances import UNIT
+from ..allowances import UNIT, sum_error
 from ..design.bank import Bank, NormTest
 from ..design.mode import ModeDesign
 from ..design.thresholds import radius_schedule
@@ -76,7 +76,7 @@ class SingleMode:
         lost = self._lost[rows].sum(axis=0)
         radius = self._joint_bound(rows) + lost
         if self._bank.correction:
-            outwards = 1 + (len(half_width) + 2) * EPS
+            outwards = 1 + sum_error(len(half_width) + 2)
             moved = radius + np.hypot.reduce(self._shift[rows], initial=0)
             radius = np.fmin(moved, np.hypot.reduce(half_width, initial=0)) * outwards
         return np.where(np.isfinite(half_width).all(axis=0), radius, np.inf)
