@@ -104,6 +104,14 @@ def test_gps_spoofing(run):
     assert files == {"gps_spoofing.png"}
 
 
+def test_choose_sensors(run):
+    text, found, files = run("07_choose_sensors.py")
+    assert text.startswith("Buy tacho and hall, for 110.")
+    # With the drive and the tacho attacked, the Hall sensor's own bound is left.
+    assert found["error"] == pytest.approx(0.8, rel=1e-3)
+    assert files == {"choose_sensors.png"}
+
+
 def test_power_grid(run):
     text, found, files = run("09_power_grid.py")
     assert "Scans that fail the χ² test: 0 of 120\n" in text

@@ -79,7 +79,7 @@ class WorstCaseError(WorstCase):
         Raises
         ------
         OverflowError
-            If the states grow so large that rounding would hide their difference.
+            If the states grow so large that rounding would hide the noise.
         """
         both = self._twins(find_label(state, self.labels, "state"))
         return self._data(both, both.one), self._data(both, both.twin)

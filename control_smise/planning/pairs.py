@@ -120,7 +120,7 @@ class PairErrors:
     def problem(self, pair: Pair) -> Problem:
         """Return the plant that half the difference of the pair's records obeys."""
         threat, (index, freeing) = self.threat, self.columns(pair)
-        sensors = ~threat.system.H[:, freeing].any(axis=1)
+        sensors = np.count_nonzero(threat.system.H[:, freeing], axis=1) == 0
         sensors[list(pair.absent)] = False
         lower, upper = threat.half_difference(pair)
         one, twin = threat.noises[pair.one.noise], threat.noises[pair.twin.noise]

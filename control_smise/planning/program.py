@@ -19,7 +19,7 @@ from ..sets import BoundedSet
 from .threat import Noise, Start
 
 # The relative error that an answer may have, and how often new units are tried.
-_ACCURACY, _ATTEMPTS = 1e-4, 8
+_ACCURACY, _ATTEMPTS = 1e-4, 10
 # An answer that changes by 1% when the plant changes by this is round-off's doing.
 _PLANT_ERROR = 1e-13
 
@@ -69,11 +69,13 @@ def farthest(problem: Problem, goal: Goal, exact: bool = False) -> Solution:
     # An error that noise does not feed may decay for good. Below this it counts as 0.
     at_rest = program.first_units(np.zeros_like(problem.start.known))
     nothing = 1e-12 * np.abs(program.objective) @ np.minimum(units, at_rest)
-    for attempt in range(_ATTEMPTS):
+    rescale = False
+    for _ in range(_ATTEMPTS):
         scaled = program.in_units(units)
-        found = _solve(scaled, rescale=attempt % 2 == 1)
+        found = _solve(scaled, rescale)
         point, dual = np.array(found.x), np.array(found.z)
-        if not (np.isfinite(point).all() and np.isfinite(dual).all()):
+        if not (np.isfinite(point).all() and np.isfinite(dual).all() and dual.any()):
+            rescale = not rescale
             continue
         if "DualInfeasible" in str(found.status):
             # This is a ray, along which the answer is too large for these units.
@@ -91,7 +93,7 @@ def farthest(problem: Problem, goal: Goal, exact: bool = False) -> Solution:
                 path=program.path(point * units),
                 shares=program.shares(dual / scaled.rows * scaled.unit),
             )
-        units = program.next_units(units, point, least=1e-4)
+        units = program.next_units(units, point, least=np.clip(value, 1e-4, 1))
     return Solution(value=np.nan)
 
 
@@ -113,6 +115,8 @@ def _solve(scaled: _Scaled, rescale: bool) -> clarabel.DefaultSolution:
     settings.verbose = False
     # The units are as a rule better than the solver's own scaling, but not always.
     settings.equilibrate_enable = rescale
+    # A solve that takes longer is in the wrong units, and already shows better ones.
+    settings.max_iter = 40
     size = len(scaled.objective)
     return clarabel.DefaultSolver(
         sparse.csc_matrix((size, size)),
@@ -161,7 +165,7 @@ class _Program:
         self.balls = [
             ball
             for columns, bound in zip((self.w, self.v, self.x0), sets, strict=True)
-            for ball in _split(columns, bound)
+            for ball in by_ball(columns, bound)
         ]
         self._entries: list[tuple[Array, Array, Array]] = []
         self._bounds: list[Array] = []
@@ -269,7 +273,7 @@ class _Program:
         )
 
     def polished(self, scaled: _Scaled, point: Array) -> Array:
-        """Move a point onto the equations, and then just inside its balls."""
+        """Move a point onto the equations, and then into its balls and limits."""
         E = sparse.csr_array(scaled.matrix)[: self.equations]
         if self.equations:
             ridge = 1e-14 * sparse.eye_array(self.equations)
@@ -279,7 +283,7 @@ class _Program:
         limited = np.flatnonzero(scaled.bounds[self.equations :] > 0) + self.equations
         used = (scaled.matrix @ point)[limited] / scaled.bounds[limited]
         radii = [np.linalg.norm(point[b], axis=1).max(initial=1) for b in self.balls]
-        return point * (1 - 1e-7) / max([used.max(initial=1), *radii])
+        return point / max([used.max(initial=1), *radii])
 
     def path(self, point: Array) -> Path:
         return Path(
@@ -301,7 +305,7 @@ class _Program:
         )
 
 
-def _split(columns: Array, bound: BoundedSet) -> list[Array]:
+def by_ball(columns: Array, bound: BoundedSet) -> list[Array]:
     """Return the columns of each of a set's balls, with a row for each sample."""
     ends = np.cumsum([M.shape[1] for M in bound.blocks], dtype=int)
     return np.split(columns, ends, axis=1)[:-1]

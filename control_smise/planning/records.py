@@ -8,11 +8,13 @@ from scipy.linalg import solve_discrete_are
 from ..arrays import Array
 from ..sets import BoundedSet
 from .pairs import PairErrors
-from .program import Goal, Path, farthest, noise_matrix
+from .program import Goal, Path, by_ball, farthest, noise_matrix
 from .threat import Pair
 
 # States this much larger than the records' difference would round it away.
 _LARGEST = 1e6
+# The shares by which records may be shrunk, so that rounding stays within the bounds.
+_ROOMS = (1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 5e-3)
 
 
 class Record(NamedTuple):
@@ -31,6 +33,26 @@ class Twins(NamedTuple):
     outputs: Array
 
 
+class _Drawn(NamedTuple):
+    """Noise from a set, by its unit balls' points, with a column per sample."""
+
+    bound: BoundedSet
+    balls: Array
+
+    @property
+    def values(self) -> Array:
+        return noise_matrix(self.bound) @ self.balls
+
+    def radius(self, rounded: Array) -> float:
+        """Return the largest radius that the balls need to give these values."""
+        sizes = self.bound.half_widths[:, None]
+        sizes = np.where(sizes > 0, sizes, np.inf)
+        inverse = np.linalg.pinv(noise_matrix(self.bound) / sizes)
+        balls = self.balls + inverse @ ((rounded - self.values) / sizes)
+        radii = [np.linalg.norm(b, axis=1) for b in by_ball(balls.T, self.bound)]
+        return float(np.max(radii, initial=0))
+
+
 def twins(errors: PairErrors, pair: Pair, goal: Goal, B: Array, D: Array) -> Twins:
     """Return the pair's records whose states are farthest apart.
 
@@ -45,8 +67,8 @@ def twins(errors: PairErrors, pair: Pair, goal: Goal, B: Array, D: Array) -> Twi
     d1, d2 = _attacks(errors, pair, path)
     one, twin = threat.noises[pair.one.noise], threat.noises[pair.twin.noise]
     w1, w2 = _noises(one.process, twin.process, path.process)
-    v1 = _noises(one.sensor, twin.sensor, path.sensor)[0]
-    drive, half = (G @ (d1 + d2)[:, :-1] + w1 + w2) / 2, path.states.T
+    v1, v2 = _noises(one.sensor, twin.sensor, path.sensor)
+    drive, half = (G @ (d1 + d2)[:, :-1] + w1.values + w2.values) / 2, path.states.T
     largest = _LARGEST * np.abs(half).max()
     gain = np.zeros(B.T.shape)
     mean = _response(A, drive)
@@ -56,13 +78,19 @@ def twins(errors: PairErrors, pair: Pair, goal: Goal, B: Array, D: Array) -> Twi
         mean = _response(A - B @ gain, drive)
     if not np.abs(mean).max() <= largest:
         raise _too_large(goal)
-    inputs = -gain @ mean + 0.0
-    return Twins(
-        one=Record(states=mean + half, attacks=d1),
-        twin=Record(states=mean - half, attacks=d2),
-        inputs=inputs,
-        outputs=C @ (mean + half) + D @ inputs + H @ d1 + v1,
-    )
+    for room in _ROOMS:
+        keep = 1 - room
+        first = Record(states=keep * (mean + half), attacks=keep * d1)
+        second = Record(states=keep * (mean - half), attacks=keep * d2)
+        u = -keep * gain @ mean + 0.0
+        y = C @ first.states + D @ u + H @ first.attacks + keep * v1.values
+        radii = []
+        for (x, d), w, v in ((first, w1, v1), (second, w2, v2)):
+            radii.append(w.radius(x[:, 1:] - (A @ x + B @ u + G @ d)[:, :-1]))
+            radii.append(v.radius(y - C @ x - D @ u - H @ d))
+        if max(radii) <= 1 - room / 2:
+            return Twins(one=first, twin=second, inputs=u, outputs=y)
+    raise _too_large(goal)
 
 
 def _attacks(errors: PairErrors, pair: Pair, path: Path) -> tuple[Array, Array]:
@@ -83,11 +111,11 @@ def _attacks(errors: PairErrors, pair: Pair, path: Path) -> tuple[Array, Array]:
     return np.clip(second + 2 * half.T, one.lower, one.upper).T, second.T
 
 
-def _noises(one: BoundedSet, twin: BoundedSet, balls: Array) -> tuple[Array, Array]:
+def _noises(one: BoundedSet, twin: BoundedSet, balls: Array) -> tuple[_Drawn, _Drawn]:
     """Return each mode's noise, given the unit balls' points of half the difference."""
-    first, second = noise_matrix(one), noise_matrix(twin)
-    start = 0 if one is twin else first.shape[1]
-    return first @ balls.T[: first.shape[1]], -second @ balls.T[start:]
+    width = noise_matrix(one).shape[1]
+    start = 0 if one is twin else width
+    return _Drawn(one, balls.T[:width]), _Drawn(twin, -balls.T[start:])
 
 
 def _response(A: Array, drive: Array) -> Array:
@@ -111,5 +139,5 @@ def _stabilising_gain(A: Array, B: Array) -> Array:
 def _too_large(goal: Goal) -> OverflowError:
     return OverflowError(
         f"over {goal.samples} samples the records grow too large for floating point to "
-        "hold their difference. Ask worst_case_error for fewer samples."
+        "hold them beside the noise. Ask worst_case_error for fewer samples."
     )

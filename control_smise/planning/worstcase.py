@@ -106,13 +106,21 @@ class WorstCase:
         goal = Goal(direction=c, samples=error.samples, lag=self.lag)
         if error.kind in (Kind.UNBOUNDED, Kind.UNRESOLVED):
             goal = goal._replace(cap=_FAR * self._size(c))
-        return twins(errors, pair, goal, self.model.B, self.model.D)
+        while True:
+            try:
+                return twins(errors, pair, goal, self.model.B, self.model.D)
+            except OverflowError:
+                # Any length shows an error that has no end, unless the user chose one.
+                chosen = self.samples is not None or math.isfinite(error.value)
+                if chosen or goal.samples // 2 <= self.lag + 1:
+                    raise
+                goal = goal._replace(samples=goal.samples // 2)
 
     def _size(self, c: Array) -> float:
         """Return a size along `c` beside which the noise and first state are small."""
         threat = self._study.errors.threat
         sets = [threat.start.bound, *(noise.process for noise in threat.noises)]
-        return max(np.linalg.norm(c), *(bound.support(c) for bound in sets))
+        return max(float(np.linalg.norm(c)), max(float(s.support(c)) for s in sets))
 
     def _each(self, values: list, dtype: type = float) -> Array:
         return named(np.fromiter(values, dtype, len(values)), self.labels)

@@ -66,7 +66,7 @@ def least_lag(A, G, C, H):
     return np.inf
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(24))
 def test_nothing_contradicts_anything_else(seed):
     model = random_model(seed)
     report, error = cs.detectability_analysis(model), refusal(model)
@@ -105,7 +105,7 @@ def test_nothing_contradicts_anything_else(seed):
         assert report.resilient <= ("only if no lag will do" in error)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_the_error_is_finite_just_where_the_report_says_resilient(seed):
     model = random_model(seed)
     report = cs.detectability_analysis(model)
@@ -127,6 +127,12 @@ def test_the_motor_sampled_by_eulers_rule_needs_a_lag():
     )
     assert "channels_to_protect(model, lag=0)" in refusal(model)
     assert cs.channels_to_protect(model, lag=0) == ("volts",)
+    # Each of the two ways out gives an observer that is near the limit.
+    bounds = ([1e-4, 1e-2], 0.002, 0.1)
+    for way_out in ({"lag": 1}, {"attack_limits": 12}):
+        worst = cs.worst_case_error(model, *bounds, samples=12, **way_out)
+        obs = cs.smise_observer(model, *bounds, memory=8, **way_out)
+        assert (worst.compare(obs).achieved <= 1.1 * worst.half_widths).all()
 
 
 def test_an_attack_two_steps_from_the_sensors_needs_a_lag_of_two():

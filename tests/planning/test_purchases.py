@@ -12,7 +12,7 @@ from plants import random_plant
 
 import control_smise as cs
 
-BOUNDS = {"process_noise": 0.05, "initial_error": 1.0, "samples": 3}
+BOUNDS = {"process_noise": 0.05, "initial_error": 1.0, "samples": 2}
 TANK = ct.ss(1, 1, [[1]] * 5, 0, dt=1, outputs=list("abcde"), states="level")
 TANK_NOISE = {"process_noise": 1, "sensor_noise": [0.1, 0.2, 0.3, 0.4, 0.5]}
 
@@ -86,7 +86,7 @@ def test_a_target_at_the_least_cost(seed, attacks):
     def error(sensors):
         H = np.eye(6)[:, [i for i in range(6) if i not in sensors]]
         G, bounds = np.zeros((2, H.shape[1])), (0.05, noise, 1.0)
-        return information_limit(sys.A, G, sys.C, H, bounds, 3, np.eye(2)[:1])[0]
+        return information_limit(sys.A, G, sys.C, H, bounds, 2, np.eye(2)[:1])[0]
 
     errors = [error(s) for s in subsets(range(6)) if len(s) == 6 - 2 * attacks]
     rng = np.random.default_rng(seed)

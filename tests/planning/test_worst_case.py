@@ -245,6 +245,8 @@ def test_a_huge_error_is_still_a_number():
     model = cs.sparse_attack_ss(ct.ss(0.5, 1, -2.5, 1, dt=1), actuators="all")
     worst = cs.worst_case_error(model, 0.01, 0.01, 1, samples=40)
     assert worst.half_widths[0] == pytest.approx(1.01 * 3.0**39 - 0.01, rel=1e-3)
+    with pytest.raises(OverflowError, match="fewer samples"):
+        worst.records(0)
 
 
 def test_an_unbounded_error_is_inf_and_says_why():

@@ -59,7 +59,7 @@ def worst_case_plot(
     below = {
         "loc": "upper center",
         "bbox_to_anchor": (0.5, 0),
-        "borderaxespad": 4,
+        "borderaxespad": 5.5,
         "ncols": 3,
     }
     with style(rcParams):
