@@ -44,6 +44,10 @@ class Bank(NamedTuple):
     unlimited: Array
     """(modes, channels, sensors): where an attack of any size can arrive."""
     limits: Limits
+    limited: bool
+    """Whether any limit has a finite side."""
+    one_sided: bool
+    """Whether any has only one, and so makes no row."""
 
     @classmethod
     def of(cls, hypotheses: Sequence[Hypothesis], settings: Settings) -> "Bank":
@@ -65,6 +69,7 @@ class Bank(NamedTuple):
             unknown[q, own.kept] = n + np.arange(len(own.kept))
             direct[mode.channels] &= ~mode.plant.G.any(axis=0)
             unlimited[q, :count] = ((mode.plant.H != 0) & free[mode.channels]).T
+        sides = np.isfinite(np.hstack(limits)).any(axis=0)
         return cls(
             nstates=n,
             families=families,
@@ -75,6 +80,8 @@ class Bank(NamedTuple):
             direct=direct,
             unlimited=unlimited,
             limits=limits,
+            limited=bool(sides.any()),
+            one_sided=bool((sides & ~np.concatenate([*map(is_range, limits)])).any()),
         )
 
     @property

@@ -82,8 +82,8 @@ def _interval(centre: Array, half_width: Array) -> Interval:
     The allowance for the rounding of λᵀY covers that of these two sums as well.
     """
     lower, upper = centre - half_width, centre + half_width
-    lost = ~np.isfinite(upper - lower)
-    lower[lost], upper[lost] = -np.inf, np.inf
+    if not (finite := np.isfinite(upper - lower)).all():
+        lower[~finite], upper[~finite] = -np.inf, np.inf
     return Interval(lower, upper)
 
 
@@ -93,7 +93,8 @@ def _estimates(
     """Return the targets' centres and half-widths, for the living modes."""
     bank = gains.bank
     shape = (bank.nmodes, bank.count(functions), len(ages))
-    centre, half_width = np.zeros(shape), np.full(shape, np.inf)
+    # With the modes last in memory, what follows runs in long loops.
+    centre, half_width = np.zeros(shape, order="F"), np.full(shape, np.inf, order="F")
     for number, family in enumerate(bank.families):
         for columns, cut in parts:
             living = alive[np.ix_(family.modes, columns)]
@@ -112,4 +113,6 @@ def _estimates(
                     values = evaluate(certificate, windows, data, filled.varying)
                     at = family.modes[members, None], slice(None), own[places]
                     centre[at], half_width[at] = (M.swapaxes(1, 2) for M in values)
-    return centre, np.where(alive[:, None], half_width, np.inf)
+    if not alive.all():
+        np.copyto(half_width, np.inf, where=~alive[:, None])
+    return centre, half_width

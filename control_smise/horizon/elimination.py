@@ -59,10 +59,7 @@ def judge(gains: Gains, cut: Cut, banned: Array) -> Judgement:
             _test(family, cut, wanted, fallen, by_itself)
             dead[rows], alone[rows] = fallen, by_itself
 
-    if any(
-        (np.isfinite(limits).any(axis=0) & ~is_range(limits)).any()
-        for limits in bank.limits
-    ):
+    if bank.one_sided:
         # A limit with one side is no row, so the bounds are held against it.
         columns = np.arange(len(cut.staged))
         found = mode_bounds(gains, [Part(columns, cut)], 0 * columns, ~dead[:-1])

@@ -56,11 +56,12 @@ class WindowSets:
     def bounds(self) -> ModeBounds:
         """Each mode's bounds on the state, and on its own channels."""
         found = mode_bounds(self.gains, self.parts, self.ages, self.alive)
-        limited = within_limits(self.gains, found)
+        if not self.gains.bank.limited:
+            return found
         # A set that a limit empties is a false mode's, so any bounds will do for it.
         return ModeBounds._make(
             Interval(np.minimum(lower, upper), np.maximum(lower, upper))
-            for lower, upper in limited
+            for lower, upper in within_limits(self.gains, found)
         )
 
     def boxes(self) -> Interval:

@@ -108,8 +108,11 @@ def evaluate(
     Each certificate is applied to each window. A result may be inf or NaN.
     """
     count, targets, rows = certificate.multipliers.shape
-    values = data.values.reshape(len(windows), rows).T
-    centre = certificate.multipliers.reshape(-1, rows) @ values
+    # Reading the multipliers takes most of the time, so the empty ends are left out.
+    there = np.flatnonzero(windows.present.any(axis=0))
+    used = slice(there.min(initial=rows), there.max(initial=0) + 1)
+    values = data.values.reshape(len(windows), rows)[:, used]
+    centre = certificate.multipliers.reshape(-1, rows)[:, used] @ values.T
     load = _load(windows, data).T
     sizes = np.square(load)
     huge = ~(load < LARGEST_SCALE)

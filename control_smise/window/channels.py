@@ -29,14 +29,15 @@ class Unmixing(NamedTuple):
     def __call__(self, centre: Array, half_width: Array) -> tuple[Array, Array]:
         """Convert centres and half-widths that end in the axes (channels, samples)."""
         size = np.abs(centre) + half_width
-        lost = ~np.isfinite(size)
-        centre, half_width, size = (
-            np.where(lost, 0, M) for M in (centre, half_width, size)
-        )
+        lost, unknown = ~np.isfinite(size), ~self.determined[..., None]
+        if lost.any():
+            centre, half_width, size = (
+                np.where(lost, 0, M) for M in (centre, half_width, size)
+            )
+            unknown = unknown | (self.spill > 0) @ lost
         half_width = np.abs(self.gain) @ half_width + self.spill @ size
         half_width += np.finfo(float).tiny
-        half_width[(self.spill > 0) @ lost | ~self.determined[..., None]] = np.inf
-        return self.gain @ centre, half_width
+        return self.gain @ centre, np.where(unknown, np.inf, half_width)
 
 
 class Channels(NamedTuple):

@@ -19,6 +19,8 @@ _FIRST_SHARE, _LEAST_SHARE = 3e-3, 1e-4
 _COMMON_SHARE = 0.03
 # Refinement stops once ρ is this small against λ, both in the footing's scales.
 _REFINEMENTS, _PRECISION = 5, 256 * EPS
+# The same where there is no time for a pass. The bound pays for what is left.
+_ROUGH = 2e-12
 
 
 class Targets(NamedTuple):
@@ -63,7 +65,9 @@ def find_multipliers(
         mended = Normal(windows.stage, weigh, footing.pinned).multipliers(
             wanted - windows.stage.O.adjoint(kept)
         )
-        first = refined(footing, kept + mended, wanted)
+        first = refined(
+            footing, kept + mended, wanted, _PRECISION if passes else _ROUGH
+        )
     if not passes:
         return first
     found = refined(footing, _reweighted(footing, first, own, wanted, passes), wanted)
@@ -71,14 +75,19 @@ def find_multipliers(
     return np.where(better[..., None, None], found, first)
 
 
-def refined(footing: Footing, multipliers: Array, wanted: Array | float) -> Array:
+def refined(
+    footing: Footing,
+    multipliers: Array,
+    wanted: Array | float,
+    precision: float = _PRECISION,
+) -> Array:
     """Move multipliers the least way that makes Oᵀλ = a, down to rounding."""
     stage, normal = footing.windows.stage, footing.normal
     sizes = footing.column_scales * ~footing.hidden
     for _ in range(_REFINEMENTS):
         # Each λ stops by its own measure, so that it does not depend on the others.
         left = wanted - stage.O.adjoint(multipliers)
-        enough = _PRECISION**2 * squares(multipliers * footing.row_scales)
+        enough = precision**2 * squares(multipliers * footing.row_scales)
         moving = ~(squares(left * sizes) <= enough)
         if not moving.any():
             break
