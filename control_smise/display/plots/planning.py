@@ -77,7 +77,10 @@ def worst_case_plot(
         panel.set(xscale="log", xlim=(left, right), ylim=(len(rows) - 0.5, -0.5))
         panel.set_xlabel("Half-width, in each state's own unit")
         panel.set_yticks(rows, [plain(label) for label in worst.labels])
-        causes = [plain(f"{value_text(worst, j)}: {worst.cause(j):.40}") for j in rows]
+        causes = [
+            plain(f"{value_text(worst, j)}: {worst.cause(j):.40}")
+            for j in rows.tolist()
+        ]
         panel.secondary_yaxis("right").set_yticks(rows, causes)
         place = legend_place(show_legend, legend_loc, below)
         legend = None if place is None else panel.legend(handles=lines, **place)
