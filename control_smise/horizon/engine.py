@@ -154,4 +154,10 @@ def design_horizon(
             slots=Slots.of(bank.places.channel, len(bank.direct)),
             open_loop=OpenLoop(A=plant.A.copy(), B=plant.B.copy()),
         )
-        return HorizonEngine(design, growing(bank, settings, steady.prior))
+        engine = HorizonEngine(design, growing(bank, settings, steady.prior))
+    if steady.span < settings.memory:
+        # A large bank's first windows take long, and every run begins with the same.
+        (l, m), count = plant.D.shape, settings.memory - settings.lag
+        quiet = Samples(outputs=np.zeros((l, count)), inputs=np.zeros((m, count)))
+        engine.start(np.zeros(len(plant.A))).step(quiet)
+    return engine

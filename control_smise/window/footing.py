@@ -41,6 +41,11 @@ class Footing:
         """The normal equations with weights 1 / t², which are well conditioned."""
         return _normal(self.windows, self.floors, self.hidden)
 
+    @property
+    def well_conditioned(self) -> Array:
+        """Whether one solve gives each window's multipliers to about 12 digits."""
+        return self.gain < 3 / np.sqrt(_MODEST)
+
     @functools.cached_property
     def row_weights(self) -> Array:
         """1 / t² for the rows that are present, and 0 for the others."""

@@ -15,12 +15,8 @@ from .smoother import Dense, Normal, weights
 # The least share of a block, against the largest. It halves from pass to pass, which
 # keeps a block from being dropped before the others have settled.
 _FIRST_SHARE, _LEAST_SHARE = 3e-3, 1e-4
-# The same for weights that several targets share.
-_COMMON_SHARE = 0.03
 # Refinement stops once ρ is this small against λ, both in the footing's scales.
-_REFINEMENTS, _PRECISION = 5, 256 * EPS
-# The same where there is no time for a pass. The bound pays for what is left.
-_ROUGH = 2e-12
+_REFINEMENTS, _PRECISION = 4, 64 * EPS
 
 
 class Targets(NamedTuple):
@@ -54,20 +50,8 @@ def find_multipliers(
     """
     windows, own = footing.windows, targets.own_rows(footing.windows)
     wanted = targets.unknowns
-    if start is None:
-        first = refined(footing, own, wanted)
-    else:
-        norms = windows.stage.noise.norms(start * windows.scale)
-        norms /= norms.sum(axis=(-2, -1), keepdims=True)
-        shares = _shares(np.sqrt(np.square(norms).sum(axis=0)), _COMMON_SHARE)
-        weigh = weights(windows, 1 / shares, footing.floors)
-        kept = start * windows.present + own
-        mended = Normal(windows.stage, weigh, footing.pinned).multipliers(
-            wanted - windows.stage.O.adjoint(kept)
-        )
-        first = refined(
-            footing, kept + mended, wanted, _PRECISION if passes else _ROUGH
-        )
+    guess = own if start is None else start * windows.present + own
+    first = refined(footing, guess, wanted, hurried=not passes)
     if not passes:
         return first
     found = refined(footing, _reweighted(footing, first, own, wanted, passes), wanted)
@@ -76,19 +60,21 @@ def find_multipliers(
 
 
 def refined(
-    footing: Footing,
-    multipliers: Array,
-    wanted: Array | float,
-    precision: float = _PRECISION,
+    footing: Footing, multipliers: Array, wanted: Array | float, hurried: bool = False
 ) -> Array:
-    """Move multipliers the least way that makes Oᵀλ = a, down to rounding."""
-    stage, normal = footing.windows.stage, footing.normal
-    sizes = footing.column_scales * ~footing.hidden
-    for _ in range(_REFINEMENTS):
+    """Move multipliers the least way that makes Oᵀλ = a, down to rounding.
+
+    If `hurried`, one solve is enough for a window that is well conditioned.
+    """
+    O, normal = footing.windows.stage.O, footing.normal
+    multipliers = multipliers + normal.multipliers(wanted - O.adjoint(multipliers))
+    doubtful = ~(hurried & footing.well_conditioned)
+    for _ in range(_REFINEMENTS if doubtful.any() else 0):
         # Each λ stops by its own measure, so that it does not depend on the others.
-        left = wanted - stage.O.adjoint(multipliers)
-        enough = precision**2 * squares(multipliers * footing.row_scales)
-        moving = ~(squares(left * sizes) <= enough)
+        left = wanted - O.adjoint(multipliers)
+        missed = squares(left * footing.column_scales * ~footing.hidden)
+        enough = _PRECISION**2 * squares(multipliers * footing.row_scales)
+        moving = doubtful & ~(missed <= enough)
         if not moving.any():
             break
         multipliers = multipliers + normal.multipliers(left * moving[..., None, None])

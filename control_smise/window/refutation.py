@@ -75,7 +75,7 @@ def propose(windows: Windows, data: Data, passes: int) -> tuple[Array, Array]:
 
 def proves(windows: Windows, data: Data, directions: Array) -> Array:
     """Say for which windows a direction, once it is made exact, is a refutation."""
-    footing = find_footing(windows)
+    footing = find_footing(windows, hurried=True)
     present = footing.windows.present
     directions = directions * present
     largest = np.abs(directions * (windows.reach + footing.floors)).max(axis=(1, 2))
