@@ -71,6 +71,16 @@ def schedule_factor(samples: int, terms: int) -> float:
     return 1 + 2 * sum_error(samples + terms + 8)
 
 
+def gram_margin(rows: int, columns: int) -> float:
+    """Return the share by which the diagonal of M Mᵀ is raised, before its root.
+
+    With s the norms of M's rows, the product and Cholesky's factor R together are off
+    by at most (rows + columns + 2) EPS / 2 times s sᵀ, and s sᵀ ≤ rows diag(s²). So a
+    quarter of the margin gives ‖c R‖ ≥ ‖c M‖. The rest covers the rounding of c R.
+    """
+    return 2 * rows * sum_error(rows + columns + 2)
+
+
 def taps_factor(taps: int, plant: Plant) -> float:
     """Return the factor on the residuals' rounding in a minimax correction.
 

@@ -41,6 +41,8 @@ def centres(bounds: Interval) -> Array:
     """Return the centres of intervals; NaN for infinite ones."""
     lower, upper = bounds
     finite = np.isfinite(lower) & np.isfinite(upper)
+    if finite.all():
+        return lower / 2 + upper / 2
     return np.add(lower / 2, upper / 2, np.full(lower.shape, np.nan), where=finite)
 
 
@@ -78,8 +80,8 @@ class Slots(NamedTuple):
     starts: Array
     channels: Array
     """The channel that begins at each of `starts`."""
-    total: int
-    """The number of the model's channels."""
+    counts: Array
+    """The number of slots of each of the model's channels, as a column."""
 
     @classmethod
     def of(cls, table: Array, total: int) -> "Slots":
@@ -89,12 +91,18 @@ class Slots(NamedTuple):
         rows, columns = rows[order], columns[order]
         present, starts = np.unique(table[rows, columns], return_index=True)
         return cls(
-            rows=rows, columns=columns, starts=starts, channels=present, total=total
+            rows=rows,
+            columns=columns,
+            starts=starts,
+            channels=present,
+            counts=np.bincount(table[rows, columns], minlength=total)[:, None],
         )
 
     def reduce(self, ufunc: np.ufunc, values: Array, empty: float) -> Array:
         """Reduce the values of each channel's slots; `empty` where it has none."""
-        result = np.full((self.total, values.shape[1]), empty)
+        if len(values) and len(self.channels) == len(self.counts):
+            return ufunc.reduceat(values, self.starts, dtype=float)
+        result = np.full((len(self.counts), values.shape[1]), empty)
         if len(values):
             result[self.channels] = ufunc.reduceat(values, self.starts, dtype=float)
         return result
@@ -124,20 +132,23 @@ def fuse_attacks(
     `attacks` and `proved` have a row for each slot. `proved` says that the channel
     was attacked if that mode is true. `alive` leaves out the attack-free plant.
     """
-    living, count = alive[slots.rows], alive.sum(axis=0)
     lower, upper = attacks
-    if not living.all():
+    if alive.all():
+        count, having = len(alive), slots.counts
+    else:
+        living, count = alive[slots.rows], alive.sum(axis=0)
         lower, upper = np.where(living, lower, np.inf), np.where(living, upper, -np.inf)
+        having, proved = slots.reduce(np.add, living, 0.0), proved & living
     lower = slots.reduce(np.minimum, lower, np.inf)
     upper = slots.reduce(np.maximum, upper, -np.inf)
     # A channel outside a mode is 0 in that mode.
-    absent = slots.reduce(np.add, living, 0.0) < count
+    absent = np.less(having, count, out=np.empty(lower.shape, bool))
     np.minimum(lower, 0, out=lower, where=absent)
     np.maximum(upper, 0, out=upper, where=absent)
 
     named = naming.nameable[:, None] & ~absent
     if proved.any():
-        named |= slots.reduce(np.add, proved & living, 0.0) == count
+        named |= slots.reduce(np.add, proved, 0.0) == count
     return FusedAttacks(bounds=known(lower, upper), named=named & (count > 0))
 
 

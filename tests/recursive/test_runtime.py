@@ -45,7 +45,7 @@ def test_the_length_of_the_table_changes_nothing(monkeypatch, method):
 
 @pytest.mark.parametrize("noise", [0.007, [0.007] * 6])
 @pytest.mark.parametrize("channel", [0, 3])
-def test_a_screened_bank_keeps_the_promise_in_batch_and_stream(
+def test_a_large_bank_keeps_the_promise_in_batch_and_stream(
     monkeypatch, channel, noise
 ):
     monkeypatch.setattr(window, "_BUDGET", 0)

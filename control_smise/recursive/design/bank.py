@@ -1,7 +1,7 @@
 """The observers of many modes, padded with zeros and stacked along a first axis."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from ..allowances import UNIT
 from .opening import Opening
 from .rounding import Rounding
 from .schedule import Schedule
-from .stacks import select
+from .stacks import modes_adjacent, select
 from .support import Paths
 from .tail import Tail
 from .window import Search
@@ -22,25 +22,46 @@ class SharedGain(NamedTuple):
     matrix: Array
     columns: slice
 
-    @classmethod
-    def of(cls, gains: Array) -> "SharedGain":
-        """Keep the range of columns that some mode uses."""
-        used = np.flatnonzero(gains.any(axis=(0, 1)))
-        columns = slice(used[0], used[-1] + 1) if used.size else slice(0)
-        return cls(matrix=gains[..., columns].copy(order="F"), columns=columns)
-
     def __matmul__(self, signals: Array) -> Array:
         modes, rows, width = self.matrix.shape
         product = signals[self.columns].T @ self.matrix.T.reshape(width, rows * modes)
         return product.reshape(signals.shape[1], rows, modes).T
 
 
+class SparseGain(NamedTuple):
+    """The same for rows with few entries: (modes, rows, entries), and their columns."""
+
+    values: Array
+    columns: Array
+
+    def __matmul__(self, signals: Array) -> Array:
+        terms = signals.T.take(self.columns.T, axis=1)
+        terms *= self.values.T
+        return (terms[:, 0] if terms.shape[1] == 1 else terms.sum(axis=1)).T
+
+
+Gain: TypeAlias = SharedGain | SparseGain
+
+
+def compact_gain(gains: Array) -> Gain:
+    """Return stacked gains in the form that is the faster to multiply by."""
+    used = gains != 0
+    wanted = np.flatnonzero(used.any(axis=(0, 1)))
+    columns = slice(wanted[0], wanted[-1] + 1) if wanted.size else slice(0, 0)
+    entries = int(used.sum(axis=2).max(initial=0))
+    if 8 * entries >= columns.stop - columns.start:
+        return SharedGain(matrix=gains[..., columns].copy(order="F"), columns=columns)
+    first = np.argsort(~used, axis=2, kind="stable")[..., :entries]
+    values = np.take_along_axis(gains, first, axis=2)
+    return modes_adjacent(SparseGain(values=values, columns=first.copy(order="F")))
+
+
 class RowGains(NamedTuple):
     """Each kind of row's gain on z[k-1] and z[k] side by side, where z = (y, u)."""
 
-    states: SharedGain
-    channels: SharedGain
-    residuals: SharedGain
+    states: Gain
+    channels: Gain
+    residuals: Gain
 
 
 class Filters(NamedTuple):
@@ -58,14 +79,14 @@ class Gate:
     In a large bank, the modes' parities are tested only where this one is too big.
     """
 
-    gain: SharedGain
+    gain: Gain
     size: float
 
 
 class Parity(NamedTuple):
     """The residuals that see the present sensor noise alone."""
 
-    gain: SharedGain
+    gain: Gain
     """Their gain on z[k]."""
     size: Array
     """The largest norm that the noise can give them; inf for a mode with none."""
@@ -80,7 +101,9 @@ class Bounds(NamedTuple):
     tail: Tail
     widths: Schedule
     rounding: Rounding
-    lost: SharedGain
+    signals: Gain
+    """`rounding.signal`, in the form to multiply by."""
+    lost: Gain
     """The channels' rounding, per size of y[k-1]."""
 
 

@@ -18,6 +18,7 @@ from .synthesis import Aim, design_mode
 
 # Up to so many modes, each takes the time to compare gains.
 _SMALL_BANK = 32
+_MANY_STATES = 50
 
 
 class Designed(NamedTuple):
@@ -59,7 +60,9 @@ def design_modes(
     infeasible = (
         0.0 if isinstance(outcome, str) else outcome.design.open().norm.infeasible
     )
-    chunks = _chunks(modes, 4 if method == "minimax" else 32)
+    # A job takes a few seconds at most, and its modes share their search for γ.
+    slow = method == "minimax" or len(problems[-1].plant.A) > _MANY_STATES
+    chunks = _chunks(modes, 4 if slow else 32)
     design = functools.partial(
         _design, method=method, infeasible=infeasible, thorough=last <= _SMALL_BANK
     )

@@ -19,14 +19,13 @@ _HEAD_NUMBERS = 2**26
 # A bound settles once its tail is this small, against itself or against its peak.
 _TAIL = 1e-7
 _TAIL_OF_PEAK = 1e-17
-# A bank whose sums take more multiplications than this a sample settles sooner, and
-# keeps its table in single precision.
+# A bank whose sums take more multiplications than this a sample settles sooner, is
+# checked for that less often, and keeps its table in single precision.
 _COSTLY = 5e7
 _COSTLY_TAIL = 1e-3
+_COSTLY_CHECK = 4 * CHUNK
 # The samples that `steady` waits for a bound to settle.
 _PATIENCE = 20_000
-# The multiplications a sample in one job.
-_JOB = 4e6
 
 
 class _Cursor(NamedTuple):
@@ -56,23 +55,50 @@ class _Cursor(NamedTuple):
 
 
 class _Table(NamedTuple):
-    """Bounds that are ``entries * units``, of shape (modes, rows, samples)."""
+    """Bounds that are `units` times chunks of shape (modes, rows, CHUNK)."""
 
-    entries: Array
-    units: Array | None = None
+    first: int
+    """The sample that the first chunk begins with."""
+    chunks: list[Array]
+    units: Array | None
+
+    @property
+    def stop(self) -> int:
+        """The sample after the last."""
+        return self.first + CHUNK * len(self.chunks)
+
+    def between(self, first: int, stop: int) -> Array:
+        """Return the bounds of some samples, which the table holds."""
+        index, offset = divmod(first - self.first, CHUNK)
+        chunks = self.chunks[index : index + (offset + stop - first - 1) // CHUNK + 1]
+        joined = chunks[0] if len(chunks) == 1 else np.concatenate(chunks, axis=2)
+        entries = joined[..., offset : offset + stop - first]
+        return entries if self.units is None else entries * self.units
+
+    def extended(self, chunk: Array, first: int) -> "_Table":
+        """Add a chunk, and drop those that end before sample `first`."""
+        done = min(max(first - self.first, 0) // CHUNK, len(self.chunks))
+        kept = self.chunks[done:]
+        if self.units is not None:
+            kept = [old * self.units for old in kept]
+        return _Table(
+            first=self.first + CHUNK * done, chunks=[*kept, chunk], units=None
+        )
 
     def rounded_up(self) -> "_Table":
         """Return bounds in single precision that are no smaller."""
-        units = np.ldexp(1.0, np.frexp(self.entries.max(axis=2, keepdims=True))[1])
-        exact = self.entries / units
-        entries = exact.astype(np.float32)
-        np.nextafter(entries, np.float32(np.inf), out=entries, where=entries < exact)
-        return _Table(entries=entries, units=units)
+        peak = np.max([chunk.max(axis=2) for chunk in self.chunks], axis=0)
+        units, chunks = np.ldexp(1.0, np.frexp(peak)[1])[..., None], []
+        for exact in self.chunks:
+            entries = (exact / units).astype(np.float32)
+            raised = np.nextafter(entries, np.float32(np.inf))
+            chunks.append(np.where(entries * units < exact, raised, entries))
+        return self._replace(chunks=chunks, units=units)
 
-    def between(self, first: int, stop: int) -> Array:
-        """Return some samples' bounds, as far as the table goes."""
-        entries = self.entries[..., first:stop]
-        return entries if self.units is None else entries * self.units
+    def of_modes(self, modes: Array) -> "_Table":
+        """Return the table of some modes."""
+        chunks = [select(chunk, modes) for chunk in self.chunks]
+        return self._replace(chunks=chunks, units=select(self.units, modes))
 
 
 class Schedule:
@@ -89,11 +115,11 @@ class Schedule:
     def __init__(
         self, paths: Paths, functional: Functional, tail: Tail, *, joint: bool = False
     ) -> None:
-        series = Series.of(paths, functional, tail, joint)
+        work = functional.direct.shape[1] * paths.nstates * paths.matrix.shape[2]
+        costly = len(paths.matrix) * work > _COSTLY
+        series = Series.of(paths, functional, tail, joint, costly)
         sums = start(series)
-        self._work = functional.direct.shape[1] * paths.nstates * paths.matrix.shape[2]
-        self._costly = len(paths.matrix) * self._work > _COSTLY
-        self._head = _Table(sums.peak[..., None])
+        self._head = _Table(first=1 - CHUNK, chunks=[_constant(sums.peak)], units=None)
         self._origin = _Cursor(
             sample=0,
             settled=sums.peak,
@@ -107,11 +133,10 @@ class Schedule:
         """Compute the first samples now and keep them, for every copy to share."""
         origin = self._origin
         samples = min(_HEAD_SAMPLES, _HEAD_NUMBERS // max(origin.settled.size, 1))
-        step = max(int(_JOB / max(self._work, 1)), 1)
-        parts = [slice(q, q + step) for q in range(0, len(origin.moving), step)]
+        parts = _slabs(origin.series)
         results = run_jobs(
             [
-                functools.partial(_tabulate, _part(origin, part), samples, self._costly)
+                functools.partial(_tabulate, _part(origin, part), samples)
                 for part in parts
             ],
             workers=workers,
@@ -130,7 +155,7 @@ class Schedule:
             series=join([cursor.series for cursor in cursors]),
             sums=join([cursor.sums for cursor in cursors]),
         )
-        self._head = _joined([table for table, _ in results], self._origin.sample + 1)
+        self._head = _joined([table for table, _ in results])
         self._rewind()
         return self
 
@@ -140,34 +165,31 @@ class Schedule:
         The cost is constant as long as `first` never goes back further than the last
         call said to `keep`.
         """
-        if first < self._offset:
+        if first < self._table.first:
             self._rewind()
         while self._cursor.moving.size and self._cursor.sample < stop - 1:
-            chunk, self._cursor = _next_chunk(self._cursor, self._costly)
-            known = self._table.entries.shape[2]
-            done = min(max(first - keep - self._offset, 0), known)
-            kept = self._table.between(done, known)
-            self._table = _Table(np.concatenate([kept, chunk], axis=2))
-            self._offset += done
-        known = self._offset + self._table.entries.shape[2]
+            chunk, self._cursor = _next_chunk(self._cursor)
+            self._table = self._table.extended(chunk, first - keep)
+        known = self._table.stop
         if stop <= known:
-            return self._table.between(first - self._offset, stop - self._offset)
+            return self._table.between(first, stop)
         later = self._cursor.settled[..., None]
         if (missing := stop - max(first, known)) > 1:
             later = np.broadcast_to(later, (*later.shape[:2], missing))
         if first >= known:
             return later
-        table = self._table.between(first - self._offset, known - self._offset)
-        return np.concatenate([table, later], axis=2)
+        return np.concatenate([self._table.between(first, known), later], axis=2)
 
     def steady(self) -> Array:
         """Return the settled bounds; for a very slow mode, a looser bound on them."""
         cursor = self._origin
         while cursor.moving.size and cursor.sample < _PATIENCE:
-            cursor = _next_chunk(cursor, self._costly)[1]
+            cursor = _next_chunk(cursor)[1]
         steady = cursor.settled.copy()
         if cursor.moving.size:
-            steady[cursor.moving] = cursor.sums.total + rest(cursor.series, cursor.sums)
+            steady[cursor.moving] = cursor.sums.total + rest(
+                cursor.series, cursor.sums, cursor.sample
+            )
         return steady
 
     @property
@@ -182,15 +204,15 @@ class Schedule:
         if isinstance(modes, slice) and modes == slice(None):
             return part
         modes = np.arange(len(self._origin.settled))[modes]
-        part._head = select(self._head, modes)
+        part._head = self._head.of_modes(modes)
         fresh = self._table is self._head
-        part._table = part._head if fresh else select(self._table, modes)
+        part._table = part._head if fresh else self._table.of_modes(modes)
         part._origin = self._origin.of_modes(modes)
         part._cursor = part._origin if fresh else self._cursor.of_modes(modes)
         return part
 
     def _rewind(self) -> None:
-        self._offset, self._table, self._cursor = 0, self._head, self._origin
+        self._table, self._cursor = self._head, self._origin
 
 
 def _part(origin: _Cursor, modes: slice) -> _Cursor:
@@ -199,45 +221,56 @@ def _part(origin: _Cursor, modes: slice) -> _Cursor:
     return part._replace(moving=np.arange(len(part.moving)))
 
 
-def _tabulate(cursor: _Cursor, samples: int, costly: bool) -> tuple[_Table, _Cursor]:
-    """Return the bounds from sample 0 until all have settled, and then one more."""
-    chunks = [cursor.settled[..., None]]
+def _slabs(series: Series) -> list[slice]:
+    modes, rows, _ = series.functional.direct.shape
+    return slabs(modes, rows * series.paths.matrix.shape[2])
+
+
+def _constant(bounds: Array) -> Array:
+    """Return a chunk with the same bounds at every sample."""
+    return np.repeat(bounds.T[None], CHUNK, axis=0).T
+
+
+def _tabulate(cursor: _Cursor, samples: int) -> tuple[_Table, _Cursor]:
+    """Return the bounds from sample 0 until all have settled, and then a chunk more."""
+    chunks = [_constant(cursor.settled)]
     while cursor.moving.size and cursor.sample < samples:
-        chunk, cursor = _next_chunk(cursor, costly)
+        chunk, cursor = _next_chunk(cursor)
         chunks.append(chunk)
-    table = _Table(np.concatenate([*chunks, cursor.settled[..., None]], axis=2))
-    return table.rounded_up() if costly else table, cursor
+    chunks.append(_constant(cursor.settled))
+    table = _Table(first=1 - CHUNK, chunks=chunks, units=None)
+    return table.rounded_up() if cursor.series.shortcuts else table, cursor
 
 
-def _joined(tables: list[_Table], samples: int) -> _Table:
-    """Join tables. The last column of a short one holds for all its later samples."""
-    first, modes = tables[0].entries, sum(len(table.entries) for table in tables)
-    entries = np.empty((modes, first.shape[1], samples), first.dtype, order="F")
-    q = 0
-    for part, _ in tables:
-        columns = np.minimum(np.arange(samples), part.shape[2] - 1)
-        entries[q : q + len(part)] = part[..., columns]
-        q += len(part)
+def _joined(tables: list[_Table]) -> _Table:
+    """Join what `_tabulate` gave, and empty it. A last chunk holds from then on."""
+    chunks = []
+    for _ in range(max(len(table.chunks) for table in tables) - 1):
+        parts = [t.chunks.pop(0) if len(t.chunks) > 1 else t.chunks[0] for t in tables]
+        chunks.append(modes_adjacent(join(parts)))
     units = modes_adjacent(join([table.units for table in tables]))
-    return _Table(entries=entries, units=units)
+    return tables[0]._replace(chunks=chunks, units=units)
 
 
-def _next_chunk(cursor: _Cursor, costly: bool) -> tuple[Array, _Cursor]:
+def _next_chunk(cursor: _Cursor) -> tuple[Array, _Cursor]:
     """Return the bounds of the samples after a cursor, and the cursor after those."""
     series, sample = cursor.series, cursor.sample + CHUNK
-    size = series.functional.direct.shape[1] * series.paths.matrix.shape[2]
-    cuts = slabs(len(cursor.moving), size)
+    cuts = _slabs(series)
     if len(cuts) == 1:
         step = advance(series, cursor.sums, cursor.sample)
     else:
         parts = [(select(series, cut), select(cursor.sums, cut)) for cut in cuts]
         step = join([advance(*part, cursor.sample) for part in parts])
     sums, outwards = step.sums, series.outwards(sample)
-    chunk = np.repeat(cursor.settled.T[None], CHUNK, axis=0).T
+    chunk = _constant(cursor.settled)
     chunk[cursor.moving] = step.bounds.swapaxes(1, 2) * outwards
     cursor = cursor._replace(sample=sample, sums=sums)
-    if sample >= series.functional.taps.shape[1]:
-        left, share = rest(series, sums), _COSTLY_TAIL if costly else _TAIL
+    due = not series.shortcuts or sample % _COSTLY_CHECK == 0
+    if due and sample >= series.functional.taps.shape[1]:
+        left, share = (
+            rest(series, sums, sample),
+            _COSTLY_TAIL if series.shortcuts else _TAIL,
+        )
         done = (left <= share * sums.total + _TAIL_OF_PEAK * sums.peak).all(axis=-1)
         if done.any():
             settled = cursor.settled.copy(order="F")

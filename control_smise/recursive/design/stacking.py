@@ -19,7 +19,7 @@ from .bank import (
     NormTest,
     Parity,
     RowGains,
-    SharedGain,
+    compact_gain,
 )
 from .errormap import sensor_gains
 from .mode import ModeDesign
@@ -101,11 +101,11 @@ def stack_modes(
     gains = np.split(modes.gains.signal, [n, estimates], axis=1)
     filters = Filters(
         state=modes_adjacent(modes.gains.state),
-        signal=RowGains._make(map(SharedGain.of, gains)),
+        signal=RowGains._make(map(compact_gain, gains)),
         opening=modes.opening,
     )
     parity = Parity(
-        gain=SharedGain.of(modes.gains.parity),
+        gain=compact_gain(modes.gains.parity),
         size=modes.gains.parity_size,
         rounding=proof.parity_rounding,
         gate=None,
@@ -124,7 +124,8 @@ def stack_modes(
         tail=proof.tail,
         widths=schedule(Functional.of(identity)),
         rounding=modes_adjacent(proof.rounding),
-        lost=SharedGain.of(proof.lost),
+        signals=compact_gain(proof.rounding.signal[:, None]),
+        lost=compact_gain(proof.lost),
     )
     correction = None
     if any(t.size for t in taps):

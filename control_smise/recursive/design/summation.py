@@ -4,14 +4,37 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
-from ..allowances import schedule_factor
+from ...arrays import Array, unit_rows
+from ..allowances import gram_margin, schedule_factor
 from .noise import Blocks
 from .support import Functional, Paths
 from .tail import Tail
 
 # The ages that are summed at once.
 CHUNK = 8
+
+
+class Shortcuts(NamedTuple):
+    """What a costly series does to end sooner, for a slightly larger bound."""
+
+    sensor: Array | None
+    """A square matrix that stands for the states' paths from a wider sensor ball."""
+    states: bool
+    """Whether the first rows are the states, whose own bounds then bound the rest."""
+
+    @classmethod
+    def of(cls, paths: Paths, functional: Functional, joint: bool) -> "Shortcuts":
+        """Return those that a series allows."""
+        n, direct = paths.nstates, functional.direct
+        errors, widths = paths.errors.rows(slice(n)), paths.layout.sensor.widths
+        if functional.taps.size:
+            return cls(sensor=None, states=False)
+        narrower = len(widths) == 1 and widths[0] > n and not errors.before.any()
+        states = not joint and direct.shape[1] >= n
+        return cls(
+            sensor=_root_above(errors.now) if narrower else None,
+            states=states and bool((direct[:, :n] == np.eye(n, direct.shape[2])).all()),
+        )
 
 
 class Series(NamedTuple):
@@ -24,10 +47,11 @@ class Series(NamedTuple):
     """A bound on what all older noise makes of a row c of the state, per ‖c root‖."""
     joint: bool
     """Whether the rows have one bound together, on their 2-norm."""
+    shortcuts: Shortcuts | None
 
     @classmethod
     def of(
-        cls, paths: Paths, functional: Functional, tail: Tail, joint: bool
+        cls, paths: Paths, functional: Functional, tail: Tail, joint: bool, costly: bool
     ) -> "Series":
         """Return the series of a functional."""
         errors, layout = paths.errors.rows(slice(paths.nstates)), paths.layout
@@ -40,9 +64,13 @@ class Series(NamedTuple):
         each += size(layout.sensor, errors.before) + size(layout.sensor, errors.now)
         # Cauchy–Schwarz, against the powers of the rate.
         each /= np.sqrt(1 - tail.rate**2)
-        future = (each + size(layout.initial, paths.initial))[:, None]
         return cls(
-            paths=paths, functional=functional, tail=tail, future=future, joint=joint
+            paths=paths,
+            functional=functional,
+            tail=tail,
+            future=(each + size(layout.initial, paths.initial))[:, None],
+            joint=joint,
+            shortcuts=Shortcuts.of(paths, functional, joint) if costly else None,
         )
 
     def measure(self, blocks: Blocks, images: Array) -> Array:
@@ -100,19 +128,22 @@ def advance(series: Series, sums: Sums, age: int) -> Chunk:
         return product.reshape(modes, ages, rows, M.shape[2])
 
     bounds = series.measure(layout.initial, images(states, paths.initial))
-    sensor = images(weights, errors.now)
-    sensor[:, 0] += sums.pending
-    # Under attacks on sensors alone, v reaches the state by one path only.
-    if errors.before.any():
-        before = images(weights, errors.before)
-        sensor[:, 1:] += before[:, :-1]
-        pending = before[:, -1].copy()
-        # v[0] has one path only, since x̂[0] does not use y[0].
-        bounds += series.measure(layout.sensor, before)
-    else:
-        pending = np.zeros(sums.pending.shape)
     terms = series.measure(layout.process, images(weights, errors.process))
-    terms += series.measure(layout.sensor, sensor)
+    pending = np.broadcast_to(0.0, sums.pending.shape)
+    root = series.shortcuts.sensor if series.shortcuts and age else None
+    if root is not None:
+        terms += series.measure(Blocks((paths.nstates,)), images(weights, root))
+    else:
+        sensor = images(weights, errors.now)
+        sensor[:, 0] += sums.pending
+        # Under attacks on sensors alone, v reaches the state by one path only.
+        if errors.before.any():
+            before = images(weights, errors.before)
+            sensor[:, 1:] += before[:, :-1]
+            pending = before[:, -1].copy()
+            # v[0] has one path only, since x̂[0] does not use y[0].
+            bounds += series.measure(layout.sensor, before)
+        terms += series.measure(layout.sensor, sensor)
     terms[:, 0] += sums.total
     totals = np.cumsum(terms, axis=1)
     bounds += totals
@@ -125,13 +156,31 @@ def advance(series: Series, sums: Sums, age: int) -> Chunk:
     return Chunk(bounds=bounds, sums=after)
 
 
-def rest(series: Series, sums: Sums) -> Array:
-    """Bound all that any later sample adds to the sums."""
+def rest(series: Series, sums: Sums, age: int) -> Array:
+    """Bound all that any later sample adds to the sums of so many ages."""
     size = series.tail.size(sums.state)
     if series.joint:
         size = np.linalg.norm(size, axis=-1, keepdims=True)
     pending = series.measure(series.paths.layout.sensor, sums.pending)
-    return size * series.future + pending
+    older = size * series.future
+    if series.shortcuts and series.shortcuts.states:
+        # All that older noise leaves is a state error, which this bounds at any time.
+        n = series.paths.nstates
+        ever = np.maximum(sums.peak, sums.total + older + pending)[:, :n, None]
+        # The factor is for the rounding of those sums, and of this product.
+        through = series.outwards(age) * (np.abs(sums.state) @ ever)[..., 0]
+        older = np.fmin(older, through)
+    return older + pending
+
+
+def _root_above(M: Array) -> Array:
+    """Return a square R with ‖c R‖ ≥ ‖c M‖ for every row c, for stacked matrices."""
+    M, exponents = unit_rows(M)
+    gram, rows = M @ M.swapaxes(1, 2), np.arange(M.shape[1])
+    used = gram[:, rows, rows] > 0
+    raised = gram[:, rows, rows] * (1 + gram_margin(*M.shape[1:]))
+    gram[:, rows, rows] = np.where(used, raised, 1)
+    return np.ldexp(np.linalg.cholesky(gram) * used[..., None], exponents)
 
 
 def _weights(series: Series, state: Array, age: int) -> tuple[Array, Array]:

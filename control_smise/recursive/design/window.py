@@ -124,20 +124,27 @@ def design_search(
     if large:
         limit = max(_LARGE_MODE, _LARGE_BANK / modes)
         fitting = [L for L in (4, 2) if _entries(sample, shape, L) <= limit]
+    length = shape.length or max(fitting, default=1)
+    entries = _entries(sample, shape, length)
+    if witnesses and not has_corners(paths):
+        # With balls, a few modes are tested as fast as a witness is found.
+        size = ((length + 1) * (paths.nstates + paths.errors.now.shape[2])) ** 2
+        witnesses = witnesses._replace(fewest=2 * size // entries)
+        if not large or modes < witnesses.fewest:
+            witnesses = None
     search = Search(
-        length=shape.length or max(fitting, default=1),
+        length=length,
         shape=shape,
         large=large,
         past_scale=past_scale,
         opening=Store(),
         sliding=Store(),
-        # A small bank with balls tests all its modes as fast as it finds a witness.
-        witnesses=witnesses if large or has_corners(paths) else None,
+        witnesses=witnesses,
     )
-    needed = not (large and search.witnesses and search.witnesses.plain.all())
+    needed = not (large and witnesses and witnesses.plain.all())
     if needed:
         search.window(paths, first, np.arange(modes), opening=True)
-    if needed or modes * _entries(sample, shape, search.length) <= _IN_ADVANCE:
+    if needed or modes * entries <= _IN_ADVANCE:
         search.window(paths, first, np.arange(modes), opening=False)
     return search
 

@@ -121,6 +121,13 @@ class Witnesses(NamedTuple):
     freedom: Array
     """For each mode, the sensors that it distrusts, then the channels that it has."""
     explainer: Explainer
+    fewest: int = 0
+    """The fewest modes for which a witness is worth seeking."""
+
+    def common(self, living: Array) -> Array:
+        """Return the freedom that all of some modes have."""
+        own = self.freedom if living.all() else self.freedom[living]
+        return np.asarray(own.all(axis=0))
 
     @classmethod
     def of(

@@ -8,7 +8,6 @@ import numpy as np
 
 from ...arrays import Array
 from ..design.bank import Bank, NormTest
-from ..design.stacks import select
 from ..design.window import Search, has_corners
 from ..design.witness import Witnesses
 from .filters import MISSING, Estimates
@@ -31,6 +30,8 @@ def survivors(
     still = ~_from_then_on(refuted)
     search = bank.test if isinstance(bank.test, Search) else None
     witnesses = search.witnesses if search else None
+    if witnesses and len(alive) < witnesses.fewest:
+        witnesses = None
     recent = _extended(recent, estimates, z, witnesses, still)
     if search and not (witnesses and witnesses.plain.all()):
         wanted = still & ~witnesses.plain[:, None] if witnesses else still
@@ -38,7 +39,7 @@ def survivors(
         still &= ~_from_then_on(refuted)
     if witnesses:
         _test_plain_modes(bank, witnesses, estimates, recent, still)
-    return still, select(recent, slice(z.shape[1], None))
+    return still, recent.part(z.shape[1], None)
 
 
 def blank_recent(bank: Bank) -> Recent:
@@ -99,7 +100,7 @@ def _extended(
     alive: Array,
 ) -> Recent:
     """Return `recent` with a block's samples added."""
-    centre = half_width = np.zeros((z.shape[1], 0))
+    centre = half_width = np.zeros((z.shape[1], recent.centre.shape[1]))
     if witnesses:
         plain, n = estimates.plain, recent.centre.shape[1]
         kept = alive & witnesses.plain[:, None]
@@ -122,29 +123,26 @@ def _test_plain_modes(
     with more inputs in common, and so with a witness at the later samples.
     """
     k, count = estimates.first, alive.shape[1]
-    steps, thorough = min(k, bank.window), has_corners(bank.bounds.paths)
+    steps = min(k, bank.window)
     skipped = bank.window - steps
-    open_, tried = np.ones(count, bool), None
+    # The samples that are not settled yet, and the freedom that they were tried with.
+    open_, tried = list(range(count)), None
     # The next search takes this many samples: more, for as long as none refutes.
     stride = 1
-    while open_.any():
-        first = int(open_.argmax())
-        living = alive[:, first] & witnesses.plain
-        if not living.any():
-            return
+    while open_ and (living := alive[:, open_[0]] & witnesses.plain).any():
         # Up to `stop` the same modes survive.
         stop = count if count == 1 else int(alive[living].sum(axis=1).min())
-        freedom = np.asarray((witnesses.freedom | ~living[:, None]).all(axis=0))
+        first, freedom = open_[0], witnesses.common(living)
         if tried != (attempt := (freedom.tobytes(), stop)):
-            rows = select(recent, slice(skipped + first, skipped + stop + steps))
-            open_[first:stop] &= ~witnessed(
-                witnesses.explainer, freedom, rows, steps, opening=k <= bank.window
-            )
+            rows = recent.part(skipped + first, skipped + stop + steps)
+            found = witnessed(witnesses.explainer, freedom, rows, steps, k <= steps)
+            open_ = [j for j in open_ if j >= stop or not found[j - first]]
             tried, stride = attempt, 1
             continue
-        samples = np.flatnonzero(open_[:stop])[:stride]
+        samples = [j for j in open_[:stride] if j < stop]
         wanted = np.zeros(alive.shape, bool)
         wanted[:, samples] = living[:, None]
+        thorough = has_corners(bank.bounds.paths)
         refuted = refuted_by_window(bank, estimates, recent.signals.T, wanted, thorough)
         alive &= ~_from_then_on(refuted)
-        open_[samples], stride = False, 2 * stride
+        open_, stride = open_[len(samples) :], 2 * stride

@@ -108,7 +108,8 @@ def advance(
     rho = tested = _rho(bank, memory, sizes, signals)
     if not k:
         opening_rho, rho = rho[:, 0], _rho(bank, memory, sizes, 0 * signals)
-    if z.max() == MISSING:
+    gaps = signals.max() == MISSING
+    if gaps:
         # A mode that needs a missing value has no bound from then on.
         needed = bank.exposure.trusted @ (z[: bank.noutputs] == MISSING)
         lost = np.logical_or.accumulate(needed, axis=1)
@@ -134,7 +135,7 @@ def advance(
     if bank.correction:
         estimates = _corrected(bank, bank.correction, estimates)
     if split > n:
-        _widen_attacks(bank, estimates.reported.half_width[:, n:], k, signals)
+        _widen_attacks(bank, estimates.reported.half_width[:, n:], k, signals, gaps)
     after = history._replace(
         residuals=history.residuals[..., count:], rho=history.rho[:, count:]
     )
@@ -174,14 +175,16 @@ def _corrected(bank: Bank, correction: Correction, estimates: Estimates) -> Esti
     )
 
 
-def _widen_attacks(bank: Bank, half_width: Array, k: int, signals: Array) -> None:
+def _widen_attacks(
+    bank: Bank, half_width: Array, k: int, signals: Array, gaps: bool
+) -> None:
     """Add the distrusted sensors' rounding, and inf for what is not known."""
     half_width += bank.bounds.lost @ signals
     if not bank.exposure.identifiable.all():
         half_width[~bank.exposure.identifiable] = np.inf
     if not k:
         half_width[:] = np.inf
-    elif signals.max() == MISSING:
+    elif gaps:
         half_width[bank.bounds.lost @ (signals == MISSING) > 0] = np.inf
 
 
@@ -207,7 +210,7 @@ def _feed_back(gain: Array, state: Array, rows: Array) -> None:
 def _rho(bank: Bank, memory: Memory, sizes: Array, signals: Array) -> Array:
     """Return the envelope of the signals that each mode rounds."""
     rounding = bank.bounds.rounding
-    rho = signals.T @ rounding.signal.T + rounding.floor + sizes[:, 1].T
+    rho = (bank.bounds.signals @ signals)[:, 0].T + rounding.floor + sizes[:, 1].T
     rho[0] += memory.size
     rho[1:] += sizes[:, 0, :-1].T
     before = memory.rho[:, -1]

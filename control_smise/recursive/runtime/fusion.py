@@ -10,7 +10,6 @@ from ...results.roster import Naming
 from ...results.verdict import Interval
 from ..allowances import UNIT
 from ..design.bank import Bank
-from ..design.stacks import select
 from .filters import MISSING, Estimates
 
 
@@ -30,9 +29,8 @@ class Roster(NamedTuple):
 
 def box_around(centre: Array, half_width: Array, alive: Array) -> Interval:
     """Return the box around the living modes' boxes, in the user's units."""
-    lower = np.subtract(centre, half_width, order="F")
-    upper = np.add(centre, half_width, order="F")
-    return _in_user_units(hull(Interval(lower, upper), alive))
+    own = Interval(centre - half_width, centre + half_width)
+    return _in_user_units(hull(own, alive))
 
 
 @np.errstate(all="ignore")
@@ -54,8 +52,10 @@ def attacks_of(
 
     `proved` says for each mode and channel what is known to have been attacked.
     """
-    place = slots.rows, slots.columns + bank.nstates
-    centre, half_width = select(estimates.reported, place)
+    place = (slots.columns + bank.nstates) * len(bank.numbers) + slots.rows
+    centre, half_width = (
+        M.T.reshape(z.shape[1], -1).take(place, axis=1).T for M in estimates.reported
+    )
     seen = np.abs(centre) > half_width
     if z.max() == MISSING:
         seen |= _blamed_for_gaps(bank, z)[slots.rows, slots.columns]

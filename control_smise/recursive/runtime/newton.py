@@ -16,7 +16,8 @@ from ..design.noise import Blocks
 
 # Noise that exceeds its bound by less than this share counts as admissible.
 TOLERANCE = 1e-6
-_ITERATIONS = 24
+# Three steps are usual. A rare witness needs many more, and spares many tests.
+_ITERATIONS = 150
 _RIDGE = 1e-12
 _STRIDES = np.array([1, 0.5, 0.1])[:, None, None]
 

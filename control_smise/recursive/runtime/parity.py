@@ -12,9 +12,11 @@ def exceeds_parity(parity: Parity, z: Array, rho: Array) -> Array:
     exceeds = np.zeros(rho.shape, bool)
     samples: Array | slice = slice(None)
     if gate := parity.gate:
-        samples = np.flatnonzero(~(lower_norm(gate.gain @ z)[0] <= gate.size))
-        if not samples.size:
+        plain = (gate.gain @ z)[0]
+        within = np.vecdot(plain.T, plain.T) <= gate.size**2
+        if within.all():
             return exceeds
+        samples = np.flatnonzero(~within)
     exceeds[:, samples] = _share(parity, z[:, samples], rho[:, samples]) > 1
     return exceeds
 
@@ -36,7 +38,7 @@ def lower_norm(vectors: Array) -> Array:
 
 def _share(parity: Parity, z: Array, rho: Array) -> Array:
     """Return a lower bound on the sensor noise, as a share of its bound."""
-    if not parity.gain.matrix.shape[1]:
+    if np.isinf(parity.size).all():
         return np.zeros(rho.shape)
     norms = lower_norm(parity.gain @ z) - parity.rounding[:, None] * rho
     return np.fmax(norms, 0) / parity.size[:, None]

@@ -217,10 +217,14 @@ class Run(NamedTuple):
             self.crew.bank.numbers,
             self.crew.modes,
         )
-        refuted = np.asarray(~alive[roster.alarming[numbers]].all(axis=0))
-        refuted |= self.evidence.alarm
-        compatible = np.zeros((roster.nmodes, alive.shape[1]), bool)
-        compatible[numbers[:modes]] = alive[:modes]
+        refuted = np.full(alive.shape[1], self.evidence.alarm)
+        if not (self.evidence.alarm or alive.all()):
+            refuted |= ~alive[roster.alarming[numbers]].all(axis=0)
+        if modes == roster.nmodes:
+            compatible = alive[:modes].copy()
+        else:
+            compatible = np.zeros((roster.nmodes, alive.shape[1]), bool)
+            compatible[numbers[:modes]] = alive[:modes]
         named = named | self.evidence.compromised[:, None]
         if named.shape[1] > 1:
             named = np.logical_or.accumulate(named, axis=1)

@@ -30,6 +30,14 @@ class Recent(NamedTuple):
             half_width=np.zeros((samples, states)),
         )
 
+    def part(self, first: int, stop: int | None) -> "Recent":
+        """Return some of the samples."""
+        return Recent(
+            signals=self.signals[first:stop],
+            centre=self.centre[first:stop],
+            half_width=self.half_width[first:stop],
+        )
+
 
 def common_box(centre: Array, half_width: Array, kept: Array) -> tuple[Array, Array]:
     """Intersect the `kept` modes' boxes. A half-width below 0 stands for none."""
@@ -40,8 +48,10 @@ def common_box(centre: Array, half_width: Array, kept: Array) -> tuple[Array, Ar
     # A mode whose bounds are lost has NaN, and is never refuted.
     lower, upper = np.fmax.reduce(lower).T, np.fmin.reduce(upper).T
     half_width = (upper - lower) / 2
-    finite = np.isfinite(half_width)
-    return np.where(finite, lower + half_width, 0), np.where(finite, half_width, -1)
+    centre = lower + half_width
+    if (finite := np.isfinite(centre)).all():
+        return centre, half_width
+    return np.where(finite, centre, 0), np.where(finite, half_width, -1)
 
 
 def witnessed(
