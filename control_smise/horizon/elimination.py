@@ -114,7 +114,7 @@ def _refute(family: Family, cut: Cut, wanted: Array, passes: int) -> Array:
         size = max(_BATCH // (len(filled.varying) * filled.windows.stage.width), 1)
         for first in range(0, len(members), size):
             some, at = members[first : first + size], places[first : first + size]
-            windows = filled.trusting(family.trusted[some], at)
+            windows = family.windows(filled, some, at)
             result[some, columns[filled.places[at]]] = refuted(
                 windows, filled.data.take(at), passes
             )

@@ -95,7 +95,7 @@ def solve(
     )
     for first in range(0, len(members), size):
         some, at = members[first : first + size], places[first : first + size]
-        windows = filled.trusting(family.trusted[some], at)
+        windows = family.windows(filled, some, at)
         footing = find_footing(windows, hurried=not effort.passes)
         targets = bank.targets(family.modes[some], windows, age, request.functions)
         targets, readable = filled.readable(targets, at)

@@ -18,10 +18,13 @@ than underflow can take from any sum in the row."""
 LARGEST_SCALE = 1e140
 """A row's scale stays between this and its inverse, so that its square is normal."""
 
+DEPENDENT = 64 * EPS
+"""Columns of O that are dependent to within this, against their terms, count as so."""
+
 HIDDEN = 2.0**16
-"""Where the rows leave a mix of unknowns open, and no zero of the model shows which,
-the unknowns are assumed within this factor of the bound that they would otherwise have.
-This is the one assumption of the proof; the manual states it."""
+"""Where such columns leave a mix of unknowns open, the unknowns are assumed within this
+factor of the bound that they would otherwise have. This is the one assumption of the
+proof; the manual states it."""
 
 ROUND_OFF = 1e-11
 """A multiplier that leaves more than this share of its terms on such a mix leans on

@@ -6,12 +6,12 @@ import numpy as np
 import scipy.linalg
 from scipy.sparse import csgraph
 
-from ..analysis.structure import mode_structure
+from ..analysis.structure import Structure, mode_structure
 from ..arrays import EPS, Array
 from ..models.mode import Plant
 
 # Columns that are dependent to within this can cancel further than a window can follow.
-_NEARLY = 1e-5
+_NEARLY = 1e-4
 
 
 class Unmixing(NamedTuple):
@@ -43,8 +43,11 @@ class Unmixing(NamedTuple):
 class Channels(NamedTuple):
     """One mode's channels, sorted."""
 
+    transitions: Array
     trusted: Array
-    """For each sensor, whether its row is used."""
+    """For each state and for each sensor, whether its row is used."""
+    lenient: bool
+    """Whether nothing that the sensors miss can grow; see `Windows.lenient`."""
     kept: Array
     """The channels that are unknowns of the window."""
     exponents: Array
@@ -75,7 +78,7 @@ def sort_channels(plant: Plant, limited: Array) -> Channels:
             gain[np.ix_(group, group)], spill[np.ix_(group, group)] = found
             sensors[group], determined[group] = rows, True
 
-    trusted &= ~_exposed(plant, trusted, kept & ~limited)
+    usable, structure = _usable_rows(plant, trusted, kept & ~limited)
 
     # A power of 2 brings each column near 1, so that its squares do not underflow.
     columns = np.vstack([G, H])[:, kept]
@@ -86,7 +89,9 @@ def sort_channels(plant: Plant, limited: Array) -> Channels:
     gain[places, places] = np.ldexp(1.0, -exponents)
     spill[places, places] = 4 * EPS * gain[places, places]
     return Channels(
-        trusted=trusted,
+        transitions=usable[: len(G)],
+        trusted=usable[len(G) :],
+        lenient=structure.strongly_detectable or structure.marginal,
         kept=places,
         exponents=exponents,
         sensors=sensors,
@@ -94,22 +99,36 @@ def sort_channels(plant: Plant, limited: Array) -> Channels:
     )
 
 
-def _exposed(plant: Plant, trusted: Array, free: Array) -> Array:
-    """Return the sensors on which attacks can cancel, if the others can do without.
+def _usable_rows(plant: Plant, trusted: Array, free: Array) -> tuple[Array, Structure]:
+    """Delete the rows in which attacks can cancel, if the other rows are enough.
 
     Nothing bounds attacks that cancel, and so nothing bounds the rounding of their sum.
+    Returns which transitions and sensors are left, and the structure of what is left.
     """
-    H, none = plant.H * trusted[:, None], np.zeros(len(trusted), bool)
-    H = H[:, free & H.any(axis=0)]
-    if H.shape[1] < 2:
-        return none
-    null = scipy.linalg.null_space(_balanced(H[H.any(axis=1)]), rcond=_NEARLY)
-    exposed = np.asarray(H[:, (np.abs(null) > _NEARLY).any(axis=1)].any(axis=1))
-    spared = trusted & ~exposed
-    if not exposed.any() or not spared.any():
-        return none
-    rest = mode_structure(plant.A, plant.G, plant.C[spared], plant.H[spared])
-    return none if rest.reason else exposed
+    n, columns = len(plant.A), np.vstack([plant.G, plant.H])[:, free]
+
+    def structure(rows: Array) -> Structure:
+        # A transition that is deleted leaves its state to an unknown input.
+        inputs = np.hstack(
+            [columns * rows[:, None], np.eye(len(rows))[:, :n][:, ~rows[:n]]]
+        )
+        return mode_structure(
+            plant.A, inputs[:n], plant.C[rows[n:]], inputs[n:][rows[n:]]
+        )
+
+    usable = np.concatenate([np.ones(n, bool), trusted])
+    found = structure(usable)
+    # First in the whole columns, then in H, which is all that shows of the last attack.
+    for first in (0, n):
+        M = columns * (usable & (np.arange(len(usable)) >= first))[:, None]
+        M = M[:, M.any(axis=0)]
+        if M.shape[1] < 2:
+            continue
+        null = scipy.linalg.null_space(_balanced(M[M.any(axis=1)]), rcond=_NEARLY)
+        spared = usable & ~M[:, (np.abs(null) > _NEARLY).any(axis=1)].any(axis=1)
+        if null.size and spared[n:].any() and not (rest := structure(spared)).reason:
+            usable, found = spared, rest
+    return usable, found
 
 
 def _groups(H: Array, chosen: Array) -> list[Array]:

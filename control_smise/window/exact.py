@@ -141,8 +141,7 @@ class Explanations(NamedTuple):
             members = np.flatnonzero(alive[family.modes])
             for filled in family.layout.fill(self.cut) if members.size else ():
                 for member in members:
-                    trusted = family.trusted[member, None]
-                    windows = filled.trusting(trusted, np.zeros(1, int))
+                    windows = family.windows(filled, member[None], np.zeros(1, int))
                     yield int(family.modes[member]), Program(windows, filled.data)
 
 

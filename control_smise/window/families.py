@@ -1,5 +1,6 @@
 """Modes that differ only in the sensors that they distrust, and so share their rows."""
 
+import dataclasses
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -10,7 +11,8 @@ from ..models.hypotheses import Hypothesis
 from ..models.mode import Plant
 from ..results.verdict import Interval
 from .channels import Channels, sort_channels
-from .layout import InitialError, Layout, is_range
+from .layout import Filled, InitialError, Layout, is_range
+from .rows import Windows
 
 
 class Limits(NamedTuple):
@@ -29,6 +31,14 @@ class Family(NamedTuple):
     """Their numbers, in increasing order."""
     trusted: Array
     """For each of them and each sensor, whether the row is used."""
+    lenient: Array
+
+    def windows(self, filled: Filled, members: Array, places: Array) -> Windows:
+        """Return some members' windows, each at its own place in `filled`."""
+        windows = filled.trusting(self.trusted[members], places)
+        # One sample says little, so what it misses may well be large.
+        lenient = self.lenient[members] & (windows.present.shape[1] > 1)
+        return dataclasses.replace(windows, lenient=lenient)
 
 
 def gather(
@@ -53,7 +63,7 @@ def gather(
             for states, attacks in zip(limits.states, limits.attacks, strict=True)
         )
         shared = (plant.A, plant.B, plant.C, plant.D, mode.process, mode.sensor)
-        varied = (plant.G, plant.H, lower, upper)
+        varied = (plant.G, plant.H, lower, upper, own.transitions)
         key = (*map(id, shared), *(M.tobytes() for M in varied))
         if key not in layouts:
             layouts[key] = Layout(
@@ -63,6 +73,7 @@ def gather(
                 initial=initial,
                 limits=Interval(lower, upper),
                 channels=summed,
+                transitions=own.transitions,
             )
         members.setdefault(key, []).append(q)
     families = [
@@ -70,6 +81,7 @@ def gather(
             layout=layouts[key],
             modes=np.array(modes),
             trusted=np.array([channels[q].trusted for q in modes]),
+            lenient=np.array([channels[q].lenient for q in modes]),
         )
         for key, modes in members.items()
     ]

@@ -7,11 +7,12 @@ The scales may come from any search. A Cholesky factor proves σ.
 
 import dataclasses
 import functools
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
-from .allowances import HIDDEN, LARGEST_SCALE, factor_rounding
+from .allowances import DEPENDENT, HIDDEN, LARGEST_SCALE, factor_rounding
 from .rows import STIFFEST, Stage, Windows, squares
 from .smoother import Diagonal, Normal
 from .structure import determined_rows
@@ -22,6 +23,8 @@ _LEAST = 1e-11
 _MODEST = 1e-4
 # Rounds of loosening rows: before a rank is decided, and after. Each gains about 1e3.
 _TRIAL_ROUNDS, _ROUNDS = 5, 100
+# The times that rows are deleted from a window before each sample is left to itself.
+_DELETIONS = 4
 
 
 @dataclasses.dataclass(frozen=True)
@@ -77,21 +80,24 @@ def find_footing(windows: Windows, hurried: bool = False) -> Footing:
     hidden = np.zeros(windows.absent.shape, bool)
     normal = _normal(windows, floors, hidden)
     least = _proven_least(normal, _pinned(windows, hidden), hurried)
-    weak = np.flatnonzero(least == 0)
-    if weak.size:
+    mended = not least.all()
+    if mended:
         present = windows.present.copy()
-        present[weak] = determined_rows(windows.take(weak))
-        windows = windows.having(present)
-        floors[weak], hidden[weak], least[weak] = _mend(
-            windows.take(weak), floors[weak]
-        )
+        for count in range(_DELETIONS + 2):
+            if not (weak := np.flatnonzero(least == 0)).size:
+                break
+            if count == _DELETIONS:
+                present[weak] &= ~windows.stage.looks_back
+            part = windows.having(present).take(weak)
+            found = _mend(part.having(determined_rows(part)), floors[weak])
+            present[weak], floors[weak], hidden[weak], least[weak] = found
         # With no row left, nothing is claimed.
-        windows = windows.having(least[:, None, None] > 0)
-        least[least == 0] = 1
+        windows = windows.having(present & (least > 0)[:, None, None])
+        hidden[least == 0], least[least == 0] = False, 1
     # The 2 pays for the rounding of the rows themselves, which grows with θ.
     gain = np.where(hidden.any(axis=(1, 2)), 2 * HIDDEN, 2) / np.sqrt(least)
     footing = Footing(windows=windows, floors=floors, hidden=hidden, gain=gain)
-    if not weak.size:
+    if not mended:
         vars(footing)["normal"] = normal
     return footing
 
@@ -145,17 +151,35 @@ def _proven_least(normal: Normal, pinned: Array, hurried: bool = False) -> Array
     return least
 
 
-def _mend(windows: Windows, floors: Array) -> tuple[Array, Array, Array]:
-    """Return floors, hidden unknowns and σ² for windows that are badly conditioned."""
-    hidden = np.zeros(windows.absent.shape, bool)
+class _Mended(NamedTuple):
+    present: Array
+    floors: Array
+    hidden: Array
+    least: Array
+    """σ², or 0 where it is still not proved."""
+
+
+def _mend(windows: Windows, floors: Array) -> _Mended:
+    """Loosen ill-conditioned windows; hide dependent unknowns, or delete their rows."""
+    present, hidden = windows.present.copy(), np.zeros(windows.absent.shape, bool)
     loose, least = _loosen(windows, floors, hidden, _TRIAL_ROUNDS)
     weak = np.flatnonzero(least == 0)
     if weak.size:
-        hidden[weak] = _dependent(windows.take(weak))
+        part = windows.take(weak)
+        dependent, exactly = _dependent(part)
+        kept = ~dependent.any(axis=(1, 2)) | (exactly & part.lenient)
+        touched = part.stage.pattern.apply(dependent[~kept].astype(float)) > 0
+        present[weak[~kept]] &= ~touched
+        loose[weak], weak = floors[weak], weak[kept]
+        hidden[weak] = dependent[kept]
+    if weak.size:
         loose[weak], least[weak] = _loosen(
             windows.take(weak), floors[weak], hidden[weak], _ROUNDS
         )
-    return loose, hidden, least
+        failed = weak[least[weak] == 0]
+        present[failed] &= ~windows.stage.looks_back
+        loose[failed] = floors[failed]
+    return _Mended(present=present, floors=loose, hidden=hidden, least=least)
 
 
 def _loosen(
@@ -179,9 +203,10 @@ def _loosen(
     return floors, least
 
 
-def _dependent(windows: Windows) -> Array:
+def _dependent(windows: Windows) -> tuple[Array, Array]:
     """Choose unknowns to hold at 0, until the rows determine the others.
 
+    Also says where the others stand in for them to round-off, and not just nearly.
     The rank is decided in the plant's natural units, so the noise plays no part.
     """
     stage = windows.stage
@@ -198,4 +223,13 @@ def _dependent(windows: Windows) -> Array:
         weak, direction = weak[still], np.abs(direction[still])
         largest = direction.reshape(len(weak), -1).argmax(axis=1)
         hidden.reshape(len(windows), -1)[weak, largest] = True
-    return hidden
+
+    # A mix of their columns, with no pattern to its weights, is fitted by the others.
+    normal = Normal(stage, Diagonal(weights), pinned | hidden)
+    mix = 1 + np.cos(np.arange(hidden[0].size)).reshape(hidden.shape[1:]) / 2
+    null = np.where(hidden, mix / np.sqrt(normal.diagonal), 0)
+    for _ in range(4):
+        null -= normal.solve(stage.O.adjoint(weights * stage.O.apply(null)))
+    left, terms = stage.O.apply(null), stage.sizes.apply(np.abs(null))
+    roots = np.sqrt(weights)
+    return hidden, squares(roots * left) <= DEPENDENT**2 * squares(roots * terms)

@@ -126,8 +126,11 @@ class Layout:
         initial: InitialError,
         limits: Interval,
         channels: int,
+        transitions: Array,
     ) -> None:
-        """`limits` is on the states, then the channels. The plant sums `channels`."""
+        """`limits` is on the states and then the channels, and `transitions` says which
+        states' equations are used. The plant adds up the effects of `channels`."""
+        self._transitions = transitions
         self.plant, self._process, self._sensor = plant, process, sensor
         self._initial, n = initial, len(plant.A)
         self._terms = n + plant.B.shape[1] + channels + 4
@@ -176,7 +179,7 @@ class Layout:
 
         values[:, 1:, :n] = -cut.inputs[:, :-1] @ plant.B.T
         bulk[:, 1:, :n] = np.abs(cut.inputs[:, :-1]) @ np.abs(plant.B.T)
-        present[:, 1:, :n] = cut.staged[:, :-1, None]
+        present[:, 1:, :n] = cut.staged[:, :-1, None] & self._transitions
 
         values[..., sample] = cut.outputs - cut.inputs @ plant.D.T
         bulk[..., sample] = np.abs(cut.outputs) + np.abs(cut.inputs) @ np.abs(plant.D.T)
@@ -221,6 +224,7 @@ class Layout:
                 present=present,
                 scale=np.where(present, scale, 1),
                 absent=absent,
+                lenient=np.zeros(count, bool),
             ),
             data=Data(
                 values=np.where(present, values, 0), bulk=np.where(present, bulk, 0)

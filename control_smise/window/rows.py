@@ -125,6 +125,7 @@ class Stage:
         self.terms = terms
         """The most terms that the plant adds up in one row."""
         self.rows, self.unknowns = len(matrix), len(units)
+        self.looks_back = np.asarray(matrix[:, : len(units)].any(axis=1))
         self.O, self.sizes = Operator(matrix), Operator(np.abs(matrix))
         self.pattern = Operator((matrix != 0).astype(float))
         self.depth = int((matrix != 0).reshape(-1, len(units)).sum(axis=0).max())
@@ -156,7 +157,7 @@ class Stage:
     def band_shares(self) -> BandShares:
         """The table from which one product gives OᵀWO, where W is diagonal."""
         own, previous = split_band(self.matrix[:, :, None] * self.matrix[:, None])
-        linking = np.flatnonzero(self.matrix[:, : self.unknowns].any(axis=1))
+        linking = np.flatnonzero(self.looks_back)
         return BandShares(
             own=own.reshape(-1, own[0].size),
             linking=linking,
@@ -175,6 +176,8 @@ class Windows:
     """The factor on each row's noise; 1 unless the row has a block to itself."""
     absent: Array
     """Whether each unknown is known to be 0, like an input that was not lost."""
+    lenient: Array
+    """For each window, whether its proofs may make the assumption of `HIDDEN`."""
 
     def __len__(self) -> int:
         return len(self.present)
@@ -186,6 +189,7 @@ class Windows:
             present=self.present[which],
             scale=self.scale[which],
             absent=self.absent[which],
+            lenient=self.lenient[which],
         )
 
     def having(self, rows: Array) -> "Windows":

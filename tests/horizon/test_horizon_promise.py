@@ -210,3 +210,56 @@ def test_batch_stream_and_io_system_agree(lag, carry):
         if k >= lag:
             expected = np.nan_to_num(np.asarray(resp.state_upper)[:, k - lag])
             np.testing.assert_allclose(upper, expected, 1e-8, 1e-10)
+
+
+def test_a_stealthy_attack_that_grows_past_the_sensors_precision():
+    """Three sensors of one mix, and an attack along the zero at 1.7 that they miss."""
+    C = np.outer([1, 3, 0.7], [-1.7, 1])
+    plant = ct.ss([[0, 1], [-0.2, 0.9]], [[0], [1]], C, 0, dt=1)
+    obs = cs.smise_observer(plant, 0.01, 0.01, 1, memory=5, actuators=0, sensors="all")
+    x = np.outer([0.1, 0.17], np.ones(75))
+    for k in range(74):
+        free = plant.A @ x[:, k]
+        x[:, k + 1] = free + [0, 1.7 * free[0] - free[1]]
+    resp = cs.smise_response(obs, range(75), C @ x, 0)
+    assert x.max() > 1e16 and resp.compatible[0].all() and resp.contains(x).all()
+    assert not resp.compromised[1:].any()
+
+
+@pytest.mark.parametrize("sensors", [np.eye(2), [[1, 0.5]]])
+@pytest.mark.parametrize("apart, size", [(1e-6, 1e9), (1e-9, 1e9), (1e-11, 1e10)])
+def test_attacks_that_cancel_on_nearly_parallel_actuators(apart, size, sensors):
+    B, C = [[1, 0.1], [3, 0.3 * (1 + apart)]], np.vstack([sensors] * 3)
+    plant = ct.ss([[0.9, 0.1], [0, 0.8]], B, C, 0, dt=1)
+    model = cs.sparse_attack_ss(plant, 2, actuators="all")
+    d = np.outer([0.1 * size, -size], np.ones(8))
+    record = simulator.simulate(
+        plant, simulator.no_noise(plant, 8), model.G, model.H, d
+    )
+    obs = cs.smise_observer(model, 1e-6, 1e-6, 1, memory=4)
+    resp = cs.smise_response(obs, record.time, record.outputs, 0)
+    assert_promise(resp, record)
+    assert len(C) == 3 or (resp.state_upper - resp.state_lower).max() < 1e-5
+
+
+def test_a_delay_that_no_zero_of_the_model_shows():
+    turn = np.linalg.qr(np.random.default_rng(0).standard_normal((3, 3)))[0]
+    A = turn @ [[0.9, 0.3, 0], [0, 0.8, 0.4], [0, 0, 0.7]] @ turn.T
+    plant = ct.ss(A, turn[:, 2:], turn.T[[0, 0]], 0, dt=1)
+    model, rng = cs.sparse_attack_ss(plant, actuators=0), np.random.default_rng(0)
+    noise = simulator.draw_noise(plant, BOUNDS, 25, rng)
+    record = simulator.simulate(
+        plant, noise, model.G, model.H, 100 * rng.random((1, 25))
+    )
+    obs = cs.smise_observer(model, *BOUNDS, memory=8, lag=2)
+    resp = cs.smise_response(obs, record.time, record.outputs, 0)
+    assert_promise(resp, record)
+    assert (resp.state_upper - resp.state_lower)[:, :-2].max() < 2
+
+
+def test_a_state_that_is_read_keeps_its_bound_beside_ones_that_are_barely_seen():
+    I = np.eye(8)
+    rod = ct.ss(np.eye(8, k=1) + np.eye(8, k=-1) - 2 * I, I[:, -1:], I[:1], 0)
+    obs = cs.smise_observer(rod.sample(0.001), 1e-3, 0.01, memory=15, max_attacks=0)
+    resp = cs.smise_response(obs, 0.001 * np.arange(32), np.zeros(32), 0)
+    assert resp.state_upper[0].max() < 0.0101
