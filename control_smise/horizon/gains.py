@@ -25,7 +25,7 @@ LARGE_BANK = 16
 
 # Microseconds, by `pass_cost`, for one pattern of a single mode, without holes and with
 # them. A bank gets the less, the more modes it has.
-_WORK, _WORK_WITH_HOLES = 2e6, 3e5
+_WORK, _WORK_WITH_HOLES = 1e6, 3e5
 # The patterns that are kept beyond those of a window filling up, and their memory.
 _KEPT_PATTERNS, _KEPT_BYTES = 48, 2**28
 
