@@ -6,9 +6,10 @@ from fractions import Fraction
 import numpy as np
 import plants
 import pytest
+import scipy.linalg
 
 import control_smise as cs
-from control_smise.recursive.design import schedule, stacks, summation
+from control_smise.recursive.design import gain, riccati, schedule, stacks, summation
 from control_smise.recursive.design.bank import SparseGain, compact_gain
 from control_smise.recursive.design.shelf import Packed
 
@@ -81,3 +82,22 @@ def test_a_compact_gain_gives_the_same_product(entries):
     np.testing.assert_array_equal(
         stacks.select(gain, some) @ signals, gains[some] @ signals
     )
+
+
+@pytest.mark.parametrize("weights", [[1, 2, 3], [1, 2, -900]])
+def test_doubling_solves_the_riccati_equation(weights):
+    plant, rng = plants.random_plant(1, n=8, m=3, radius=1.1), np.random.default_rng(1)
+    problem = plant.A, plant.B, np.eye(8), np.diag(weights) * 1.0
+    cross = 0.1 * rng.normal(size=(8, 3))
+    expected = scipy.linalg.solve_discrete_are(*problem, s=cross)
+    np.testing.assert_allclose(riccati.doubling(*problem, s=cross), expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("very_many", [16, 50])
+def test_doubling_finds_the_gain_that_the_careful_solvers_find(monkeypatch, very_many):
+    model = cs.sparse_attack_ss(plants.random_plant(2, 16, l=9), 1, sensors=[0])
+    monkeypatch.setattr(gain, "_VERY_MANY_STATES", very_many)
+    fast = cs.smise_observer(model, *BOUNDS).observers[0]
+    monkeypatch.setattr(gain, "_MANY_STATES", 17)
+    careful = cs.smise_observer(model, *BOUNDS).observers[0]
+    np.testing.assert_allclose(fast.L, careful.L, atol=1e-6)

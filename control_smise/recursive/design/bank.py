@@ -175,7 +175,7 @@ class Bank(NamedTuple):
     @property
     def window(self) -> int:
         """The number of samples that are searched together, or 0."""
-        return self.test.length if isinstance(self.test, Search) else 0
+        return self.test.shape.length if isinstance(self.test, Search) else 0
 
     def fork(self) -> "Bank":
         """Return the same bank, with its own places in the schedules."""

@@ -16,7 +16,7 @@ from .noise import Noise
 from .shelf import Packed
 from .synthesis import Aim, design_mode
 
-# Up to so many modes, each takes the time to compare gains.
+# Up to so many modes and states, each takes the time to compare gains.
 _SMALL_BANK = 32
 _MANY_STATES = 50
 
@@ -61,10 +61,11 @@ def design_modes(
         0.0 if isinstance(outcome, str) else outcome.design.open().norm.infeasible
     )
     # A job takes a few seconds at most, and its modes share their search for γ.
-    slow = method == "minimax" or len(problems[-1].plant.A) > _MANY_STATES
-    chunks = _chunks(modes, 4 if slow else 32)
+    large = len(problems[-1].plant.A) > _MANY_STATES
+    chunks = _chunks(modes, 4 if large or method == "minimax" else 32)
+    thorough = last <= _SMALL_BANK and not large
     design = functools.partial(
-        _design, method=method, infeasible=infeasible, thorough=last <= _SMALL_BANK
+        _design, method=method, infeasible=infeasible, thorough=thorough
     )
     outcomes = _run(design, chunks, "designing", workers, progress)
     return dict(enumerate([*outcomes, outcome]))

@@ -24,7 +24,7 @@ class ErrorMap(NamedTuple):
 
     def rows(self, index: slice | Array) -> "ErrorMap":
         """Return the map of some of the estimates."""
-        return ErrorMap(*(M[..., index, :] for M in self))
+        return ErrorMap._make(M[..., index, :] for M in self)
 
     def driven_by(self, process: Array, sensor: Array) -> "ErrorMap":
         """Return the map from the unit balls that generate the noise."""

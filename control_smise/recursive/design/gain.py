@@ -1,14 +1,14 @@
 """The H∞ gain of a one-step predictor, by Riccati equations."""
 
 import math
-from collections.abc import Callable, Sequence
-from typing import NamedTuple, TypeAlias
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
 import slycot
 
 from ...arrays import Array, triangular_root
+from .riccati import CAREFUL, Solver, doubling
 
 # γ is searched on this grid, so that a warm start cannot change the result.
 _GRID = math.log(1.003)
@@ -16,6 +16,10 @@ _GRID = math.log(1.003)
 _LOWEST = round(math.log(1e-6) / _GRID)
 # How far above an infeasible γ a gain with narrower sets is sought.
 _LOOSEST = math.log(1.0045) / _GRID
+# From so many states on, doubling is tried first. From the second number on it is used
+# alone once it has worked: the careful solvers are too slow to confirm its failures.
+_MANY_STATES = 16
+_VERY_MANY_STATES = 50
 
 # (noise added to every state and sensor, growth added to A), tried in turn. The
 # first is the problem as posed; the others regularise it, for the gain alone.
@@ -122,11 +126,11 @@ def nearby_gains(problem: Predictor, gain: Gain) -> list[Array]:
     with np.errstate(all="ignore"):
         for _ in range(2):
             step /= 2
-            if found := search.gain(low + step, _SOLVERS[:1]):
+            if found := search.gain(low + step, CAREFUL[:1]):
                 nearer = found
             elif gain.reached > _gamma(low + step):
                 low += step
-        looser = search.gain(low + _LOOSEST, _SOLVERS[:1])
+        looser = search.gain(low + _LOOSEST, CAREFUL[:1])
     return [
         gain.K,
         *(found.K for found in (nearer, looser) if found and found.accurate),
@@ -135,17 +139,6 @@ def nearby_gains(problem: Predictor, gain: Gain) -> list[Array]:
 
 def _gamma(level: float) -> float:
     return math.exp(level * _GRID)
-
-
-def _slicot_dare(A: Array, B: Array, Q: Array, R: Array, s: Array) -> Array:
-    """Call SLICOT's Riccati solver with SciPy's arguments."""
-    copies = (M.copy() for M in (A, B, Q, R))
-    return slycot.sb02od(*B.shape, *copies, "D", L=s.copy())[0]
-
-
-_Solver: TypeAlias = Callable[..., Array]
-# SLICOT is the faster, but gives up on singular weights that SciPy solves.
-_SOLVERS = (_slicot_dare, scipy.linalg.solve_discrete_are)
 
 
 class _Solution(NamedTuple):
@@ -174,6 +167,7 @@ class _Search:
         self.R = J @ J.T + floor**2 * np.eye(m)
         self.S = F @ J.T
         self.Q, self.R = (self.Q + self.Q.T) / 2, (self.R + self.R.T) / 2
+        self._doubled = False
         self.weights = -np.eye(m + n)
         self.weights[:m, :m] = self.R
         self.cross = np.hstack([self.S, np.zeros((n, n))])
@@ -203,17 +197,21 @@ class _Search:
         return found, high
 
     def gain(
-        self, level: float, solvers: Sequence[_Solver] = _SOLVERS
+        self, level: float, solvers: Sequence[Solver] = CAREFUL
     ) -> _Solution | None:
         """Return the central gain at a level of the grid, or None if there is none."""
         Z = self.Z * (self.size * math.exp(-level * _GRID))
         dual = self.A.T, np.vstack([self.C, Z]).T, self.Q, self.weights
+        if len(self.A) >= _MANY_STATES:
+            alone = self._doubled and len(self.A) >= _VERY_MANY_STATES
+            solvers = [doubling] if alone else [doubling, *solvers]
         for solve in solvers:
             try:
                 found = self._central_gain(solve(*dual, s=self.cross), Z)
             except (np.linalg.LinAlgError, ValueError, slycot.exceptions.SlycotError):
                 continue
-            if found:
+            if found and (found.accurate or solve is not doubling):
+                self._doubled |= solve is doubling
                 return found
         return None
 

@@ -168,8 +168,11 @@ def _carried(state: Array, g: Array, loop: Array, tail: Tail, decay: float) -> A
         later = images @ onward
         total += np.abs(later[:, :-n]) @ weights
         images = later[:, -n:]
+        if count % 4:
+            # An earlier bound on the rest still holds.
+            continue
         rest = push * tail.size(images)
-        if loop @ rest[:n] < 1e-3 and (count > 16 or (rest <= total).all()):
+        if loop @ rest[:n] < 1e-3 and (count >= 16 or (rest <= total).all()):
             break
     carried = np.zeros(len(state))
     carried[rows] = total + rest

@@ -11,6 +11,7 @@ from ...workers import Workers, run_jobs
 from .stacks import join, modes_adjacent, select, slabs
 from .summation import CHUNK, Series, Sums, advance, rest, start
 from .support import Functional, Paths
+from .table import Table, constant_chunk, join_tables
 from .tail import Tail
 
 # The table that is kept from the start: at most so many samples, and numbers.
@@ -54,53 +55,6 @@ class _Cursor(NamedTuple):
         return cursor._replace(settled=select(cursor.settled, modes), moving=moving)
 
 
-class _Table(NamedTuple):
-    """Bounds that are `units` times chunks of shape (modes, rows, CHUNK)."""
-
-    first: int
-    """The sample that the first chunk begins with."""
-    chunks: list[Array]
-    units: Array | None
-
-    @property
-    def stop(self) -> int:
-        """The sample after the last."""
-        return self.first + CHUNK * len(self.chunks)
-
-    def between(self, first: int, stop: int) -> Array:
-        """Return the bounds of some samples, which the table holds."""
-        index, offset = divmod(first - self.first, CHUNK)
-        chunks = self.chunks[index : index + (offset + stop - first - 1) // CHUNK + 1]
-        joined = chunks[0] if len(chunks) == 1 else np.concatenate(chunks, axis=2)
-        entries = joined[..., offset : offset + stop - first]
-        return entries if self.units is None else entries * self.units
-
-    def extended(self, chunk: Array, first: int) -> "_Table":
-        """Add a chunk, and drop those that end before sample `first`."""
-        done = min(max(first - self.first, 0) // CHUNK, len(self.chunks))
-        kept = self.chunks[done:]
-        if self.units is not None:
-            kept = [old * self.units for old in kept]
-        return _Table(
-            first=self.first + CHUNK * done, chunks=[*kept, chunk], units=None
-        )
-
-    def rounded_up(self) -> "_Table":
-        """Return bounds in single precision that are no smaller."""
-        peak = np.max([chunk.max(axis=2) for chunk in self.chunks], axis=0)
-        units, chunks = np.ldexp(1.0, np.frexp(peak)[1])[..., None], []
-        for exact in self.chunks:
-            entries = (exact / units).astype(np.float32)
-            raised = np.nextafter(entries, np.float32(np.inf))
-            chunks.append(np.where(entries * units < exact, raised, entries))
-        return self._replace(chunks=chunks, units=units)
-
-    def of_modes(self, modes: Array) -> "_Table":
-        """Return the table of some modes."""
-        chunks = [select(chunk, modes) for chunk in self.chunks]
-        return self._replace(chunks=chunks, units=select(self.units, modes))
-
-
 class Schedule:
     """The most that the noise can make of a functional, for stacked modes.
 
@@ -110,7 +64,7 @@ class Schedule:
     """
 
     _cursor: _Cursor
-    _table: _Table
+    _table: Table
 
     def __init__(
         self, paths: Paths, functional: Functional, tail: Tail, *, joint: bool = False
@@ -119,7 +73,9 @@ class Schedule:
         costly = len(paths.matrix) * work > _COSTLY
         series = Series.of(paths, functional, tail, joint, costly)
         sums = start(series)
-        self._head = _Table(first=1 - CHUNK, chunks=[_constant(sums.peak)], units=None)
+        self._head = Table(
+            first=1 - CHUNK, chunks=[constant_chunk(sums.peak)], units=None
+        )
         self._origin = _Cursor(
             sample=0,
             settled=sums.peak,
@@ -155,7 +111,7 @@ class Schedule:
             series=join([cursor.series for cursor in cursors]),
             sums=join([cursor.sums for cursor in cursors]),
         )
-        self._head = _joined([table for table, _ in results])
+        self._head = join_tables([table for table, _ in results])
         self._rewind()
         return self
 
@@ -187,9 +143,8 @@ class Schedule:
             cursor = _next_chunk(cursor)[1]
         steady = cursor.settled.copy()
         if cursor.moving.size:
-            steady[cursor.moving] = cursor.sums.total + rest(
-                cursor.series, cursor.sums, cursor.sample
-            )
+            left = rest(cursor.series, cursor.sums, cursor.sample)
+            steady[cursor.moving] = cursor.sums.total + left
         return steady
 
     @property
@@ -226,30 +181,15 @@ def _slabs(series: Series) -> list[slice]:
     return slabs(modes, rows * series.paths.matrix.shape[2])
 
 
-def _constant(bounds: Array) -> Array:
-    """Return a chunk with the same bounds at every sample."""
-    return np.repeat(bounds.T[None], CHUNK, axis=0).T
-
-
-def _tabulate(cursor: _Cursor, samples: int) -> tuple[_Table, _Cursor]:
+def _tabulate(cursor: _Cursor, samples: int) -> tuple[Table, _Cursor]:
     """Return the bounds from sample 0 until all have settled, and then a chunk more."""
-    chunks = [_constant(cursor.settled)]
+    chunks = [constant_chunk(cursor.settled)]
     while cursor.moving.size and cursor.sample < samples:
         chunk, cursor = _next_chunk(cursor)
         chunks.append(chunk)
-    chunks.append(_constant(cursor.settled))
-    table = _Table(first=1 - CHUNK, chunks=chunks, units=None)
+    chunks.append(constant_chunk(cursor.settled))
+    table = Table(first=1 - CHUNK, chunks=chunks, units=None)
     return table.rounded_up() if cursor.series.shortcuts else table, cursor
-
-
-def _joined(tables: list[_Table]) -> _Table:
-    """Join what `_tabulate` gave, and empty it. A last chunk holds from then on."""
-    chunks = []
-    for _ in range(max(len(table.chunks) for table in tables) - 1):
-        parts = [t.chunks.pop(0) if len(t.chunks) > 1 else t.chunks[0] for t in tables]
-        chunks.append(modes_adjacent(join(parts)))
-    units = modes_adjacent(join([table.units for table in tables]))
-    return tables[0]._replace(chunks=chunks, units=units)
 
 
 def _next_chunk(cursor: _Cursor) -> tuple[Array, _Cursor]:
@@ -262,7 +202,7 @@ def _next_chunk(cursor: _Cursor) -> tuple[Array, _Cursor]:
         parts = [(select(series, cut), select(cursor.sums, cut)) for cut in cuts]
         step = join([advance(*part, cursor.sample) for part in parts])
     sums, outwards = step.sums, series.outwards(sample)
-    chunk = _constant(cursor.settled)
+    chunk = constant_chunk(cursor.settled)
     chunk[cursor.moving] = step.bounds.swapaxes(1, 2) * outwards
     cursor = cursor._replace(sample=sample, sums=sums)
     due = not series.shortcuts or sample % _COSTLY_CHECK == 0

@@ -30,13 +30,21 @@ class Packed:
         self.plant, self.noise = design.plant, design.noise
         self.dynamic = design.rows.dynamic
         self.parities = len(design.errors.now) - design.residuals.stop
-        own = design._replace(plant=None, noise=None)  # type: ignore[arg-type]
-        self._rest = map_fields(_pack, own)
+        # Where the sensors are weighted alike, N is a part of the error map.
+        same = np.array_equal(design.recursion.N, _residual_gain(design))
+        dropped: dict[str, Any] = {"plant": None, "noise": None}
+        if same:
+            dropped["recursion"] = design.recursion._replace(N=np.zeros(0))
+        self._rest, self._same = map_fields(_pack, design._replace(**dropped)), same
 
     def open(self) -> ModeDesign:
         """Return the design, with exactly the numbers that it had."""
-        own = map_fields(_unpack, self._rest)
-        return own._replace(plant=self.plant, noise=self.noise)
+        design = map_fields(_unpack, self._rest)
+        design = design._replace(plant=self.plant, noise=self.noise)
+        if not self._same:
+            return design
+        recursion = design.recursion._replace(N=_residual_gain(design))
+        return design._replace(recursion=recursion)
 
 
 class Shelf:
@@ -53,6 +61,10 @@ class Shelf:
 
     def __iter__(self) -> Iterator[ModeDesign]:
         return (packed.open() for packed in self.packed)
+
+
+def _residual_gain(design: ModeDesign) -> Array:
+    return design.errors.now[design.estimates.stop :, design.sensors.trusted]
 
 
 def _pack(field: Any) -> Any:

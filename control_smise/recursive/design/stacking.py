@@ -147,7 +147,7 @@ def stack_modes(
         test = design_search(
             proof.paths,
             filters.opening,
-            Shape(length=plan.window, residuals=sizes.residuals, flat=flat),
+            Shape(length=plan.window or 0, residuals=sizes.residuals, flat=flat),
             scale,
             Witnesses.of(designs, plan.plain, exposure.trusted, scale),
         )

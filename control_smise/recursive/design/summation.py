@@ -19,6 +19,8 @@ class Shortcuts(NamedTuple):
 
     sensor: Array | None
     """A square matrix that stands for the states' paths from a wider sensor ball."""
+    initial: Array | None
+    """The radius of the initial set if it is a ball, which then needs no product."""
     states: bool
     """Whether the first rows are the states, whose own bounds then bound the rest."""
 
@@ -28,11 +30,12 @@ class Shortcuts(NamedTuple):
         n, direct = paths.nstates, functional.direct
         errors, widths = paths.errors.rows(slice(n)), paths.layout.sensor.widths
         if functional.taps.size:
-            return cls(sensor=None, states=False)
+            return cls(sensor=None, initial=None, states=False)
         narrower = len(widths) == 1 and widths[0] > n and not errors.before.any()
         states = not joint and direct.shape[1] >= n
         return cls(
             sensor=_root_above(errors.now) if narrower else None,
+            initial=_radius(paths.initial, paths.layout.initial),
             states=states and bool((direct[:, :n] == np.eye(n, direct.shape[2])).all()),
         )
 
@@ -127,7 +130,11 @@ def advance(series: Series, sums: Sums, age: int) -> Chunk:
         product = left.reshape(modes, ages * rows, M.shape[1]) @ M
         return product.reshape(modes, ages, rows, M.shape[2])
 
-    bounds = series.measure(layout.initial, images(states, paths.initial))
+    radius = series.shortcuts.initial if series.shortcuts else None
+    if radius is None:
+        bounds = series.measure(layout.initial, images(states, paths.initial))
+    else:
+        bounds = series.measure(layout.initial, states) * radius
     terms = series.measure(layout.process, images(weights, errors.process))
     pending = np.broadcast_to(0.0, sums.pending.shape)
     root = series.shortcuts.sensor if series.shortcuts and age else None
@@ -171,6 +178,14 @@ def rest(series: Series, sums: Sums, age: int) -> Array:
         through = series.outwards(age) * (np.abs(sums.state) @ ever)[..., 0]
         older = np.fmin(older, through)
     return older + pending
+
+
+def _radius(generators: Array, blocks: Blocks) -> Array | None:
+    """Return the radii of stacked sets, if all are balls."""
+    radius, n = generators[:, :1, :1], generators.shape[1]
+    ball = blocks.widths == (n,) and (generators == radius * np.eye(n)).all()
+    # A larger radius would magnify what the norm loses to underflow.
+    return np.abs(radius) if ball and np.abs(radius).max() <= 1 else None
 
 
 def _root_above(M: Array) -> Array:

@@ -21,6 +21,7 @@ from .gain import Hint, Predictor, hinf_gain, nearby_gains
 from .mode import ModeDesign, Norm, Proof, Recursion, Rows, Sensors
 from .noise import Noise
 from .rounding import rounding_bound, step_errors
+from .stacks import select
 from .tail import tail_bound
 
 
@@ -149,7 +150,7 @@ def _predictor(
 ) -> Predictor:
     """Pose the gain's problem in balanced states, for these noise generators."""
     n = len(scales)
-    seeing = Gains(*(M[: split.seeing] for M in split.residual))
+    seeing = select(split.residual, slice(split.seeing))
     state = error_map(plant, np.eye(n), split.state).driven_by(process, sensor)
     residual = error_map(plant, np.zeros((split.seeing, n)), seeing)
     residual = residual.driven_by(process, sensor)

@@ -8,8 +8,8 @@ from ...arrays import Array
 from ..allowances import sum_error, vertex_error
 from .mode import ModeDesign
 from .schedule import Schedule
+from .stacks import stack
 from .support import Functional, Paths
-from .tail import Tail
 
 # The largest hypercube whose vertices are enumerated.
 MAX_DIMENSION = 20
@@ -18,7 +18,7 @@ MAX_DIMENSION = 20
 def radius_schedule(design: ModeDesign, rows: slice) -> Schedule:
     """Return Σ ‖Mᵢ‖₂ for some rows of one mode's error map, in the user's units."""
     functional = Functional.of(np.eye(len(design.errors.now))[None, rows])
-    tail = Tail(*(np.array([part]) for part in design.proof.tail))
+    tail = stack([design.proof.tail], 1)
     return Schedule(Paths.of(design.errors, design.noise), functional, tail, joint=True)
 
 

@@ -27,8 +27,8 @@ _IN_ADVANCE = 6_000_000
 class Shape(NamedTuple):
     """The size of a bank's windows."""
 
-    length: int | None
-    """The number of samples; None for as many as are affordable."""
+    length: int
+    """The number of samples. To `design_search`, 0 is as many as are affordable."""
     residuals: int
     flat: bool
     """Whether the sensor noise may not reach every residual."""
@@ -77,7 +77,6 @@ class Store:
 class Search(NamedTuple):
     """A bank's windows: one that opens at sample 0, and one that slides."""
 
-    length: int
     shape: Shape
     large: bool
     past_scale: Array
@@ -94,14 +93,9 @@ class Search(NamedTuple):
         def build(modes: Array) -> Window:
             own = select(paths, modes).compressed()
             start = select(first, modes) if opening else self.past_scale[modes]
-            cuts = slabs(len(modes), _entries(own, self.shape, self.length))
+            cuts = slabs(len(modes), _entries(own, self.shape, self.shape.length))
             return join(
-                [
-                    _build(
-                        select(own, cut), select(start, cut), self.shape, self.length
-                    )
-                    for cut in cuts
-                ]
+                [_build(select(own, c), select(start, c), self.shape) for c in cuts]
             )
 
         return (self.opening if opening else self.sliding).get(modes, build)
@@ -133,8 +127,7 @@ def design_search(
         if not large or modes < witnesses.fewest:
             witnesses = None
     search = Search(
-        length=length,
-        shape=shape,
+        shape=shape._replace(length=length),
         large=large,
         past_scale=past_scale,
         opening=Store(),
@@ -161,10 +154,10 @@ def _entries(paths: Paths, shape: Shape, length: int) -> int:
     return length * shape.residuals * (paths.nstates + length * per_sample)
 
 
-def _build(paths: Paths, start: Opening | Array, shape: Shape, length: int) -> Window:
+def _build(paths: Paths, start: Opening | Array, shape: Shape) -> Window:
     """Return the window that begins at sample 0, or at an error of these sizes."""
     (modes, rows, _), n, layout = paths.matrix.shape, paths.nstates, paths.layout
-    size = length * shape.residuals
+    length, size = shape.length, shape.length * shape.residuals
     taps = np.eye(size).reshape(size, length, -1).transpose(1, 0, 2)[::-1]
     stacked = Functional(
         direct=np.zeros((modes, size, rows)),

@@ -48,12 +48,12 @@ def refuted_by_window(
     modes, samples = rectangle(wanted)
     if not modes.size:
         return refuted
-    opening = estimates.first <= search.length
+    opening = estimates.first <= bank.window
     window = search.window(bank.bounds.paths, bank.filters.opening, modes, opening)
     part: Array | slice = modes if len(modes) < len(wanted) else slice(None)
     span = slice(samples[0], samples[-1] + 1)
     evidence = _gather(bank, estimates, z, part, span)
-    radii = _radii(bank, window, evidence.room, search.length)
+    radii = _radii(bank, window, evidence.room, bank.window)
     if not opening:
         radii[..., : window.past] = evidence.past / (
             search.past_scale[part, None] + 1e-300

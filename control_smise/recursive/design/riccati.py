@@ -1,0 +1,45 @@
+"""Solvers of the discrete Riccati equation, all with SciPy's arguments.
+
+The weight R may be indefinite. A result is only a proposal, which the caller checks.
+"""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+import scipy.linalg
+import slycot
+
+from ...arrays import Array
+
+Solver: TypeAlias = Callable[..., Array]
+
+_DOUBLINGS = 24
+
+
+def slicot(A: Array, B: Array, Q: Array, R: Array, s: Array) -> Array:
+    """Call SLICOT, which is faster than SciPy but gives up on singular weights."""
+    copies = (M.copy() for M in (A, B, Q, R))
+    return slycot.sb02od(*B.shape, *copies, "D", L=s.copy())[0]
+
+
+def doubling(A: Array, B: Array, Q: Array, R: Array, s: Array) -> Array:
+    """Solve by structure-preserving doubling, the fastest where R is well conditioned.
+
+    Each pass doubles the number of steps of ``P ← Aᵀ P (I + G P)⁻¹ A + Q``.
+    """
+    n, I = len(A), np.eye(len(A))
+    gain, cross = np.split(np.linalg.solve(R, np.vstack([B, s]).T), [n], axis=1)
+    A, G, P = A - B @ cross, B @ gain, Q - s @ cross
+    for _ in range(_DOUBLINGS):
+        inverse = np.linalg.inv(I + G @ P)
+        onward = inverse @ A
+        change = A.T @ P @ onward
+        A, G, P = A @ onward, G + A @ (inverse @ G) @ A.T, P + change
+        # The next change is about the square of this one.
+        if not np.vdot(change, change) > 1e-16 * np.vdot(P, P):
+            return (P + P.T) / 2
+    raise np.linalg.LinAlgError("the doubling does not converge")
+
+
+CAREFUL: tuple[Solver, ...] = (slicot, scipy.linalg.solve_discrete_are)
