@@ -1,6 +1,8 @@
-"""Sphinx settings. The manual builds without a network."""
+"""Sphinx settings. The manual builds, and is read, without a network."""
 
+import shutil
 from importlib.metadata import version as installed_version
+from pathlib import Path
 
 project = "control_smise"
 author = "The control_smise developers"
@@ -11,6 +13,9 @@ extensions = [
     "sphinx.ext.autodoc",
     "sphinx.ext.autosummary",
     "sphinx.ext.doctest",
+    "sphinx.ext.mathjax",
+    "sphinx-mathjax-offline",
+    "sphinx_gallery.gen_gallery",
     "matplotlib.sphinxext.plot_directive",
     "numpydoc",
 ]
@@ -30,7 +35,27 @@ plot_formats = ["png"]
 plot_html_show_formats = False
 plot_html_show_source_link = False
 
+# The gallery runs a script in the script's own folder, where it saves its files. So it
+# is given a copy.
+_here = Path(__file__).parent
+_scripts = _here / "_build" / "examples"
+shutil.rmtree(_scripts, ignore_errors=True)
+shutil.copytree(_here.parent / "examples", _scripts)
+sphinx_gallery_conf = {
+    "examples_dirs": "_build/examples",
+    "gallery_dirs": "gallery",
+    "filename_pattern": r"\.py$",
+    "within_subsection_order": "FileNameSortKey",
+    "capture_repr": (),
+    "download_all_examples": False,
+    "min_reported_time": 60,
+    "remove_config_comments": True,
+    "show_signature": False,
+    "write_computation_times": False,
+}
+
 doctest_global_setup = """
+import warnings
 import matplotlib
 matplotlib.use("Agg")
 import control as ct
@@ -38,5 +63,7 @@ import numpy as np
 import control_smise as cs
 """
 
-html_theme = "alabaster"
-html_theme_options = {"page_width": "1100px"}
+html_theme = "furo"
+html_title = "control_smise"
+html_static_path = ["_static"]
+html_css_files = ["manual.css"]

@@ -6,8 +6,11 @@ Can the paper's example rule out a mode? Not with 4 attacks, but with 2 it can.
 
 The plant and bounds are from Khajenejad and Yong, "Simultaneous Mode, Input and
 State Set-Valued Observers with Applications to Resilient Estimation against Sparse
-Attacks". The paper does not list its attack signals, so these are our own.
+Attacks", 2019, where ρ is the number of attacks. The paper does not list its attack
+signals, so these are our own.
 """
+
+import warnings
 
 import control as ct
 import matplotlib.pyplot as plt
@@ -34,6 +37,7 @@ signals = {
     "d[3]": 10.0 * (k // 25 % 2),
 }
 
+warnings.filterwarnings("ignore", "this model is not resilient")  # with 4 attacks
 for rho in (4, 2):
     model = cs.sparse_attack_ss(plant, rho, G=G, H=H)
     obs = cs.smise_observer(model, **noise, initial_error=0.5, method="paper")

@@ -1,8 +1,8 @@
 """
-LQR under attack
-================
+A control loop under attack
+===========================
 
-Does an LQR loop survive a lying sensor? With a Kalman filter, and with ours.
+Does an LQR loop ride out a lying sensor? With a Kalman filter it does not.
 
 The plant is the inverted pendulum on a cart of the Control Tutorials for MATLAB and
 Simulink, linearised upright. The sensors and their noise are our own.

@@ -8,6 +8,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from plants import published_log
 
 FOLDER = Path(__file__).resolve().parents[1] / "examples"
 
@@ -118,6 +119,24 @@ def test_power_grid(run):
     assert "Modes left: 1 of 21: {flow 1-4, flow 3-4}\n" in text
     assert found["resp"].contains(found["data"].states).all()
     assert files == {"power_grid.png"}
+
+
+def test_holes_and_two_faults(run):
+    _, found, files = run("10_holes_and_faults.py")
+    resp, truth = found["resp"], found["truth"]
+    first, second = resp.episodes
+    assert (first.channels, first.first) == (("wall",), 400)
+    assert second.channels == ("probe",) and 600 < second.first < 680
+    assert resp.missing[:, 520:530].all() and not resp.violated.any()
+    assert resp.contains(truth.states).all()
+    assert files == {"oven.csv", "holes_and_faults.png"}
+
+
+def test_the_motes_page_quotes_its_script(run):
+    text, _, files = run("../docs/figures/motes.py", str(published_log("motes.csv")))
+    page = (FOLDER.parent / "docs" / "motes.rst").read_text("utf-8")
+    assert text and all(line in page for line in text.splitlines())
+    assert files == {"motes.png"}
 
 
 @pytest.mark.parametrize("script", sorted(FOLDER.glob("*.py")), ids=lambda x: x.stem)
