@@ -141,7 +141,8 @@ class Explanations(NamedTuple):
             members = np.flatnonzero(alive[family.modes])
             for filled in family.layout.fill(self.cut) if members.size else ():
                 for member in members:
-                    windows = family.windows(filled, member[None], np.zeros(1, int))
+                    one = np.array([member])
+                    windows = family.windows(filled, one, np.zeros(1, int))
                     yield int(family.modes[member]), Program(windows, filled.data)
 
 
