@@ -6,9 +6,11 @@ import numpy as np
 import scipy.linalg
 from scipy.sparse import csgraph
 
-from ..analysis.structure import Structure, mode_structure
+from ..analysis.structure import Structure
+from ..analysis.units import System
 from ..arrays import EPS, Array
 from ..models.mode import Plant
+from .leniency import cannot_grow, structure_of
 
 # Columns that are dependent to within this can cancel further than a window can follow.
 _NEARLY = 1e-4
@@ -91,7 +93,7 @@ def sort_channels(plant: Plant, limited: Array) -> Channels:
     return Channels(
         transitions=usable[: len(G)],
         trusted=usable[len(G) :],
-        lenient=structure.strongly_detectable or structure.marginal,
+        lenient=cannot_grow(structure),
         kept=places,
         exponents=exponents,
         sensors=sensors,
@@ -106,18 +108,9 @@ def _usable_rows(plant: Plant, trusted: Array, free: Array) -> tuple[Array, Stru
     Returns which transitions and sensors are left, and the structure of what is left.
     """
     n, columns = len(plant.A), np.vstack([plant.G, plant.H])[:, free]
-
-    def structure(rows: Array) -> Structure:
-        # A transition that is deleted leaves its state to an unknown input.
-        inputs = np.hstack(
-            [columns * rows[:, None], np.eye(len(rows))[:, :n][:, ~rows[:n]]]
-        )
-        return mode_structure(
-            plant.A, inputs[:n], plant.C[rows[n:]], inputs[n:][rows[n:]]
-        )
-
+    system = System(A=plant.A, G=columns[:n], C=plant.C, H=columns[n:])
     usable = np.concatenate([np.ones(n, bool), trusted])
-    found = structure(usable)
+    found = structure_of(system, usable)
     # First in the whole columns, then in H, which is all that shows of the last attack.
     for first in (0, n):
         M = columns * (usable & (np.arange(len(usable)) >= first))[:, None]
@@ -126,8 +119,10 @@ def _usable_rows(plant: Plant, trusted: Array, free: Array) -> tuple[Array, Stru
             continue
         null = scipy.linalg.null_space(_balanced(M[M.any(axis=1)]), rcond=_NEARLY)
         spared = usable & ~M[:, (np.abs(null) > _NEARLY).any(axis=1)].any(axis=1)
-        if null.size and spared[n:].any() and not (rest := structure(spared)).reason:
-            usable, found = spared, rest
+        if null.size and spared[n:].any():
+            rest = structure_of(system, spared)
+            if not rest.reason:
+                usable, found = spared, rest
     return usable, found
 
 

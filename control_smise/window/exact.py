@@ -39,8 +39,8 @@ class Program:
     """The explanations of one window: O θ + Z ξ = Y, with each block of ξ in a ball."""
 
     def __init__(self, windows: Windows, data: Data) -> None:
-        self._footing, self._data = find_footing(windows), data
-        footing = self._footing
+        self._windows, self._data = windows, data
+        self._footing = footing = find_footing(windows)
         self._rows = np.flatnonzero(footing.windows.present)
         self._columns = np.flatnonzero(~footing.pinned)
         self._row_factors = np.sqrt(footing.row_weights.ravel()[self._rows])
@@ -66,7 +66,7 @@ class Program:
         solution = self._solve(np.zeros(len(self._columns)))
         if solution.feasible:
             return False
-        return bool(proves(self._footing.windows, self._data, solution.multipliers)[0])
+        return bool(proves(self._windows, self._data, solution.multipliers)[0])
 
     def largest(self, function: Array, age: int) -> float:
         """Return a proven upper bound on a function of the state, `age` samples ago."""

@@ -36,9 +36,7 @@ class Family(NamedTuple):
     def windows(self, filled: Filled, members: Array, places: Array) -> Windows:
         """Return some members' windows, each at its own place in `filled`."""
         windows = filled.trusting(self.trusted[members], places)
-        # One sample says little, so what it misses may well be large.
-        lenient = self.lenient[members] & (windows.present.shape[1] > 1)
-        return dataclasses.replace(windows, lenient=lenient)
+        return dataclasses.replace(windows, lenient=self.lenient[members])
 
 
 def gather(

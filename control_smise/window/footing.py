@@ -13,6 +13,7 @@ import numpy as np
 
 from ..arrays import Array
 from .allowances import DEPENDENT, HIDDEN, LARGEST_SCALE, factor_rounding
+from .leniency import may_assume
 from .rows import STIFFEST, Stage, Windows, squares
 from .smoother import Diagonal, Normal
 from .structure import determined_rows
@@ -89,7 +90,8 @@ def find_footing(windows: Windows, hurried: bool = False) -> Footing:
             if count == _DELETIONS:
                 present[weak] &= ~windows.stage.looks_back
             part = windows.having(present).take(weak)
-            found = _mend(part.having(determined_rows(part)), floors[weak])
+            part = part.having(determined_rows(part))
+            found = _mend(windows.take(weak), part, floors[weak])
             present[weak], floors[weak], hidden[weak], least[weak] = found
         # With no row left, nothing is claimed.
         windows = windows.having(present & (least > 0)[:, None, None])
@@ -159,15 +161,20 @@ class _Mended(NamedTuple):
     """σ², or 0 where it is still not proved."""
 
 
-def _mend(windows: Windows, floors: Array) -> _Mended:
-    """Loosen ill-conditioned windows; hide dependent unknowns, or delete their rows."""
+def _mend(given: Windows, windows: Windows, floors: Array) -> _Mended:
+    """Loosen ill-conditioned windows; hide dependent unknowns, or delete their rows.
+
+    `windows` has the rows that are left of the `given` ones.
+    """
     present, hidden = windows.present.copy(), np.zeros(windows.absent.shape, bool)
     loose, least = _loosen(windows, floors, hidden, _TRIAL_ROUNDS)
     weak = np.flatnonzero(least == 0)
     if weak.size:
         part = windows.take(weak)
         dependent, exactly = _dependent(part)
-        kept = ~dependent.any(axis=(1, 2)) | (exactly & part.lenient)
+        kept = np.asarray(~dependent.any(axis=(1, 2)))
+        asking = np.flatnonzero(exactly & ~kept)
+        kept[asking] = may_assume(given.take(weak[asking]), part.take(asking))
         touched = part.stage.pattern.apply(dependent[~kept].astype(float)) > 0
         present[weak[~kept]] &= ~touched
         loose[weak], weak = floors[weak], weak[kept]

@@ -249,11 +249,14 @@ class Layout:
         now = [-unknowns[:n], sample, unknowns[self._ranged]]
         sets = [(n, self._process.blocks), (l, self._sensor.blocks)]
         sets.append(_unit_box(len(self._ranged)))
+        equations = [True] * (n + l) + [False] * len(self._ranged)
         if extras.accuracy:
             now.append(sample)
+            equations += [True] * l
             sets.append(_unit_box(l))
         if extras.opening:
             now.append(unknowns[:n])
+            equations += [False] * n
             sets.append((n, self._initial.bound.blocks))
         rows = np.vstack(now)
         before = np.zeros_like(rows)
@@ -262,7 +265,9 @@ class Layout:
         return Stage(
             np.hstack([before, rows]),
             Noise(sets),
+            states=n,
             physical=n + l,
+            equations=np.array(equations),
             units=np.concatenate([units.states, units.inputs]),
             terms=self._terms,
         )

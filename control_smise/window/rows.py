@@ -113,13 +113,25 @@ class Stage:
     """The rows that every stage of a window may have."""
 
     def __init__(
-        self, matrix: Array, noise: Noise, *, physical: int, units: Array, terms: int
+        self,
+        matrix: Array,
+        noise: Noise,
+        *,
+        states: int,
+        physical: int,
+        equations: Array,
+        units: Array,
+        terms: int,
     ) -> None:
         self.matrix = matrix
         """O on the previous stage's unknowns and on this one's, side by side."""
         self.noise = noise
+        self.states = states
+        """The number of unknowns, at the front, that are the state."""
         self.physical = physical
         """The number of rows, at the top, that are the plant's equations."""
+        self.equations = equations
+        """Marks those rows, and the readings that have an accuracy of their own."""
         self.units = units
         """A natural size for each unknown, which steers decisions of rank."""
         self.terms = terms
@@ -177,7 +189,7 @@ class Windows:
     absent: Array
     """Whether each unknown is known to be 0, like an input that was not lost."""
     lenient: Array
-    """For each window, whether its proofs may make the assumption of `HIDDEN`."""
+    """For each window, whether its mode allows what `may_assume` decides."""
 
     def __len__(self) -> int:
         return len(self.present)
