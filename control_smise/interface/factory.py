@@ -91,9 +91,9 @@ def smise_observer(
         absolute units.
     method : {"hinf", "minimax", "paper"}
         The recursive observer's gain. "hinf" is the H∞ gain for noise scaled by its
-        bounds. "minimax" corrects it with past residuals, for the narrowest sets.
-        "paper" is the published method with its thresholds corrected. With `memory`
-        the first two are the same, and "paper" is refused.
+        bounds. "minimax" corrects it with past residuals, for the narrowest sets in
+        steady state. "paper" is the published method with its thresholds corrected.
+        With `memory` the first two are the same, and "paper" is refused.
     bounds : bool, default False
         Give the I/O system the further outputs ``xlower[i]``, ``xupper[i]`` and
         ``alarm``. An infinite bound is output as the largest float.
@@ -102,9 +102,9 @@ def smise_observer(
         the present sample. It closes a loop around a plant with D ≠ 0.
     window : int, optional
         The number of residuals that are tested together, on every sample. By
-        default 16, and fewer in a large bank. Not for "paper", nor with `memory`.
+        default 16, and fewer with many modes. Not for "paper", nor with `memory`.
     max_modes : int, default 100_000
-        A larger bank is refused before it is built.
+        A model with more modes is refused before any is built.
     workers : int or map-like callable, default 1
         The number of processes that design the modes, or -1 for all cores; or a
         function that is called as ``workers(func, items)``, such as the ``map`` of

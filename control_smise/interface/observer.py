@@ -184,7 +184,7 @@ class SmiseObserver(ct.NonlinearIOSystem):
     def summary(self) -> Table:
         """Return a table of each mode's steady state half-widths.
 
-        For the recursive observer it has γ and ρ(Ae) too.
+        For the recursive observer it has γ and the error's slowest pole too.
 
         Returns
         -------

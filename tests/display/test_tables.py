@@ -69,6 +69,13 @@ def test_a_logs_stamps_are_reported():
     assert list(response_frame(resp)["timestamp"]) == list(stamps)
 
 
+@pytest.mark.parametrize(("zone", "suffix"), [(None, ""), ("UTC", "+00:00")])
+def test_a_stamp_has_no_idle_zeros(zone, suffix):
+    stamps = pd.date_range("2025-01-02 03:04:00.05", periods=8, freq="s", tz=zone)
+    resp = run({"b": 5 * (T >= 3)}, stamps=stamps)
+    assert f"(proved at 2025-01-02 03:04:03.05{suffix})" in str(resp)
+
+
 def test_a_row_per_sample():
     resp = run({"b": 5 * (T >= 3)}, state="alarm")
     frame = response_frame(resp)

@@ -247,7 +247,7 @@ def test_the_matrices_obey_the_papers_formulas(method, sensor_noise):
 
 def test_the_summary_gives_each_modes_figures(obs):
     table = obs.summary()
-    assert table.header == ["mode", "γ", "ρ(Ae)", "± x[0]", "± x[1]", "± x[2]"]
+    assert table.header == ["mode", "γ", "pole", "± x[0]", "± x[1]", "± x[2]"]
     resp, _ = run(obs, 0, np.zeros((1, 200)))
     for q, (name, *cells) in enumerate(table.rows):
         mode, o = resp.mode(q), obs.observers[q]

@@ -2,6 +2,7 @@
 
 import decimal
 import math
+import re
 
 from ...results.response import Response
 
@@ -10,7 +11,8 @@ def stamp(resp: Response, k: int) -> str:
     """Return a sample's stamp in the log, or else its time."""
     if resp.stamps is None:
         return f"{resp.time[k]:.12g}"
-    return str(resp.stamps[k]).removeprefix("0 days ")
+    text = str(resp.stamps[k]).removeprefix("0 days ")
+    return re.sub(r"(\.\d*[1-9])0+\b", r"\1", text)  # 09:30:19.8, not 19.800000
 
 
 def when(resp: Response, k: int) -> str:

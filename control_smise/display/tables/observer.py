@@ -11,7 +11,7 @@ _STATES = 8
 
 
 def observer_table(obs: ObserverSummary) -> Table:
-    """Return each mode's steady half-widths, and its γ and ρ(Ae) if it has them."""
+    """Return each mode's steady half-widths, and its γ and pole if it has them."""
     labels, recursive = obs.state_labels, obs.memory is None
     many = len(labels) > _STATES
     rows = []
@@ -27,7 +27,10 @@ def observer_table(obs: ObserverSummary) -> Table:
         kind = f"memory {obs.memory}" + f", lag {obs.lag}" * (obs.lag > 0)
         width = "half-width with a full window"
     notes = [f"±: a state's {width}, if that mode alone survives."]
+    if recursive:
+        notes.append("γ: the H∞ norm from the noise to the error.")
+        notes.append("pole: the magnitude of the error's slowest pole.")
     if hidden := obs.nmodes - len(obs.modes):
         notes.append(f"obs.observers has {counted(hidden, 'more mode')}.")
     title = f"Observer of {counted(obs.nmodes, 'mode')}, {kind}"
-    return Table(title, ["mode"] + ["γ", "ρ(Ae)"] * recursive + columns, rows, notes)
+    return Table(title, ["mode"] + ["γ", "pole"] * recursive + columns, rows, notes)
