@@ -1,6 +1,7 @@
 """Sphinx settings. The manual builds, and is read, without a network."""
 
 import shutil
+import warnings
 from importlib.metadata import version as installed_version
 from pathlib import Path
 
@@ -31,7 +32,7 @@ numpydoc_class_members_toctree = False
 numpydoc_show_inherited_class_members = False
 
 plot_include_source = True
-plot_formats = ["png"]
+plot_formats = [("png", 100)]
 plot_html_show_formats = False
 plot_html_show_source_link = False
 
@@ -53,6 +54,9 @@ sphinx_gallery_conf = {
     "show_signature": False,
     "write_computation_times": False,
 }
+
+# The gallery shows a script's warnings, which would name the builder's folders.
+warnings.formatwarning = lambda message, kind, *_, **__: f"{kind.__name__}: {message}\n"
 
 doctest_global_setup = """
 import warnings

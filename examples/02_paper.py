@@ -6,8 +6,7 @@ Can the paper's example rule out a mode? Not with 4 attacks, but with 2 it can.
 
 The plant and bounds are from Khajenejad and Yong, "Simultaneous Mode, Input and
 State Set-Valued Observers with Applications to Resilient Estimation against Sparse
-Attacks", 2019, where ρ is the number of attacks. The paper does not list its attack
-signals, so these are our own.
+Attacks", 2019. The paper does not list its attack signals, so these are our own.
 """
 
 import warnings
@@ -38,8 +37,8 @@ signals = {
 }
 
 warnings.filterwarnings("ignore", "this model is not resilient")  # with 4 attacks
-for rho in (4, 2):
-    model = cs.sparse_attack_ss(plant, rho, G=G, H=H)
+for count in (4, 2):
+    model = cs.sparse_attack_ss(plant, count, G=G, H=H)
     obs = cs.smise_observer(model, **noise, initial_error=0.5, method="paper")
     attack = {channel: signals[channel] for channel in model.modes[0].channels}
     data = cs.attack_response(model, k, 0, 0.2, attack, **noise, rng=0)
@@ -47,20 +46,20 @@ for rho in (4, 2):
 
     # With 4 attacks, every residual is sensor 5's, which no attack reaches.
     left = resp.compatible[:, -1].sum()
-    print(f"rho = {rho}: {left} of {model.nmodes} modes left;", end=" ")
+    print(f"{count} attacks: {left} of {model.nmodes} modes left;", end=" ")
     print("the sets hold:", resp.contains(data.states).all())
 
     # The paper's first figure: residuals, thresholds and the modes ruled out.
-    rows = model.nmodes + 1
+    rows, title = model.nmodes + 1, f"{count} attacks"
     heights = [1] * model.nmodes + [0.25 * model.nmodes]
     size = (7, 1 + sum(heights))
     figure = plt.figure(figsize=size, layout="constrained")
     axes = figure.subplots(rows, sharex=True, height_ratios=heights)
-    cs.residual_plot(resp, modes="all", ax=axes[:-1], title=f"Residuals, ρ = {rho}")
+    cs.residual_plot(resp, modes="all", ax=axes[:-1], title=f"Residuals, {title}")
     cs.mode_plot(resp, ax=axes[-1])
     axes[-2].set_xlabel("")
-    figure.savefig(f"paper_residuals_{rho}.png")
+    figure.savefig(f"paper_residuals_{count}.png")
 
     # Its second: the sets of states and attacks.
-    cplt = resp.plot(truth=data, states="all", channels="all", title=f"ρ = {rho}")
-    cplt.figure.savefig(f"paper_estimates_{rho}.png")
+    cplt = resp.plot(data, states="all", channels="all", title=f"Bounds, {title}")
+    cplt.figure.savefig(f"paper_estimates_{count}.png")

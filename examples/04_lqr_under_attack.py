@@ -56,6 +56,7 @@ for ax, name in zip(axes, ("Kalman", "SMISE"), strict=True):
         distance = close_the_loop(name, size)
         print(f"{name}, tilt off by {size}: |x| reaches {distance[t >= 2].max():.3f}")
         ax.semilogy(t, distance, style, label=f"tilt off by {size} rad")
+    ax.axvline(2, color="0.5", linestyle=":", label="the attack starts")
     ax.set(title=f"LQR with the {name} estimate", xlabel="Time [s]")
 axes[0].set_ylabel("Norm of the state")
 axes[1].legend()

@@ -46,6 +46,6 @@ for mode in model.modes:
     resp = cs.smise_response(obs, data)
     left = [name for name in resp.mode_names if resp.compatible[name, -1]]
     settled = t[resp.compatible.sum(axis=0) == len(left)][0]
-    print(f"True: {mode.name}. Left from {settled} s: {', '.join(left)}.")
+    print(f"True: {mode.name}. Modes left after {settled} s: {', '.join(left)}.")
 
 resp.plot(truth=data, title="A weak pump").figure.savefig("quadruple_tank.png")

@@ -45,6 +45,7 @@ bought = cs.sensors_to_add(
 )
 print(f"Buy {' and '.join(bought)}, for {sum(prices[x] for x in bought)}.")
 
+# Compare the choice with a cheaper one.
 figure, panels = plt.subplots(2, sharex=True, figsize=(8, 5), layout="constrained")
 for ax, extra in zip(panels, (["resolver", "emf"], bought), strict=True):
     model, sensor_noise = motor(["encoder", *extra])

@@ -40,8 +40,8 @@ def test_quickstart(run):
 def test_paper(run):
     text, _, files = run("02_paper.py")
     assert text.splitlines() == [
-        "rho = 4: 5 of 5 modes left; the sets hold: True",
-        "rho = 2: 1 of 10 modes left; the sets hold: True",
+        "4 attacks: 5 of 5 modes left; the sets hold: True",
+        "2 attacks: 1 of 10 modes left; the sets hold: True",
     ]
     assert files == {
         f"paper_{x}_{n}.png" for x in ("residuals", "estimates") for n in "24"
@@ -70,7 +70,7 @@ def test_lqr_under_attack(run):
 
 def test_quadruple_tank(run):
     text, found, files = run("05_quadruple_tank.py")
-    verdicts = re.findall(r"True: (.*)\. Left from \d+ s: (.*)\.", text)
+    verdicts = re.findall(r"True: (.*)\. Modes left after \d+ s: (.*)\.", text)
     assert verdicts == [(x, x) for x in ("healthy", "leak in tank 1", "weak pump 2")]
     assert files == {"quadruple_tank.png"}
     # Johansson's transfer matrix, which is printed to two digits.

@@ -29,7 +29,7 @@ for sensor, colour in zip("abc", ["C2", "C3", "C4"], strict=True):
     if not mode.compatible[-1]:
         last = np.flatnonzero(mode.compatible)[-1]
         ax.plot(last, mode.states["level", last], "kx", markersize=10, mew=2)
-        ax.text(last, upper[last] + 0.15, "ruled out", ha="center")
+        ax.text(last, upper[last] + 0.35, "ruled out", ha="center")
 bounds = resp.state_lower["level"], resp.state_upper["level"]
 axes["fused"].fill_between(t, *bounds, alpha=0.4, lw=0, label="guaranteed bounds")
 for ax in axes.values():

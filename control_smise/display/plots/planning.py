@@ -69,6 +69,8 @@ def worst_case_plot(
         for i, name in enumerate(series):
             (marker, color, face), finite = looks[i], np.isfinite(values[i])
             look = {"color": color, "mfc": face, "ls": "", "clip_on": False}
+            # The ring is the largest, so that it shows where an attack costs nothing.
+            look["ms"] = 10 if face else 6
             lines += panel.plot(
                 places[i, finite], rows[finite], marker=marker, label=name, **look
             )
