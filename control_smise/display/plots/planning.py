@@ -68,9 +68,9 @@ def worst_case_plot(
         panel.hlines(rows, places[0], places[1], color="0.7", zorder=1)
         for i, name in enumerate(series):
             (marker, color, face), finite = looks[i], np.isfinite(values[i])
-            look = {"color": color, "mfc": face, "ls": "", "clip_on": False}
             # The ring is the largest, so that it shows where an attack costs nothing.
-            look["ms"] = 10 if face else 6
+            size = 10 if face else 6
+            look = {"color": color, "mfc": face, "ms": size, "ls": "", "clip_on": False}
             lines += panel.plot(
                 places[i, finite], rows[finite], marker=marker, label=name, **look
             )
