@@ -7,6 +7,7 @@ import numpy as np
 import plants
 import pytest
 import scipy.linalg
+import simulator
 
 import control_smise as cs
 from control_smise.recursive.design import gain, riccati, schedule, stacks, summation
@@ -101,3 +102,19 @@ def test_doubling_finds_the_gain_that_the_careful_solvers_find(monkeypatch, very
     monkeypatch.setattr(gain, "_MANY_STATES", 17)
     careful = cs.smise_observer(model, *BOUNDS).observers[0]
     np.testing.assert_allclose(fast.L, careful.L, atol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::control_smise.AssumptionWarning")
+@pytest.mark.filterwarnings("ignore:.*NaN")
+@pytest.mark.parametrize("value", [np.inf, np.nan, 1e300])
+def test_a_large_bank_keeps_the_promise_when_a_reading_is_wiped_out(value):
+    plant = plants.grid(14)
+    model = cs.sparse_attack_ss(plant, sensors=range(34))
+    record = simulator.simulate(plant, simulator.draw_noise(plant, BOUNDS, 30, 0))
+    record.outputs[5, 20:23] = value
+    obs = cs.smise_observer(model, *BOUNDS)
+    resp = cs.smise_response(obs, record.time, record.outputs, 0)
+    lower, upper = np.asarray(resp.state_lower), np.asarray(resp.state_upper)
+    assert np.isfinite(upper - lower).all()
+    assert ((lower <= record.states) & (record.states <= upper)).all()
+    assert np.flatnonzero(np.asarray(resp.compatible)[:, -1]).tolist() == [5]

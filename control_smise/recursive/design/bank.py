@@ -35,7 +35,7 @@ class SparseGain(NamedTuple):
     columns: Array
 
     def __matmul__(self, signals: Array) -> Array:
-        terms = signals.T.take(self.columns.T, axis=1)
+        terms = np.asarray(signals.T.take(self.columns.T, axis=1), float)
         terms *= self.values.T
         return (terms[:, 0] if terms.shape[1] == 1 else terms.sum(axis=1)).T
 
