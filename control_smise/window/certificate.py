@@ -27,6 +27,8 @@ from .footing import Footing
 from .multipliers import Targets
 from .rows import Data, Stage, Windows, squares
 
+_FEW_WINDOWS = 6
+
 
 class Certificate(NamedTuple):
     """Multipliers and their proof, for any data with the same rows present.
@@ -112,7 +114,7 @@ def evaluate(
     there = np.flatnonzero(windows.present.any(axis=0))
     used = slice(there.min(initial=rows), there.max(initial=0) + 1)
     values = data.values.reshape(len(windows), rows)[:, used]
-    centre = certificate.multipliers.reshape(-1, rows)[:, used] @ values.T
+    centre = _products(certificate.multipliers[..., used], values)
     load = _load(windows, data).T
     sizes = np.square(load)
     huge = ~(load < LARGEST_SCALE)
@@ -130,7 +132,8 @@ def evaluate(
     own = certificate.own >= 0
     # That row's rounding is in proportion to its load and to the attack, which is less.
     half_width[own] += (2 * gamma + summing) * load[certificate.own[own]]
-    return centre.reshape(half_width.shape), half_width * (1 + 4 * summing)
+    half_width *= 1 + 4 * summing
+    return centre, half_width
 
 
 def evaluate_each(
@@ -143,6 +146,14 @@ def evaluate_each(
     half_width = certificate.noise + certificate.rounding * level[:, None]
     _, summing = _roundings(windows.stage, windows.present.shape[1])
     return (certificate.multipliers @ values)[..., 0], half_width * (1 + 4 * summing)
+
+
+def _products(multipliers: Array, values: Array) -> Array:
+    """Return λᵀY, with the axes (certificates, targets, windows)."""
+    if len(values) > _FEW_WINDOWS:
+        return multipliers @ values.T
+    # BLAS would copy the multipliers first, which takes longer than a few products.
+    return (multipliers[:, None] @ values[..., None])[..., 0].swapaxes(1, 2)
 
 
 def _roundings(stage: Stage, stages: int) -> tuple[float, float]:
