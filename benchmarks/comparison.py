@@ -1,20 +1,22 @@
-"""The observer, a Kalman filter with a χ² test and the ℓ1/ℓ2 decoder, compared.
+"""Both observers, Kalman filters with a χ² test and the ℓ1/ℓ2 decoder, compared.
 
-Run ``python -m benchmarks.comparison``. All three get the same records of the
-14-bus grid, and the observer assumes at most 2 attacks on sensors 0 to 33. The
-Kalman filter knows the true covariances. The peers' alarm thresholds are the
-largest values of their statistics on other, clean records, which suits bounded
-noise better than a χ² table does. Noise that is uniform in a ball of 35 dimensions
-is nearly always close to its bound, which favours the observer, so it also runs
-with bounds 3 times too large, as a cautious user might set them.
+Run ``python -m benchmarks.comparison``. All get the same records of the 14-bus grid,
+and the observers assume at most 2 attacks on sensors 0 to 33. The Kalman filters know
+the true covariances and skip lost readings, and one of them gates outliers. The peers'
+alarm thresholds are the largest values of their statistics on other clean records with
+the scenario's kind of noise and holes, which suits bounded noise better than a χ²
+table does. Noise that is uniform in a ball of 35 dimensions is nearly always close to
+its bound, which favours the observers. So the recursive one also runs with the far
+wider bounds that ``Ellipsoid.from_covariance`` makes of the Kalman filter's Q and R.
 
 The columns: the root-mean-square norm of the state error under attack; alarms in
 the clean samples before it; attacks that never raised an alarm; the median delay
-of the others, in samples; the time a sample; and the records in which the
+of the others, in samples; the processor's time a sample; and the records in which the
 observer had no mode left, and said so.
 """
 
 import argparse
+import functools
 import time
 import warnings
 from typing import NamedTuple
@@ -26,18 +28,20 @@ from threadpoolctl import threadpool_limits
 
 import control_smise as cs
 from benchmarks import peers
+from benchmarks.measure import BOUNDS
 
-BOUNDS = (0.013, 0.007, 0.4)
+MEMORY, GATE = 10, 4
 VULNERABLE = 34
 SETTLED, ONSET, SAMPLES = 10, 50, 100
 STEP = np.ones(SAMPLES - ONSET)
 
 
 class Scenario(NamedTuple):
-    """An attack's signal on each of some random sensors, and the kind of noise."""
+    """An attack's signal on each of some random sensors; the noise; the holes."""
 
     signals: list
     noise: str = "inside"
+    lost: float = 0.0
 
 
 SCENARIOS = {
@@ -45,9 +49,13 @@ SCENARIOS = {
     "no attack, Gaussian noise of the same covariance": Scenario([], "gaussian"),
     "no attack, noise on the edge of its bounds": Scenario([], "edge"),
     "no attack, noise that holds one admissible value": Scenario([], "constant"),
+    "no attack, a tenth of the cells lost": Scenario([], lost=0.1),
     "steps of 0.004 on 2 sensors": Scenario([0.004 * STEP] * 2),
     "steps of 0.02 on 2 sensors": Scenario([0.02 * STEP] * 2),
     "steps of 50 on 2 sensors": Scenario([50 * STEP] * 2),
+    "steps of 50 on 2 sensors, a tenth of the cells lost": Scenario(
+        [50 * STEP] * 2, lost=0.1
+    ),
     "ramps of 0.002 a sample on 2 sensors": Scenario([0.002 * STEP.cumsum()] * 2),
     "steps of 50 on 5 sensors: more than assumed": Scenario([50 * STEP] * 5),
     "a step of 50 that moves to a new sensor every 10 samples": Scenario(
@@ -85,7 +93,9 @@ def simulate(plant, scenario, seed):
     for attack, signal in zip(attacks, scenario.signals, strict=True):
         attack[ONSET:] = rng.choice([-1, 1]) * signal
     G, H = simulator.channels(plant, sensors=sensors)
-    return simulator.simulate(plant, noise, G, H, attacks)
+    record = simulator.simulate(plant, noise, G, H, attacks)
+    record.outputs[rng.random(record.outputs.shape) < scenario.lost] = np.nan
+    return record
 
 
 def calibrated(peer, clean):
@@ -99,16 +109,15 @@ def calibrated(peer, clean):
     return estimate
 
 
-def observer(plant, method, caution=1):
+def observer(plant, bounds, **options):
     """Return the same kind of function for the observer."""
     model = cs.sparse_attack_ss(plant, 2, sensors=range(VULNERABLE))
-    bounds = (caution * BOUNDS[0], caution * BOUNDS[1], BOUNDS[2])
-    obs = cs.smise_observer(model, *bounds, method=method, progress=False)
+    obs = cs.smise_observer(model, *bounds, progress=False, **options)
 
     def estimate(record):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", cs.AssumptionWarning)
-            resp = cs.smise_response(obs, record.time, record.outputs)
+            resp = cs.smise_response(obs, record.time, record.outputs, 0)
         surrendered = resp.violation_time is not None
         return np.asarray(resp.states), np.asarray(resp.alarm), surrendered
 
@@ -117,11 +126,11 @@ def observer(plant, method, caution=1):
 
 def score(estimate, records):
     """Return one row of the table."""
-    start = time.perf_counter()
+    start = time.process_time()
     states, alarms, surrendered = map(
         np.array, zip(*map(estimate, records), strict=True)
     )
-    seconds = (time.perf_counter() - start) / (len(records) * SAMPLES)
+    seconds = (time.process_time() - start) / (len(records) * SAMPLES)
     errors = (states - [record.states for record in records])[..., ONSET:]
     rms = np.sqrt(np.mean(np.sum(errors**2, axis=1)))
     attacked = len(records[0].attacks) > 0
@@ -140,17 +149,29 @@ def score(estimate, records):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--records", type=int, default=20, help="for each scenario")
-    parser.add_argument("--methods", nargs="+", default=["hinf"], help="the observer's")
     parser.add_argument("--published", action="store_true", help=plants.GRID_HELP)
     args = parser.parse_args()
 
     plant, numbers = plants.grid(14, args.published), range(args.records)
-    clean = [simulate(plant, Scenario([]), [0, number]) for number in numbers]
-    estimators = {method: observer(plant, method) for method in args.methods}
-    estimators["hinf, 3 × η"] = observer(plant, "hinf", caution=3)
-    kalman = peers.KalmanDetector(plant, *covariances(plant))
-    estimators["Kalman, χ²"] = calibrated(kalman, clean)
-    estimators["decoder"] = calibrated(peers.Decoder(plant), clean)
+    Q, R, P0 = covariances(plant)
+    from_covariance = (*map(cs.Ellipsoid.from_covariance, (Q, R)), BOUNDS[2])
+    ours = {
+        "recursive": observer(plant, BOUNDS),
+        "covariance": observer(plant, from_covariance),
+        "horizon": observer(plant, BOUNDS, memory=MEMORY),
+    }
+    theirs = {
+        "Kalman": peers.KalmanDetector(plant, Q, R, P0),
+        "gated": peers.KalmanDetector(plant, Q, R, P0, gate=GATE),
+        "decoder": peers.Decoder(plant),
+    }
+
+    @functools.cache
+    def estimators(noise, lost):
+        quiet = Scenario([], noise, lost)
+        clean = [simulate(plant, quiet, [0, number]) for number in numbers]
+        return ours | {name: calibrated(peer, clean) for name, peer in theirs.items()}
+
     print(
         f"{'':14}{'error':>9} {'false alarms':>13} {'missed':>7} {'delay':>6} "
         f"{'ms':>8} {'no mode':>8}"
@@ -158,7 +179,7 @@ def main():
     for index, (name, scenario) in enumerate(SCENARIOS.items(), start=1):
         records = [simulate(plant, scenario, [index, number]) for number in numbers]
         print(name)
-        for label, estimate in estimators.items():
+        for label, estimate in estimators(scenario.noise, scenario.lost).items():
             print(f"  {label:12}{score(estimate, records)}", flush=True)
 
 

@@ -2,14 +2,14 @@
 
 import cvxpy as cp
 import numpy as np
-from scipy import linalg
+from scipy import linalg, stats
 
 
 class Decoder:
     """The ℓ1/ℓ2 decoder: the state that minimises the sensors' summed misfits.
 
-    Each sensor's misfit is the 2-norm of its residuals over a window. The model
-    has no process noise and no known input.
+    Each sensor's misfit is the 2-norm of its residuals over a window, without the
+    readings that are NaN. The model has no process noise and no known input.
     """
 
     def __init__(self, plant, window=10):
@@ -17,16 +17,27 @@ class Decoder:
         self._powers = [np.linalg.matrix_power(plant.A, k) for k in range(window)]
         self._initial = cp.Variable(plant.nstates)
         self._outputs = cp.Parameter((plant.noutputs, window))
+        self._present = cp.Parameter(self._outputs.shape)
         observability = np.vstack([plant.C @ power for power in self._powers])
         fitted = cp.reshape(observability @ self._initial, self._outputs.shape, "F")
-        self._misfits = cp.norm(self._outputs - fitted, 2, axis=1)
-        self._problem = cp.Problem(cp.Minimize(cp.sum(self._misfits)))
+        # A window with no hole has a program of its own, which the mask does not slow.
+        self._whole = self._program(fitted)
+        self._masked = self._program(cp.multiply(self._present, fitted))
+
+    def _program(self, fitted):
+        misfits = cp.norm(self._outputs - fitted, 2, axis=1)
+        return cp.Problem(cp.Minimize(cp.sum(misfits))), misfits
 
     def solve(self, outputs):
         """Return the state at the end of a window, and each sensor's misfit."""
+        lost = np.isnan(outputs)
+        problem, misfits = self._whole
+        if lost.any():
+            problem, misfits = self._masked
+            self._present.value, outputs = 1.0 * ~lost, np.nan_to_num(outputs)
         self._outputs.value = outputs
-        self._problem.solve(solver=cp.CLARABEL)
-        return self._powers[-1] @ self._initial.value, self._misfits.value
+        problem.solve(solver=cp.CLARABEL)
+        return self._powers[-1] @ self._initial.value, misfits.value
 
     def run(self, outputs):
         """Return the states and the largest misfit; NaN until a window is full."""
@@ -43,31 +54,39 @@ class KalmanDetector:
     """A Kalman filter from the estimate 0, with a χ² test on its innovations.
 
     Q, R and P0 are the covariances of the process noise, the sensor noise and the
-    initial error. The gains of the first `transient` samples vary with time.
+    initial error. It skips readings that are NaN. While the largest normalised
+    residual is above `gate`, it drops that reading too, as a power grid's state
+    estimator does. The test sees the readings before the gate.
     """
 
-    def __init__(self, plant, Q, R, P0, transient=100):
-        self._A, self._C = A, C = plant.A, plant.C
-        self._gains, P = [], P0
-        for k in range(transient + 1):
-            if k == transient:
-                P = linalg.solve_discrete_are(A.T, C.T, Q, R)
-            S = C @ P @ C.T + R
-            L = np.linalg.solve(S, C @ P).T
-            self._gains.append((L, np.linalg.inv(np.linalg.cholesky(S))))
-            keep = np.eye(len(A)) - L @ C
-            P = A @ (keep @ P @ keep.T + L @ R @ L.T) @ A.T + Q
+    def __init__(self, plant, Q, R, P0, gate=np.inf):
+        self._A, self._C, self._Q, self._R, self._P0 = plant.A, plant.C, Q, R, P0
+        self._gate = gate
 
     def run(self, outputs):
-        """Return the filtered states and the χ² statistic."""
-        samples = outputs.shape[1]
-        states, statistic = np.empty((len(self._A), samples)), np.empty(samples)
-        x = np.zeros(len(self._A))
+        """Return the filtered states, and the test's −log of the tail probability."""
+        A, samples = self._A, outputs.shape[1]
+        states, squares = np.empty((len(A), samples)), np.empty(samples)
+        x, P, present = np.zeros(len(A)), self._P0, ~np.isnan(outputs)
         for k in range(samples):
-            L, whitening = self._gains[min(k, len(self._gains) - 1)]
-            innovation = outputs[:, k] - self._C @ x
-            white = whitening @ innovation
-            statistic[k] = white @ white
+            used = np.flatnonzero(present[:, k])
+            innovation = outputs[used, k] - self._C[used] @ x
+            inverse = self._information(P, used)
+            squares[k] = innovation @ inverse @ innovation
+            while used.size:
+                scores = np.abs(inverse @ innovation) / np.sqrt(inverse.diagonal())
+                if scores[worst := scores.argmax()] <= self._gate:
+                    break
+                used, innovation = np.delete(used, worst), np.delete(innovation, worst)
+                inverse = self._information(P, used)
+            L = P @ self._C[used].T @ inverse
             states[:, k] = x + L @ innovation
-            x = self._A @ states[:, k]
-        return states, statistic
+            keep = np.eye(len(A)) - L @ self._C[used]
+            P = keep @ P @ keep.T + L @ self._R[used][:, used] @ L.T
+            x, P = A @ states[:, k], A @ P @ A.T + self._Q
+        return states, -stats.chi2.logsf(squares, present.sum(axis=0))
+
+    def _information(self, P, used):
+        """Return the inverse of the covariance of some sensors' innovations."""
+        C = self._C[used]
+        return linalg.inv(C @ P @ C.T + self._R[used][:, used], check_finite=False)
