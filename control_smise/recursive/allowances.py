@@ -14,9 +14,16 @@ from ..models.mode import Plant
 # attacker can send does not overflow.
 UNIT = 2.0**-128
 
+# Gains that add up to less than this cannot overflow on such signals, nor on the
+# estimate of a state that is a finite float.
+STEEP = 2.0**-8 / UNIT
+
 # What underflow can hide, in the user's units. Times UNIT it is 3e-149, whose square
 # is still a normal float; the square of a much smaller number is lost from a norm.
 UNDERFLOW = 1e-110
+
+# A smaller 2-norm may have lost the squares of its entries to underflow.
+LEAST_NORM = 1e-140
 
 # Added under the root of 1 − π², where the square, the difference and the root round.
 ROOM = 4 * EPS

@@ -50,6 +50,12 @@ def test_the_shortcuts_of_a_costly_bank_only_widen_it_slightly(
     np.testing.assert_allclose(design() / exact, ratio, rtol=1e-6)
 
 
+def test_a_costly_bank_does_not_widen_a_state_that_is_known_exactly(monkeypatch):
+    monkeypatch.setattr(schedule, "_COSTLY", 0)
+    obs = cs.smise_observer(plants.random_plant(0, l=3), 0, 0, 0)
+    assert half_widths(obs, 20)[:, : obs.model.nstates].max() < 1e-100
+
+
 def test_the_square_root_of_a_wide_matrix_is_never_too_small():
     rng, exactly = np.random.default_rng(0), np.vectorize(Fraction, otypes=[object])
     M = rng.normal(size=(20, 4, 9)) * [[1], [1e-30], [0], [1]]

@@ -8,6 +8,8 @@ import pytest
 import simulator
 
 import control_smise as cs
+from control_smise.recursive.design.tail import tail_bound
+from control_smise.recursive.runtime.parity import lower_norm
 
 SENSORS = np.array([[1.0, 0], [0, 1], [1, 1], [1, -1]])
 rational = np.vectorize(Fraction, otypes=[object])
@@ -135,3 +137,41 @@ def test_extreme_units_leave_the_gain_optimal(state, sensor):
 
     # Each is within one step of the grid, 0.3%, of the same optimum.
     assert gamma(state, sensor) == pytest.approx(gamma(1, 1), rel=3e-3)
+
+
+@pytest.mark.parametrize("method", ["hinf", "minimax"])
+def test_a_residual_that_overflows_eliminates_nothing(method):
+    # The residuals are in the units of the noisiest sensor, so their gains are huge.
+    plant = ct.ss(0.5, 0, [[0], [1], [1.3], [0.7]], 0, dt=1)
+    model = cs.hidden_mode_ss(plant, [([[1]], np.zeros((4, 1)))])
+    obs = cs.smise_observer(model, 1, [1e45, 1, 1, 1], 1, method=method)
+    for size in 10.0 ** np.arange(301, 306):
+        assert_holds(obs, np.array([[0, size, 0, 0, 0, 0]]))
+
+
+def test_an_infinite_parity_is_no_evidence():
+    vectors = np.array([[[np.inf, 1e200, 3], [2, -2e200, 4]]])
+    assert lower_norm(vectors).tolist() == [[2, 2e200, 5]]
+
+
+def test_a_channel_whose_estimate_overflows_is_not_named():
+    C = np.random.default_rng(0).normal(size=(4, 2))
+    plant = ct.ss(np.zeros((2, 2)), np.zeros((2, 1)), C, 0, dt=1)
+    model = cs.hidden_mode_ss(plant, [(np.diag([1, 1e-50]), np.zeros((4, 2)))])
+    obs = cs.smise_observer(model, 0.01, 0.01, 0.01)
+    for size in (1e298, 1e302, 1e306):
+        assert_holds(obs, np.outer([size, 0], np.arange(6) == 1))
+
+
+def test_the_tail_of_a_row_whose_square_underflows_is_kept():
+    tail, row = tail_bound(np.diag([0.5, 0.9]), np.ones(2)), np.array([[1.0, -2]])
+    assert tail.size(row * 2.0**-560) >= tail.size(row) * 2.0**-560
+
+
+@pytest.mark.parametrize("initial_error", [1e20, 1e30])
+def test_a_huge_initial_error_is_forgotten(initial_error):
+    def steady(initial_error):
+        obs = one_mode(0, 0, (0.01, 0.01, initial_error))
+        return cs.smise_response(obs, np.arange(400), np.zeros((4, 400)), 0).state_upper
+
+    np.testing.assert_allclose(steady(initial_error)[:, -1], steady(1)[:, -1], 1e-6)

@@ -70,6 +70,8 @@ class Filters(NamedTuple):
     state: Array
     signal: RowGains
     opening: Opening
+    steep: bool
+    """Whether some gain is so large that a row can overflow in the true mode."""
 
 
 @dataclass(frozen=True)

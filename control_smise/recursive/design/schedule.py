@@ -8,6 +8,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...workers import Workers, run_jobs
+from ..allowances import UNDERFLOW, UNIT
 from .stacks import join, modes_adjacent, select, slabs
 from .summation import CHUNK, Series, Sums, advance, rest, start
 from .support import Functional, Paths
@@ -17,7 +18,8 @@ from .tail import Tail
 # The table that is kept from the start: at most so many samples, and numbers.
 _HEAD_SAMPLES = 2048
 _HEAD_NUMBERS = 2**26
-# A bound settles once its tail is this small, against itself or against its peak.
+# A bound settles once its tail is this small against itself. One that no noise adds to
+# decays without end, and is held against its peak.
 _TAIL = 1e-7
 _TAIL_OF_PEAK = 1e-17
 # A bank whose sums take more multiplications than this a sample settles sooner, is
@@ -50,7 +52,7 @@ class _Cursor(NamedTuple):
 
     def of_modes(self, modes: Array) -> "_Cursor":
         """Return the cursor of some of all the modes."""
-        cursor = self.keep(np.isin(self.moving, modes))
+        cursor = self.keep(np.flatnonzero(np.isin(self.moving, modes)))
         moving = np.searchsorted(modes, cursor.moving)
         return cursor._replace(settled=select(cursor.settled, modes), moving=moving)
 
@@ -207,11 +209,10 @@ def _next_chunk(cursor: _Cursor) -> tuple[Array, _Cursor]:
     cursor = cursor._replace(sample=sample, sums=sums)
     due = not series.shortcuts or sample % _COSTLY_CHECK == 0
     if due and sample >= series.functional.taps.shape[1]:
-        left, share = (
-            rest(series, sums, sample),
-            _COSTLY_TAIL if series.shortcuts else _TAIL,
-        )
-        done = (left <= share * sums.total + _TAIL_OF_PEAK * sums.peak).all(axis=-1)
+        left = rest(series, sums, sample)
+        share = _COSTLY_TAIL if series.shortcuts else _TAIL
+        small = np.where(sums.total > 0, share * sums.total, _TAIL_OF_PEAK * sums.peak)
+        done = (left <= small + UNDERFLOW * UNIT).all(axis=-1)
         if done.any():
             settled = cursor.settled.copy(order="F")
             settled[cursor.moving[done]] = (sums.total + left)[done] * outwards

@@ -8,7 +8,7 @@ import numpy as np
 from ...arrays import Array
 from ...models.mode import Plant
 from ...workers import Workers
-from ..allowances import UNIT, taps_factor
+from ..allowances import STEEP, UNIT, taps_factor
 from .bank import (
     Bank,
     Bounds,
@@ -63,6 +63,7 @@ class _Gains(NamedTuple):
     signal: Array
     parity: Array
     parity_size: Array
+    steep: Array
 
 
 class _Proof(NamedTuple):
@@ -103,6 +104,7 @@ def stack_modes(
         state=modes_adjacent(modes.gains.state),
         signal=RowGains._make(map(compact_gain, gains)),
         opening=modes.opening,
+        steep=bool(modes.gains.steep.any()),
     )
     parity = Parity(
         gain=compact_gain(modes.gains.parity),
@@ -181,12 +183,15 @@ def _padded_mode(design: ModeDesign, sizes: _Sizes, plan: Plan) -> _Mode:
     paths = select(Paths.of(errors, design.noise.times(UNIT)), 0)
     full = plan.nested and opens_fully(design, plan.feedthrough)
     offsets = (plant.H * ~plant.G.any(axis=0)).T != 0
+    signal = placed(np.hstack([before, now]))
+    sums = np.abs(np.hstack([errors.state, errors.process, signal])).sum(axis=1)
     return _Mode(
         gains=_Gains(
             state=errors.state,
-            signal=placed(np.hstack([before, now])),
+            signal=signal,
             parity=_padded(now[parities], (sizes.parities, now.shape[1])),
             parity_size=np.array(UNIT * design.rows.parity_size or np.inf),
+            steep=sums.max() > STEEP,
         ),
         opening=design_opening(paths, errors.process, sizes.channels, full),
         proof=_Proof(

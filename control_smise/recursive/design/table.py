@@ -46,7 +46,8 @@ class Table(NamedTuple):
         single = np.finfo(np.float32)
         up, least = 1 + float(single.eps), float(single.smallest_subnormal)
         chunks = [(M / units * up + least).astype(np.float32) for M in self.chunks]
-        return self._replace(chunks=chunks, units=units)
+        # A row of zeros has no unit, and stays as it is.
+        return self._replace(chunks=chunks, units=units * (peak != 0)[..., None])
 
     def of_modes(self, modes: Array) -> "Table":
         """Return the table of some modes."""

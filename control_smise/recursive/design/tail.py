@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg.lapack import dtrtri
 
 from ...arrays import Array, triangular_root
-from ..allowances import spectral_factor, sum_error, wide_error
+from ..allowances import LEAST_NORM, spectral_factor, sum_error, wide_error
 
 
 class Tail(NamedTuple):
@@ -19,7 +19,11 @@ class Tail(NamedTuple):
     def size(self, rows: Array) -> Array:
         """Return ‖c root‖ for each row c, rounded up."""
         error = sum_error(rows.shape[-1]) * np.abs(rows) @ np.abs(self.root)
-        return np.linalg.norm(np.abs(rows @ self.root) + error, axis=-1)
+        entries = np.abs(rows @ self.root) + error
+        norms = np.linalg.norm(entries, axis=-1)
+        if (small := norms < LEAST_NORM).any():
+            norms[small] = entries[small].sum(axis=-1)
+        return norms
 
 
 def tail_bound(Ae: Array, scales: Array) -> Tail:

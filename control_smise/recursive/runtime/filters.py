@@ -100,6 +100,11 @@ def advance(
         opening = plain[:, n:] + filters.opening.state @ memory.state[..., None]
         opening = np.where(filters.opening.used, opening[..., 0], 0)
         plain[:, :n, 0], plain[:, n:] = memory.state, 0
+    if filters.steep:
+        # A sum that has overflowed stays infinite even if its terms cancel, so it says
+        # nothing. In a state's row it makes ρ infinite too.
+        plain[:, n:][np.isinf(plain[:, n:])] = np.nan
+        opening = np.where(np.isinf(opening), np.nan, opening)
 
     widths, signals = bank.bounds.widths.at(k, k + count, bank.window), np.abs(both)
     sizes = np.abs(plain[:, :n])

@@ -28,11 +28,15 @@ def room(parity: Parity, z: Array, rho: Array) -> Array:
 
 
 def lower_norm(vectors: Array) -> Array:
-    """Return the 2-norm over axis 1, or the largest entry where that overflows."""
+    """Return the 2-norm over axis 1, or the largest entry where that overflows.
+
+    An infinite entry counts as 0, since it may be a sum of terms that cancel.
+    """
     norms = np.sqrt(np.einsum("qib,qib->qb", vectors, vectors))
     overflow = np.isinf(norms)
     if overflow.any():
-        norms[overflow] = np.abs(vectors).max(axis=1)[overflow]
+        largest = np.abs(vectors).max(axis=1, where=np.isfinite(vectors), initial=0)
+        norms[overflow] = largest[overflow]
     return norms
 
 
