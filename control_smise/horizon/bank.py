@@ -41,6 +41,8 @@ class Bank(NamedTuple):
     direct: Array
     """For each of the model's channels, whether it never enters the state. Sample k
     tells of d[k] on those, and of d[k-1] on the others."""
+    mixed: Array
+    """For each, whether it enters the state in some modes and not in others."""
     unlimited: Array
     """(modes, channels, sensors): where an attack of any size can arrive."""
     limits: Limits
@@ -62,12 +64,14 @@ class Bank(NamedTuple):
         table = channel_table([mode.channels for mode in modes])
         (l, n), direct = plant.plant.C.shape, np.ones(len(lower), bool)
         sensor, unknown = np.full((2, *table.shape), -1)
+        ever_direct = np.zeros(len(lower), bool)
         unlimited, free = np.zeros((*table.shape, l), bool), ~is_range(limits.attacks)
         for q, (mode, own) in enumerate(zip(modes, channels, strict=True)):
             count = len(mode.channels)
             sensor[q, :count] = own.sensors
             unknown[q, own.kept] = n + np.arange(len(own.kept))
             direct[mode.channels] &= ~mode.plant.G.any(axis=0)
+            ever_direct[mode.channels] |= ~mode.plant.G.any(axis=0)
             unlimited[q, :count] = ((mode.plant.H != 0) & free[mode.channels]).T
         sides = np.isfinite(np.hstack(limits)).any(axis=0)
         return cls(
@@ -78,6 +82,7 @@ class Bank(NamedTuple):
             places=Places(channel=table, sensor=sensor, unknown=unknown),
             unmixing=_stacked(channels, table.shape[1]),
             direct=direct,
+            mixed=ever_direct & ~direct,
             unlimited=unlimited,
             limits=limits,
             limited=bool(sides.any()),

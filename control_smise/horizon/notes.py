@@ -60,6 +60,12 @@ def note_attacks(
         places - bank.direct[:, None],
     )
     known = (sets.samples > tape.start[places]) & ~tape.violated[places]
+    if bank.mixed.any():
+        # Where it misses the state, d[k-1] does not reach a window that starts at
+        # k, and the window's modes say nothing of it.
+        known = known & ~(
+            bank.mixed[:, None] & (sets.ages == design.settings.memory - 1)
+        )
     return Interval(
         np.where(known, notes.attack_lower[channels, reached], -np.inf),
         np.where(known, notes.attack_upper[channels, reached], np.inf),

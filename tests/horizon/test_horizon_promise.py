@@ -263,3 +263,14 @@ def test_a_state_that_is_read_keeps_its_bound_beside_ones_that_are_barely_seen()
     obs = cs.smise_observer(rod.sample(0.001), 1e-3, 0.01, memory=15, max_attacks=0)
     resp = cs.smise_response(obs, 0.001 * np.arange(32), np.zeros(32), 0)
     assert resp.state_upper[0].max() < 0.0101
+
+
+@pytest.mark.parametrize("memory, lag", [(2, 1), (1, 0), (2, 0)])
+def test_a_channel_that_moves_from_a_sensor_to_the_state(memory, lag):
+    plant = ct.ss(0.5, 1, np.ones((3, 1)), 0, dt=1)
+    model = cs.hidden_mode_ss(plant, [cs.Mode(G=1), cs.Mode(H=np.eye(3)[:, :1])])
+    d, y = np.zeros(10), np.zeros((3, 10))
+    d[3], d[4], y[0, 3], y[:, 5:] = 5, 2, 5, 2 * 0.5 ** np.arange(5)
+    obs = cs.smise_observer(model, 0.01, 0.01, 0.1, memory=memory, lag=lag)
+    resp = cs.smise_response(obs, range(10), y, 0)
+    assert (resp.attack_lower <= d).all() and (d <= resp.attack_upper).all()
