@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -121,9 +121,16 @@ class Estimate(Snapshot):
         lambda c: named(np.isnan(c.instant.outputs), c.labels.output_labels)
     )
 
-    def __init__(self, column: Column) -> None:
-        self._column: Column
-        vars(self)["_column"] = column
+    if TYPE_CHECKING:
+        _column: Column = dataclasses.field(init=False)
+    else:
+        # `dataclasses.replace` hands it on with the fields, and `asdict` leaves it out.
+        _column: dataclasses.InitVar[Column] = None
+
+    def __init__(self, _column: Column, **fields: Any) -> None:
+        if fields and (unknown := fields.keys() - self.__dataclass_fields__):
+            raise TypeError(f"an Estimate has no field {min(unknown)!r}")
+        vars(self).update(fields, _column=_column)
 
     def contains(self, state: Any) -> bool:
         """Say whether a state is in some surviving mode's own box.

@@ -1,7 +1,9 @@
 """The stream gives the batch's answers, one sample at a time."""
 
+import dataclasses
 import pickle
 
+import control as ct
 import numpy as np
 import plants
 import pytest
@@ -156,3 +158,13 @@ def test_a_stream_stops_growing():
             tracker.step(np.zeros(4), np.zeros(2))
         sizes.append(len(pickle.dumps(tracker)))
     assert sizes[1] <= sizes[0]
+
+
+def test_an_estimate_is_a_dataclass():
+    obs = cs.smise_observer(ct.ss(0.5, 1, [[1]] * 3, 0, dt=1), 0.1, 0.1, 1)
+    estimate = obs.start().step([0, 0, 0], 0)
+    later = dataclasses.replace(estimate, time=3.0)
+    assert (estimate.time, later.time) == (0, 3) and later.contains([0])
+    assert dataclasses.asdict(later)["state_upper"] == estimate.state_upper
+    with pytest.raises(TypeError, match="tme"):
+        dataclasses.replace(estimate, tme=3.0)
