@@ -8,8 +8,9 @@ from scipy.linalg import block_diag
 from ..arrays import Array
 from ..models.mode import Plant
 from .pencil import margins
-from .structure import Structure, mode_structure
-from .units import System
+from .structure import Structure, mode_structure, trusted_part
+from .subspaces import held, intersection, reached_from_rest, shows
+from .units import System, natural_units, without_round_off
 
 Separation: TypeAlias = Literal["never", "sometimes", "always"]
 
@@ -53,8 +54,9 @@ def compare_modes(
     bounded = joint.strongly_detectable or (
         not same and _states_agree(System(A, G, C, H), joint, discrete)
     )
-    # Two plants that an attack moves together have no lag as one plant, and need none.
-    lag = joint.lag if not bounded or np.isfinite(joint.lag) else 0
+    lag = joint.lag
+    if lag and bounded and not same:
+        lag = _lag_to_agree(System(A, G, C, H), discrete)
     pair = Pair(separation="never", bounded=bounded, lag=lag)
     if joint.normal_rank > own.normal_rank:
         always = joint.strongly_detectable and joint.rank_inputs == G.shape[1]
@@ -66,6 +68,22 @@ def compare_modes(
         if driven.normal_rank > own.normal_rank:
             return pair._replace(separation="sometimes")
     return pair
+
+
+def _lag_to_agree(system: System, discrete: bool) -> int:
+    """Return the least lag after which no attack holds two plants' states apart.
+
+    An attack that moves both alike may show later, or never, and does no harm.
+    """
+    system = without_round_off(trusted_part(system)[0])
+    units = natural_units(system, discrete)
+    system, I = units.apply(system), np.eye(len(system.A) // 2)
+    moved, differences = reached_from_rest(system), np.hstack([I, -I]) * units.states
+    for lag in range(len(system.A)):
+        hidden = intersection(moved, held(system, lag + 1))
+        if not any(shows(c, hidden) for c in differences):
+            return lag
+    return len(system.A)
 
 
 def _states_agree(system: System, joint: Structure, discrete: bool) -> bool:

@@ -178,3 +178,17 @@ def test_the_cheap_check_is_silent_where_it_cannot_tell():
     assert "can be driven apart" in resilience_warning(listed)
     many = cs.sparse_attack_ss(ct.ss(1, 1, [[1]] * 40, 0, dt=1), 15)
     assert resilience_warning(many) is None
+
+
+@pytest.mark.parametrize("pole", [0.5, 0.4])
+def test_a_shared_attack_does_not_hide_the_lag_that_two_plants_need(pole):
+    def plant(last):
+        A = np.diag([0.5, 0, 0, last]) + np.diag([0, 1, 0], k=1)
+        return ct.ss(A, np.zeros((4, 1)), np.eye(4), 0, dt=1)
+
+    # A push on the third state looks like a lie of its sensor, until the next sample.
+    first, third, none = np.eye(4)[0], np.eye(4)[2], np.zeros(4)
+    pushed = cs.Mode(G=np.c_[first, third])
+    lied_to = cs.Mode(G=np.c_[first, none], H=np.c_[none, third], sys=plant(pole))
+    report = cs.detectability_analysis(cs.hidden_mode_ss(plant(0.5), [pushed, lied_to]))
+    assert (report.lag.tolist(), report.resilient_lag) == ([0, 0], 1)
