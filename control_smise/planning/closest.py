@@ -28,9 +28,10 @@ def not_resilient(
     absent = purchase.absent(menu.available)
     failure = aim.failure(purchase.groups(menu.available), absent)
     assert failure is not None
-    channels = failure.channels
+    channels, late = failure.channels, None
     try:
         channels = core(lambda some: failure.is_met(some, absent), channels)
+        late = aim.lag_needed(channels, absent)
         closest = _fewer_attacks(model, purchase, aim) if channels else ""
     except SearchBudgetError:
         closest = ""
@@ -40,6 +41,12 @@ def not_resilient(
             f"{everything}. Add a sensor that sees its unstable or marginal modes."
         )
     labels = listing(repr(model.attack_labels[i]) for i in sorted(channels))
+    if late is not None:
+        return NotDetectableError(
+            f"the model is not resilient with lag={aim.lag} even if {everything}: "
+            f"attacks on {labels} show late.{closest} They take lag={late}, "
+            "attack_limits, or a sensor on a state that they drive directly."
+        )
     return NotDetectableError(
         f"the model is not resilient even if {everything}: attacks on {labels} can "
         f"still hide a move of the state.{closest} Protect one of those channels, or "
@@ -85,6 +92,8 @@ def out_of_reach(
         f"{labels[j]} is then ±{least[j]:.4g}, not ±{target[j]:.4g}"
         for j in np.flatnonzero(least > target)
     )
+    if not search.settled:
+        missed += " (some errors had not settled on the longest record that was tried)"
     return TargetError(
         f"{start}: {missed}. The closest, to within {_NEAR:.0%}, is with "
         f"{_quoted(chosen)} {menu.verb}. To do better takes less noise, other sensors, "

@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ..analysis.budget import Tests
-from ..analysis.search import Property, channel_structure, is_discrete
+from ..analysis.search import WithinLag, channel_structure, is_discrete
 from ..analysis.subsets import Channels, failing_sets
 from ..analysis.units import System
 from ..arrays import Array
@@ -38,17 +38,18 @@ class Aim(Protocol):
 
 
 class Resilience:
-    """That the channels of any two modes together have a property."""
+    """That the channels of any two modes together show within a lag."""
 
     def __init__(
         self,
         model: SparseModel,
-        wanted: Property,
+        wanted: WithinLag,
         max_tests: int,
         workers: Workers,
         bar: Bar,
     ) -> None:
         self._wanted, self._size = wanted, 2 * model.max_attacks
+        self.lag = wanted.lag
         # An absent sensor is one that is always attacked, by a further channel.
         self._first = len(model.attack_labels)
         system = System(
@@ -75,6 +76,11 @@ class Resilience:
         other = copy.copy(self)
         other._size = 2 * attacks
         return other
+
+    def lag_needed(self, channels: Channels, absent: Channels) -> float | None:
+        """Return the least lag that serves against these channels, if any does."""
+        found = self.tests.result(self._with(channels, absent))
+        return found.lag if found.strongly_detectable else None
 
     def _is_met(self, channels: Channels, absent: Channels) -> bool:
         attacked = self._with(channels, absent)

@@ -5,20 +5,23 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from ..analysis.structure import sensor_attacks
 from ..analysis.units import System, real_sensors
 from ..arrays import Array
 from ..results.verdict import Interval
-from ..sets import Ball, BoundedSet
-from .program import Goal, Problem, Solution, farthest
-from .threat import Noise, Pair, Start, Threat
-from .unseen import Unseen
+from ..sets import BoundedSet
+from .program import Goal, Problem, Solution, farthest, noise_matrix
+from .threat import Noise, Pair, Threat
+from .unseen import Feeds, Unseen
 
 # The most coefficients in one program: a few seconds, and a few hundred megabytes.
 MAX_ENTRIES = 3_000_000
 # The same for the doubling that finds a steady value, and its most samples.
 _STEADY_ENTRIES, _STEADY_SAMPLES = 600_000, 2**14
+# A steady value is good to this share, and no drift adds more in so many samples.
+_STEADY, _LONG_RUN = 1e-3, 100_000
 
 
 class Kind(enum.Enum):
@@ -55,7 +58,7 @@ class Question(NamedTuple):
     pair: Pair
     direction: int
     ceiling: float = math.inf
-    """A steady value that rises past this need not be followed until it settles."""
+    """If finite, all that matters of a steady value is whether it is below this."""
     window: int | None = None
     """If given, use only so many last samples. That bounds the error from above."""
 
@@ -66,7 +69,8 @@ class PairErrors:
     def __init__(self, threat: Threat, directions: Array, horizon: Horizon) -> None:
         self.threat, self.directions, self.horizon = threat, directions, horizon
         self._unseen: dict[Pair, Unseen] = {}
-        self._solved: dict[tuple[Pair, int, int, bool], Error] = {}
+        self._solved: dict[tuple[Pair, int, int, int], Error] = {}
+        self._windows: dict[int, PairErrors] = {}
 
     def __reduce__(self) -> tuple[type, tuple[Threat, Array, Horizon]]:
         return PairErrors, (self.threat, self.directions, self.horizon)
@@ -80,15 +84,22 @@ class PairErrors:
             return Error(math.inf, Kind.UNBOUNDED, samples or self._first_length)
         if samples is not None:
             return self._error(question, samples)
-        if not self.unseen(pair).lasts(c):
+        unseen = self.unseen(pair)
+        if not unseen.lasts(c):
             return self._steady(question)
-        # Noise in every direction feeds the lasting motion. Other noise may not.
-        blocks = self.problem(pair).noise.process.blocks
-        if not _fills_space(blocks, len(c)):
-            at_rest = self._steady(question, lasting=True, at_rest=True)
-            if at_rest.kind is not Kind.GROWS:
-                return self._steady(question, lasting=True)
-        return Error(math.inf, Kind.GROWS, 4 * self._first_length)
+        problem = self.problem(pair)
+        bound, known = problem.start
+        start = np.hstack([_directions(bound), np.eye(len(c))[:, ~known]])
+        if (
+            _fills_space(problem.noise.process)
+            or unseen.is_fed(c, _feeds(problem, one_sided=False))
+            or unseen.swells(c, start)
+        ):
+            return Error(math.inf, Kind.GROWS, 4 * self._first_length)
+        # Subspaces say only that growth is possible, where a sign or a mixture matters.
+        feeds = _feeds(problem, one_sided=True)
+        may_grow = unseen.is_fed(c, feeds) or unseen.swells(c, start, feeds)
+        return self._steady(question, may_grow)
 
     def is_unbounded(self, question: Question) -> bool:
         """Say whether the error is infinite on a record of finite length."""
@@ -144,38 +155,72 @@ class PairErrors:
 
     def _forgetful(self, window: int) -> "PairErrors":
         """Return the errors of an estimator that knows only the last samples."""
-        start = self.threat.start._replace(known=np.zeros_like(self.threat.start.known))
-        threat = self.threat._replace(start=start)
-        errors = PairErrors(
-            threat, self.directions, self.horizon._replace(samples=window)
-        )
-        errors._unseen = self._unseen
-        return errors
+        if window not in self._windows:
+            start = self.threat.start
+            start = start._replace(known=np.zeros_like(start.known))
+            errors = self._windows[window] = PairErrors(
+                self.threat._replace(start=start),
+                self.directions,
+                self.horizon._replace(samples=window),
+            )
+            errors._unseen = self._unseen
+        return self._windows[window]
 
-    def _steady(
-        self, question: Question, lasting: bool = False, at_rest: bool = False
-    ) -> Error:
-        """Double the record until the error settles, or if `lasting` keeps rising."""
+    def _steady(self, question: Question, may_grow: bool = False) -> Error:
+        """Double the record until the error settles, or rises on if it `may_grow`."""
         longest = min(_STEADY_SAMPLES, _STEADY_ENTRIES // entries(self.threat))
-        error = self._error(question, self._first_length, at_rest)
-        first, step = error.value, math.nan
+        error = self._error(question, self._first_length)
+        first, step, is_last = error.value, math.nan, False
         while math.isfinite(error.value):
-            if error.samples > max(longest // 2, 2 * self._first_length):
+            if is_last:
                 return error._replace(kind=Kind.UNSETTLED)
-            last, error = error, self._error(question, 2 * error.samples, at_rest)
+            last, error = error, self._error(question, 2 * error.samples)
+            is_last = error.samples > max(longest // 2, 2 * self._first_length)
             before, step = step, error.value - last.value
-            if _has_settled(error.value + 1e-6 * first, step, before, lasting):
+            size = error.value + 1e-6 * first
+            # A small step may be a transient's end, or a slow drift that goes on.
+            is_flat = abs(step) / last.samples * _LONG_RUN <= _STEADY * size
+            if _has_settled(size, step, before, may_grow) and self._stays(
+                question, error, slack=_STEADY * size, unproved=is_flat or is_last
+            ):
                 break
-            if lasting and step >= 0.9 * before > 0:
+            if may_grow and step >= 0.9 * before > 1e-6 * size:
                 return Error(math.inf, Kind.GROWS, error.samples)
             if step > 0 and error.value > question.ceiling:
                 break
         return error
 
-    def _error(self, question: Question, samples: int, at_rest: bool = False) -> Error:
-        key = question.pair, question.direction, samples, at_rest
+    def _stays(
+        self, question: Question, error: Error, slack: float, unproved: bool
+    ) -> bool:
+        """Say whether an error is the steady one; or else `unproved`.
+
+        Where noise can move the state every way, it can fade any run in or out. The
+        steady value is then at most that from an unknown start, and at least that of
+        a run which begins with a loop, and so may have gone on for ever.
+        """
+        pair, direction = question.pair, question.direction
+        problem = self.problem(pair)
+        if not (
+            _fills_space(problem.noise.process)
+            or self.unseen(pair).is_controllable(_feeds(problem, one_sided=False))
+        ):
+            return unproved
+        forgetful = self._forgetful(error.samples)
+        above = forgetful(Question(pair, direction)).value - error.value
+        if not (above <= slack if math.isfinite(above) else unproved):
+            return False
+        if error.value + slack <= question.ceiling < math.inf:
+            return True
+        # An even loop also holds the alternating motion of a zero near -1.
+        loop = (error.samples - self.horizon.lag) // 4 * 2
+        below = error.value - forgetful._error(question, error.samples, loop).value
+        return below <= slack if math.isfinite(below) else unproved
+
+    def _error(self, question: Question, samples: int, loop: int = 0) -> Error:
+        key = question.pair, question.direction, samples, loop
         if key not in self._solved:
-            found = self._solve(question, samples, at_rest)
+            found = self._solve(question, samples, loop)
             self._solved[key] = (
                 Error(math.inf, Kind.UNRESOLVED, samples)
                 if math.isnan(found.value)
@@ -183,15 +228,12 @@ class PairErrors:
             )
         return self._solved[key]
 
-    def _solve(self, question: Question, samples: int, at_rest: bool) -> Solution:
+    def _solve(self, question: Question, samples: int, loop: int) -> Solution:
         c, unseen = self.directions[question.direction], self.unseen(question.pair)
         problem = self.problem(question.pair)
-        if at_rest:
-            nowhere = Start(bound=Ball(0, len(c)), known=np.ones(len(c), bool))
-            problem = problem._replace(start=nowhere)
         if not unseen.lasts(c):
             problem = _released(problem, unseen.lasting_directions)
-        goal = Goal(direction=c, samples=samples, lag=self.horizon.lag)
+        goal = Goal(direction=c, samples=samples, lag=self.horizon.lag, loop=loop)
         return farthest(problem, goal)
 
 
@@ -201,13 +243,13 @@ def entries(threat: Threat) -> int:
     return (n + l) * (n + 4)
 
 
-def _has_settled(value: float, step: float, before: float, lasting: bool) -> bool:
+def _has_settled(value: float, step: float, before: float, may_grow: bool) -> bool:
     """Say whether the last two steps of a doubling leave less than 0.1% to come."""
     if abs(step) <= 1e-5 * value:
-        return not math.isnan(before) or not lasting
+        return not math.isnan(before) or not may_grow
     # A slow drift doubles its step each time, but a fast transient can hide that once.
-    small = abs(step) <= min(1e-3 * value, abs(before) / 2)
-    return small and abs(before) <= 3e-2 * value and not lasting
+    small = abs(step) <= min(_STEADY * value, abs(before) / 2)
+    return small and abs(before) <= 3e-2 * value and not may_grow
 
 
 def _released(problem: Problem, directions: Array) -> Problem:
@@ -232,7 +274,23 @@ def _mean(one: BoundedSet, twin: BoundedSet) -> BoundedSet:
     return one if one is twin else 0.5 * (one + twin)
 
 
-def _fills_space(blocks: tuple[Array, ...], dim: int) -> bool:
-    M = np.hstack([np.zeros((dim, 0)), *blocks])
+def _feeds(problem: Problem, one_sided: bool) -> Feeds:
+    """Return the noise and the limited attacks; those of one sign only if asked."""
+    (_, G, _, H), (lower, upper), noise, _, sensors = problem
+    limited = np.isfinite(lower) | np.isfinite(upper)
+    limited &= one_sided | ((lower < 0) & (upper > 0))
+    W, V = _directions(noise.process), _directions(noise.sensor)
+    columns = np.hstack([block_diag(W, V), np.vstack([G, H])[:, limited]])
+    return Feeds(G=columns[: len(G)], H=columns[len(G) :][sensors])
+
+
+def _directions(bound: BoundedSet) -> Array:
+    """Return columns that span a set, without those that are a root of round-off."""
+    M = noise_matrix(bound)
+    return M[:, (np.abs(M) > 1e-6 * bound.half_widths[:, None]).any(axis=0)]
+
+
+def _fills_space(bound: BoundedSet) -> bool:
+    M = noise_matrix(bound)
     sizes = np.abs(M).max(axis=1, keepdims=True, initial=0)
-    return bool(sizes.all() and np.linalg.matrix_rank(M / sizes, tol=1e-6) == dim)
+    return bool(sizes.all() and np.linalg.matrix_rank(M / sizes, tol=1e-6) == len(M))

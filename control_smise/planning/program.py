@@ -42,6 +42,8 @@ class Goal(NamedTuple):
     samples: int
     lag: int
     cap: float = np.inf
+    loop: int = 0
+    """If not 0, a sample at which the state must be back where it started."""
 
 
 class Path(NamedTuple):
@@ -93,6 +95,9 @@ def farthest(problem: Problem, goal: Goal, exact: bool = False) -> Solution:
                 path=program.path(point * units),
                 shares=program.shares(dual / scaled.rows * scaled.unit),
             )
+        if abs(value) <= doubt < _ACCURACY:
+            # Resting does as well, so this path's size says nothing of the answer's.
+            point = np.zeros_like(point)
         units = program.next_units(units, point, least=np.clip(value, 1e-4, 1))
     return Solution(value=np.nan)
 
@@ -201,6 +206,8 @@ class _Program:
         self._add([(C[sensors], x), (H[sensors], d), (V[sensors], self.v)])
         known = start.known
         self._add([(-I[known], x[:1]), (noise_matrix(start.bound)[known], self.x0)])
+        if self.goal.loop:
+            self._add([(I, x[:1]), (-I, x[[self.goal.loop]])])
 
     def _add_cones(self) -> list[object]:
         lower, upper = self.problem.limits

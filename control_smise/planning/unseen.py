@@ -4,17 +4,43 @@ These are the subspaces of geometric control, found in the units and with the ra
 decisions of the analysis.
 """
 
+from collections.abc import Callable
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import schur
 
-from ..analysis.structure import mode_structure, trusted_part
-from ..analysis.units import System, natural_units, without_round_off
+from ..analysis.pencil import TOLERANCE, Pencil
+from ..analysis.structure import mode_structure, sensor_attacks, trusted_part
+from ..analysis.subspaces import (
+    NEGLIGIBLE,
+    held,
+    intersection,
+    kernel,
+    reached,
+    reached_from_rest,
+    shows,
+    span,
+)
+from ..analysis.units import System, Units, natural_units, without_round_off
 from ..arrays import EPS, Array
 
-# A subspace takes many steps, each with its rounding, where a rank takes one.
-_TOLERANCE = 1e-10
+
+class Feeds(NamedTuple):
+    """Bounded inputs, such as noise, by their columns in the plant's own units."""
+
+    G: Array
+    H: Array
+
+
+class _Lasting(NamedTuple):
+    """The unseen states that can be steered, and those of the lasting zeros."""
+
+    steered: Array
+    drifting: Array
+    motion: Array
+    """With y held at 0, `drifting` goes to ``drifting @ motion``, or is steered."""
 
 
 class Unseen:
@@ -31,26 +57,56 @@ class Unseen:
         """
         if known.all() and self.structure.lag <= lag:
             return False
-        reached = self._forward(np.eye(len(known))[:, ~known], sample)
-        return self._shows(c, _intersection(reached, self._backward(lag + 1)))
+        moved = reached(self._system, np.eye(len(known))[:, ~known], sample)
+        return self._shows(c, intersection(moved, held(self._system, lag + 1)))
 
     def lasts(self, c: Array) -> bool:
         """Say whether ``c @ x`` can stay away from 0 for good, with no noise."""
         return not self.structure.strongly_detectable and self._shows(c, self._lasting)
+
+    def is_fed(self, c: Array, feeds: Feeds) -> bool:
+        """Say whether bounded inputs can start a lasting motion of ``c @ x``.
+
+        They can then do so again and again, so that it grows.
+        """
+        moved = reached_from_rest(self._with(feeds))
+        return self._shows(c, intersection(moved, self._lasting))
+
+    def is_controllable(self, feeds: Feeds) -> bool:
+        """Say whether bounded inputs can move the state in every direction."""
+        return reached_from_rest(self._with(feeds)).shape[1] == len(self._given.A)
+
+    def swells(self, c: Array, start: Array, feeds: Feeds | None = None) -> bool:
+        """Say whether ``c @ x`` grows by itself, from some state that `start` spans.
+
+        With `feeds`, take every part of every state that those can lead to.
+        """
+        basis = later = span(_normalised(start / self._units[:, None]))
+        if feeds is not None:
+            system = self._with(feeds)
+            for _ in range(2 * len(c)):
+                later = reached(system, later, 1)
+                basis = span(np.hstack([basis, later]))
+        _, drifting, motion = self._parts
+        excited = _invariant(motion, drifting.T @ intersection(basis, self._lasting))
+        motion = excited.T @ motion @ excited
+        row = _normalised((c * self._units)[:, None])
+        shown = _invariant(motion.T, (drifting @ excited).T @ row)
+        return _powers_grow(shown.T @ motion @ shown)
 
     @property
     def lasting_directions(self) -> Array:
         """A basis of the states that need not decay, in the plant's own units."""
         if self.structure.strongly_detectable:
             return np.zeros((len(self._given.A), 0))
-        basis = np.where(np.abs(self._lasting) > _TOLERANCE, self._lasting, 0)
+        basis = np.where(np.abs(self._lasting) > NEGLIGIBLE, self._lasting, 0)
         return self._units[:, None] * basis
 
     @cached_property
-    def _balanced(self) -> tuple[System, Array]:
+    def _balanced(self) -> tuple[System, Units]:
         system = without_round_off(trusted_part(self._given)[0])
         units = natural_units(system, discrete=True)
-        return units.apply(system), units.states
+        return units.apply(system), units
 
     @property
     def _system(self) -> System:
@@ -58,69 +114,84 @@ class Unseen:
 
     @property
     def _units(self) -> Array:
-        return self._balanced[1]
+        return self._balanced[1].states
 
     def _shows(self, c: Array, basis: Array) -> bool:
-        c = c * self._units
-        return bool(np.linalg.norm(c @ basis) > 100 * _TOLERANCE * np.linalg.norm(c))
+        return shows(c * self._units, basis)
 
-    def _forward(self, basis: Array, steps: int) -> Array:
-        """Return where the state can go from a subspace, in steps with y = 0."""
-        A, G, C, H = self._system
-        for _ in range(steps):
-            moves = _kernel(np.hstack([C @ basis, H]))
-            before, basis = basis, _span(np.hstack([A @ basis, G]) @ moves)
-            # Stop at once when it stands still, or rounding would turn it in time.
-            if _span(np.hstack([before, basis])).shape == before.shape == basis.shape:
-                break
-        return basis
+    def _with(self, feeds: Feeds) -> System:
+        """Return the balanced plant with further inputs."""
+        (A, G, C, H), units = self._balanced
+        lost = self._given.H[:, sensor_attacks(self._given.G, self._given.H)]
+        columns = np.vstack([feeds.G, feeds.H[~lost.any(axis=1)]])
+        columns = _normalised(columns / np.append(units.states, units.outputs)[:, None])
+        moved, read = np.split(columns, [len(A)])
+        return System(A=A, G=np.hstack([G, moved]), C=C, H=np.hstack([H, read]))
 
-    def _backward(self, samples: int) -> Array:
-        """Return the states from which y can be held at 0 for so many samples."""
-        A, G, C, H = self._system
-        basis = np.eye(len(A))
-        for _ in range(samples):
-            out = _kernel(basis.T).T
-            held = _kernel(np.block([[out @ A, out @ G], [C, H]]))
-            before, basis = basis, _span(held[: len(A)])
-            if before.shape == basis.shape:
-                break
-        return basis
+    @property
+    def _lasting(self) -> Array:
+        return np.hstack([self._parts.steered, self._parts.drifting])
 
     @cached_property
-    def _lasting(self) -> Array:
-        """The unseen states that can be steered, or that belong to a lasting zero."""
+    def _parts(self) -> _Lasting:
         A, G, C, H = self._system
-        n = len(A)
-        held = self._backward(n + 1)
-        steered = _intersection(self._forward(np.zeros((n, 0)), n), held)
-        rest = held @ _kernel(steered.T @ held)
+        unseen = held(self._system, len(A) + 1)
+        steered = intersection(reached_from_rest(self._system), unseen)
+        rest = unseen @ kernel(steered.T @ unseen)
         if not rest.size:
-            return steered
+            return _Lasting(steered=steered, drifting=rest, motion=np.zeros((0, 0)))
         # With y held at 0, `rest` goes to ``rest @ motion``, but for what is steered.
         ways = np.block([[rest, steered, -G], [0 * C @ rest, 0 * C @ steered, -H]])
         wanted = np.vstack([A, C]) @ rest
-        motion = np.linalg.lstsq(ways, wanted, rcond=_TOLERANCE)[0][: rest.shape[1]]
-        # A zero of multiplicity m is computed as far away as the m-th root of rounding.
-        near = (np.abs(np.abs(np.linalg.eigvals(motion)) - 1) < 1e-3).sum()
-        radius = 1 - np.clip(10 * EPS ** (1 / max(near, 1)), _TOLERANCE, 1e-3)
-        _, vectors, count = schur(motion, sort=lambda x, y: np.hypot(x, y) >= radius)
-        return np.hstack([steered, rest @ vectors[:, :count]])
+        motion = np.linalg.lstsq(ways, wanted, rcond=NEGLIGIBLE)[0][: rest.shape[1]]
+        T, vectors, count = schur(motion, sort=_lasting_test(motion))
+        return _Lasting(
+            steered=steered,
+            drifting=rest @ vectors[:, :count],
+            motion=T[:count, :count],
+        )
 
 
-def _rank(values: Array) -> int:
-    return int((values > _TOLERANCE * max(values.max(initial=0), 1.0)).sum())
+def _lasting_test(motion: Array) -> Callable[[float, float], bool]:
+    """Return a test of whether an eigenvalue may lie on or outside the unit circle."""
+    # A zero of multiplicity m is computed as far away as the m-th root of rounding.
+    near = (np.abs(np.abs(np.linalg.eigvals(motion)) - 1) < 1e-3).sum()
+    radius = 1 - np.clip(10 * EPS ** (1 / max(near, 1)), NEGLIGIBLE, 1e-3)
+    pencil = Pencil(F=motion, E=np.eye(len(motion)))
+    rounding = TOLERANCE * max(np.abs(motion).max(), 1.0)
+
+    def lasts(real: float, imag: float) -> bool:
+        z = complex(real, imag)
+        if not radius <= abs(z) < 1 - NEGLIGIBLE:
+            return abs(z) >= radius
+        # Rounding can have moved it only through points that are nearly eigenvalues.
+        way = z + (z / abs(z) - z) * np.array([0.29, 0.61, 1])
+        return all(pencil.gap(point) <= rounding for point in way)
+
+    return lasts
 
 
-def _span(M: Array) -> Array:
-    U, values, _ = np.linalg.svd(M, full_matrices=False)
-    return U[:, : _rank(values)]
+def _powers_grow(M: Array) -> bool:
+    """Say whether powers grow at least in proportion, after millions of steps."""
+    sizes = []
+    for _ in range(27):
+        sizes.append(np.abs(M).max(initial=0))
+        if sizes[-1] > 1e100:
+            return True
+        M = M @ M
+    return bool(sizes[-1] > 4 * max(sizes[:-4]))
 
 
-def _kernel(M: Array) -> Array:
-    _, values, Vh = np.linalg.svd(M)
-    return Vh[_rank(values) :].T
+def _invariant(M: Array, columns: Array) -> Array:
+    """Return the least subspace that holds some columns and that M maps into itself."""
+    basis = span(columns)
+    for _ in range(len(M)):
+        before, basis = basis, span(np.hstack([basis, M @ basis]))
+        if before.shape == basis.shape:
+            break
+    return basis
 
 
-def _intersection(first: Array, second: Array) -> Array:
-    return first @ _kernel(first - second @ (second.T @ first))
+def _normalised(columns: Array) -> Array:
+    sizes = np.abs(columns).max(axis=0, initial=0)
+    return columns[:, sizes > 0] / sizes[sizes > 0]

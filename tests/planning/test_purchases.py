@@ -129,6 +129,14 @@ def test_resilience_out_of_reach_says_what_comes_closest():
         cs.channels_to_protect(model, costs=np.inf)
 
 
+def test_an_attack_that_only_shows_late_is_not_said_to_hide():
+    delay = ct.ss([[0, 1], [0, 0]], [[0], [1]], [[1, 0]], 0, dt=1)
+    model = cs.sparse_attack_ss(delay, actuators="all")
+    with pytest.raises(cs.NotDetectableError, match=r"with lag=0 .* They take lag=1"):
+        cs.channels_to_protect(model, lag=0, costs=np.inf)
+    assert cs.channels_to_protect(model, lag=1, costs=np.inf) == ()
+
+
 def test_limits_and_a_lag_spare_a_purchase():
     sys = ct.ss([[1, 0.1], [0, 0.9]], [[0], [1]], [[1, 0], [0, 1]], 0, dt=1)
     model = cs.sparse_attack_ss(sys, actuators="all")

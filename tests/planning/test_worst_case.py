@@ -231,6 +231,77 @@ def test_an_error_that_grows_is_told_from_one_that_does_not():
     assert still.half_widths[0] == pytest.approx(3, rel=1e-3)
 
 
+def unattacked(A, C):
+    return cs.sparse_attack_ss(ct.ss(A, np.ones((len(A), 1)), C, 0, 1), 0)
+
+
+@pytest.mark.parametrize("process", [[0, 1e-3], 1e-3])
+def test_a_plateau_is_not_the_steady_value(process):
+    # The position sensor says nothing new of the speed in the first 16 samples.
+    model, bounds = unattacked([[1, 1], [0, 1]], np.eye(2)), (process, [2, 0.1], [2, 1])
+    early, late, steady = (
+        cs.worst_case_error(model, *bounds, samples, directions="x[1]").half_widths[0]
+        for samples in (16, 400, None)
+    )
+    assert steady == pytest.approx(late, rel=1e-3) and steady < 0.95 * early
+
+
+@pytest.mark.parametrize(("pole", "sensor"), [(1, 1), (1 - 1e-7, 0)])
+def test_a_slow_drift_beside_the_first_error_is_not_missed(monkeypatch, pole, sensor):
+    monkeypatch.setattr("control_smise.planning.pairs._STEADY_SAMPLES", 256)
+    with pytest.warns(UserWarning, match="had not settled"):
+        cs.worst_case_error(unattacked([[pole]], sensor), 1e-6, 5, 1)
+
+
+@pytest.mark.parametrize(
+    ("A", "process", "initial", "expected"),
+    [
+        # A constant that is not known, and a slow state that follows it.
+        ([[1, 0], [0.02, 0.98]], [0, 0.02], 1, [1, 2]),
+        ([[1, 0], [0.02, 0.98]], 0, [1, 0], [1, 1]),
+        ([[1, 0], [1e-3, 1]], 0, [1e-3, 1e4], [1e-3, np.inf]),
+        ([[1, 0], [1e-3, 1]], 0, [0, 1], [0, 1]),
+        ([[1, 0], [0, 0.5]], [1e-9, 0], 1e3, [np.inf]),
+    ],
+)
+def test_a_lasting_motion_grows_only_if_it_is_fed_or_swells(
+    A, process, initial, expected
+):
+    directions = np.eye(2)[: len(expected)]
+    model = unattacked(A, [[0, 0]])
+    worst = cs.worst_case_error(model, process, 1, initial, directions=directions)
+    np.testing.assert_allclose(worst.half_widths, expected, rtol=1e-3)
+    assert worst.grows.tolist() == np.isinf(expected).tolist()
+
+
+def test_slow_states_beside_an_integrator_do_not_grow(monkeypatch):
+    monkeypatch.setattr("control_smise.planning.pairs._STEADY_SAMPLES", 64)
+    model = unattacked(np.diag([1, 0.9995, 0.9996, 0.9997]), np.zeros((1, 4)))
+    with pytest.warns(UserWarning, match="had not settled"):
+        assert cs.worst_case_error(model, 1e-3, 1, 1).grows.tolist() == [1, 0, 0, 0]
+    # Rounding splits a triple zero at 1, and each part of it still lasts.
+    T = np.random.default_rng(0).standard_normal((3, 3))
+    A = T @ (np.eye(3) + np.eye(3, k=1)) @ np.linalg.inv(T)
+    chain = unattacked(A, np.zeros((1, 3)))
+    worst = cs.worst_case_error(chain, 1e-3, 1, 1, directions=np.linalg.inv(T))
+    assert worst.grows.all()
+
+
+def test_an_error_of_zero_is_not_too_large():
+    # Both states start from 0 exactly, while the unknown one can rest anywhere.
+    A = [[0, -0.7, -0.7], [0.5, 0, -0.7], [0.5, 0, 0]]
+    sys = ct.ss(
+        A, [[1], [-1], [1]], [[2, 0, 1], [1, 2, 0], [2, 0, 0]], [[0], [0], [1]], 1
+    )
+    model = cs.sparse_attack_ss(sys, 2, sensors="all", actuators="all")
+    bounds = [0.03, 0, 0.1], [0.05, 0.3, 0.1], [0, np.inf, 0]
+    limits = {"y[0]": 0, "y[1]": (-1, np.inf)}
+    worst = cs.worst_case_error(
+        model, *bounds, 2, directions=[-1, 0, 1], attack_limits=limits, lag=1
+    )
+    assert worst.half_widths[0] == 0
+
+
 def test_a_state_that_runs_away_unseen_spoils_no_other():
     T = np.array([[1, 1], [1, -1.0]])
     A, C = T @ [[0.99, 0], [1, 3]] @ np.linalg.inv(T), [[0.5, 0.5]]
