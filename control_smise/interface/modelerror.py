@@ -70,6 +70,9 @@ def model_error_noise(
     then cover all values of parameters in which the matrices are linear, one at a
     time, as they are in 1 / mass. With several parameters, give every corner.
 
+    An attack that enters through your own `G` or `H` must do so exactly: no error in
+    those matrices is covered.
+
     See Also
     --------
     fit_noise : Bounds from a clean log.
