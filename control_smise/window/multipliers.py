@@ -15,6 +15,9 @@ from .smoother import Dense, Normal, weights
 # The least share of a block, against the largest. It halves from pass to pass, which
 # keeps a block from being dropped before the others have settled.
 _FIRST_SHARE, _LEAST_SHARE = 3e-3, 1e-4
+# How far each pass carries the shares beyond their new values, in strides. At 1, those
+# of a block whose multiplier hardly depends on them would swing to and fro for ever.
+_ONWARD = 0.85
 # Refinement stops once ρ is this small against λ, both in the footing's scales.
 _REFINEMENTS, _PRECISION = 4, 64 * EPS
 
@@ -94,8 +97,8 @@ def _reweighted(
         least = max(_FIRST_SHARE * 0.5**number, _LEAST_SHARE)
         latest = _shares(stage.noise.norms(found * windows.scale), least)
         if shares is not None and number < passes - 1:
-            # Twice the stride, in the same direction; the last pass settles it.
-            latest = _shares(latest * latest / shares, least / 2)
+            # A longer stride, in the same direction; the last pass settles it.
+            latest = _shares(latest * (latest / shares) ** _ONWARD, least / 2)
         shares = latest
         weigh, found = weights(windows, 1 / shares, floors), own
         if isinstance(weigh, Dense):

@@ -40,6 +40,14 @@ def test_widths_from_the_first_sample(name, actuators, boxes, lost, most):
     assert ratios.shape[0] == 4 and ratios.min() >= SOLVED and ratios.max() <= most
 
 
+def test_the_search_does_not_stall_at_a_corner():
+    # The best bound on the first state uses the last sample alone.
+    mode = known("slow", actuators=[0])
+    bounds = horizon.box_bounds(mode.plant, np.random.default_rng(4))
+    ratios = horizon.width_ratios(mode, bounds, checked=(4,))
+    assert ratios.min() >= SOLVED and ratios.max() <= 1.08
+
+
 @pytest.mark.parametrize("boxes", [False, True])
 def test_a_false_mode_falls_soon_after_the_exact_test_and_never_before(boxes):
     rng, plant = np.random.default_rng(0), plants.random_plant(101, 3, 1, 4)
