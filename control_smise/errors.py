@@ -45,8 +45,8 @@ def caller_level() -> int:
 
 _CAUSES = (
     "Likely causes: more attacked channels than the model allows, an attack on a "
-    "channel that it trusts, noise or an initial error beyond its bound, or a wrong "
-    "plant."
+    "channel that it trusts, noise or an initial error beyond its bound, a wrong "
+    "plant, signals in other units, or a forgotten operating_point=."
 )
 
 

@@ -326,7 +326,8 @@ def as_set(
         if sizes.ndim > 1:
             raise ControlDimension(
                 f"{name} must be a number, {dim} half-widths or a set; found shape "
-                f"{sizes.shape}. For a shape matrix P write Ellipsoid(P)."
+                f"{sizes.shape}. For a covariance write Ellipsoid.from_covariance(P), "
+                "and for the shape matrix of a hard bound Ellipsoid(P)."
             )
         bound = Box(sizes) if sizes.ndim else Ball(float(sizes), dim)
     if labels is not None:

@@ -132,6 +132,7 @@ def design_horizon(
     naming: Naming,
     settings: Settings,
     *,
+    usual_inputs: Array,
     workers: Workers,
     progress: bool,
 ) -> HorizonEngine:
@@ -152,7 +153,7 @@ def design_horizon(
             gains=Gains(bank, steady),
             naming=naming,
             slots=Slots.of(bank.places.channel, len(bank.direct)),
-            open_loop=OpenLoop(A=plant.A.copy(), B=plant.B.copy()),
+            open_loop=OpenLoop(A=plant.A.copy(), B=plant.B.copy(), usual=usual_inputs),
         )
         engine = HorizonEngine(design, growing(bank, settings, steady.prior))
     if steady.span < settings.memory:

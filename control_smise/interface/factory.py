@@ -159,12 +159,13 @@ def smise_observer(
         attack_limits=attack_limits,
     )
     modes = hypotheses(model, copy.deepcopy(W), copy.deepcopy(V))
-    origin = np.zeros(model.nstates)
+    origin, usual_inputs = np.zeros(model.nstates), np.zeros(model.ninputs)
     if operating_point is not None:
         point = read_operating_point(model, operating_point)
         outputs = None if point.derived else point.outputs
         modes = with_offsets(modes, x0=point.states, u0=point.inputs, y0=outputs)
-        origin = point.states
+        origin, usual_inputs = point.states, point.inputs
+    constants = modes[-1].plant.B.shape[1] - model.ninputs
 
     equations = sensings(modes[:-1])
     design = Design(
@@ -175,9 +176,16 @@ def smise_observer(
             lag=int(lag),
             direct_inputs=_direct_inputs(model, [sensing.D for sensing in equations]),
             origin=origin,
-            constants=modes[-1].plant.B.shape[1] - model.ninputs,
+            constants=constants,
         ),
-        engine=_engine(model, modes, options, workers, progress),
+        engine=_engine(
+            model,
+            modes,
+            options,
+            usual_inputs=np.append(usual_inputs, np.ones(constants)),
+            workers=workers,
+            progress=progress,
+        ),
         sensings=equations,
         method=method,
     )
@@ -191,13 +199,20 @@ def _engine(
     model: HiddenModeSystem,
     modes: list[Hypothesis],
     options: Options | Settings,
+    *,
+    usual_inputs: Array,
     workers: Workers,
     progress: bool,
 ) -> RecursiveEngine | HorizonEngine:
     naming = Naming.of(model)
     if isinstance(options, Settings):
         return design_horizon(
-            modes, naming, options, workers=workers, progress=progress
+            modes,
+            naming,
+            options,
+            usual_inputs=usual_inputs,
+            workers=workers,
+            progress=progress,
         )
     try:
         return design_recursive(

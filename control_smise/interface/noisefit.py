@@ -52,7 +52,8 @@ def fit_noise(
     outputs, inputs : array_like, optional
         The signals, if `log` is the time points.
     operating_point : control.OperatingPoint, optional
-        The point about which the plant is linear. The log is then in absolute units.
+        The point about which the plant is linear. The log is then in absolute units,
+        and `smise_observer` needs the same point.
     margin : float, default 2
         The factor, 1 or more, that allows for what the log did not show.
     process_floor, sensor_floor : float, array_like or dict, default 0

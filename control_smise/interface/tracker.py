@@ -1,11 +1,17 @@
 """The observer on a stream of samples."""
 
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
-from ..errors import warn_of_lost_bounds, warn_of_restarts, warn_of_violation
+from ..errors import (
+    caller_level,
+    warn_of_lost_bounds,
+    warn_of_restarts,
+    warn_of_violation,
+)
 from ..labels import named, names_of, read_directions
 from ..labels.names import all_labels, matches
 from ..labels.wording import counted, listing
@@ -20,6 +26,9 @@ from .clock import Clock
 from .design import Intake
 from .estimate import Column, Estimate, Instant
 from .options import needs_memory
+
+# So many samples lost right after the first suggest times in another unit.
+_ODD_FIRST_SKIP = 50
 
 
 class _Pending(NamedTuple):
@@ -237,6 +246,8 @@ class Tracker:
                     f"the time goes from {self._clock.time:.12g} to {clock.time:.12g}, "
                     f"so {counted(skipped, 'sample')} got lost. A missing sample"
                 )
+            if skipped >= _ODD_FIRST_SKIP and self._clock.sample == 0:
+                _warn_of_first_skip(skipped, clock)
             self._skip(skipped)
 
         step = self._run.step(intake.sample(y, u, accuracy))
@@ -306,3 +317,12 @@ class Tracker:
             warn_of_restarts(f"for the first time at time {self._violation_time:.12g}")
         else:
             warn_of_violation(self._violation_time)
+
+
+def _warn_of_first_skip(skipped: int, clock: Clock) -> None:
+    warnings.warn(
+        f"the second time is {skipped + 1:,} periods of {clock.period:.6g} after the "
+        f"first, so {skipped:,} samples count as lost. If none was, give the times in "
+        "the plant's unit.",
+        stacklevel=caller_level(),
+    )

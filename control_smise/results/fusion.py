@@ -51,11 +51,14 @@ class OpenLoop(NamedTuple):
 
     A: Array
     B: Array
+    usual: Array | float = 0.0
+    """What an unknown input counts as: its value at the operating point."""
 
     @np.errstate(all="ignore")
     def next(self, state: Array, inputs: Array) -> Array:
-        """Return the next state, kept finite. An unknown input counts as 0."""
-        return np.nan_to_num(self.A @ state + self.B @ np.nan_to_num(inputs))
+        """Return the next state, kept finite."""
+        guessed = np.nan_to_num(np.where(np.isnan(inputs), self.usual, inputs))
+        return np.nan_to_num(self.A @ state + self.B @ guessed)
 
     def fill(self, centre: Array, before: Array, inputs: Array) -> None:
         """Replace the NaN in `centre` by predictions.

@@ -5,6 +5,7 @@ import datetime
 import pickle
 import zoneinfo
 
+import control as ct
 import numpy as np
 import pandas as pd
 import pytest
@@ -178,3 +179,11 @@ def test_an_estimate_is_a_frozen_record_that_does_not_hold_the_observer(either):
     assert dataclasses.asdict(estimate)["state_upper"]["flow"] > 0
     with pytest.raises(dataclasses.FrozenInstanceError):
         estimate.alarm = True
+
+
+def test_times_in_another_unit_are_warned_of():
+    plant = ct.ss(0.5, 1, [[1], [1], [1]], 0, dt=1)
+    tracker = cs.smise_observer(plant, 0.01, 0.1, memory=20).start()
+    tracker.step([0, 0, 0], 0, time=0)
+    with pytest.warns(UserWarning, match="59 samples count as lost.*plant's unit"):
+        tracker.step([0, 0, 0], 0, time=60)

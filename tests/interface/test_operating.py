@@ -144,3 +144,14 @@ def test_outputs_that_are_left_out_are_those_of_the_plant(rig, point):
 def test_a_bad_operating_point(rig, point, error, cause):
     with pytest.raises(error, match=cause):
         rig.observer(operating_point=point)
+
+
+def test_a_lost_input_is_guessed_to_be_at_the_operating_point():
+    plant = ct.ss(0.9, 1, [[1], [1], [1]], 0, dt=1)
+    obs = cs.smise_observer(plant, 0.01, 0.1, memory=5, operating_point=([300], [5]))
+    tracker = obs.start()
+    tracker.step([300] * 3, 5)
+    for _ in range(10):
+        estimate = tracker.step(None, None)
+    assert np.isinf(estimate.state_upper).all()
+    np.testing.assert_allclose(estimate.states, 300)
