@@ -7,6 +7,7 @@ only where no witness explains it for all the survivors at once.
 import numpy as np
 
 from ...arrays import Array
+from ...results.verdict import Interval
 from ..design.bank import Bank, NormTest
 from ..design.window import Search, has_corners
 from ..design.witness import Witnesses
@@ -17,22 +18,29 @@ from .witness import Recent, common_box, witnessed
 
 
 def survivors(
-    bank: Bank, estimates: Estimates, z: Array, alive: Array, recent: Recent
+    bank: Bank,
+    estimates: Estimates,
+    ends: Interval,
+    z: Array,
+    alive: Array,
+    recent: Recent,
 ) -> tuple[Array, Recent]:
     """Say which of the modes that were `alive` still are, at each sample.
 
-    Also returns what `recent` is after the block.
+    `ends` bounds the reported rows. Also returns what `recent` is after the block.
     """
     refuted = _cheap_tests(bank, estimates, z)
     refuted |= ~alive[:, None]
-    if z.max() == MISSING:
+    if estimates.gaps:
         refuted |= _unexplained_gaps(bank, z[: bank.noutputs] == MISSING)
     still = ~_from_then_on(refuted)
     search = bank.test if isinstance(bank.test, Search) else None
     witnesses = search.witnesses if search else None
     if witnesses and len(alive) < witnesses.fewest:
         witnesses = None
-    recent = _extended(recent, estimates, z, witnesses, still)
+    if witnesses and estimates.corrected:
+        ends = estimates.plain.ends()
+    recent = _extended(recent, ends, z, witnesses, still)
     if search and not (witnesses and witnesses.plain.all()):
         wanted = still & ~witnesses.plain[:, None] if witnesses else still
         refuted = refuted_by_window(bank, estimates, recent.signals.T, wanted, False)
@@ -94,7 +102,7 @@ def _unexplained_gaps(bank: Bank, missing: Array) -> Array:
 
 def _extended(
     recent: Recent,
-    estimates: Estimates,
+    ends: Interval,
     z: Array,
     witnesses: Witnesses | None,
     alive: Array,
@@ -102,11 +110,9 @@ def _extended(
     """Return `recent` with a block's samples added."""
     centre = half_width = np.zeros((z.shape[1], recent.centre.shape[1]))
     if witnesses:
-        plain, n = estimates.plain, recent.centre.shape[1]
+        n = recent.centre.shape[1]
         kept = alive & witnesses.plain[:, None]
-        centre, half_width = common_box(
-            plain.centre[:, :n], plain.half_width[:, :n], kept
-        )
+        centre, half_width = common_box(ends.lower[:, :n], ends.upper[:, :n], kept)
     return Recent(
         signals=np.concatenate([recent.signals, z.T]),
         centre=np.concatenate([recent.centre, centre]),

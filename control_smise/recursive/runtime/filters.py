@@ -6,6 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from ...arrays import Array
+from ...results.verdict import Interval
 from ..allowances import UNIT
 from ..design.bank import Bank, Correction
 
@@ -35,6 +36,10 @@ class Rows(NamedTuple):
     centre: Array
     half_width: Array
 
+    def ends(self) -> Interval:
+        """Return the lower and upper bounds."""
+        return Interval(self.centre - self.half_width, self.centre + self.half_width)
+
 
 class Estimates(NamedTuple):
     """Each mode's results over a block, in the bank's units."""
@@ -49,6 +54,8 @@ class Estimates(NamedTuple):
     """The states and channels, each from the narrower of those two."""
     history: Memory
     """The memory after the block, with the block's samples added to its histories."""
+    gaps: bool
+    """Whether a signal is `MISSING` in the block, or in the sample before it."""
 
     @property
     def length(self) -> int:
@@ -64,8 +71,7 @@ class Estimates(NamedTuple):
 def scaled_signals(outputs: Array, inputs: Array) -> Array:
     """Return z = (y, u) in the bank's units, a column per sample."""
     z = np.concatenate([outputs, inputs]) * UNIT
-    z[~np.isfinite(z)] = MISSING
-    return z
+    return np.where(np.isfinite(z), z, MISSING)
 
 
 def initial_memory(bank: Bank, state: Array) -> Memory:
@@ -113,7 +119,7 @@ def advance(
     rho = tested = _rho(bank, memory, sizes, signals)
     if not k:
         opening_rho, rho = rho[:, 0], _rho(bank, memory, sizes, 0 * signals)
-    gaps = signals.max() == MISSING
+    gaps = bool(signals.max() == MISSING)
     if gaps:
         # A mode that needs a missing value has no bound from then on.
         needed = bank.exposure.trusted @ (z[: bank.noutputs] == MISSING)
@@ -136,6 +142,7 @@ def advance(
         corrected=None,
         reported=Rows(centre=plain[:, :split], half_width=margin[:, :split]),
         history=history,
+        gaps=gaps,
     )
     if bank.correction:
         estimates = _corrected(bank, bank.correction, estimates)

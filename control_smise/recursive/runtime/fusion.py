@@ -10,7 +10,7 @@ from ...results.roster import Naming
 from ...results.verdict import Interval
 from ..allowances import UNIT
 from ..design.bank import Bank
-from .filters import MISSING, Estimates
+from .filters import MISSING
 
 
 class Roster(NamedTuple):
@@ -27,9 +27,8 @@ class Roster(NamedTuple):
     plant: OpenLoop
 
 
-def box_around(centre: Array, half_width: Array, alive: Array) -> Interval:
+def box_around(own: Interval, alive: Array) -> Interval:
     """Return the box around the living modes' boxes, in the user's units."""
-    own = Interval(centre - half_width, centre + half_width)
     return _in_user_units(hull(own, alive))
 
 
@@ -43,28 +42,30 @@ def attacks_of(
     naming: Naming,
     slots: Slots,
     bank: Bank,
-    estimates: Estimates,
-    z: Array,
+    ends: Interval,
+    missing: Array | None,
     alive: Array,
     proved: Array,
 ) -> tuple[FusedAttacks, Array]:
     """Return a block's fused attacks, and what is `proved` after it.
 
-    `proved` says for each mode and channel what is known to have been attacked.
+    `ends` bounds each mode's states and channels, and `missing` marks the signals that
+    are not finite, if any. `proved` says for each mode and channel what is known to
+    have been attacked.
     """
     place = (slots.columns + bank.nstates) * len(bank.numbers) + slots.rows
-    centre, half_width = (
-        M.T.reshape(z.shape[1], -1).take(place, axis=1).T for M in estimates.reported
+    own = Interval(
+        ends.lower.T.reshape(alive.shape[1], -1).take(place, axis=1).T,
+        ends.upper.T.reshape(alive.shape[1], -1).take(place, axis=1).T,
     )
-    seen = np.abs(centre) > half_width
-    if z.max() == MISSING:
-        seen |= _blamed_for_gaps(bank, z)[slots.rows, slots.columns]
+    seen = (own.lower > 0) | (own.upper < 0)
+    if missing is not None:
+        seen |= _blamed_for_gaps(bank, missing)[slots.rows, slots.columns]
     if seen.any() or proved.any():
         seen |= proved[slots.rows, slots.columns, None]
         seen = np.logical_or.accumulate(seen, axis=1)
         proved = proved.copy()
         proved[slots.rows, slots.columns] = seen[:, -1]
-    own = Interval(centre - half_width, centre + half_width)
     bounds, named = fuse_attacks(naming, slots, own, seen, alive)
     return FusedAttacks(bounds=_in_user_units(bounds), named=named), proved
 
@@ -77,8 +78,8 @@ def _in_user_units(bounds: Interval) -> Interval:
     )
 
 
-def _blamed_for_gaps(bank: Bank, z: Array) -> Array:
+def _blamed_for_gaps(bank: Bank, missing: Array) -> Array:
     """Say which channels alone reach a sensor whose value is not finite."""
     offsets = bank.exposure.offsets
     alone = offsets & (offsets.sum(axis=1, keepdims=True) == 1)
-    return alone @ (z[: alone.shape[2]] == MISSING)
+    return alone @ missing[: alone.shape[2]]

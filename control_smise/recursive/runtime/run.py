@@ -14,6 +14,7 @@ from ..design.bank import Bank
 from ..design.stacks import select
 from .elimination import blank_recent, survivors
 from .filters import (
+    MISSING,
     Memory,
     advance,
     initial_memory,
@@ -113,19 +114,19 @@ class Run(NamedTuple):
         crew, z = self.crew, scaled_signals(samples.outputs, samples.inputs)
         bank, modes, count = crew.bank, crew.modes, z.shape[1]
         memory, estimates = advance(bank, self.memory, self.sample, self.last, z)
-        alive, recent = survivors(bank, estimates, z, self.evidence.alive, self.recent)
-        states = box_around(
-            estimates.reported.centre[:modes, : bank.nstates],
-            estimates.reported.half_width[:modes, : bank.nstates],
-            alive[:modes],
+        ends = estimates.reported.ends()
+        alive, recent = survivors(
+            bank, estimates, ends, z, self.evidence.alive, self.recent
         )
+        own = np.s_[:modes, : bank.nstates]
+        states = box_around(Interval(ends.lower[own], ends.upper[own]), alive[:modes])
         centre = self._centre(states, z)
         attacks, proved = attacks_of(
             crew.roster.naming,
             crew.slots,
             bank,
-            estimates,
-            z,
+            ends,
+            z == MISSING if estimates.gaps else None,
             alive[:modes],
             self.evidence.proved,
         )

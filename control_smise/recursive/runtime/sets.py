@@ -45,8 +45,10 @@ class BankSets(NamedTuple):
     def deferred_boxes(self) -> Callable[[], Interval]:
         """Return `boxes` as a function that keeps neither the bank nor a history."""
         states = np.s_[: len(self.alive), : self.bank.nstates]
-        rows = select(self.estimates.reported, states)
-        return functools.partial(own_boxes, rows.centre, rows.half_width)
+        rows = self.estimates.reported
+        return functools.partial(
+            own_boxes, rows.centre[states], rows.half_width[states]
+        )
 
     def interval(self, C: Array) -> Interval:
         """Return bounds on ``C @ x`` over the survivors."""
@@ -104,6 +106,8 @@ class LinearBounds:
             use = narrower < half_width
             centre = np.where(use, C @ values[:, :n], centre)
             half_width = np.where(use, narrower, half_width)
-        lower, upper = box_around(centre[: len(alive)], half_width[: len(alive)], alive)
+        lower, upper = box_around(
+            Rows(centre[: len(alive)], half_width[: len(alive)]).ends(), alive
+        )
         lower, upper = (np.ldexp(M, self._exponents) for M in (lower, upper))
         return Interval(np.nextafter(lower, -np.inf), np.nextafter(upper, np.inf))

@@ -39,9 +39,8 @@ class Recent(NamedTuple):
         )
 
 
-def common_box(centre: Array, half_width: Array, kept: Array) -> tuple[Array, Array]:
+def common_box(lower: Array, upper: Array, kept: Array) -> tuple[Array, Array]:
     """Intersect the `kept` modes' boxes. A half-width below 0 stands for none."""
-    lower, upper = centre - half_width, centre + half_width
     if not kept.all():
         lower = np.where(kept[:, None], lower, -np.inf)
         upper = np.where(kept[:, None], upper, np.inf)
