@@ -291,6 +291,13 @@ def _meet_target(
             UserWarning,
             stacklevel=caller_level(),
         )
+    if not search.solved:
+        warnings.warn(
+            "some errors could not be computed, and counted as missing the target, so "
+            "a cheaper choice may do. Try fewer samples, or attack_limits.",
+            UserWarning,
+            stacklevel=caller_level(),
+        )
     return chosen
 
 

@@ -80,8 +80,24 @@ class WorstCaseError(WorstCase):
         ------
         OverflowError
             If the states grow so large that rounding would hide the noise.
+
+        Warns
+        -----
+        UserWarning
+            If the longest record is too short to come within 1% of the steady error.
         """
-        both = self._twins(find_label(state, self.labels, "state"))
+        j = find_label(state, self.labels, "state")
+        both = self._twins(j)
+        apart = self.directions[j] @ (both.one.states - both.twin.states) / 2
+        reached, error = apart[-1 - self.lag], self.half_widths[j]
+        if 0 < error < np.inf and abs(reached - error) > 0.01 * error:
+            warnings.warn(
+                f"these records show an error of ±{reached:.4g}, not ±{error:.4g}: "
+                f"{len(apart)} samples are too few to reach it, and no more can be "
+                "solved",
+                UserWarning,
+                stacklevel=caller_level(),
+            )
         return self._data(both, both.one), self._data(both, both.twin)
 
     def compare(self, obs: SmiseObserver) -> "WorstCaseError":
@@ -233,8 +249,8 @@ def worst_case_error(
     Warns
     -----
     UserWarning
-        If an error had not settled on the longest record that was tried, or is given
-        as inf because it cannot be computed.
+        If an error had not settled on the longest record that was tried, or cannot be
+        computed. It is then the upper bound that shorter records give, or else inf.
 
     Examples
     --------
@@ -254,6 +270,6 @@ def worst_case_error(
     study = read_study(model, bounds, directions, samples, lag)
     found = worst_errors(study, checked_budget(max_tests), workers, progress)
     worst = WorstCaseError(study, found)
-    for remark in worst.remarks([Kind.UNSETTLED, Kind.UNRESOLVED]):
+    for remark in worst.remarks(set(Kind) - {Kind.GROWS, Kind.UNBOUNDED}):
         warnings.warn(remark, UserWarning, stacklevel=caller_level())
     return worst

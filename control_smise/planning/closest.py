@@ -94,6 +94,8 @@ def out_of_reach(
     )
     if not search.settled:
         missed += " (some errors had not settled on the longest record that was tried)"
+    if not search.solved:
+        missed += " (some errors could not be computed, and may be smaller)"
     return TargetError(
         f"{start}: {missed}. The closest, to within {_NEAR:.0%}, is with "
         f"{_quoted(chosen)} {menu.verb}. To do better takes less noise, other sensors, "

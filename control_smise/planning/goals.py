@@ -109,14 +109,12 @@ class Target:
     ) -> Failure | None:
         search, limit = self.search, float(self._limits[direction])
         pairs = search.suspects(direction, groups, absent, lambda: limit)
-        pair = next(
-            (p for p in pairs if search.error(p, direction).value > limit), None
-        )
+        pair = next((p for p in pairs if search.exceeds(p, direction, limit)), None)
         if pair is None:
             return None
 
         def is_met(channels: Channels, absent: Channels) -> bool:
             fewer = pair.within(channels)._replace(absent=absent)
-            return search.error(fewer, direction).value <= limit
+            return not search.exceeds(fewer, direction, limit)
 
         return Failure(channels=pair.channels, is_met=is_met)

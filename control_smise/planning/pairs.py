@@ -2,6 +2,7 @@
 
 import enum
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +12,11 @@ from ..analysis.structure import sensor_attacks
 from ..analysis.units import System, real_sensors
 from ..arrays import Array
 from ..results.verdict import Interval
-from ..sets import BoundedSet
+from ..sets import BoundedSet, Box
+from .bracket import Limit, narrow
+from .enclosure import steady_box
 from .program import Goal, Problem, Solution, farthest, noise_matrix
-from .threat import Noise, Pair, Threat
+from .threat import Noise, Pair, Start, Threat
 from .unseen import Feeds, Unseen
 
 # The most coefficients in one program: a few seconds, and a few hundred megabytes.
@@ -30,6 +33,8 @@ class Kind(enum.Enum):
     FINITE = enum.auto()
     UNSETTLED = enum.auto()
     """It was still changing on the longest record that was tried."""
+    AT_MOST = enum.auto()
+    """The record could not be solved, and shorter ones give this upper bound."""
     GROWS = enum.auto()
     UNBOUNDED = enum.auto()
     UNRESOLVED = enum.auto()
@@ -43,6 +48,8 @@ class Error(NamedTuple):
     kind: Kind
     samples: int
     shares: Array | None = None
+    lower: float | None = None
+    """If the value is an upper bound that other records prove, their lower bound."""
 
 
 class Horizon(NamedTuple):
@@ -52,13 +59,31 @@ class Horizon(NamedTuple):
     lag: int
 
 
+class _From(enum.Enum):
+    """How a run begins, and so what its error bounds."""
+
+    GIVEN = enum.auto()
+    """As the user says."""
+    REST = enum.auto()
+    """From 0. A longer run can wait there, so this is a lower bound."""
+    LOOP = enum.auto()
+    """With a loop that may have gone on for ever: a lower bound in the long run."""
+    ANYWHERE = enum.auto()
+    """From an unknown state. A longer run ends with such a one: an upper bound."""
+    BOX = enum.auto()
+    """From a box that every run comes into: an upper bound in the long run."""
+
+
 class Question(NamedTuple):
     """What a pair's error is, in the direction of this number."""
 
     pair: Pair
     direction: int
     ceiling: float = math.inf
-    """If finite, all that matters of a steady value is whether it is below this."""
+    """If finite, all that matters of a steady value is whether it is above this.
+
+    The answer may then be any bound that shows which it is.
+    """
     window: int | None = None
     """If given, use only so many last samples. That bounds the error from above."""
 
@@ -69,8 +94,9 @@ class PairErrors:
     def __init__(self, threat: Threat, directions: Array, horizon: Horizon) -> None:
         self.threat, self.directions, self.horizon = threat, directions, horizon
         self._unseen: dict[Pair, Unseen] = {}
-        self._solved: dict[tuple[Pair, int, int, int], Error] = {}
-        self._windows: dict[int, PairErrors] = {}
+        self._solved: dict[tuple[Pair, int, int, _From], Solution] = {}
+        self._boxes: dict[Pair, Array | None] = {}
+        self._fading: dict[Pair, bool] = {}
 
     def __reduce__(self) -> tuple[type, tuple[Threat, Array, Horizon]]:
         return PairErrors, (self.threat, self.directions, self.horizon)
@@ -79,14 +105,16 @@ class PairErrors:
         pair, c = question.pair, self.directions[question.direction]
         samples, lag = self.horizon
         if question.window is not None:
-            return self._forgetful(question.window)(question._replace(window=None))
+            return self._error(question, question.window, _From.ANYWHERE)
         if self.is_unbounded(question):
             return Error(math.inf, Kind.UNBOUNDED, samples or self._first_length)
         if samples is not None:
-            return self._error(question, samples)
+            error = self._error(question, samples)
+            solved = error.kind is Kind.FINITE
+            return error if solved else self._from_shorter(question, samples - 1)
         unseen = self.unseen(pair)
         if not unseen.lasts(c):
-            return self._steady(question)
+            return self._bracketed(question) or self._doubled(question)
         problem = self.problem(pair)
         bound, known = problem.start
         start = np.hstack([_directions(bound), np.eye(len(c))[:, ~known]])
@@ -99,7 +127,26 @@ class PairErrors:
         # Subspaces say only that growth is possible, where a sign or a mixture matters.
         feeds = _feeds(problem, one_sided=True)
         may_grow = unseen.is_fed(c, feeds) or unseen.swells(c, start, feeds)
-        return self._steady(question, may_grow)
+        return self._doubled(question, may_grow)
+
+    def record_length(self, question: Question, error: Error) -> int:
+        """Return a length after which the given start leads to this error.
+
+        If no record that can be solved is long enough, return the longest.
+        """
+        if self.horizon.samples is not None:
+            return self.horizon.samples
+        if error.lower is None or error.value == math.inf:
+            return error.samples
+        samples, was_near = self._first_length, False
+        while True:
+            value = self._solve(question, samples, _From.GIVEN).value
+            if math.isnan(value):
+                return max(samples // 2, self._first_length)
+            near = abs(value - error.value) <= _STEADY / 2 * error.value
+            if (near and was_near) or self._is_last(samples):
+                return samples
+            samples, was_near = 2 * samples, near
 
     def is_unbounded(self, question: Question) -> bool:
         """Say whether the error is infinite on a record of finite length."""
@@ -153,29 +200,68 @@ class PairErrors:
         """The shortest record of a doubling, through which every delay has passed."""
         return self.horizon.lag + max(8, len(self.threat.system.A) + 1)
 
-    def _forgetful(self, window: int) -> "PairErrors":
-        """Return the errors of an estimator that knows only the last samples."""
-        if window not in self._windows:
-            start = self.threat.start
-            start = start._replace(known=np.zeros_like(start.known))
-            errors = self._windows[window] = PairErrors(
-                self.threat._replace(start=start),
-                self.directions,
-                self.horizon._replace(samples=window),
-            )
-            errors._unseen = self._unseen
-        return self._windows[window]
+    @property
+    def _longest(self) -> int:
+        return min(_STEADY_SAMPLES, _STEADY_ENTRIES // entries(self.threat))
 
-    def _steady(self, question: Question, may_grow: bool = False) -> Error:
+    def _is_last(self, samples: int) -> bool:
+        return samples > max(self._longest // 2, 2 * self._first_length)
+
+    def _lengths(self, longest: int) -> list[int]:
+        """Return the lengths for a bound, which holds however short the record is."""
+        lengths = (self.horizon.lag + 2**i for i in range(2, longest.bit_length()))
+        return [samples for samples in lengths if samples <= longest]
+
+    def _bracketed(self, question: Question) -> Error | None:
+        """Close in on the steady value from both sides, if both have bounds."""
+        if not self._fades(question.pair):
+            return None
+        enough = 4 * self._first_length
+        start = _From.ANYWHERE if self._box(question.pair) is None else _From.BOX
+        if start is _From.ANYWHERE and self._stays_unknown(question, enough):
+            return None
+        lengths = self._lengths(max(self._longest, 2 * enough))
+        lower = Limit(partial(self._below, question), lengths.copy(), 0.0)
+        upper = Limit(partial(self._solve, question, start=start), lengths, math.inf)
+        decided = narrow(lower, upper, question.ceiling)
+        if upper.value == math.inf:
+            return None
+        close = upper.value - lower.value <= _STEADY * upper.value
+        return _between(
+            lower, upper, Kind.FINITE if decided or close else Kind.UNSETTLED
+        )
+
+    def _from_shorter(self, question: Question, longest: int) -> Error:
+        """Return what records up to `longest` prove of every one that is longer."""
+        lengths = self._lengths(longest)
+        below = partial(self._solve, question, start=_From.REST)
+        above = partial(self._solve, question, start=_From.ANYWHERE)
+        lower, upper = (
+            Limit(below, lengths.copy(), 0.0),
+            Limit(above, lengths, math.inf),
+        )
+        narrow(lower, upper)
+        if upper.value == math.inf:
+            while lower.lengths and not lower.failures:
+                lower.tighten(max)
+            samples = lower.samples or longest + 1
+            return Error(math.inf, Kind.UNRESOLVED, samples, lower=lower.value)
+        close = upper.value - lower.value <= _STEADY * upper.value
+        return _between(lower, upper, Kind.FINITE if close else Kind.AT_MOST)
+
+    def _doubled(self, question: Question, may_grow: bool = False) -> Error:
         """Double the record until the error settles, or rises on if it `may_grow`."""
-        longest = min(_STEADY_SAMPLES, _STEADY_ENTRIES // entries(self.threat))
         error = self._error(question, self._first_length)
         first, step, is_last = error.value, math.nan, False
         while math.isfinite(error.value):
+            if (bound := self._beside_ceiling(question, error)) is not None:
+                return bound
             if is_last:
                 return error._replace(kind=Kind.UNSETTLED)
             last, error = error, self._error(question, 2 * error.samples)
-            is_last = error.samples > max(longest // 2, 2 * self._first_length)
+            if error.kind is not Kind.FINITE:
+                break
+            is_last = self._is_last(error.samples)
             before, step = step, error.value - last.value
             size = error.value + 1e-6 * first
             # A small step may be a transient's end, or a slow drift that goes on.
@@ -183,58 +269,113 @@ class PairErrors:
             if _has_settled(size, step, before, may_grow) and self._stays(
                 question, error, slack=_STEADY * size, unproved=is_flat or is_last
             ):
-                break
+                return error
             if may_grow and step >= 0.9 * before > 1e-6 * size:
                 return Error(math.inf, Kind.GROWS, error.samples)
-            if step > 0 and error.value > question.ceiling:
-                break
-        return error
+        return self._from_shorter(question, error.samples - 1)
+
+    def _beside_ceiling(self, question: Question, error: Error) -> Error | None:
+        """Return a bound that puts the steady value on this error's side, if any."""
+        if question.ceiling == math.inf:
+            return None
+        if error.value > question.ceiling:
+            value = self._below(question, error.samples).value
+            shown = value > question.ceiling
+        else:
+            value = self._solve(question, error.samples, _From.ANYWHERE).value
+            shown = value <= question.ceiling
+        return error._replace(value=value) if shown else None
 
     def _stays(
         self, question: Question, error: Error, slack: float, unproved: bool
     ) -> bool:
-        """Say whether an error is the steady one; or else `unproved`.
-
-        Where noise can move the state every way, it can fade any run in or out. The
-        steady value is then at most that from an unknown start, and at least that of
-        a run which begins with a loop, and so may have gone on for ever.
-        """
-        pair, direction = question.pair, question.direction
-        problem = self.problem(pair)
-        if not (
-            _fills_space(problem.noise.process)
-            or self.unseen(pair).is_controllable(_feeds(problem, one_sided=False))
-        ):
+        """Say whether an error is the steady one; or else `unproved`."""
+        if not self._fades(question.pair):
             return unproved
-        forgetful = self._forgetful(error.samples)
-        above = forgetful(Question(pair, direction)).value - error.value
+        above = self._solve(question, error.samples, _From.ANYWHERE).value - error.value
         if not (above <= slack if math.isfinite(above) else unproved):
             return False
         if error.value + slack <= question.ceiling < math.inf:
             return True
-        # An even loop also holds the alternating motion of a zero near -1.
-        loop = (error.samples - self.horizon.lag) // 4 * 2
-        below = error.value - forgetful._error(question, error.samples, loop).value
-        return below <= slack if math.isfinite(below) else unproved
+        # A short loop often does as well as a long one.
+        for samples in (self._first_length, error.samples):
+            below = error.value - self._solve(question, samples, _From.LOOP).value
+            if below <= slack:
+                return True
+        return unproved and not math.isfinite(below)
 
-    def _error(self, question: Question, samples: int, loop: int = 0) -> Error:
-        key = question.pair, question.direction, samples, loop
+    def _below(self, question: Question, samples: int) -> Solution:
+        """Return a lower bound on the steady value."""
+        lasts = self.unseen(question.pair).lasts(self.directions[question.direction])
+        if self._fades(question.pair) and not lasts:
+            found = self._solve(question, samples, _From.LOOP)
+            if math.isfinite(found.value):
+                return found
+        return self._solve(question, samples, _From.REST)
+
+    def _fades(self, pair: Pair) -> bool:
+        """Say whether noise can move the state every way, and so fade any run in."""
+        if pair not in self._fading:
+            problem = self.problem(pair)
+            self._fading[pair] = _fills_space(problem.noise.process) or self.unseen(
+                pair
+            ).is_controllable(_feeds(problem, one_sided=False))
+        return self._fading[pair]
+
+    def _box(self, pair: Pair) -> Array | None:
+        if pair not in self._boxes:
+            stable = self.unseen(pair).structure.strongly_detectable
+            self._boxes[pair] = steady_box(self.problem(pair)) if stable else None
+        return self._boxes[pair]
+
+    def _stays_unknown(self, question: Question, samples: int) -> bool:
+        """Say whether an unknown start leaves the error infinite."""
+        c, lag = self.directions[question.direction], self.horizon.lag
+        known = np.zeros(len(c), bool)
+        return self.unseen(question.pair).is_unbounded(c, known, samples - 1 - lag, lag)
+
+    def _error(
+        self, question: Question, samples: int, start: _From = _From.GIVEN
+    ) -> Error:
+        found = self._solve(question, samples, start)
+        if math.isnan(found.value):
+            return Error(math.inf, Kind.UNRESOLVED, samples)
+        kind = Kind.FINITE if math.isfinite(found.value) else Kind.UNBOUNDED
+        return Error(found.value, kind, samples, found.shares)
+
+    def _solve(self, question: Question, samples: int, start: _From) -> Solution:
+        key = question.pair, question.direction, samples, start
         if key not in self._solved:
-            found = self._solve(question, samples, loop)
-            self._solved[key] = (
-                Error(math.inf, Kind.UNRESOLVED, samples)
-                if math.isnan(found.value)
-                else Error(found.value, Kind.FINITE, samples, found.shares)
-            )
+            found = self._farthest(question, samples, start)
+            self._solved[key] = found._replace(path=None)
         return self._solved[key]
 
-    def _solve(self, question: Question, samples: int, loop: int) -> Solution:
+    def _farthest(self, question: Question, samples: int, start: _From) -> Solution:
+        if start is _From.ANYWHERE and self._stays_unknown(question, samples):
+            return Solution(math.inf)
         c, unseen = self.directions[question.direction], self.unseen(question.pair)
         problem = self.problem(question.pair)
+        problem = problem._replace(start=self._start(question.pair, start))
         if not unseen.lasts(c):
             problem = _released(problem, unseen.lasting_directions)
+        # An even loop also holds the alternating motion of a zero near -1.
+        loop = (samples - self.horizon.lag) // 4 * 2 if start is _From.LOOP else 0
         goal = Goal(direction=c, samples=samples, lag=self.horizon.lag, loop=loop)
         return farthest(problem, goal)
+
+    def _start(self, pair: Pair, start: _From) -> Start:
+        given, n = self.threat.start, len(self.threat.system.A)
+        if start is _From.GIVEN:
+            return given
+        box = self._box(pair) if start is _From.BOX else None
+        known = np.full(n, start is _From.REST or box is not None)
+        return Start(bound=Box(np.zeros(n) if box is None else box), known=known)
+
+
+def _between(lower: Limit, upper: Limit, kind: Kind) -> Error:
+    """Return the upper bound as the error, since it is the one that is safe to use."""
+    samples = max(lower.samples, upper.samples)
+    return Error(upper.value, kind, samples, upper.shares, lower.value)
 
 
 def entries(threat: Threat) -> int:

@@ -20,6 +20,8 @@ from .threat import Noise, Start
 
 # The relative error that an answer may have, and how often new units are tried.
 _ACCURACY, _ATTEMPTS = 1e-4, 10
+# The solver's steps at first, and at most. A resonant plant can take many.
+_STEPS, _MOST_STEPS = 100, 800
 # An answer that changes by 1% when the plant changes by this is round-off's doing.
 _PLANT_ERROR = 1e-13
 
@@ -71,10 +73,10 @@ def farthest(problem: Problem, goal: Goal, exact: bool = False) -> Solution:
     # An error that noise does not feed may decay for good. Below this it counts as 0.
     at_rest = program.first_units(np.zeros_like(problem.start.known))
     nothing = 1e-12 * np.abs(program.objective) @ np.minimum(units, at_rest)
-    rescale = False
-    for _ in range(_ATTEMPTS):
+    rescale, steps = False, _STEPS
+    for attempt in range(_ATTEMPTS):
         scaled = program.in_units(units)
-        found = _solve(scaled, rescale)
+        found = _solve(scaled, rescale, steps)
         point, dual = np.array(found.x), np.array(found.z)
         if not (np.isfinite(point).all() and np.isfinite(dual).all() and dual.any()):
             rescale = not rescale
@@ -95,6 +97,12 @@ def farthest(problem: Problem, goal: Goal, exact: bool = False) -> Solution:
                 path=program.path(point * units),
                 shares=program.shares(dual / scaled.rows * scaled.unit),
             )
+        if attempt and np.abs(point).max() < 10 and value > 0.1:
+            # The units fit, so new ones would only repeat this solve.
+            if "MaxIterations" in str(found.status) and steps < _MOST_STEPS:
+                steps *= 2
+            else:
+                rescale = not rescale
         if abs(value) <= doubt < _ACCURACY:
             # Resting does as well, so this path's size says nothing of the answer's.
             point = np.zeros_like(point)
@@ -115,13 +123,12 @@ class _Scaled(NamedTuple):
     """What the objective was divided by."""
 
 
-def _solve(scaled: _Scaled, rescale: bool) -> clarabel.DefaultSolution:
+def _solve(scaled: _Scaled, rescale: bool, steps: int) -> clarabel.DefaultSolution:
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     # The units are as a rule better than the solver's own scaling, but not always.
     settings.equilibrate_enable = rescale
-    # A solve that takes longer is in the wrong units, and already shows better ones.
-    settings.max_iter = 40
+    settings.max_iter = steps
     size = len(scaled.objective)
     return clarabel.DefaultSolver(
         sparse.csc_matrix((size, size)),

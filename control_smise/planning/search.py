@@ -37,7 +37,10 @@ class Worst(NamedTuple):
 
 
 class PairSearch:
-    """Errors of pairs, remembered and counted. `settled` says if all were steady."""
+    """Errors of pairs, remembered and counted.
+
+    `settled` says if all were steady, and `solved` if all could be computed.
+    """
 
     def __init__(
         self,
@@ -47,13 +50,20 @@ class PairSearch:
         bar: Bar | None = None,
     ) -> None:
         self.errors, self.threat, self.settled = errors, errors.threat, True
+        self.solved = True
         self.tests = Tests(errors, max_tests, workers, bar)
 
-    def error(self, pair: Pair, direction: int) -> Error:
-        """Return the error of two modes."""
-        error = self.tests.result(self._question(pair, direction))
+    def error(self, pair: Pair, direction: int, ceiling: float = math.inf) -> Error:
+        """Return the error of two modes, or any value on the same side of `ceiling`."""
+        error = self.tests.result(self._question(pair, direction, ceiling))
         self.settled &= error.kind is not Kind.UNSETTLED
+        if error.kind in (Kind.AT_MOST, Kind.UNRESOLVED):
+            self.solved &= error.value <= ceiling < math.inf
         return error
+
+    def exceeds(self, pair: Pair, direction: int, limit: float) -> bool:
+        """Say whether the error of two modes is above a limit."""
+        return limit < 0 or self.error(pair, direction, limit).value > limit
 
     def suspects(
         self,
@@ -93,7 +103,9 @@ class PairSearch:
             self.tests.foresee(map(question, sets))
 
         yield Pair(absent=absent)
-        if math.comb(len(groups), size) > _FEW_SETS:
+        # A steady value starts from short records by itself.
+        is_steady = self.errors.horizon.samples is None
+        if math.comb(len(groups), size) > _FEW_SETS and not is_steady:
             window = self._short_window(Pair(absent=absent), direction)
         # A greedy pair is often the worst, and then most sets pass at once.
         chosen = Channels()
@@ -168,6 +180,8 @@ class Leader:
         if not threat.listed:
             pairs = search.suspects(self._direction, groups, absent, self._to_beat)
         for pair in pairs:
+            if not search.exceeds(pair, self._direction, self._to_beat()):
+                continue
             if (error := search.error(pair, self._direction)).value > self._to_beat():
                 self.pair, self.error = pair, error
             if self.error.value == math.inf:
@@ -228,9 +242,10 @@ def _without_spare_channels(
     search: PairSearch, pair: Pair, direction: int, worst: Error
 ) -> Pair:
     def is_better(channels: Channels) -> bool:
-        error = search.error(pair.within(channels), direction)
+        ceiling = worst.value * (1 - TIE)
+        error = search.error(pair.within(channels), direction, ceiling)
         if worst.value == math.inf:
             return error.kind is not worst.kind
-        return error.value < worst.value * (1 - TIE)
+        return error.value < ceiling
 
     return pair.within(core(is_better, pair.channels))

@@ -12,7 +12,7 @@ from ..arrays import Array
 from ..labels import named
 from ..models import HiddenModeSystem
 from ..workers import Workers, run_jobs
-from .pairs import Kind, PairErrors
+from .pairs import Error, Kind, PairErrors, Question
 from .program import Goal
 from .records import Twins, twins
 from .search import OutOfTests, Worst, worst_pair
@@ -20,6 +20,8 @@ from .threat import Pair
 
 # How many times the largest bound apart the records of an unbounded error are.
 _FAR = 1e3
+# Bounds that are further apart than this share are both told.
+_APART = 1e-3
 
 
 class Study(NamedTuple):
@@ -81,15 +83,11 @@ class WorstCase:
         error, pair, _ = self._found[direction]
         if error.kind is Kind.GROWS:
             return "the error grows without end. Give samples= to see how fast"
-        if error.kind is Kind.UNSETTLED:
-            return (
-                "the error had not settled on the longest record that was tried, and "
-                f"is given for {error.samples} samples"
-            )
-        if error.kind is Kind.UNRESOLVED:
-            return "the error is too large, or too sensitive to round-off, to compute"
         if error.kind is Kind.FINITE:
-            return ""
+            free = self._found[direction].attack_free
+            return _doubt(free) and f"with no attack, {_doubt(free)}"
+        if error.kind is not Kind.UNBOUNDED:
+            return _doubt(error)
         errors = self._study.errors
         unseen, c = errors.unseen(pair), self.directions[direction]
         sample, known = error.samples - 1 - self.lag, np.ones(len(c), bool)
@@ -103,7 +101,8 @@ class WorstCase:
     def _twins(self, direction: int) -> Twins:
         error, pair, _ = self._found[direction]
         c, errors = self.directions[direction], self._study.errors
-        goal = Goal(direction=c, samples=error.samples, lag=self.lag)
+        samples = errors.record_length(Question(pair, direction), error)
+        goal = Goal(direction=c, samples=samples, lag=self.lag)
         if error.kind in (Kind.UNBOUNDED, Kind.UNRESOLVED):
             goal = goal._replace(cap=_FAR * self._size(c))
         while True:
@@ -124,6 +123,36 @@ class WorstCase:
 
     def _each(self, values: list, dtype: type = float) -> Array:
         return named(np.fromiter(values, dtype, len(values)), self.labels)
+
+
+def _doubt(error: Error) -> str:
+    """Say what is known of an error that is no plain number, and what to try."""
+    value, kind, samples, _, lower = error
+    if kind is Kind.UNRESOLVED:
+        text = "the error is too large, or too sensitive to round-off, to compute"
+        if not lower:
+            return f"{text}. Try fewer samples, attack_limits, or another sensor"
+        return (
+            f"{text}. It is at least ±{lower:.4g}. Try samples={samples}, "
+            "attack_limits, or another sensor"
+        )
+    if kind is Kind.AT_MOST:
+        return (
+            "a long record could not be solved, so this is an upper bound. Shorter "
+            f"ones put the error between ±{lower:.4g} and ±{value:.4g}. Try "
+            f"samples={samples}"
+        )
+    if kind is not Kind.UNSETTLED:
+        return ""
+    text = "the error had not settled on the longest record that was tried"
+    if lower is None:
+        return f"{text}, and is given for {samples} samples"
+    if value - lower <= _APART * value:
+        return f"{text}, for some other pair of modes"
+    return (
+        f"{text}. It lies between ±{lower:.4g} and ±{value:.4g}. Give samples= to ask "
+        "about a definite time"
+    )
 
 
 def worst_errors(

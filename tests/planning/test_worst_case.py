@@ -13,6 +13,7 @@ from plants import in_units, named_plant, random_plant, vehicle
 from simulator import Noise, simulate
 
 import control_smise as cs
+from control_smise.planning import pairs, program
 
 MOTOR_BOUNDS = ([1e-4, 1e-2], [0.002], [0.1, 0.1])
 
@@ -246,11 +247,101 @@ def test_a_plateau_is_not_the_steady_value(process):
     assert steady == pytest.approx(late, rel=1e-3) and steady < 0.95 * early
 
 
-@pytest.mark.parametrize(("pole", "sensor"), [(1, 1), (1 - 1e-7, 0)])
-def test_a_slow_drift_beside_the_first_error_is_not_missed(monkeypatch, pole, sensor):
+@pytest.mark.parametrize(("pole", "sensor", "steady"), [(1, 1, 5), (1 - 1e-7, 0, 10)])
+def test_a_slow_drift_beside_the_first_error_is_not_missed(
+    monkeypatch, pole, sensor, steady
+):
     monkeypatch.setattr("control_smise.planning.pairs._STEADY_SAMPLES", 256)
+    worst = cs.worst_case_error(unattacked([[pole]], sensor), 1e-6, 5, 1)
+    assert worst.half_widths[0] == pytest.approx(steady, rel=1e-3)
+    with pytest.warns(UserWarning, match="256 samples are too few"):
+        worst.records(0)
+    # Beside a state that no noise reaches, a loop proves nothing.
+    model = unattacked(np.diag([pole, 0.5]), [[sensor, 0]])
     with pytest.warns(UserWarning, match="had not settled"):
-        cs.worst_case_error(unattacked([[pole]], sensor), 1e-6, 5, 1)
+        cs.worst_case_error(model, [1e-6, 0], 5, 1, directions="x[0]")
+
+
+def drive(sensors):
+    """Two masses on a shaft that is hardly damped, with their speeds measured."""
+    A = [[0, 1, -1], [-2000, -3, 2], [500, 0.5, -1.25]]
+    return ct.ss(A, [[0], [100], [0]], np.eye(3)[sensors], 0).sample(0.005)
+
+
+DRIVE_NOISE = [1e-5, 0.02, 0.02]
+
+
+def watch(monkeypatch, longest=np.inf):
+    """Return the lengths of the programs that are solved. Longer ones fail."""
+    lengths = []
+
+    def farthest(problem, goal):
+        lengths.append(goal.samples)
+        if goal.samples > longest:
+            return program.Solution(np.nan)
+        return program.farthest(problem, goal)
+
+    monkeypatch.setattr(pairs, "farthest", farthest)
+    return lengths
+
+
+def test_a_solve_that_needs_many_steps_gets_them(monkeypatch):
+    monkeypatch.setattr(program, "_STEPS", 10)
+    model, lengths = cs.sparse_attack_ss(drive([2]), 0), watch(monkeypatch)
+    worst = cs.worst_case_error(model, DRIVE_NOISE, 0.5, None, 512, directions="x[1]")
+    assert worst.half_widths[0] == pytest.approx(2.2071, rel=1e-4)
+    assert lengths == [512]
+
+
+def test_shorter_records_bound_one_that_cannot_be_solved(monkeypatch):
+    watch(monkeypatch, longest=32)
+    model = cs.sparse_attack_ss(drive([2]), 0)
+    for samples, words in ((1000, "upper bound.*samples=32"), (None, "lies between")):
+        with pytest.warns(UserWarning, match=words):
+            worst = cs.worst_case_error(
+                model, DRIVE_NOISE, 0.5, 1, samples, directions="x[1]"
+            )
+        assert 2.2071 < worst.half_widths[0] < 2.4
+    # Where they meet there is nothing to warn of.
+    quick = cs.worst_case_error(unattacked([[0.5]], 1), 1, 0.1, 1, 1000)
+    assert quick.half_widths[0] == pytest.approx(0.1, rel=1e-3)
+    unseen = unattacked([[0.5]], 0)
+    with pytest.warns(UserWarning, match="at least ±2. Try samples=32"):
+        assert cs.worst_case_error(unseen, 1, 1, 1, 1000).half_widths[0] == np.inf
+    bounds = {"process_noise": 1, "sensor_noise": 1, "initial_error": 1}
+    with pytest.warns(UserWarning, match="a cheaper choice may do"):
+        cs.channels_to_protect(ct.ss(0.5, 1, 1, 0, 1), target=3, samples=99, **bounds)
+
+
+def test_short_records_prove_the_steady_error_of_a_slow_plant(monkeypatch):
+    lengths = watch(monkeypatch)
+    worst = cs.worst_case_error(ct.ss(0.98, 1, 1, 0, 1), 0.02, 0.1, 5)
+    assert worst.half_widths[0] == pytest.approx(1, rel=1e-4) and max(lengths) <= 8
+    # Its records must still be long enough to forget the first error.
+    assert_evidence(worst, 0, (0.02, 0.1, 5))
+
+
+def test_a_search_stops_when_short_records_show_the_side(monkeypatch):
+    lengths = watch(monkeypatch)
+    noise = {"process_noise": DRIVE_NOISE, "sensor_noise": [0.1, 0.3, 0.5]}
+    chosen = cs.sensors_to_add(drive([1, 1, 2]), [1, 2], target={"x[2]": 0.6}, **noise)
+    assert chosen == ("y[1]", "y[2]") and max(lengths) <= 64
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_steady_error_is_that_of_a_long_record(seed):
+    sys = random_plant(seed, n=3, m=1, l=2, radius=0.8)
+    model = cs.sparse_attack_ss(sys, sensors="all", actuators="all")
+    keywords = {
+        "attack_limits": {"u[0]": (-0.1, 0.4)},
+        "lag": seed,
+        "directions": "x[0]",
+    }
+    steady, long = (
+        cs.worst_case_error(model, 0.02, [0.1, 0.3], 9, samples, **keywords).half_widths
+        for samples in (None, 80)
+    )
+    np.testing.assert_allclose(steady, long, rtol=4e-4)
 
 
 @pytest.mark.parametrize(
