@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 
 import control_smise as cs
 from benchmarks import grids
+from benchmarks.measure import timed
 
 SAMPLES = 25
 
@@ -65,6 +66,9 @@ def main():
     for name, bounds in (("balls", (0.013, 0.007, 0.4)), ("boxes", boxes)):
         print(f"Noise in {name}", flush=True)
         worst_case(plant, bounds, args.pairs)
+        model = cs.sparse_attack_ss(plant, sensors=grids.vulnerable(plant))
+        seconds, _ = timed(cs.worst_case_error, model, *bounds, progress=False)
+        print(f"  the steady error: {seconds:.1f} s")
 
 
 if __name__ == "__main__":

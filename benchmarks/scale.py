@@ -99,10 +99,14 @@ class Rows:
     def ieee39(self):
         """two attacks on the 39-bus grid"""
         plant = plants.grid(39, self.args.published)
-        seconds, peak = design_cost(plant, PROJECT)
+        checkouts = [PROJECT, *([self.args.against] if self.args.against else [])]
+        costs = [
+            [design_cost(plant, checkout) for checkout in checkouts]
+            for _ in range(self.args.repeats)
+        ]
+        (seconds, peak), *other = np.median(costs, axis=0)
         show(f"the design: {seconds:.1f} s, and {peak / 1e6:.0f} MB at its peak")
-        if self.args.against:
-            older_seconds, older_peak = design_cost(plant, self.args.against)
+        for older_seconds, older_peak in other:
             show(
                 f"the other checkout: {older_seconds:.1f} s, {older_peak / 1e6:.0f} MB"
             )
@@ -160,38 +164,25 @@ class Rows:
         """two processes, and two of Dask's, against one"""
         from distributed import Client
 
-        plant = plants.grid(14, self.args.published)
-        one, two = (
-            cs.sparse_attack_ss(plant, attacks, sensors=grids.vulnerable(plant))
-            for attacks in (1, 2)
-        )
+        def model(buses, attacks):
+            plant = plants.grid(buses, self.args.published)
+            return cs.sparse_attack_ss(plant, attacks, sensors=grids.vulnerable(plant))
+
         jobs = {
-            "the horizon observer's design": functools.partial(
-                cs.smise_observer, two, *BOUNDS, memory=10
+            "the horizon observer's design, 39 buses": functools.partial(
+                cs.smise_observer, model(39, 2), *BOUNDS, memory=10
             ),
-            "worst_case_error": functools.partial(
-                cs.worst_case_error, one, *BOUNDS, samples=25
+            "worst_case_error, 14 buses": functools.partial(
+                cs.worst_case_error, model(14, 1), *BOUNDS, samples=25
             ),
         }
         with Client(n_workers=2, threads_per_worker=1, dashboard_address=None) as dask:
             for name, job in jobs.items():
-                pools = {"one": 1, "workers=2": 2, "Dask": dask.map}
-                times = np.array(
-                    [
-                        [_elapsed(job, workers) for workers in pools.values()]
-                        for _ in range(1 + self.args.repeats)
-                    ]
-                )
-                alone, *others = np.median(times[1:], axis=0)
+                alone = _elapsed(job, 1)
                 show(f"{name}: {alone:.1f} s with one")
-                for label, first, later in zip(
-                    list(pools)[1:], times[0, 1:], others, strict=True
-                ):
-                    show(
-                        f"  {label}: {alone / first:.2f} times as fast at the first "
-                        f"call, and then {alone / later:.2f} (bar: 1)",
-                        later < alone,
-                    )
+                for label, workers in [("workers=2", 2), ("Dask", dask.map)]:
+                    faster = alone / _elapsed(job, workers)
+                    show(f"  {label}: {faster:.2f} times as fast (bar: 1)", faster > 1)
 
 
 def _elapsed(job, workers):

@@ -126,7 +126,7 @@ class Rows:
             )
 
     def memory(self):
-        """what a stream holds after 3,000 steps, and after as many more"""
+        """the most that a stream holds in its second 3,000 steps, and in its first"""
         for name, obs, lost in [
             ("recursive", self.recursive, 0.0),
             ("horizon, 34 modes, holes", self.observer(1, memory=MEMORY), 0.1),
@@ -134,14 +134,18 @@ class Rows:
             record, held = simulate(self.plant, 6000, lost=lost), []
             tracemalloc.start()
             tracker = obs.start(0)
-            for part in [slice(3000), slice(3000, None)]:
-                feed(tracker, record, part)
+            # What is kept of the patterns of holes varies, so one look would not do.
+            for first in range(0, 6000, 200):
+                feed(tracker, record, slice(first, first + 200))
                 gc.collect()
                 held.append(tracemalloc.get_traced_memory()[0])
             tracemalloc.stop()
-            growth = held[1] - held[0]
+            growth = max(held[15:]) - max(held[:15])
             # Anything kept per step would take at least a pointer.
-            show(f"{name}: {growth:+,} bytes", growth < 8 * 3000)
+            show(
+                f"{name}: {max(held) / 1e6:.0f} MB, {growth:+,} bytes",
+                growth < 8 * 3000,
+            )
 
     def _against_decoder(self, obs, record, bar=None, streamed=False):
         """Time the observer and the decoder in turn, so that they share the load."""
