@@ -13,8 +13,8 @@ from ..window.multipliers import find_multipliers
 from ..window.rows import Windows
 from .bank import Bank
 
-# The numbers in the largest array of one batch of solves.
-_BATCH = 400_000
+# The numbers in the largest array of one batch of solves; more would outgrow the cache.
+_BATCH = 100_000
 
 
 class Request(NamedTuple):

@@ -30,7 +30,8 @@ class Blocks(NamedTuple):
 
     def reach(self, images: Array) -> Array:
         """Return the support function Σ ‖Mᵢᵀ c‖ of each row ``c @ generators``."""
-        return self.norms(images).sum(axis=-1)
+        norms = self.norms(images)
+        return norms[..., 0] if norms.shape[-1] == 1 else norms.sum(axis=-1)
 
     def radius(self, images: Array) -> Array:
         """Return Σ ‖Mᵢ‖₂, which bounds all the rows together, as one row."""

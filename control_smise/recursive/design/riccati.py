@@ -9,6 +9,7 @@ from typing import TypeAlias
 import numpy as np
 import scipy.linalg
 import slycot
+from scipy.linalg.lapack import dgesv
 
 from ...arrays import Array
 
@@ -32,10 +33,13 @@ def doubling(A: Array, B: Array, Q: Array, R: Array, s: Array) -> Array:
     gain, cross = np.split(np.linalg.solve(R, np.vstack([B, s]).T), [n], axis=1)
     A, G, P = A - B @ cross, B @ gain, Q - s @ cross
     for _ in range(_DOUBLINGS):
-        inverse = np.linalg.inv(I + G @ P)
-        onward = inverse @ A
+        # On small matrices, LAPACK itself takes half of NumPy's time.
+        *_, both, singular = dgesv(I + G @ P, np.concatenate([A, G], axis=1))
+        if singular:
+            break
+        onward, spread = both[:, :n], both[:, n:]
         change = A.T @ P @ onward
-        A, G, P = A @ onward, G + A @ (inverse @ G) @ A.T, P + change
+        A, G, P = A @ onward, G + A @ spread @ A.T, P + change
         # The next change is about the square of this one.
         if not np.vdot(change, change) > 1e-16 * np.vdot(P, P):
             return (P + P.T) / 2

@@ -25,6 +25,8 @@ from .tail import Tail
 # Rounding's response is summed in rounds of so many steps, and then its tail bounded.
 _STEPS = 16
 _ROUNDS = 1024
+# After these rounds a loose bound on the tail will do: in a small bank, in a large one.
+_ENOUGH_ROUNDS, _FEW_ROUNDS = 16, 4
 
 
 class Rounding(NamedTuple):
@@ -116,6 +118,7 @@ def rounding_bound(
     leak: Array,
     trusted: Array,
     tail: Tail,
+    thorough: bool,
 ) -> Rounding:
     """Carry one step's rounding, `steps` and a constant `leak`, through time."""
     A, B, C, D = map(np.abs, (plant.A, plant.B, plant.C, plant.D))
@@ -140,7 +143,8 @@ def rounding_bound(
     decay = (1 + float(tail.rate)) / 2
     # The true state exceeds X by the rounding itself, which feeds back into μ.
     loop = b[:n] / decay + b[n : 2 * n]
-    rows = g + _carried(errors.state, g[:n], loop, tail, decay)
+    enough = _ENOUGH_ROUNDS if thorough else _FEW_ROUNDS
+    rows = g + _carried(errors.state, g[:n], loop, tail, decay, enough)
     feedback = loop @ rows[:n]
     if not feedback < 0.5:
         raise np.linalg.LinAlgError(
@@ -153,7 +157,9 @@ def rounding_bound(
     )
 
 
-def _carried(state: Array, g: Array, loop: Array, tail: Tail, decay: float) -> Array:
+def _carried(
+    state: Array, g: Array, loop: Array, tail: Tail, decay: float, enough: int
+) -> Array:
     """Bound Σ |state Aeᵃ| g / decay^(a+1): what older rounding adds to each row."""
     n, rows = len(g), np.asarray(state.any(axis=1))
     rows[:n] = True
@@ -172,7 +178,7 @@ def _carried(state: Array, g: Array, loop: Array, tail: Tail, decay: float) -> A
             # An earlier bound on the rest still holds.
             continue
         rest = push * tail.size(images)
-        if loop @ rest[:n] < 1e-3 and (count >= 16 or (rest <= total).all()):
+        if loop @ rest[:n] < 1e-3 and (count >= enough or (rest <= total).all()):
             break
     carried = np.zeros(len(state))
     carried[rows] = total + rest

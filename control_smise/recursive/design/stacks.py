@@ -73,8 +73,14 @@ def map_fields(function: Callable[..., Any], *records: Record) -> Record:
     first: Any = records[0]
     if not hasattr(first, "_fields"):
         return function(*records)
-    alike = zip(*records, strict=True)
-    return first._make([map_fields(function, *fields) for fields in alike])
+    return first._make(
+        [
+            map_fields(function, *alike)
+            if isinstance(alike[0], tuple)
+            else function(*alike)
+            for alike in zip(*records, strict=True)
+        ]
+    )
 
 
 def slabs(modes: int, size: int) -> list[slice]:

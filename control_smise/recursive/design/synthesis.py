@@ -97,7 +97,9 @@ def _design(plant: Plant, noise: Noise, frame: Frame, aim: Aim) -> ModeDesign:
 
     tail = tail_bound(errors.state[:n], units.scales)
     steps = step_errors(plant, channels, split, errors, units.weights)
-    rounding = rounding_bound(plant, noise, errors, steps, leak, frame.trusted, tail)
+    rounding = rounding_bound(
+        plant, noise, errors, steps, leak, frame.trusted, tail, aim.thorough
+    )
     flat = not (units.round and posed)
     return ModeDesign(
         plant=plant,
