@@ -1,5 +1,6 @@
 """Find and prove the multipliers of many modes and windows, a batch at a time."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ from ..window.rows import Windows
 from .bank import Bank
 
 # The numbers in the largest array of one batch of solves; more would outgrow the cache.
-_BATCH = 100_000
+_BATCH = 120_000
 
 
 class Request(NamedTuple):
@@ -93,6 +94,8 @@ def solve(
     size = max(
         _BATCH // (len(filled.varying) * width * bank.count(request.functions)), 1
     )
+    # Batches of equal size, so that no small one is left over.
+    size = math.ceil(len(members) / math.ceil(len(members) / size))
     for first in range(0, len(members), size):
         some, at = members[first : first + size], places[first : first + size]
         windows = family.windows(filled, some, at)
