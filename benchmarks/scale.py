@@ -111,8 +111,8 @@ class Rows:
                 f"the other checkout: {older_seconds:.1f} s, {older_peak / 1e6:.0f} MB"
             )
             faster, share = older_seconds / seconds, peak / older_peak
-            show(f"{faster:.1f} times as fast (bar: 3)", faster >= 3)
-            show(f"{share:.2f} of the memory (bar: 0.25)", share <= 0.25)
+            show(f"{faster:.2f} times as fast (bar: 3)", faster >= 3)
+            show(f"{share:.3f} of the memory (bar: 0.25)", share <= 0.25)
         model = cs.sparse_attack_ss(plant, 2, sensors=grids.vulnerable(plant))
         obs = cs.smise_observer(model, *BOUNDS, progress=False)
         for sensors in [(), (3, 40)]:
@@ -176,13 +176,16 @@ class Rows:
                 cs.worst_case_error, model(14, 1), *BOUNDS, samples=25
             ),
         }
-        with Client(n_workers=2, threads_per_worker=1, dashboard_address=None) as dask:
-            for name, job in jobs.items():
-                alone = _elapsed(job, 1)
-                show(f"{name}: {alone:.1f} s with one")
-                for label, workers in [("workers=2", 2), ("Dask", dask.map)]:
-                    faster = alone / _elapsed(job, workers)
-                    show(f"  {label}: {faster:.2f} times as fast (bar: 1)", faster > 1)
+        for name, job in jobs.items():
+            alone, times = _elapsed(job, 1), {"workers=2": _elapsed(job, 2)}
+            with Client(
+                n_workers=2, threads_per_worker=1, dashboard_address=None
+            ) as dask:
+                times["Dask"] = _elapsed(job, dask.map)
+            show(f"{name}: {alone:.1f} s with one")
+            for label, seconds in times.items():
+                faster = alone / seconds
+                show(f"  {label}: {faster:.2f} times as fast (bar: 1)", faster > 1)
 
 
 def _elapsed(job, workers):

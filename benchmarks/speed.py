@@ -165,7 +165,7 @@ class Rows:
         ours, solve = np.median(times, axis=0)
         text = (
             f"a sample: {1e3 * ours:.3f} ms; the decoder: {1e3 * solve:.2f} ms; "
-            f"{solve / ours:.1f} times as fast"
+            f"{solve / ours:.3g} times as fast"
         )
         if bar is None:
             show(text)

@@ -180,7 +180,8 @@ def _part(origin: _Cursor, modes: slice) -> _Cursor:
 
 def _slabs(series: Series) -> list[slice]:
     modes, rows, _ = series.functional.direct.shape
-    return slabs(modes, rows * series.paths.matrix.shape[2])
+    # The sums take the paths in about four parts, one at a time.
+    return slabs(modes, rows * series.paths.matrix.shape[2] // 4)
 
 
 def _tabulate(cursor: _Cursor, samples: int) -> tuple[Table, _Cursor]:
