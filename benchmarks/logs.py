@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 import control_smise as cs
-from benchmarks.scale import peak_bytes
+from benchmarks.measure import peak_bytes
 
 PLANT = ct.ss(0.5, 1, np.ones((4, 1)), 0, 1, inputs="u", outputs=list("abcd"))
 SIZES = (10_000, 100_000)

@@ -22,6 +22,8 @@ from benchmarks.measure import BOUNDS, inside, respond, show, simulate, timed
 
 ROWS = ("cover", "ieee39", "ieee118", "workers")
 PROJECT = Path(__file__).resolve().parents[1]
+# By default, Dask has its workers hand back every freed array to the system.
+UNTRIMMED = {"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None}
 
 # Run in a process of its own, so that it can import another version of the package.
 DESIGN_COST = """
@@ -162,6 +164,7 @@ class Rows:
 
     def workers(self):
         """two processes, and two of Dask's, against one"""
+        import dask
         from distributed import Client
 
         def model(buses, attacks):
@@ -178,10 +181,13 @@ class Rows:
         }
         for name, job in jobs.items():
             alone, times = _elapsed(job, 1), {"workers=2": _elapsed(job, 2)}
-            with Client(
-                n_workers=2, threads_per_worker=1, dashboard_address=None
-            ) as dask:
-                times["Dask"] = _elapsed(job, dask.map)
+            with (
+                dask.config.set(UNTRIMMED),
+                Client(
+                    n_workers=2, threads_per_worker=1, dashboard_address=None
+                ) as client,
+            ):
+                times["Dask"] = _elapsed(job, client.map)
             show(f"{name}: {alone:.1f} s with one")
             for label, seconds in times.items():
                 faster = alone / seconds

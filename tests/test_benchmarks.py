@@ -1,4 +1,6 @@
-"""The benchmarks' grids are what they claim to be."""
+"""The benchmarks can be run, and their grids are what they claim to be."""
+
+import importlib
 
 import numpy as np
 import pytest
@@ -39,3 +41,9 @@ def test_the_sensitivities_predict_another_power_flow():
     ]:
         change = (after[key] - before[key])[:, column]
         np.testing.assert_allclose(100 * M @ turn, change, atol=1e-5)
+
+
+@pytest.mark.parametrize("name", ["comparison", "logs", "planning", "scale", "speed"])
+def test_a_benchmark_that_no_test_uses_still_imports(name):
+    module = importlib.import_module(f"benchmarks.{name}")
+    assert f"python -m benchmarks.{name}" in module.__doc__
