@@ -142,18 +142,18 @@ class Rows:
         show(f"{model.nmodes:,} patterns in {covered.nmodes} modes ({search:.1f} s)")
         peak = measure.peak_bytes(design)
         show(f"the design: {seconds:.0f} s, and {peak / 1e6:.0f} MB at its peak")
+        trusting = cs.smise_observer(plant, *BOUNDS, max_attacks=0, progress=False)
+        least = _angles_and_speeds(respond(trusting, simulate(plant, samples)))
+        show(f"with every sensor trusted: {least}")
         decoder = measure.decoder_clock(plant, solves=3)
         for seed, attacks in enumerate([0, 5, 5, 5]):
             rng = np.random.default_rng(seed)
             sensors = rng.choice(len(exposed), attacks, replace=False)
             record = simulate(plant, samples, sensors, seed=seed, where="edge")
             seconds, resp = timed(respond, obs, record)
-            angles, speeds = np.split(final_half_widths(resp), 2)
             faster = decoder() * samples / seconds
             show(
-                f"{attacks} attacks: half-widths, median and largest: angles "
-                f"{np.median(angles):.2f}, {angles.max():.2f}; speeds "
-                f"{np.median(speeds):.2f}, {speeds.max():.2f}; always inside",
+                f"{attacks} attacks: {_angles_and_speeds(resp)}; always inside",
                 keeps_promise(resp, record, sensors),
             )
             show(
@@ -192,6 +192,14 @@ class Rows:
             for label, seconds in times.items():
                 faster = alone / seconds
                 show(f"  {label}: {faster:.2f} times as fast (bar: 1)", faster > 1)
+
+
+def _angles_and_speeds(resp):
+    angles, speeds = np.split(final_half_widths(resp), 2)
+    return (
+        f"half-widths, median and largest: angles {np.median(angles):.3f}, "
+        f"{angles.max():.3f}; speeds {np.median(speeds):.2f}, {speeds.max():.2f}"
+    )
 
 
 def _elapsed(job, workers):
