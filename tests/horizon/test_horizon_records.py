@@ -99,9 +99,10 @@ def test_a_stream_with_holes_holds_no_more_as_it_goes_on():
     for part in np.split(y, 2):
         for sample in part:
             tracker.step(sample, 0)
+        # What the first pickling leaves behind belongs to the first half.
+        pickled.append(len(pickle.dumps(tracker)))
         gc.collect()
         held.append(tracemalloc.get_traced_memory()[0])
-        pickled.append(len(pickle.dumps(tracker)))
     tracemalloc.stop()
     # Each new pattern takes 3 kB, and there are 70 in the second half.
     assert held[1] - held[0] < 30_000 and pickled[1] - pickled[0] < 16
