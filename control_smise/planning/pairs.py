@@ -226,7 +226,7 @@ class PairErrors:
         decided = narrow(lower, upper, question.ceiling)
         if upper.value == math.inf:
             return None
-        close = upper.value - lower.value <= _STEADY * upper.value
+        close = bounds_agree(lower.value, upper.value)
         return _between(
             lower, upper, Kind.FINITE if decided or close else Kind.UNSETTLED
         )
@@ -246,7 +246,7 @@ class PairErrors:
                 lower.tighten(max)
             samples = lower.samples or longest + 1
             return Error(math.inf, Kind.UNRESOLVED, samples, lower=lower.value)
-        close = upper.value - lower.value <= _STEADY * upper.value
+        close = bounds_agree(lower.value, upper.value)
         return _between(lower, upper, Kind.FINITE if close else Kind.AT_MOST)
 
     def _doubled(self, question: Question, may_grow: bool = False) -> Error:
@@ -370,6 +370,11 @@ class PairErrors:
         box = self._box(pair) if start is _From.BOX else None
         known = np.full(n, start is _From.REST or box is not None)
         return Start(bound=Box(np.zeros(n) if box is None else box), known=known)
+
+
+def bounds_agree(lower: float, upper: float) -> bool:
+    """Say whether two bounds on an error are near enough to give it as one number."""
+    return upper - lower <= _STEADY * upper
 
 
 def _between(lower: Limit, upper: Limit, kind: Kind) -> Error:

@@ -12,7 +12,7 @@ from ..arrays import Array
 from ..labels import named
 from ..models import HiddenModeSystem
 from ..workers import Workers, run_jobs
-from .pairs import Error, Kind, PairErrors, Question
+from .pairs import Error, Kind, PairErrors, Question, bounds_agree
 from .program import Goal
 from .records import Twins, twins
 from .search import OutOfTests, Worst, worst_pair
@@ -20,8 +20,6 @@ from .threat import Pair
 
 # How many times the largest bound apart the records of an unbounded error are.
 _FAR = 1e3
-# Bounds that are further apart than this share are both told.
-_APART = 1e-3
 
 
 class Study(NamedTuple):
@@ -147,7 +145,7 @@ def _doubt(error: Error) -> str:
     text = "the error had not settled on the longest record that was tried"
     if lower is None:
         return f"{text}, and is given for {samples} samples"
-    if value - lower <= _APART * value:
+    if bounds_agree(lower, value):
         return f"{text}, for some other pair of modes"
     return (
         f"{text}. It lies between ±{lower:.4g} and ±{value:.4g}. Give samples= to ask "
