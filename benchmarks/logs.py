@@ -4,14 +4,13 @@ Run ``python -m benchmarks.logs``.
 """
 
 import io
-import time
 
 import control as ct
 import numpy as np
 import pandas as pd
 
 import control_smise as cs
-from benchmarks.measure import peak_bytes
+from benchmarks.measure import peak_bytes, timed
 
 PLANT = ct.ss(0.5, 1, np.ones((4, 1)), 0, 1, inputs="u", outputs=list("abcd"))
 SIZES = (10_000, 100_000)
@@ -38,9 +37,7 @@ def files(rows):
 def cost(text):
     """Return the seconds of CPU and the peak bytes that reading takes."""
     content = text.encode()
-    start = time.process_time()
-    cs.read_log(io.BytesIO(content), PLANT)
-    seconds = time.process_time() - start
+    seconds, _ = timed(cs.read_log, io.BytesIO(content), PLANT)
     return np.array([seconds, peak_bytes(cs.read_log, io.BytesIO(content), PLANT)])
 
 

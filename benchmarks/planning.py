@@ -5,7 +5,6 @@ Run ``python -m benchmarks.planning``. Times are of the processor, with one thre
 
 import argparse
 import itertools
-import time
 
 import numpy as np
 import oracles
@@ -14,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 import control_smise as cs
 from benchmarks import grids
-from benchmarks.measure import timed
+from benchmarks.measure import BOUNDS, timed
 
 SAMPLES = 25
 
@@ -30,19 +29,17 @@ def plain_loop(model, bounds, pairs):
     )
 
 
-def worst_case(plant, bounds, timed_pairs):
+def worst_case(model, bounds, timed_pairs):
     """Time the search, and the plain loop on some of the pairs or on all."""
-    model = cs.sparse_attack_ss(plant, sensors=grids.vulnerable(plant))
     labels = model.attack_labels
-    start = time.process_time()
-    worst = cs.worst_case_error(model, *bounds, samples=SAMPLES, progress=False)
-    ours = time.process_time() - start
+    ours, worst = timed(
+        cs.worst_case_error, model, *bounds, samples=SAMPLES, progress=False
+    )
 
     pairs = [list(p) for p in itertools.combinations(range(len(labels)), 2)]
     picks = np.linspace(0, len(pairs) - 1, min(timed_pairs, len(pairs))).astype(int)
-    start = time.process_time()
-    errors = plain_loop(model, bounds, [pairs[i] for i in picks])
-    theirs = (time.process_time() - start) * len(pairs) / len(picks)
+    seconds, errors = timed(plain_loop, model, bounds, [pairs[i] for i in picks])
+    theirs = seconds * len(pairs) / len(picks)
     print(
         f"  {len(pairs)} pairs: {ours:.1f} s; the plain loop: {theirs:.0f} s, from "
         f"{len(picks)} pairs; {theirs / ours:.0f} times as fast (bar: 10)"
@@ -62,11 +59,12 @@ def main():
     parser.add_argument("--published", action="store_true", help=plants.GRID_HELP)
     args = parser.parse_args()
     plant = plants.grid(14, args.published)
-    boxes = np.full(plant.nstates, 0.013), np.full(plant.noutputs, 0.007), 0.4
-    for name, bounds in (("balls", (0.013, 0.007, 0.4)), ("boxes", boxes)):
+    model = cs.sparse_attack_ss(plant, sensors=grids.vulnerable(plant))
+    process, sensor, initial = BOUNDS
+    boxes = np.full(plant.nstates, process), np.full(plant.noutputs, sensor), initial
+    for name, bounds in (("balls", BOUNDS), ("boxes", boxes)):
         print(f"Noise in {name}", flush=True)
-        worst_case(plant, bounds, args.pairs)
-        model = cs.sparse_attack_ss(plant, sensors=grids.vulnerable(plant))
+        worst_case(model, bounds, args.pairs)
         seconds, _ = timed(cs.worst_case_error, model, *bounds, progress=False)
         print(f"  the steady error: {seconds:.1f} s")
 
