@@ -33,7 +33,7 @@ def doubling(A: Array, B: Array, Q: Array, R: Array, s: Array) -> Array:
     gain, cross = np.split(np.linalg.solve(R, np.vstack([B, s]).T), [n], axis=1)
     A, G, P = A - B @ cross, B @ gain, Q - s @ cross
     for _ in range(_DOUBLINGS):
-        # On small matrices, LAPACK itself takes half of NumPy's time.
+        # On small matrices, LAPACK itself is faster than through NumPy.
         *_, both, singular = dgesv(I + G @ P, np.concatenate([A, G], axis=1))
         if singular:
             break
