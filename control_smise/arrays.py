@@ -12,6 +12,10 @@ from numpy.typing import NDArray
 from scipy.linalg.lapack import dgeqrf
 
 Array: TypeAlias = NDArray[Any]
+# These say what an array holds. Where one is declared, its axes are stated.
+Floats: TypeAlias = NDArray[np.float64]
+Mask: TypeAlias = NDArray[np.bool_]
+Indices: TypeAlias = NDArray[np.intp]
 
 EPS = float(np.finfo(float).eps)
 WIDE_EPS = float(np.finfo(np.longdouble).eps)

@@ -29,7 +29,7 @@ def run_record(run: Run, samples: Samples, labels: Labels, progress: bool) -> Ve
 
 def steps(run: Run, samples: Samples) -> Iterator[Step]:
     """Yield the steps of a run that has not started, and then those held back."""
-    outputs, inputs, accuracy = samples
+    outputs, inputs, accuracy, time = samples
     while run.sample < outputs.shape[1]:
         block = np.s_[:, run.sample : run.sample + run.block]
         step = run.step(
@@ -37,6 +37,7 @@ def steps(run: Run, samples: Samples) -> Iterator[Step]:
                 outputs=outputs[block],
                 inputs=inputs[block],
                 accuracy=None if accuracy is None else accuracy[block],
+                time=None if time is None else time[block[1]],
             )
         )
         yield step

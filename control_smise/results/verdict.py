@@ -26,6 +26,8 @@ class Samples(NamedTuple):
     inputs: Array
     accuracy: Array | None = None
     """A bound on each sensor's noise, which replaces the design's where not NaN."""
+    time: Array | None = None
+    """Shape (samples,): the t of a nonlinear plant's functions. Others need none."""
 
 
 class Findings(NamedTuple):
