@@ -17,3 +17,5 @@ class Settings(NamedTuple):
     """A range for each state, with infinite sides where there is no limit."""
     attack_limits: Interval
     """The same for each of the model's channels, while it is attacked."""
+    exact: bool = False
+    switching: bool = False

@@ -56,3 +56,6 @@ class Verdict(NamedTuple):
     findings: Findings
     since: Array
     """The first sample that each column's sets rest on."""
+    switches: Array | None = None
+    """With `switching`, shape (4, samples): the modes before and after a change that is
+    proved, and the earliest and latest first sample of the later one; or else -1."""
