@@ -9,13 +9,13 @@ import numpy as np
 
 from ..arrays import Array, finite_array
 from ..errors import caller_level
+from ..fitting.doubts import Mismatch, Outliers
+from ..fitting.noise import NoiseFit, fit_bounds
+from ..fitting.smoother import Log
 from ..labels import read_vector
 from ..labels.wording import counted, listing
 from ..logs import NOT_GIVEN, Record, read_record
 from ..logs.operating import read_operating_point
-from ..planning.noise.doubts import Mismatch, Outliers
-from ..planning.noise.fit import NoiseFit, fit_bounds
-from ..planning.noise.smoother import Log
 from ..sets import BoundedSet, Box, as_set
 
 

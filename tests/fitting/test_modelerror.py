@@ -10,7 +10,7 @@ import pytest
 import simulator
 
 import control_smise as cs
-from control_smise.planning.noise.modelerror import Family, sampled
+from control_smise.fitting.modelerror import Family, sampled
 
 DT = 0.05
 NOMINAL = plants.vehicle().sample(DT)

@@ -9,8 +9,8 @@ import pytest
 
 import control_smise as cs
 from benchmarks import noise as bench
-from control_smise.planning.noise import fit, leastbox
-from control_smise.planning.noise.smoother import Log, Smoother, log_rows
+from control_smise.fitting import leastbox, noise
+from control_smise.fitting.smoother import Log, Smoother, log_rows
 
 # A warning that a test does not expect is a false one.
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -260,6 +260,6 @@ def test_bad_input(arguments, message):
 
 
 def test_a_log_too_long_to_hold_is_refused(monkeypatch):
-    monkeypatch.setattr(fit, "MOST_NUMBERS", 10_000)
+    monkeypatch.setattr(noise, "MOST_NUMBERS", 10_000)
     with pytest.raises(ValueError, match="too long: it has 300 samples"):
         fitted()

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import linalg
 
-from ...arrays import EPS, Array
+from ..arrays import EPS, Array
 
 
 class Log(NamedTuple):

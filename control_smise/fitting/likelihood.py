@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from ...arrays import Array, triangular_root
+from ..arrays import Array, triangular_root
 from .smoother import Rows, Smoother
 
 PASSES = 80

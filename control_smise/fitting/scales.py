@@ -7,7 +7,7 @@ disagreement, since the log cannot say which of them is right.
 
 import numpy as np
 
-from ...arrays import Array
+from ..arrays import Array
 from .likelihood import BLOCK, likeliest, white_noise
 from .smoother import Rows, Smoother
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
+from ..arrays import Array
 from .smoother import Rows, Smoother
 
 TOLERANCE = 1e-3

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import EPS, Array
+from ..arrays import EPS, Array
 from .doubts import Mismatch, Outliers, find_mismatch, find_outliers
 from .leastbox import least_box_trajectory
 from .scales import first_guess, noise_scales, stretches

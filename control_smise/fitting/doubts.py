@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
+from ..arrays import Array
 from .smoother import Log, Rows, Smoother
 
 # An outlier is so many times the misfit that this share of the samples keep within.

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import EPS, Array
+from ..arrays import EPS, Array
 
 TERMS = 20
 TINY = float(np.finfo(float).tiny)

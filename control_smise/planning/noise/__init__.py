@@ -1,1 +1,0 @@
-"""Noise bounds from a clean log, and from what is known of a model's error."""
