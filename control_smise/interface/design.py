@@ -45,12 +45,19 @@ class Intake(NamedTuple):
             return given
         return np.concatenate([given, np.ones((self.constants,) + given.shape[1:])])
 
-    def sample(self, y: Array, u: Array, accuracy: Array | None = None) -> Samples:
+    def sample(
+        self,
+        y: Array,
+        u: Array,
+        accuracy: Array | None = None,
+        time: float | None = None,
+    ) -> Samples:
         """Return the engine's form of one sample."""
         return Samples(
             outputs=y[:, None],
             inputs=self.inputs(u)[:, None],
             accuracy=None if accuracy is None else accuracy[:, None],
+            time=None if time is None else np.array([time], float),
         )
 
 

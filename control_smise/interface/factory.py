@@ -27,7 +27,7 @@ from .design import Design, Intake
 from .iofunctions import IOFunctions
 from .limits import limited
 from .observer import SmiseObserver
-from .options import check_outputs, read_model, read_options
+from .options import check_outputs, check_params, read_model, read_options
 
 
 def smise_observer(
@@ -39,6 +39,9 @@ def smise_observer(
     memory: int | None = None,
     carry: bool = True,
     lag: int = 0,
+    exact: bool = False,
+    switching: bool = False,
+    params: dict[str, Any] | None = None,
     state_limits: Any = None,
     attack_limits: Any = None,
     operating_point: Any = None,
@@ -80,6 +83,13 @@ def smise_observer(
         If False, each set rests on its own window alone. Needs `memory`.
     lag : int, default 0
         Estimate each sample from so many later ones too. Needs a larger `memory`.
+    exact : bool, default False
+        Solve for the narrowest box that each window allows, at every sample. It takes
+        more time. Needs `memory`.
+    switching : bool, default False
+        Let the true mode change once in any `memory` samples. Needs `memory`.
+    params : dict, optional
+        Values for the parameters of a nonlinear plant, in place of its own.
     state_limits, attack_limits : dict, float, tuple or array_like, optional
         Ranges that the states, and the attacks on the channels, never leave. Each
         is a size or a pair (lower, upper), with None for an open side. Give some by
@@ -142,6 +152,7 @@ def smise_observer(
     """
     check_outputs(bounds, prediction)
     check_workers(workers)
+    check_params(params)
     # A copy, so that nothing that the caller does later changes the observer.
     model = copy.deepcopy(read_model(sys, attack, max_modes))
     labels = Labels.of(model)
@@ -155,6 +166,8 @@ def smise_observer(
         memory=memory,
         carry=carry,
         lag=lag,
+        exact=exact,
+        switching=switching,
         state_limits=state_limits,
         attack_limits=attack_limits,
     )

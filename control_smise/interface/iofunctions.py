@@ -18,7 +18,7 @@ _STARTED, _WARNED = 1.0, 2.0
 class _Memo(NamedTuple):
     """The last step. The toolbox asks for the same one several times in a row."""
 
-    key: bytes
+    key: tuple[float, bytes]
     before: Run
     step: Step
 
@@ -48,7 +48,7 @@ class IOFunctions:
 
     def update(self, t: float, x: Array, u: Array, params: Any) -> Array:
         """Return the state after the sample."""
-        memo = self._step(x, u)
+        memo = self._step(t, x, u)
         run, horizon = memo.step.run, self._intake.memory is not None
         # One number repeated is an initial state, whatever the number.
         warned = horizon and x[-1] == _WARNED and np.any(x != x[-1])
@@ -66,7 +66,7 @@ class IOFunctions:
         """Return the estimate at this sample, and the bounds and alarm if asked for."""
         if self._prediction:
             return self._unpack(np.array(x, dtype=float)).prediction()
-        verdict = self._step(x, u).step.verdict
+        verdict = self._step(t, x, u).step.verdict
         if not self._bounds:
             return verdict.centre[:, 0].copy()
         lower, upper = verdict.states
@@ -78,9 +78,9 @@ class IOFunctions:
             x = self.initial_state(self._intake.origin)
         return self._engine.unpack(x[: self._size])
 
-    def _step(self, x: Array, u: Array) -> _Memo:
+    def _step(self, t: float, x: Array, u: Array) -> _Memo:
         x, u = np.array(x, dtype=float), np.asarray(u, dtype=float)
-        key, memo, intake = x.tobytes() + u.tobytes(), self._memo, self._intake
+        key, memo, intake = (t, x.tobytes() + u.tobytes()), self._memo, self._intake
         if memo is None or memo.key != key:
             y, u = np.split(u, [intake.labels.noutputs])
             horizon = intake.memory is not None
@@ -93,6 +93,6 @@ class IOFunctions:
                 )
             y, u = read_sample(intake.labels, y, u, missing=horizon)
             before = self._unpack(x)
-            step = before.step(intake.sample(y, u))
+            step = before.step(intake.sample(y, u, time=t))
             self._memo = memo = _Memo(key=key, before=before, step=step)
         return memo

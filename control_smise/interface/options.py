@@ -1,5 +1,6 @@
 """Checks of the arguments of `smise_observer`, made before anything is built."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import control as ct
@@ -52,6 +53,17 @@ def read_model(
     return sys
 
 
+def check_params(params: Any) -> None:
+    """Refuse parameters that no function of the plant would be given."""
+    if params is not None and not isinstance(params, Mapping):
+        raise TypeError(f"params must be a dict; found {params!r:.60}")
+    if params:
+        raise ValueError(
+            "params= is for a nonlinear plant, and the matrices of a StateSpace do not "
+            "depend on it. Leave it out."
+        )
+
+
 def check_outputs(bounds: bool, prediction: bool) -> None:
     """Refuse outputs of the I/O system that do not go together."""
     if bounds and prediction:
@@ -70,14 +82,17 @@ def read_options(
     memory: int | None,
     carry: bool,
     lag: int,
+    exact: bool,
+    switching: bool,
     state_limits: Any,
     attack_limits: Any,
 ) -> Options | Settings:
     """Return the recursive observer's options or, with `memory`, the horizon's."""
     if method not in METHODS:
         raise ValueError(f"method must be one of {METHODS}; found {method!r}")
-    if not isinstance(carry, bool | np.bool_):
-        raise ValueError(f"carry must be True or False; found {carry!r}")
+    for name, flag in {"carry": carry, "exact": exact, "switching": switching}.items():
+        if not isinstance(flag, bool | np.bool_):
+            raise ValueError(f"{name} must be True or False; found {flag!r:.60}")
     lag = whole_number(lag, "lag")
     initial = read_initial_error(initial_error, labels.state_labels)
     if memory is not None:
@@ -90,11 +105,15 @@ def read_options(
             initial_error=initial,
             state_limits=read_limits(state_limits, labels.state_labels, "state_limits"),
             attack_limits=read_attack_limits(attack_limits, labels.attack_labels),
+            exact=bool(exact),
+            switching=bool(switching),
         )
 
     given = {
         "carry=False": not carry,
         "lag=": lag != 0,
+        "exact=True": exact,
+        "switching=True": switching,
         "state_limits=": state_limits is not None,
         "attack_limits=": attack_limits is not None,
     }

@@ -83,6 +83,7 @@ class SmiseResponse(Response):
             outputs=record.outputs,
             inputs=intake.inputs(record.inputs),
             accuracy=accuracy,
+            time=record.time.copy(),
         )
         run = design.engine.start(initial_state)
         self._verdict = verdict = run_record(run, self._samples, labels, progress)

@@ -1,10 +1,10 @@
 """A model's modes as plain numbers, which is all that an observer knows of them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Floats
 from ..sets import BoundedSet
 from .hidden import HiddenModeSystem, attack_free_mode, mode_noise, mode_plant
 from .mode import Plant
@@ -20,6 +20,11 @@ class Hypothesis(NamedTuple):
     """The model's number of each column of G and H."""
     plain: bool
     """Whether it is the attack-free plant and its noise, with unknown inputs added."""
+    dynamics: Any = None
+    """The `NonlinearPlant` of a nonlinear mode, whose A, B, C and D are then zero:
+    x⁺ = f(t, x, u + actuation d) + G d + w, y = g(t, x, u + actuation d) + H d + v."""
+    actuation: Floats | None = None
+    """Shape (inputs, channels): how the attack adds to the inputs of `dynamics`."""
 
 
 def hypotheses(
