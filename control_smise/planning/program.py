@@ -6,7 +6,6 @@ of noise at each sample. It is solved in units in which all of them are near 1.
 
 from typing import NamedTuple
 
-import clarabel
 import numpy as np
 from scipy import sparse
 from scipy.ndimage import maximum_filter1d
@@ -14,6 +13,7 @@ from scipy.sparse.linalg import splu
 
 from ..analysis.units import System
 from ..arrays import Array
+from ..cones import ConeProgram, Cones, ConeSolution, Status, solve_cone_program
 from ..results.verdict import Interval
 from ..sets import BoundedSet
 from .threat import Noise, Start
@@ -77,17 +77,17 @@ def farthest(problem: Problem, goal: Goal, exact: bool = False) -> Solution:
     for attempt in range(_ATTEMPTS):
         scaled = program.in_units(units)
         found = _solve(scaled, rescale, steps)
-        point, dual = np.array(found.x), np.array(found.z)
+        point, dual = found.point, found.multipliers
         if not (np.isfinite(point).all() and np.isfinite(dual).all() and dual.any()):
             rescale = not rescale
             continue
-        if "DualInfeasible" in str(found.status):
+        if found.status is Status.UNBOUNDED:
             # This is a ray, along which the answer is too large for these units.
             point *= 1e6 / np.abs(point).max()
             units = program.next_units(units, point, least=1.0)
             continue
         value = float(scaled.objective @ point)
-        doubt = _doubt(scaled, point, dual, np.array(found.s))
+        doubt = _doubt(scaled, point, dual, found.slack)
         if doubt <= _ACCURACY * value or (abs(value) + doubt) * scaled.unit <= nothing:
             if exact:
                 point = program.polished(scaled, point)
@@ -99,7 +99,7 @@ def farthest(problem: Problem, goal: Goal, exact: bool = False) -> Solution:
             )
         if attempt and np.abs(point).max() < 10 and value > 0.1:
             # The units fit, so new ones would only repeat this solve.
-            if "MaxIterations" in str(found.status) and steps < _MOST_STEPS:
+            if found.status is Status.OUT_OF_ITERATIONS and steps < _MOST_STEPS:
                 steps *= 2
             else:
                 rescale = not rescale
@@ -116,28 +116,22 @@ class _Scaled(NamedTuple):
     objective: Array
     matrix: sparse.csc_array
     bounds: Array
-    cones: list[object]
+    cones: Cones
     rows: Array
     """What each row was divided by."""
     unit: float
     """What the objective was divided by."""
 
 
-def _solve(scaled: _Scaled, rescale: bool, steps: int) -> clarabel.DefaultSolution:
-    settings = clarabel.DefaultSettings()
-    settings.verbose = False
+def _solve(scaled: _Scaled, rescale: bool, steps: int) -> ConeSolution:
+    program = ConeProgram(
+        cost=-scaled.objective,
+        matrix=scaled.matrix,
+        bounds=scaled.bounds,
+        cones=scaled.cones,
+    )
     # The units are as a rule better than the solver's own scaling, but not always.
-    settings.equilibrate_enable = rescale
-    settings.max_iter = steps
-    size = len(scaled.objective)
-    return clarabel.DefaultSolver(
-        sparse.csc_matrix((size, size)),
-        -scaled.objective,
-        sparse.csc_matrix(scaled.matrix),
-        scaled.bounds,
-        scaled.cones,
-        settings,
-    ).solve()
+    return solve_cone_program(program, max_iterations=steps, equilibrate=rescale)
 
 
 def _doubt(scaled: _Scaled, point: Array, dual: Array, slack: Array) -> float:
@@ -183,7 +177,7 @@ class _Program:
         self._bounds: list[Array] = []
         self._add_equations()
         self.equations = self._height
-        self.cones = [clarabel.ZeroConeT(self.equations), *self._add_cones()]
+        self.cones = self._add_cones()
         values, rows, columns = map(np.concatenate, zip(*self._entries, strict=True))
         self.matrix = sparse.coo_array(
             (values, (rows, columns)), shape=(self._height, self.size)
@@ -216,7 +210,7 @@ class _Program:
         if self.goal.loop:
             self._add([(I, x[:1]), (-I, x[[self.goal.loop]])])
 
-    def _add_cones(self) -> list[object]:
+    def _add_cones(self) -> Cones:
         lower, upper = self.problem.limits
         I = np.eye(len(lower))
         for sign, limit in ((1, upper), (-1, -lower)):
@@ -228,13 +222,13 @@ class _Program:
         for ball in self.balls:
             if ball.shape[1] == 1:
                 self._add([(np.array([[1.0], [-1.0]]), ball)], 1)
-        cones = [clarabel.NonnegativeConeT(self._height - self.equations)]
+        nonnegative, sizes = self._height - self.equations, []
         for ball in self.balls:
             count, width = ball.shape
             if width > 1:
                 self._add([(np.eye(width + 1, width, -1), ball)], np.eye(width + 1)[0])
-                cones += [clarabel.SecondOrderConeT(width + 1)] * count
-        return cones
+                sizes += [width + 1] * count
+        return Cones(zero=self.equations, nonnegative=nonnegative, second_order=sizes)
 
     def first_units(self, offset: Array) -> Array:
         """Guess each unknown's size: as far as noise takes it, or a sensor lets it.
