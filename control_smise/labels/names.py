@@ -48,12 +48,14 @@ def matches(
         # read_csv renames the second of two columns "y" to "y.1".
         first, _, count = name.rpartition(".")
         twin = count.isdigit() and first.strip() in places
-        places.setdefault(first.strip() if twin else name, []).append(i)
+        # python-control allows no dot in a label, so "tank.level" is tank_level.
+        key = first.strip() if twin else name.replace(".", "_")
+        places.setdefault(key, []).append(i)
     # Where two signals differ only in case, each keeps the name spelled its way.
     exact = [trim(name) if trim(name) in known else None for name in names]
     return [
-        [i for i in places.get(fold(label), []) if exact[i] in (None, label)]
-        for label in labels
+        [i for i in places.get(key, []) if exact[i] in (None, label)]
+        for label, key in ((x, fold(x).replace(".", "_")) for x in labels)
     ]
 
 

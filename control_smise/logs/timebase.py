@@ -134,3 +134,23 @@ def shortest_usual(steps: Array) -> float:
     """Return the period that positive steps show, where many of them may be gaps."""
     short = np.quantile(steps, 0.1, method="lower")
     return float(np.median(steps[steps < 1.5 * short]))
+
+
+def own_period(time: Array, usual: float | None = None) -> float:
+    """Return the period of times with jitter and gaps, whose steps are near `usual`.
+
+    A round period or rate is preferred, where the times cannot tell it from the mean.
+    """
+    time = np.unique(time)
+    steps = np.diff(time)
+    if not steps.size:
+        return 1.0
+    counts = np.rint(steps / (usual or shortest_usual(steps)))
+    mean = float(steps.sum() / counts.sum())
+    jitter = min(np.ptp(steps - counts * mean), JITTER * mean)
+    doubt = (jitter + 4 * np.spacing(np.abs(time).max())) / counts.sum()
+    for digits in range(6):
+        for step in (float(f"{mean:.{digits}e}"), 1 / float(f"{1 / mean:.{digits}e}")):
+            if abs(step - mean) <= doubt:
+                return step
+    return mean

@@ -24,6 +24,9 @@ _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,9})?", re.ASCII)
 # 20240304T100000 and 2024-03-04_10-00-00, as in the names of files.
 _COMPACT = re.compile(r"^((?:19|20)\d\d)(\d\d)(\d\d)[T _-]?(\d\d)(\d\d)(\d\d)")
 _NO_COLONS = re.compile(r"(?<=\d)[T _-](\d\d?)[-.](\d\d)[-.](\d\d)(?=([.,]\d+)?$)")
+_HOUR_ALONE = re.compile(
+    r"(?i)^(\d+[-/.]\w+[-/.]\d+)[T ,_]+(\d\d?) ?h?( ?[ap]m| ?Z|[-+]\d\d:?\d\d|)$"
+)
 _NUMBERED_DATE = re.compile(
     r"(\d{1,4})([-/.年년]) ?(\d\d?)[-/.月월] ?(\d{1,4})[.日일]?"
 )
@@ -146,6 +149,7 @@ def _tidy(cell: str) -> str:
     if ":" not in text[:17]:
         text = _COMPACT.sub(r"\1-\2-\3 \4:\5:\6", text)
         text = _NO_COLONS.sub(r" \1:\2:\3", text)
+        text = _HOUR_ALONE.sub(r"\1 \2:00:00\3", text)
     return text
 
 

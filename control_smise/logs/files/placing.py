@@ -8,7 +8,7 @@ import numpy as np
 from ...arrays import Array
 from ...labels.wording import counted
 from ..stamps import spread_stamps
-from ..timebase import Grid, check_steps, most_samples
+from ..timebase import Grid, check_steps, most_samples, own_period
 from .notes import Notes
 from .table import Cells
 from .timing import SAME_RATE, Clock
@@ -29,13 +29,13 @@ class Placing:
         self._clock, self._cells, self._notes = clock, cells, notes
         times = clock.times
         self._order = np.argsort(times, kind="stable")
-        self._dt = dt or _own_period(clock)
-        self._steps = (times - times.min()) / self._dt
+        self.dt = dt or own_period(times, clock.step)
+        self._steps = (times - times.min()) / self.dt
         self._refuse_long_gap()
         self._nearest = self._nearest_slots()
         self.size = int(self._nearest.max()) + 1
-        if clock.step and clock.step * SAME_RATE < self._dt:
-            self.size = int(self._steps.max() + clock.step / self._dt / 2) + 1
+        if clock.step and clock.step * SAME_RATE < self.dt:
+            self.size = int(self._steps.max() + clock.step / self.dt / 2) + 1
         self._overwritten = np.zeros(len(times), bool)
         self._start = self._find_start()
         # The row whose stamp each step takes.
@@ -44,14 +44,14 @@ class Placing:
     @property
     def time(self) -> Array:
         """The time of each step."""
-        return self._start * self._clock.own + self._dt * np.arange(self.size)
+        return self._start * self._clock.own + self.dt * np.arange(self.size)
 
     def _find_start(self) -> float:
         """Return the first row's time, or a multiple of dt if that is within jitter."""
         times = self._clock.times
-        starts = times - self._dt * self._nearest
-        whole = self._dt * round(times.min() / self._dt)
-        near = abs(np.median(starts) - whole) <= min(np.ptp(starts), self._dt / 4)
+        starts = times - self.dt * self._nearest
+        whole = self.dt * round(times.min() / self.dt)
+        near = abs(np.median(starts) - whole) <= min(np.ptp(starts), self.dt / 4)
         return whole if near and self._clock.own else float(times.min())
 
     def _place(self, k: int) -> str:
@@ -65,7 +65,7 @@ class Placing:
             raise ValueError(
                 f"{self._clock.name}: the gap between {before} and {after} would make "
                 "a grid of "
-                f"{self._steps.max() + 1:,.0f} rows, {self._dt:.6g} apart; the limit "
+                f"{self._steps.max() + 1:,.0f} rows, {self.dt:.6g} apart; the limit "
                 f"is {limit:,}. Correct or drop the row with the stray time, or split "
                 "the log there."
             )
@@ -92,7 +92,7 @@ class Placing:
         rows = np.flatnonzero(~np.isnan(values))
         if rows.size < 4:
             return
-        ticks = self._steps[rows] * self._dt / min(self._clock.step or 1, self._dt)
+        ticks = self._steps[rows] * self.dt / min(self._clock.step or 1, self.dt)
         ticks = np.rint(ticks - ticks[0])
         _, first, which = np.unique(ticks, return_index=True, return_inverse=True)
         clash = values[rows] != values[rows[first[which]]]
@@ -137,7 +137,7 @@ class Placing:
         rows = self._rows_of_steps()
         slots = np.flatnonzero(rows >= 0)
         own = self._clock.stamps[rows[slots]]
-        seconds = np.arange(self.size) * self._dt * self._clock.unit
+        seconds = np.arange(self.size) * self.dt * self._clock.unit
         return spread_stamps(own, Grid(time=seconds, slots=slots))
 
     def _rows_of_steps(self) -> Array:
@@ -149,18 +149,18 @@ class Placing:
     def report(self) -> None:
         """Say which rows were moved or dropped, and which steps have none."""
         clock, tell = self._clock, self._notes.tell
-        if clock.misfit(self._dt) > SAME_RATE:
+        if clock.misfit(self.dt) > SAME_RATE:
             tell(
                 f"The log has a row every {clock.step:.6g}, and the plant's dt is "
-                f"{self._dt:.6g}. If the units differ, give time_unit=."
+                f"{self.dt:.6g}. If the units differ, give time_unit=."
             )
         rows = self._rows_of_steps()
         slots = np.flatnonzero(rows >= 0)
-        shifts = np.abs((clock.times[rows[slots]] - self._start) / self._dt - slots)
+        shifts = np.abs((clock.times[rows[slots]] - self._start) / self.dt - slots)
         if (shifts > UNMOVED).any():
             tell(
                 f"Moved {counted(int((shifts > UNMOVED).sum()), 'row')} onto the time "
-                f"grid, by {shifts.max() * self._dt:.3g} at most."
+                f"grid, by {shifts.max() * self.dt:.3g} at most."
             )
         lost = np.flatnonzero(self._overwritten)
         if lost.size:
@@ -176,11 +176,3 @@ class Placing:
                 f"longest gap is {counted(gaps[k], 'step')}, after "
                 f"{self._place(rows[slots[k]])}."
             )
-
-
-def _own_period(clock: Clock) -> float:
-    """Return the log's period, for a plant that leaves it open."""
-    steps = np.diff(np.unique(clock.times))
-    if clock.step is None or not steps.size:
-        return 1.0
-    return float(steps.sum() / max(np.rint(steps / clock.step).sum(), 1))

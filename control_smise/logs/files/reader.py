@@ -16,7 +16,7 @@ from .notes import Notes
 from .numerals import Style, read_numbers, shown_mark
 from .placing import Placing
 from .readings import Reader, Readings, is_total
-from .selection import ClockColumn, Wanted, clock_columns, select
+from .selection import ClockColumn, Wanted, clock_columns, select, signal_names
 from .shaping import fresh, held, unwrapped
 from .source import decode, is_file, is_workbook, read_content, require
 from .splitting import sheet_layouts, text_layouts
@@ -35,7 +35,7 @@ class _Shaping(NamedTuple):
 
 def read_log(
     path: Any,
-    sys: Any,
+    sys: Any = None,
     time: Any = None,
     time_unit: str | float | None = None,
     columns: Mapping[str, Any] | None = None,
@@ -44,6 +44,7 @@ def read_log(
     stale: bool | str | Collection[str] = (),
     unwrap: Mapping[str, float] | Sequence[tuple[str, float]] = (),
     *,
+    dt: float | None = None,
     keep: str | Collection[str] = (),
     na_values: Any = (),
     sep: str | None = None,
@@ -136,17 +137,20 @@ def read_log(
     """
     require("pandas")
     model = request.plant_of(sys)
+    options = request.clock_options(model, dt, time_unit, date_order, timezone)
+    request.check_marks(sep, decimal)
+    notes = Notes()
+
     wanted = request.wanted_signals(model, columns, by, keep)
-    options = request.clock_options(model, time_unit, date_order, timezone)
+    table = _open(path, wanted, notes, sep=sep, encoding=encoding, sheet=sheet)
+    if sys is None:
+        model = model._replace(output_labels=list(columns or signal_names(table, time)))
+        wanted = request.wanted_signals(model, columns, by, keep)
     shaping = _Shaping(
         hold=request.chosen(hold, wanted.labels, model.input_labels, "hold"),
         stale=request.chosen(stale, wanted.labels, model.output_labels, "stale"),
         periods=request.periods_of(unwrap, wanted.labels),
     )
-    request.check_marks(sep, decimal)
-    notes = Notes()
-
-    table = _open(path, wanted, notes, sep=sep, encoding=encoding, sheet=sheet)
     selection = select(table, wanted)
     clocks = clock_columns(table, time, selection.positions)
     positions = selection.positions.union(*(clock.positions for clock in clocks))
@@ -158,7 +162,7 @@ def read_log(
         na_values=request.as_list(na_values),
     )
     reader = Reader(table, cells, selection, style)
-    kept = wanted.labels[model.noutputs + model.ninputs :]
+    kept = wanted.labels[len(model.output_labels) + len(model.input_labels) :]
     readings = reader.read(wanted.optional, kept)
     rows = _sample_rows(cells, readings, clocks[:1], style, notes)
     clock = read_clock(clocks, rows, style, options) or _count_rows(
@@ -169,7 +173,7 @@ def read_log(
 
     frame = _on_grid(clock, options.dt, cells, readings, wanted, shaping, notes)
     found = {x: table.headers[y.column].name for x, y in selection.sources.items()}
-    frame.attrs = {"notes": notes.all, "columns": found}
+    frame.attrs.update(notes=notes.all, columns=found)
     notes.warn()
     return frame
 
@@ -290,4 +294,6 @@ def _on_grid(
             result[label] = texts[np.nan_to_num(result[label], nan=-1).astype(int)]
     placing.report()
     stamps = placing.stamps()
-    return pd.DataFrame(result, None if stamps is None else stamps.rename(STAMP_INDEX))
+    frame = pd.DataFrame(result, None if stamps is None else stamps.rename(STAMP_INDEX))
+    frame.attrs["dt"] = placing.dt
+    return frame

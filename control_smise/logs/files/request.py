@@ -1,7 +1,7 @@
 """The checks of `read_log`'s arguments."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...arrays import find_label, finite_array
 from ...labels.names import all_labels
@@ -13,8 +13,19 @@ from .selection import Wanted
 from .times import ClockOptions
 
 
+class NoPlant(NamedTuple):
+    """What stands in for the plant of a log that is read without one."""
+
+    output_labels: Sequence[str] = ()
+    input_labels: Sequence[str] = ()
+    state_labels: Sequence[str] = ()
+    dt: float | None = None
+
+
 def plant_of(sys: Any) -> Any:
     """Return the discrete-time plant that `sys` is, or observes."""
+    if sys is None:
+        return NoPlant()
     model = getattr(sys, "model", sys)
     if not hasattr(model, "output_labels") or not hasattr(model, "dt"):
         raise TypeError(
@@ -50,6 +61,8 @@ def wanted_signals(model: Any, columns: Any, by: Any, keep: Any) -> Wanted:
             f"the result cannot have two columns named {twice[0]!r}; rename that "
             "signal of the plant"
         )
+    if not labels:
+        labels = list(given)
     labels += [x for x in dict.fromkeys(map(str, as_list(keep))) if x not in labels]
     if "time" in labels:
         raise ValueError("to keep the log's 'time', rename it with columns= and keep=")
@@ -92,11 +105,14 @@ def periods_of(unwrap: Any, labels: Sequence[str]) -> dict[str, float]:
 
 
 def clock_options(
-    model: Any, time_unit: Any, date_order: Any, timezone: Any
+    model: Any, dt: Any, time_unit: Any, date_order: Any, timezone: Any
 ) -> ClockOptions:
     """Return the checked arguments on the clock."""
     import pandas as pd
 
+    step = period(model.dt) if dt is None else _positive(dt, "dt")
+    if period(model.dt) not in (None, step):
+        raise ValueError(f"dt={dt} is not the plant's, {model.dt}; leave it out")
     unit = time_unit
     if isinstance(time_unit, str):
         if (unit := time_unit_in(time_unit)) is None:
@@ -116,9 +132,7 @@ def clock_options(
         raise ValueError(
             f"timezone={timezone!r} is not known; give a name such as 'Europe/Paris'"
         ) from None
-    return ClockOptions(
-        dt=period(model.dt), unit=unit, date_order=date_order, timezone=timezone
-    )
+    return ClockOptions(dt=step, unit=unit, date_order=date_order, timezone=timezone)
 
 
 def check_marks(sep: Any, decimal: Any) -> None:

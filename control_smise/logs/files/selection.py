@@ -6,6 +6,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from ...labels.names import trim
 from ...labels.vectors import is_empty, number
 from ...labels.wording import listing
 from .dates import is_stamp
@@ -104,6 +105,17 @@ def select(table: Table, wanted: Wanted) -> Selection:
                 f"signals {listing(map(repr, twins))}. Choose with columns=."
             )
     return Selection(sources=sources, by=by)
+
+
+def signal_names(table: Table, time: Any) -> list[str]:
+    """Return the name of every column of numbers that is not a clock."""
+    clocks = clock_columns(table, time, ())
+    taken = {i for x in clocks if x.kind != "guess" or x.unit for i in x.positions}
+    return [
+        trim(header.name)
+        for i, header in enumerate(table.headers)
+        if i not in taken and header.name and any(map(is_value, _sample(table, i)))
+    ]
 
 
 def title(table: Table, position: int) -> str:
