@@ -73,7 +73,7 @@ def warn_of_exact_violation(time: float) -> None:
     """Tell the user that the exact test has refuted every surviving mode."""
     _warn(
         f"the exact test refutes every mode at time {time:.12g}, so the assumptions "
-        f"are false and no bound is guaranteed there. {_CAUSES}"
+        f"are false there, and the bounds are infinite. {_CAUSES}"
     )
 
 

@@ -22,6 +22,10 @@ def run_record(run: Run, samples: Samples, labels: Labels, progress: bool) -> Ve
                 _arrays(whole), _arrays(step.verdict), strict=True
             ):
                 target[..., columns] = source[..., kept]
+            if step.verdict.switches is not None:
+                if whole.switches is None:
+                    whole = whole._replace(switches=np.full((4, count), -1))
+                whole.switches[:, columns] = step.verdict.switches[:, kept]
             bar.update(step.run.sample - run.sample)
             run = step.run
     return whole
@@ -54,13 +58,6 @@ def final_columns(samples: Array) -> tuple[slice, slice]:
         return slice(0), slice(0)
     first, stop = int(samples[0]), int(samples[-1]) + 1
     return slice(first, stop), slice(len(samples) - (stop - first), None)
-
-
-def on_own_samples(attacks: Interval) -> Interval:
-    """Return bounds on d[k] in column k, from a verdict's on d[k-1]."""
-    lower, upper = moved = Interval.unbounded(attacks.lower.shape)
-    lower[:, :-1], upper[:, :-1] = attacks.lower[:, 1:], attacks.upper[:, 1:]
-    return moved
 
 
 def _blank(labels: Labels, count: int) -> Verdict:

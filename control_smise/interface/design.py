@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..horizon.engine import HorizonEngine
 from ..logs import read_state
 from ..logs.inputs import NOT_GIVEN
 from ..models import HiddenModeSystem
 from ..recursive.design.mode import ModeDesign
 from ..recursive.engine import RecursiveEngine
+from ..results.engine import Capabilities, Engine
 from ..results.labels import Labels
 from ..results.readings import Sensing
 from ..results.verdict import Samples
@@ -24,6 +24,7 @@ class Intake(NamedTuple):
     """How a caller's values become an engine's: all that a stream needs to know."""
 
     labels: Labels
+    capabilities: Capabilities
     memory: int | None
     lag: int
     direct_inputs: list[str]
@@ -66,7 +67,7 @@ class Design(NamedTuple):
 
     model: HiddenModeSystem
     intake: Intake
-    engine: RecursiveEngine | HorizonEngine
+    engine: Engine
     sensings: list[Sensing]
     method: str
 

@@ -18,6 +18,7 @@ from ..models import HiddenModeSystem
 from ..models.hypotheses import Hypothesis, hypotheses
 from ..models.offsets import with_offsets
 from ..recursive.engine import NoObserver, Options, RecursiveEngine, design_recursive
+from ..results.engine import Capabilities, Engine
 from ..results.labels import Labels
 from ..results.readings import sensings
 from ..results.roster import Naming
@@ -180,56 +181,56 @@ def smise_observer(
         origin, usual_inputs = point.states, point.inputs
     constants = modes[-1].plant.B.shape[1] - model.ninputs
 
+    engine: Engine
+    if isinstance(options, Settings):
+        engine = horizon = design_horizon(
+            modes,
+            Naming.of(model),
+            options,
+            usual_inputs=np.append(usual_inputs, np.ones(constants)),
+            workers=workers,
+            progress=progress,
+        )
+        caution = _horizon_caution(model, horizon, options)
+    else:
+        engine = _recursive_engine(model, modes, options, workers, progress)
+        caution = resilience_warning(model)
+    # The states of a fitted model stand for nothing that its user knows.
+    if caution and not labels.fitted:
+        warnings.warn(caution, UserWarning, stacklevel=caller_level())
+
     equations = sensings(modes[:-1])
+    windowed = memory is not None
+    fallback = Capabilities(windowed, windowed, not windowed)
     design = Design(
         model=model,
         intake=Intake(
             labels=labels,
-            memory=options.memory if isinstance(options, Settings) else None,
+            capabilities=getattr(engine, "capabilities", fallback),
+            memory=None if memory is None else int(memory),
             lag=int(lag),
             direct_inputs=_direct_inputs(model, [sensing.D for sensing in equations]),
             origin=origin,
             constants=constants,
         ),
-        engine=_engine(
-            model,
-            modes,
-            options,
-            usual_inputs=np.append(usual_inputs, np.ones(constants)),
-            workers=workers,
-            progress=progress,
-        ),
+        engine=engine,
         sensings=equations,
         method=method,
     )
-    if caution := _caution(design, options):
-        warnings.warn(caution, UserWarning, stacklevel=caller_level())
     functions = IOFunctions(design, bounds=bool(bounds), prediction=bool(prediction))
     return SmiseObserver(design, functions, name)
 
 
-def _engine(
+def _recursive_engine(
     model: HiddenModeSystem,
     modes: list[Hypothesis],
-    options: Options | Settings,
-    *,
-    usual_inputs: Array,
+    options: Options,
     workers: Workers,
     progress: bool,
-) -> RecursiveEngine | HorizonEngine:
-    naming = Naming.of(model)
-    if isinstance(options, Settings):
-        return design_horizon(
-            modes,
-            naming,
-            options,
-            usual_inputs=usual_inputs,
-            workers=workers,
-            progress=progress,
-        )
+) -> RecursiveEngine:
     try:
         return design_recursive(
-            modes, naming, options, workers=workers, progress=progress
+            modes, Naming.of(model), options, workers=workers, progress=progress
         )
     except NoObserver as failure:
         raise not_detectable_error(model, failure.reasons) from None
@@ -241,22 +242,21 @@ def _direct_inputs(model: HiddenModeSystem, feedthroughs: list[Array]) -> list[s
     return [model.input_labels[i] for i in np.flatnonzero(stacked.any(axis=0))]
 
 
-def _caution(design: Design, options: Options | Settings) -> str | None:
+def _horizon_caution(
+    model: HiddenModeSystem, engine: HorizonEngine, options: Settings
+) -> str | None:
     """Return the one thing that the user should know of a design, if there is one."""
-    labels, engine = design.labels, design.engine
-    if isinstance(engine, RecursiveEngine) or isinstance(options, Options):
-        return resilience_warning(design.model)
     if not engine.growing.any():
         if np.isfinite(options.state_limits).all():
             return None
-        bounded = limited(options.attack_limits, labels.attack_labels)
-        return resilience_warning(design.model, bounded)
+        bounded = limited(options.attack_limits, model.attack_labels)
+        return resilience_warning(model, bounded)
     states = np.flatnonzero(engine.growing.any(axis=0))
     modes = np.flatnonzero(engine.growing.any(axis=1)).tolist()
     return (
-        f"the bounds on {listing((repr(labels.state_labels[i]) for i in states), 12)} "
+        f"the bounds on {listing((repr(model.state_labels[i]) for i in states), 12)} "
         "can grow without limit, or stay infinite, while one of these modes survives: "
-        f"{listing(map(design.model.modes.label, modes))}. The sensors that such a "
+        f"{listing(map(model.modes.label, modes))}. The sensors that such a "
         "mode trusts do not determine them. The bounds still hold. To keep them "
         "small, give state_limits= or attack_limits=, or a lag= if the attack reaches "
         "the sensors late. See detectability_analysis(model)."

@@ -31,7 +31,7 @@ class IOFunctions:
         self._bounds, self._prediction = bounds, prediction
         self._memo: _Memo | None = None
         origin = design.intake.origin
-        self._has_phase = design.intake.memory is not None or bool(origin.any())
+        self._has_phase = design.intake.capabilities.recovers or bool(origin.any())
         self._size = len(design.engine.start(origin, packable=True).pack())
 
         n = len(origin)
@@ -49,12 +49,12 @@ class IOFunctions:
     def update(self, t: float, x: Array, u: Array, params: Any) -> Array:
         """Return the state after the sample."""
         memo = self._step(t, x, u)
-        run, horizon = memo.step.run, self._intake.memory is not None
+        run, recovers = memo.step.run, self._intake.capabilities.recovers
         # One number repeated is an initial state, whatever the number.
-        warned = horizon and x[-1] == _WARNED and np.any(x != x[-1])
+        warned = recovers and x[-1] == _WARNED and np.any(x != x[-1])
         if run.violated and not (warned or memo.before.violated):
             warned = True
-            if horizon:
+            if recovers:
                 warn_of_restarts(f"for the first time at time {t:.12g}")
             else:
                 warn_of_violation(t)
@@ -83,15 +83,15 @@ class IOFunctions:
         key, memo, intake = (t, x.tobytes() + u.tobytes()), self._memo, self._intake
         if memo is None or memo.key != key:
             y, u = np.split(u, [intake.labels.noutputs])
-            horizon = intake.memory is not None
-            refused = np.isinf(u) if horizon else ~np.isfinite(u)
+            missing = intake.capabilities.takes_missing
+            refused = np.isinf(u) if missing else ~np.isfinite(u)
             if refused.any() and not np.isfinite(y).all():
                 raise ValueError(
                     "the observer's known inputs must be finite. An interconnection "
                     "spreads one sensor's inf or NaN to every signal, so pass that "
                     "sensor through numpy.nan_to_num inside its own system."
                 )
-            y, u = read_sample(intake.labels, y, u, missing=horizon)
+            y, u = read_sample(intake.labels, y, u, missing=missing)
             before = self._unpack(x)
             step = before.step(intake.sample(y, u, time=t))
             self._memo = memo = _Memo(key=key, before=before, step=step)

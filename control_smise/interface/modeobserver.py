@@ -8,7 +8,6 @@ from ..arrays import Array
 from ..labels import named
 from ..recursive.design.decomposition import paper_form
 from ..recursive.design.mode import ModeDesign
-from ..recursive.engine import RecursiveEngine
 from .design import Design, recursive_only
 
 _MATRICES = ("L", "T1", "T2", "V1", "V2", "M1", "M2", "Ae", "gamma")
@@ -43,8 +42,10 @@ class ModeObserver:
     def __init__(self, design: Design, q: int) -> None:
         self._design, self._q = design, q
         self.name = design.labels.mode_names[q]
-        if isinstance(design.engine, RecursiveEngine):
-            self._copy_matrices(design.engine.designs[q])
+        self._detail = f"memory={design.intake.memory}"
+        if design.intake.capabilities.has_residuals:
+            self._copy_matrices(design.of_mode(q, "a gain"))
+            self._detail = f"gamma={self.gamma:.4g}"
 
     @functools.cached_property
     def steady_half_widths(self) -> Array:
@@ -61,9 +62,7 @@ class ModeObserver:
         raise AttributeError(f"'ModeObserver' object has no attribute {name!r}")
 
     def __repr__(self) -> str:
-        memory = self._design.intake.memory
-        detail = f"gamma={self.gamma:.4g}" if memory is None else f"memory={memory}"
-        return f"<ModeObserver {self.name}: {detail}>"
+        return f"<ModeObserver {self.name}: {self._detail}>"
 
     def _copy_matrices(self, mode: ModeDesign) -> None:
         recursion = mode.recursion

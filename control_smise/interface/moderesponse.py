@@ -7,12 +7,10 @@ import numpy as np
 from ..arrays import Array
 from ..labels import named
 from ..labels.wording import counted
-from ..recursive.engine import RecursiveEngine
-from ..recursive.runtime.single import SingleMode
+from ..results.engine import ModeEstimates, ModeFilter, on_own_samples
 from ..results.fusion import centres
 from ..results.response import ModeView
 from ..results.verdict import Samples, Verdict
-from .batch import on_own_samples
 from .design import Design, recursive_only
 
 
@@ -48,18 +46,19 @@ class ModeResponse(ModeView):
         self.name, self.time = design.labels.mode_names[q], time
         self.channels = design.model.modes[q].channels
         self.compatible = verdict.findings.compatible[q].copy()
-        self._single: SingleMode | None = None
-        if isinstance(design.engine, RecursiveEngine):
-            self._single = own = design.engine.replay_mode(q, initial_state, samples)
-            states, attacks = own.states, on_own_samples(own.attacks)
-            state_centre = own.state_centre
-            # Sample k tells of d[k-1], and sample 0 of nothing.
-            attack_centre = np.roll(own.attack_centre, -1, axis=1)
+        self._recovers = design.intake.capabilities.recovers
+        if self._recovers or hasattr(design.engine, "capabilities"):
+            found = design.engine.replay_mode(q, initial_state, samples, verdict)
         else:
-            states, attacks = design.engine.replay_mode(
-                q, initial_state, samples, verdict
-            )
+            own = design.engine.replay_mode(q, initial_state, samples)
+            found = own.states, on_own_samples(own.attacks), own
+        states, attacks, self._filter = ModeEstimates(*found)
+        if self._filter is None:
             state_centre, attack_centre = centres(states), centres(attacks)
+        else:
+            state_centre = self._filter.state_centre
+            # Sample k tells of d[k-1], and sample 0 of nothing.
+            attack_centre = np.roll(self._filter.attack_centre, -1, axis=1)
 
         labels = design.labels.state_labels
         self.states = named(state_centre, labels)
@@ -95,13 +94,13 @@ class ModeResponse(ModeView):
 
     def __repr__(self) -> str:
         verdict, fallen = "survives", ~self.compatible
-        if self._single is None and fallen.any():
+        if self._recovers and fallen.any():
             verdict = f"ruled out at {fallen.sum()} of {counted(len(fallen), 'sample')}"
         elif fallen.any():
             verdict = f"eliminated at time {self.time[fallen.argmax()]:.12g}"
         return f"<ModeResponse {self.name}: {verdict}>"
 
-    def _recursive(self, what: str) -> SingleMode:
-        if self._single is None:
+    def _recursive(self, what: str) -> ModeFilter:
+        if self._filter is None:
             raise recursive_only(what)
-        return self._single
+        return self._filter

@@ -197,6 +197,8 @@ class SmiseObserver(ct.NonlinearIOSystem):
                 method=self._design.method,
                 memory=self._design.intake.memory,
                 lag=self._design.intake.lag,
+                capabilities=self._design.intake.capabilities,
+                fitted=self._design.labels.fitted,
                 state_labels=self._design.labels.state_labels,
                 nmodes=count,
                 modes=[self._summary_of(q) for q in range(min(count, SHOWN_MODES))],
@@ -211,7 +213,7 @@ class SmiseObserver(ct.NonlinearIOSystem):
 
     def _summary_of(self, q: int) -> ModeSummary:
         mode, gamma, radius = self.observers[q], None, None
-        if self._design.intake.memory is None:
+        if self._design.intake.capabilities.has_residuals:
             gamma, radius = mode.gamma, float(np.abs(np.linalg.eigvals(mode.Ae)).max())
         return ModeSummary(
             label=self._design.model.modes.label(q),

@@ -90,13 +90,13 @@ def smise_response(
         initial_state, outputs = outputs, None
     design = obs._design
     start = design.intake.initial_state(initial_state)
-    horizon = design.intake.memory is not None
+    missing = design.intake.capabilities.takes_missing
     reminders: list[Any] = []
     if accuracy is None:
         record = read_record(
-            design.model, timepts, outputs, inputs, transpose, horizon, reminders.append
+            design.model, timepts, outputs, inputs, transpose, missing, reminders.append
         )
-    elif horizon:
+    elif missing:
         record, accuracy = read_with_accuracy(
             design, accuracy, timepts, outputs, inputs, transpose
         )
@@ -112,13 +112,14 @@ def smise_response(
 def _warn(resp: SmiseResponse, labels: Labels, forgotten: bool) -> None:
     """Say why nothing is guaranteed at some samples, and if inputs were left out."""
     lost = np.isinf(np.asarray(resp.state_upper)).any(axis=0)
-    if resp.memory is None and resp.violation_time is None and lost.any():
+    can = resp.capabilities
+    if not can.takes_missing and resp.violation_time is None and lost.any():
         inputs = listing(map(repr, labels.acting_inputs)) if forgotten else ""
         warn_of_lost_bounds(resp.time[lost.argmax()], forgotten=inputs)
         return
     if forgotten:
         warn_of_forgotten_inputs(labels)
-    if resp.violation_time is not None and resp.memory is None:
+    if resp.violation_time is not None and not can.recovers:
         warn_of_violation(resp.violation_time)
     elif resp.violation_time is not None:
         count = f"{resp.violated.sum()} of {counted(len(resp.time), 'sample')}"

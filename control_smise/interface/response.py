@@ -14,12 +14,12 @@ from ..display.tables.response import response_frame, response_table
 from ..errors import warn_of_exact_violation
 from ..labels import named, read_directions
 from ..logs import Record
-from ..results.engine import ModeSets
+from ..results.engine import ModeSets, on_own_samples
 from ..results.fusion import centres, inside
 from ..results.readings import honest_readings
 from ..results.response import Response
 from ..results.verdict import Interval, Samples
-from .batch import final_columns, on_own_samples, run_record
+from .batch import final_columns, run_record
 from .design import Design
 from .episodes import Episodes
 from .exact import ExactBounds
@@ -42,7 +42,8 @@ class SmiseResponse(Response):
     attacks, attack_lower, attack_upper : ndarray, shape (channels, N)
         The same for the attack. Column k is d[k], and uses sample k + 1.
     compatible : ndarray of bool, shape (modes, N)
-        The modes that survive.
+        The modes that survive. A row can be named by its groups too, such as
+        ``compatible["plc1"]``.
     alarm : ndarray of bool, shape (N,)
         Whether the attack-free plant, with the observer's noise bounds, is ruled out.
     compromised : ndarray of bool, shape (channels, N)
@@ -64,6 +65,11 @@ class SmiseResponse(Response):
     state_labels, attack_labels, output_labels, input_labels, mode_names : list of str
     modes : sequence of Mode
         The model's modes.
+    groups : dict of tuple of str
+        The channels of each group, as the model's `named_groups`.
+    fitted : bool
+        Whether the plant came from `fit_model`, so that the results are evidence and
+        not proof.
     method, memory, lag
         As given to `smise_observer`.
     """
@@ -89,7 +95,8 @@ class SmiseResponse(Response):
         self._verdict = verdict = run_record(run, self._samples, labels, progress)
 
         self.method, self.memory, self.lag = design.method, intake.memory, intake.lag
-        self.modes = design.model.modes
+        self.capabilities, self.fitted = intake.capabilities, labels.fitted
+        self.modes, self.groups = design.model.modes, dict(labels.groups)
         self.state_labels = list(labels.state_labels)
         self.attack_labels = list(labels.attack_labels)
         self.output_labels = list(labels.output_labels)
@@ -110,7 +117,7 @@ class SmiseResponse(Response):
         self.attack_upper = named(attacks.upper, self.attack_labels)
 
         found = verdict.findings
-        self.compatible = named(found.compatible, self.mode_names)
+        self.compatible = named(found.compatible, labels.mode_names[:])
         self.compromised = named(found.compromised, self.attack_labels)
         self.alarm, self.violated = found.alarm, found.violated.copy()
         self.since = verdict.since.copy()

@@ -29,6 +29,12 @@ class Combinations(ModeSequence):
         for name, group in named.items():
             if name not in labels or labels.index(name) in group:
                 self._names[name] = group
+        self._group_of = {
+            labels[i]: name
+            for name, group in named.items()
+            if self._names[name] is group
+            for i in group
+        }
 
     def __iter__(self) -> Any:
         return map(self._mode, itertools.combinations(self._groups, self._k))
@@ -43,11 +49,18 @@ class Combinations(ModeSequence):
             raise ValueError(f"mode {q} is out of range: there are {self.size}")
         return q % self.size
 
-    def label(self, q: int) -> str:
-        mode = self._build(q)
-        if len(mode.name) > LABEL_WIDTH and len(mode.channels) > 1:
-            return f"#{q} ({len(mode.channels)} channels)"
-        return super().label(q)
+    def title(self, mode: Mode) -> str:
+        return braced(dict.fromkeys(self._group_of.get(x, x) for x in mode.channels))
+
+    def group_name(self, channels: tuple[str, ...]) -> str:
+        """Return the name of one of the user's groups, or of a channel outside them."""
+        unnamed = channels[0] if len(channels) == 1 else braced(channels)
+        return self._group_of.get(channels[0], unnamed)
+
+    def _shortened(self, q: int, name: str) -> str:
+        if len(name) > LABEL_WIDTH and (count := len(self._build(q).channels)) > 1:
+            return f"#{q} ({count} channels)"
+        return super()._shortened(q, name)
 
     def _rank(self, key: Any) -> int:
         """Return the number of a mode, from its name or its channels and groups."""
@@ -98,6 +111,11 @@ class Combinations(ModeSequence):
     def _mode(self, groups: Iterable[list[int]]) -> Mode:
         index = sorted(itertools.chain.from_iterable(groups))
         channels = tuple(self._labels[i] for i in index)
-        mode = Mode(self._G[:, index], self._H[:, index], f"{{{', '.join(channels)}}}")
+        mode = Mode(self._G[:, index], self._H[:, index], braced(channels))
         mode.channels = channels
         return mode
+
+
+def braced(names: Iterable[str]) -> str:
+    """Return some names as a set is written."""
+    return f"{{{', '.join(names)}}}"

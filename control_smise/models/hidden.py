@@ -37,10 +37,13 @@ class HiddenModeSystem(ct.StateSpace):
         The number of modes, even where that is too large for `len`.
     attack_labels : list of str
         The label of every attack channel.
+    fitted : bool
+        Whether the plant came from `fit_model`.
     """
 
     modes: "ModeSequence"
     attack_labels: list[str]
+    fitted = False
 
     def __init__(self, sys: ct.StateSpace, modes: Iterable[Any]) -> None:
         self._adopt(sys)
@@ -62,6 +65,11 @@ class HiddenModeSystem(ct.StateSpace):
     def nmodes(self) -> int:
         """The number of modes."""
         return self.modes.size
+
+    @property
+    def named_groups(self) -> dict[str, tuple[str, ...]]:
+        """The channels of each group, by its name. Listed modes have no groups."""
+        return {}
 
     def cover(self, max_modes: int, *, max_tests: int = 10_000) -> "HiddenModeSystem":
         """Return this model if it fits the budget, since listed modes cannot be merged.
@@ -114,7 +122,9 @@ class HiddenModeSystem(ct.StateSpace):
             if mode.sys is not None:
                 new.sys = sample(mode.sys)
             modes.append(new)
-        return HiddenModeSystem(sample(self, named=True), modes)
+        model = HiddenModeSystem(sample(self, named=True), modes)
+        model.fitted = self.fitted
+        return model
 
     def __str__(self) -> str:
         return f"{super().__str__()}\n\nmodes = {self.modes!r}"
@@ -142,6 +152,7 @@ class HiddenModeSystem(ct.StateSpace):
         """Take a copy of the plant, with its names."""
         check_plant(sys)
         self._build(recipe(sys))
+        self.fitted = bool(getattr(sys, "fitted", False))
 
     def _build(self, plant: Recipe) -> None:
         super().__init__(plant.A, plant.B, plant.C, plant.D, **plant.options)
@@ -205,12 +216,13 @@ class ModeSequence(Sequence[Mode]):
             raise IndexError(f"mode {key} is out of range: there are {self.size}")
         return self.find(key)
 
+    def title(self, mode: Mode) -> str:
+        """Return a mode's name, with the names of its groups for their channels."""
+        return mode.name
+
     def label(self, q: int) -> str:
-        """Return mode `q`'s name for a plot or a table: one line, short if need be."""
-        name = " ".join(self._build(q).name.splitlines())
-        if len(name) <= LABEL_WIDTH:
-            return name
-        return f"#{q} {name}"[: LABEL_WIDTH - 3] + "..."
+        """Return mode `q`'s title for a plot or a table: one line, short if need be."""
+        return self._shortened(q, self.title(self._build(q)))
 
     def index(self, key: Any, start: int = 0, stop: int | None = None) -> int:
         """Return the number of a mode, like `list.index`, without listing them."""
@@ -221,6 +233,12 @@ class ModeSequence(Sequence[Mode]):
 
     def _build(self, q: int) -> Mode:
         raise NotImplementedError
+
+    def _shortened(self, q: int, name: str) -> str:
+        name = " ".join(name.splitlines())
+        if len(name) <= LABEL_WIDTH:
+            return name
+        return f"#{q} {name}"[: LABEL_WIDTH - 3] + "..."
 
     def __contains__(self, key: Any) -> bool:
         try:
@@ -241,7 +259,8 @@ class ModeSequence(Sequence[Mode]):
         return self._build(self.position(key))
 
     def __repr__(self) -> str:
-        names = [*map(self.label, range(self.size)[:6])] + ["..."] * (self.size > 6)
+        names = [self._shortened(q, mode.name) for q, mode in enumerate(self[:6])]
+        names += ["..."] * (self.size > 6)
         return f"<{counted(self.size, 'mode')}: {', '.join(names)}>"
 
 

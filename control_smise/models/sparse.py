@@ -22,6 +22,7 @@ Sparse = TypeVar("Sparse", bound="SparseModel")
 class SparseModel(HiddenModeSystem):
     """The channels, groups and modes behind the public `SparseAttackSystem`."""
 
+    modes: Combinations
     # The vulnerable inputs and outputs, unless the channels are raw matrices.
     _signals: tuple[list[int], list[int]] | None = None
 
@@ -59,6 +60,16 @@ class SparseModel(HiddenModeSystem):
             )
         self._use_groups(self._threat)
 
+    @property
+    def named_groups(self) -> dict[str, tuple[str, ...]]:
+        """The channels of each of the user's groups, by its name.
+
+        A channel outside the groups has its label for a name, and a group without a
+        name is called ``"{a, b}"``.
+        """
+        groups = (tuple(self.attack_labels[i] for i in group) for group in self._threat)
+        return {self.modes.group_name(group): group for group in groups}
+
     def sample(self: Sparse, Ts: float, *args: Any, **kwargs: Any) -> Sparse:
         """Convert a continuous-time model to discrete time, with its channels.
 
@@ -80,6 +91,7 @@ class SparseModel(HiddenModeSystem):
         model.attack_labels, model._signals = list(self.attack_labels), self._signals
         model._threat, model._named = self._threat, self._named
         model._members, model.max_attacks = self._members, self.max_attacks
+        model.fitted = self.fitted
         model._follow_names()
         return model
 

@@ -3,8 +3,19 @@
 from collections.abc import Callable, Iterator
 from typing import NamedTuple, Protocol
 
-from ..arrays import Array
+from ..arrays import Array, Floats
 from .verdict import Interval, Samples, Verdict
+
+
+class Capabilities(NamedTuple):
+    """How observers differ, as far as those who feed them and show them must know."""
+
+    takes_missing: bool
+    """Whether NaN is a lost reading or input, and a sample may have its `accuracy`."""
+    recovers: bool
+    """Whether findings speak of a window: a mode comes back, and an alarm clears."""
+    has_residuals: bool
+    """Whether each mode has a filter, with a gain and a residual."""
 
 
 class ModeSets(Protocol):
@@ -88,8 +99,49 @@ class ExactSets(Protocol):
         """Bound ``functions @ x`` over the `alive` modes, within `ordinary` bounds."""
 
 
+class ModeFilter(Protocol):
+    """One mode's filter on a whole record. The attack at sample k is d[k-1]."""
+
+    state_centre: Floats
+    attack_centre: Floats
+    residuals: Floats
+
+    def state_radius(self) -> Floats:
+        """Return a bound on the 2-norm of the state error at each sample."""
+
+    def attack_radius(self) -> Floats:
+        """Return the same for the attack's error."""
+
+    def threshold(self) -> Floats:
+        """Return the same for the true mode's residual."""
+
+
+class ModeEstimates(NamedTuple):
+    """One mode's own bounds over a record, which hold where it is the true mode."""
+
+    states: Interval
+    attacks: Interval
+    """Shape (the mode's channels, samples), with d[k] in column k."""
+    filter: ModeFilter | None = None
+    """None unless the observer `has_residuals`."""
+
+
+def on_own_samples(attacks: Interval) -> Interval:
+    """Return bounds on d[k] in column k, from a verdict's on d[k-1]."""
+    lower, upper = moved = Interval.unbounded(attacks.lower.shape)
+    lower[:, :-1], upper[:, :-1] = attacks.lower[:, 1:], attacks.upper[:, 1:]
+    return moved
+
+
 class Engine(Protocol):
     """A designed observer, without names."""
+
+    @property
+    def capabilities(self) -> Capabilities:
+        """What this kind of observer can do."""
+
+    def half_widths(self, q: int) -> Floats:
+        """Return the states' half-widths late in a record, if mode q alone survives."""
 
     def start(self, initial_state: Array, packable: bool = False) -> Run:
         """Return the run before sample 0. Only a `packable` one need have `pack`."""
@@ -108,6 +160,11 @@ class Engine(Protocol):
 
         `verdict` is the whole record's, with one column for each sample.
         """
+
+    def replay_mode(
+        self, q: int, initial_state: Array, samples: Samples, verdict: Verdict
+    ) -> ModeEstimates:
+        """Return one mode's own estimates of a finished record."""
 
     def explanations(
         self, initial_state: Array, samples: Samples, verdict: Verdict, k: int

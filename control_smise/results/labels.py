@@ -1,9 +1,40 @@
 """The names that go with an observer's numbers."""
 
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 from ..logs.inputs import acting_inputs
 from ..models import HiddenModeSystem
+from ..models.hidden import ModeSequence
+
+
+class ModeNames(list[str]):
+    """The modes' names. `in` and `index` also know each mode by its title."""
+
+    def __init__(self, names: Iterable[str], by_title: dict[str, str]) -> None:
+        super().__init__(names)
+        self._by_title = by_title
+
+    @classmethod
+    def of(cls, modes: ModeSequence) -> "ModeNames":
+        """Return the names of some modes."""
+        pairs = [(mode.name, modes.title(mode)) for mode in modes]
+        by_title = {title: name for name, title in pairs if title != name}
+        return cls((name for name, _ in pairs), by_title)
+
+    def index(self, key: Any, *bounds: Any) -> int:
+        """Return the position of a mode that is given by name or by title."""
+        return super().index(self._name(key), *bounds)
+
+    def __contains__(self, key: Any) -> bool:
+        return super().__contains__(self._name(key))
+
+    def __getitem__(self, key: Any) -> Any:
+        found = super().__getitem__(key)
+        return ModeNames(found, self._by_title) if isinstance(key, slice) else found
+
+    def _name(self, key: Any) -> Any:
+        return key if super().__contains__(key) else self._by_title.get(key, key)
 
 
 class Labels(NamedTuple):
@@ -17,6 +48,9 @@ class Labels(NamedTuple):
     mode_names: list[str]
     acting_inputs: list[str]
     """The inputs whose columns of B and D are not all zero."""
+    groups: dict[str, tuple[str, ...]]
+    """The channels of every group, by its name. Listed modes have no groups."""
+    fitted: bool
 
     @classmethod
     def of(cls, model: HiddenModeSystem) -> "Labels":
@@ -27,8 +61,10 @@ class Labels(NamedTuple):
             output_labels=list(model.output_labels),
             state_labels=list(model.state_labels),
             attack_labels=list(model.attack_labels),
-            mode_names=[mode.name for mode in model.modes],
+            mode_names=ModeNames.of(model.modes),
             acting_inputs=acting_inputs(model),
+            groups=model.named_groups,
+            fitted=model.fitted,
         )
 
     @property

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from ..models.hidden import ModeSequence
+from .engine import Capabilities
 
 
 class ModeView(abc.ABC):
@@ -44,7 +45,10 @@ class Response(abc.ABC):
     memory: int | None
     """The window's length, or None for the recursive observer."""
     lag: int
+    capabilities: Capabilities
+    fitted: bool
     modes: ModeSequence
+    groups: dict[str, tuple[str, ...]]
     state_labels: list[str]
     attack_labels: list[str]
     output_labels: list[str]
@@ -126,6 +130,8 @@ class ObserverSummary(NamedTuple):
     method: str
     memory: int | None
     lag: int
+    capabilities: Capabilities
+    fitted: bool
     state_labels: list[str]
     nmodes: int
     modes: list[ModeSummary]

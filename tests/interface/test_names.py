@@ -1,5 +1,7 @@
 """Whatever has names is read by them, and an observer keeps its own."""
 
+import pickle
+
 import control as ct
 import numpy as np
 import pandas as pd
@@ -97,3 +99,22 @@ def test_a_path_is_read_as_a_log(rig, either, tmp_path):
     pd.DataFrame(np.vstack(record[:3]).T, columns=names).to_csv(path, index=False)
     for given in (path, str(path)):
         rig.assert_same(cs.smise_response(either, given), rig.run(either, record), 1e-9)
+
+
+@pytest.mark.parametrize("memory", [None, 3])
+def test_a_mode_is_found_by_the_names_of_its_groups(memory):
+    plant = ct.ss(0.5, 1, np.ones((5, 1)), 0, dt=1, outputs=list("abcde"))
+    groups = {"plc1": ["a", "b"], "plc2": ["d"], 3: ["c", "e"]}
+    obs = cs.smise_observer(plant, 0.01, 0.01, 1, groups=groups, memory=memory)
+    y = np.outer([9, 9, 0, 0, 0], [0, 1, 1])
+    resp = cs.smise_response(obs, [0, 1, 2], y, 0)
+    assert resp.groups == {"plc1": ("a", "b"), "{c, e}": ("c", "e"), "plc2": ("d",)}
+    assert resp.mode_names == ["{a, b}", "{c, e}", "{d}"]
+    assert [resp.modes.label(q) for q in range(3)] == ["{plc1}", "{c, e}", "{plc2}"]
+    estimate = pickle.loads(pickle.dumps(obs.start())).step(y[:, 1], 0)
+    for found in (resp.compatible[:, -1], estimate.compatible):
+        assert found["plc1"] and found["{plc1}"] and found["{a, b}"]
+        assert not found["plc2"] and not found["d"]
+    assert resp.compatible[["plc2", "plc1"]][:, -1].tolist() == [False, True]
+    with pytest.raises(ValueError, match="unknown name"):
+        resp.compatible[1:]["plc1"]
