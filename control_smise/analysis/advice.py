@@ -9,9 +9,10 @@ from ..labels.wording import counted
 from ..models import HiddenModeSystem, SparseModel
 from ..models.hidden import mode_plant
 from ..models.mode import Mode
+from .arguments import is_discrete
 from .budget import SearchBudgetError
 from .report import Assessment
-from .search import ChannelSearch, detectable, has_observer, is_discrete
+from .search import ChannelSearch, detectable, has_observer
 from .security import exposed, smallest_protection
 from .stealth import unseen_motion
 from .subsets import Channels
@@ -55,7 +56,9 @@ def not_detectable_error(
     else:
         if model.dt:
             lines.append(_keywords(report, hiding, late))
-        advice = _cure(model, model.modes[(hiding or late)[0]], only_late=bool(unless))
+        advice = _remedy(
+            model, model.modes[(hiding or late)[0]], only_late=bool(unless)
+        )
     lines.append(f"{advice} See detectability_analysis(model).")
     return NotDetectableError("\n".join(lines))
 
@@ -118,10 +121,10 @@ def _keywords(report: Assessment, hiding: list[int], late: list[int]) -> str:
     )
 
 
-def _cure(model: HiddenModeSystem, mode: Mode, only_late: bool) -> str:
+def _remedy(model: HiddenModeSystem, mode: Mode, only_late: bool) -> str:
     """Say what to change in the plant, so that the default observer serves it."""
     plant = mode_plant(model, mode)
-    system = System(A=plant.A, G=plant.G, C=plant.C, H=plant.H)
+    system = System.of(plant)
     motion = unseen_motion(system, is_discrete(model))
     remedy = "add a sensor on a state that the attack drives directly"
     if motion is not None:

@@ -41,7 +41,7 @@ class SearchBudgetError(RuntimeError):
         self.lower, self.upper, self.channels = lower, upper, channels
 
 
-class Tests(Generic[Key, Result]):
+class BudgetedTests(Generic[Key, Result]):
     """The results of a picklable function, each new one taken from a budget."""
 
     def __init__(
@@ -72,7 +72,7 @@ class Tests(Generic[Key, Result]):
             self._known[key] = self._ahead.pop(key) if ready else self._run(key)
         return self._known[key]
 
-    def foresee(self, keys: Iterable[Key]) -> None:
+    def prefetch(self, keys: Iterable[Key]) -> None:
         """Run tests ahead, if there are workers.
 
         They count only when they are asked for, so workers change no answer.

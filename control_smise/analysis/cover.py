@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, whole_number
+from ..arrays import Indices, whole_number
 from ..errors import NotDetectableError, caller_level
 from ..models import SparseModel
 from ..models.sparse import Sparse, regroup
@@ -24,7 +24,7 @@ _ROUNDS, _MOVES = 100, 300
 _ADVICE_TESTS = 2000
 
 
-class _Demand(NamedTuple):
+class _Condition(NamedTuple):
     """That any `size` groups together have a property."""
 
     wanted: Property
@@ -42,7 +42,7 @@ def find_cover(model: Sparse, max_modes: int, max_tests: int = MAX_TESTS) -> Spa
     # Splitting a group never does harm, so only the finest count is worth trying.
     count = max(g for g in range(size, total + 1) if math.comb(g, size) <= max_modes)
     merger = _Merger(search)
-    observers, resilience = _demands(size)
+    observers, resilience = _conditions(size)
     start = balanced_grouping(search, count)
     try:
         usable = merger.repair(start, [observers])
@@ -57,14 +57,14 @@ def find_cover(model: Sparse, max_modes: int, max_tests: int = MAX_TESTS) -> Spa
         resilient = merger.repair(usable, [observers, resilience])
     if resilient is not None:
         usable = resilient
-    elif count < total and resilience in merger.cores:
+    elif count < total and resilience in merger.conflicts:
         _warn_if_resilience_is_lost(model, count, min(max_tests, _ADVICE_TESTS))
     return regroup(model, [sorted(group) for group in merger.merge(usable)])
 
 
-def _demands(attacks: int) -> tuple[_Demand, _Demand]:
+def _conditions(attacks: int) -> tuple[_Condition, _Condition]:
     """Return what it takes that every mode has an observer, and to be resilient."""
-    return _Demand(has_observer, attacks), _Demand(detectable, 2 * attacks)
+    return _Condition(has_observer, attacks), _Condition(detectable, 2 * attacks)
 
 
 class _Merger:
@@ -72,34 +72,36 @@ class _Merger:
 
     def __init__(self, search: ChannelSearch) -> None:
         self.search = search
-        # For each demand, the failing sets met so far, as lists of the model's groups.
-        self.cores: dict[_Demand, list[list[int]]] = {}
+        # For each condition, the minimal failing sets, as lists of the model's groups.
+        self.conflicts: dict[_Condition, list[list[int]]] = {}
 
-    def merge(self, owner: Array) -> list[Channels]:
+    def merge(self, owner: Indices) -> list[Channels]:
         """Return the larger groups, where group ``i`` goes into ``owner[i]``."""
         return [
             union(self.search.groups[i] for i in np.flatnonzero(owner == g))
             for g in range(owner.max() + 1)
         ]
 
-    def repair(self, owner: Array, demands: list[_Demand]) -> Array | None:
-        """Change `owner` until any `size` groups have the property of each demand."""
+    def repair(self, owner: Indices, conditions: list[_Condition]) -> Indices | None:
+        """Change `owner` until any `size` groups have the property that is wanted."""
         search, rng = self.search, np.random.default_rng(0)
         for _ in range(_ROUNDS):
             groups = self.merge(owner)
-            for demand in demands:
-                found = search.failing(demand.wanted, groups, demand.size)
+            for condition in conditions:
+                found = search.failing(condition.wanted, groups, condition.size)
                 if found is not None:
                     break
             else:
                 return owner
-            core = search.core(demand.wanted, found)
-            members = [i for i, group in enumerate(search.groups) if group & core]
-            self.cores.setdefault(demand, []).append(members)
-            if min(len(members), len(groups)) <= demand.size:
+            conflict = search.minimal_failure(condition.wanted, found)
+            members = [i for i, group in enumerate(search.groups) if group & conflict]
+            self.conflicts.setdefault(condition, []).append(members)
+            if min(len(members), len(groups)) <= condition.size:
                 return None
-            cores = [(c, key.size) for key in demands for c in self.cores.get(key, [])]
-            spread = _spread(owner, cores, rng)
+            conflicts = [
+                (c, key.size) for key in conditions for c in self.conflicts.get(key, [])
+            ]
+            spread = _spread(owner, conflicts, rng)
             if spread is None:
                 return None
             owner = spread
@@ -107,22 +109,24 @@ class _Merger:
 
 
 def _spread(
-    owner: Array, cores: list[tuple[list[int], int]], rng: np.random.Generator
-) -> Array | None:
-    """Move groups until each core lies in more than its `size` larger groups."""
+    owner: Indices, conflicts: list[tuple[list[int], int]], rng: np.random.Generator
+) -> Indices | None:
+    """Move groups until each conflict lies in more than its `size` larger groups."""
     count = owner.max() + 1
-    member = np.array([np.isin(range(len(owner)), core) for core, _ in cores], float)
-    needed = np.array([size + 1 for _, size in cores])
+    member = np.array(
+        [np.isin(range(len(owner)), conflict) for conflict, _ in conflicts], float
+    )
+    needed = np.array([size + 1 for _, size in conflicts])
 
-    def shortfall(trial: Array) -> Array:
+    def shortfall(trial: Indices) -> Indices:
         return np.maximum(needed - (member @ np.eye(count)[trial] > 0).sum(axis=1), 0)
 
     short = shortfall(owner)
     for _ in range(_MOVES):
-        core = cores[rng.choice(np.flatnonzero(short))][0]
+        conflict = conflicts[rng.choice(np.flatnonzero(short))][0]
         i, j = (
-            rng.choice(core),
-            rng.choice(np.flatnonzero(~np.isin(owner, owner[core]))),
+            rng.choice(conflict),
+            rng.choice(np.flatnonzero(~np.isin(owner, owner[conflict]))),
         )
         trial = owner.copy()
         trial[i] = owner[j]
@@ -162,7 +166,7 @@ def _warn_if_resilience_is_lost(model: SparseModel, count: int, max_tests: int) 
         if search.small_failure(detectable, 2 * size) is not None:
             return
         works = len(search.groups)
-    observers, resilience = _demands(size)
+    observers, resilience = _conditions(size)
 
     def serves(groups: int) -> bool:
         # The same steps as cover() takes, so that it finds the same grouping.
@@ -195,22 +199,22 @@ def _no_cover(merger: _Merger, count: int, max_modes: int) -> NotDetectableError
     """Return the error that gives the smallest budget found to do, if any does."""
     search = merger.search
     size, total = search.model.max_attacks, len(search.groups)
-    observers = _demands(size)[0]
-    cores = merger.cores[observers]
+    observers = _conditions(size)[0]
+    conflicts = merger.conflicts[observers]
 
     def serves(groups: int) -> bool:
-        if min(map(len, cores)) <= size:
+        if min(map(len, conflicts)) <= size:
             return False
         # A fresh start, so that this is what cover() itself will find.
         fresh, search.left = _Merger(search), search.max_tests
         owner = fresh.repair(balanced_grouping(search, groups), [observers])
-        cores.extend(fresh.cores.get(observers, []))
+        conflicts.extend(fresh.conflicts.get(observers, []))
         return owner is not None
 
     works = _fewest_groups(serves, count, total + 1)
-    core = min(cores, key=len)
-    if len(core) <= size:
-        q = search.mode_with([search.groups[i] for i in core])
+    conflict = min(conflicts, key=len)
+    if len(conflict) <= size:
+        q = search.mode_with([search.groups[i] for i in conflict])
         mode = search.model.modes[q]
         channels = Channels(map(search.model.attack_labels.index, mode.channels))
         search.left = search.max_tests

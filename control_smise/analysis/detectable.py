@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ..arrays import finite_array
 from ..models import HiddenModeSystem
 from ..models.mode import input_matrices
-from .search import is_discrete
+from .arguments import is_discrete
 from .structure import mode_structure
 from .units import System
 

@@ -6,7 +6,7 @@ import math
 import numpy as np
 from scipy.linalg import expm
 
-from ..arrays import Array
+from ..arrays import Floats, Indices
 from .search import ChannelSearch
 from .structure import sensor_attacks
 
@@ -14,7 +14,7 @@ from .structure import sensor_attacks
 _MODES, _SWAPS, _WORK = 1000, 600, 3e8
 
 
-def balanced_grouping(search: ChannelSearch, count: int) -> Array:
+def balanced_grouping(search: ChannelSearch, count: int) -> Indices:
     """Return, for each of the model's groups, one of `count` larger groups.
 
     A mode is scored by the least-squares error of the state from a few samples of
@@ -27,7 +27,7 @@ def balanced_grouping(search: ChannelSearch, count: int) -> Array:
     n, rng = model.nstates, np.random.default_rng(0)
     information = _information(search)
     alone = sensor_attacks(model.G, model.H)
-    spoils = np.array(
+    attacks_sensor = np.array(
         [
             model.H[:, [i for i in group if alone[i]]].any(axis=1)
             for group in search.groups
@@ -37,13 +37,13 @@ def balanced_grouping(search: ChannelSearch, count: int) -> Array:
     # Without a floor, a state that no sensor sees would hide every difference.
     floor = 1e-9 * (information.sum(axis=0).max() or 1.0) * np.eye(n)
 
-    def errors(owner: Array, modes: Array) -> Array:
-        trusted = attacked[modes][:, owner] @ spoils == 0
+    def errors(owner: Indices, modes: Indices) -> Floats:
+        trusted = attacked[modes][:, owner] @ attacks_sensor == 0
         gramians = (trusted @ information).reshape(-1, n, n) + floor
         return np.einsum("qii->qi", np.linalg.inv(gramians)).max(axis=1)
 
     # Deal the groups out back and forth, from the most informative down.
-    strength = spoils @ information[:, :: n + 1].sum(axis=1)
+    strength = attacks_sensor @ information[:, :: n + 1].sum(axis=1)
     turn = np.argsort(np.argsort(-strength, kind="stable")) % (2 * count)
     owner = np.minimum(turn, 2 * count - 1 - turn)
     best = errors(owner, np.arange(len(attacked)))
@@ -59,7 +59,7 @@ def balanced_grouping(search: ChannelSearch, count: int) -> Array:
     return owner
 
 
-def _information(search: ChannelSearch) -> Array:
+def _information(search: ChannelSearch) -> Floats:
     """Return each sensor's Gramian over a few samples, flattened, the largest 1."""
     A, seen = search.model.A, search.model.C
     n, radius = len(A), np.abs(np.linalg.eigvals(A)).max()
@@ -71,7 +71,7 @@ def _information(search: ChannelSearch) -> Array:
     return gramians.reshape(len(seen), -1) / (gramians.max() or 1.0)
 
 
-def _some_modes(count: int, size: int, rng: np.random.Generator) -> Array:
+def _some_modes(count: int, size: int, rng: np.random.Generator) -> Floats:
     """Return a 0/1 row of attacked groups for every mode, or for a random sample."""
     if math.comb(count, size) <= _MODES:
         chosen = np.array(list(itertools.combinations(range(count), size)))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from ..arrays import EPS, Array
+from ..arrays import EPS, Array, Floats
 from .units import System
 
 # The relative error that a model's entries are taken to have.
@@ -15,8 +15,8 @@ TOLERANCE = 1e-12
 class Pencil(NamedTuple):
     """The matrix F - z E, with at least as many rows as columns."""
 
-    F: Array
-    E: Array
+    F: Floats
+    E: Floats
 
     def gap(self, z: complex) -> float:
         """Return the distance from F - z E to a matrix with dependent columns."""
@@ -87,43 +87,43 @@ def state_pencil(system: System, rank_inputs: int) -> Pencil:
     return Pencil(W @ np.vstack([system.A, system.C]), W[:, :n])
 
 
-def margins(zeros: Array, discrete: bool) -> Array:
+def margins(zeros: Array, discrete: bool) -> Floats:
     """Return how far inside the stability boundary each zero lies."""
     return 1 - np.abs(zeros) if discrete else -zeros.real
 
 
 def invariant_zeros(full: Pencil, reduced: System, tol: float) -> tuple[Array, Array]:
-    """Return the finite zeros, and suspects among which every zero must be.
+    """Return the finite zeros, and candidates among which every zero must be.
 
     A second staircase gives the zeros with their multiplicities, but rounding grows
-    along a long one until it overlooks some. So the suspects are tried as well.
+    along a long one until it overlooks some. So the candidates are tried as well.
     """
     zeros = _square_zeros(reduce(reduced.dual, tol)[0])[0]
     if len(zeros) == len(reduced.A):
         return zeros, zeros[:0]
-    suspects, vectors = _square_zeros(reduced)
+    candidates, vectors = _square_zeros(reduced)
     F, E = short = state_pencil(reduced, reduced.H.shape[1])
-    misfit = np.linalg.norm(F @ vectors - E @ vectors * suspects, axis=0)
-    likely = suspects[misfit < 1e-3]
+    misfit = np.linalg.norm(F @ vectors - E @ vectors * candidates, axis=0)
+    likely = candidates[misfit < 1e-3]
     if len(likely) <= len(zeros):
-        return zeros, suspects
+        return zeros, candidates
     for zero in zeros:
         short = short.deflate(zero if zero.imag else zero.real)
         likely = np.delete(likely, np.abs(likely - zero).argmin())
     overlooked = []
-    for suspect in likely:
-        z, confirmed = _confirm(short, full, suspect, tol)
+    for candidate in likely:
+        z, confirmed = _confirm(short, full, candidate, tol)
         if confirmed:
             short = short.deflate(z)
-            overlooked.append(z if suspect.imag else z.real)
-    return np.append(zeros, overlooked), suspects
+            overlooked.append(z if candidate.imag else z.real)
+    return np.append(zeros, overlooked), candidates
 
 
-def lasting_zeros(
+def unstable_zeros(
     full: Pencil,
     reduced: System,
     zeros: Array,
-    suspects: Array,
+    candidates: Array,
     discrete: bool,
     tol: float,
 ) -> tuple[list[complex], list[complex]]:
@@ -136,7 +136,7 @@ def lasting_zeros(
     steady = 1.0 if discrete else 0.0
     outside: list[complex] = []
     on: list[complex] = [steady] if full.gap(steady) <= tol else []
-    for i, z in enumerate([*zeros, *suspects]):
+    for i, z in enumerate([*zeros, *candidates]):
         if z.imag < 0 or margins(z, discrete) > 1e-3 or abs(z - steady) <= tol / 2:
             continue
         confirmed = True
@@ -166,7 +166,7 @@ def _square_zeros(reduced: System) -> tuple[Array, Array]:
 def _confirm(
     short: Pencil, full: Pencil, z: complex, tol: float
 ) -> tuple[complex, bool]:
-    """Polish a suspect, and say whether the pencil loses rank there."""
+    """Polish a candidate, and say whether the pencil loses rank there."""
     rounding = 64 * EPS * abs(z)
     z, gap = short.polish(z if z.imag else z.real)
     # The reduced pencil goes first: far from the origin, the full one's gap is small

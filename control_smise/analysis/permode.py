@@ -1,17 +1,72 @@
-"""An array with an entry per mode, each computed when it is asked for."""
+"""Each mode's structure, and arrays of its entries, computed when asked for."""
 
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from ..arrays import Array
-from .search import Property
-from .structure import Structure
+from ..models import HiddenModeSystem, SparseModel
+from ..models.hidden import mode_plant
+from .arguments import is_discrete
+from .budget import SearchBudgetError
+from .search import ChannelSearch, Property
+from .structure import Structure, mode_structure
+from .units import System
 
-if TYPE_CHECKING:
-    from .report import Assessment
+
+class ModeStructures:
+    """The structures of a model's modes, of which there may be too many to list."""
+
+    def __init__(self, model: HiddenModeSystem, max_tests: int) -> None:
+        self.model, self._max_tests = model, max_tests
+        self._known: dict[int, Structure] = {}
+
+    def system(self, key: Any) -> System:
+        """Return the matrices of a mode, by number or by name."""
+        return System.of(mode_plant(self.model, self.model.modes[key]))
+
+    def structure(self, key: Any) -> Structure:
+        """Return the structure of a mode, by number or by name."""
+        q = self.model.modes.position(key)
+        if q not in self._known:
+            A, G, C, H = self.system(q)
+            self._known[q] = mode_structure(A, G, C, H, is_discrete(self.model))
+        return self._known[q]
+
+    def numbers(self, part: slice = slice(None)) -> range:
+        """Return the numbers of some modes, unless they are too many to list."""
+        modes = range(self.model.nmodes)[part]
+        if modes[self._max_tests :]:
+            raise SearchBudgetError(
+                f"listing these modes takes more than max_tests={self._max_tests}. "
+                "Index a mode, use .all(), or raise max_tests."
+            )
+        return modes
+
+    def failing_mode(self, wanted: Property) -> int | None:
+        """Return the number of a mode that lacks a property, or None."""
+        if isinstance(self.model, SparseModel):
+            return (self.failing_groups(wanted, 1) or [None])[0]
+        return next(
+            (q for q in self.numbers() if not wanted(self.structure(q), 0)), None
+        )
+
+    def failing_groups(self, wanted: Property, modes: int) -> tuple[int, int] | None:
+        """Return two modes that hold a failing set as large as 1 or 2 `modes`."""
+        search = self._search
+        size = search.model.max_attacks
+        found = search.small_failure(wanted, modes * size)
+        if found is None:
+            return None
+        return search.mode_with(found[:size]), search.mode_with(found[-size:])
+
+    @cached_property
+    def _search(self) -> ChannelSearch:
+        assert isinstance(self.model, SparseModel)
+        return ChannelSearch(self.model, self._max_tests)
 
 
 class PerMode(NDArrayOperatorsMixin):
@@ -25,14 +80,14 @@ class PerMode(NDArrayOperatorsMixin):
 
     def __init__(
         self,
-        report: "Assessment",
+        modes: ModeStructures,
         entry: Callable[[Structure], Any],
         dtype: type,
         inherited: Property | None = None,
     ) -> None:
-        self._report, self._entry, self._inherited = report, entry, inherited
+        self._modes, self._entry, self._inherited = modes, entry, inherited
         self.dtype: np.dtype[Any] = np.dtype(dtype)
-        self.size = report.model.nmodes
+        self.size = modes.model.nmodes
         self.shape = (self.size,)
 
     def __len__(self) -> int:
@@ -40,7 +95,7 @@ class PerMode(NDArrayOperatorsMixin):
 
     def __getitem__(self, key: Any) -> Any:
         if isinstance(key, slice):
-            return self._take(self._report._within_budget(range(self.size)[key]))
+            return self._take(self._modes.numbers(key))
         if isinstance(key, list) and any(isinstance(x, str | tuple) for x in key):
             return self._take(key)
         if isinstance(key, list | range) or hasattr(key, "__array__"):
@@ -53,7 +108,7 @@ class PerMode(NDArrayOperatorsMixin):
         return self._one(key)
 
     def _one(self, key: Any) -> Any:
-        return self._entry(self._report._structure(key))
+        return self._entry(self._modes.structure(key))
 
     def _select(self, index: Array) -> Any:
         """Return the entries for a mask, or for an array of numbers or names."""
@@ -101,7 +156,7 @@ class PerMode(NDArrayOperatorsMixin):
             return self[:].all(axis, out, **options)
         if self._inherited is None:
             return all(self)
-        return self._report._failing_mode(self._inherited) is None
+        return self._modes.failing_mode(self._inherited) is None
 
     def any(self, axis: Any = None, out: Any = None, **options: Any) -> Any:
         """Say whether some entry is true."""

@@ -13,24 +13,20 @@ from ..arrays import Array
 from ..labels.wording import counted
 from ..models import SparseModel
 from ..models.hidden import mode_plant
+from .arguments import as_model, is_discrete
 from .budget import MAX_TESTS, SearchBudgetError, checked_budget
 from .pencil import margins
-from .permode import PerMode
+from .permode import ModeStructures, PerMode
 from .sampling import sampling_note
 from .search import (
-    ChannelSearch,
-    Property,
     WithinLag,
-    as_model,
     detectable,
     distinguishable,
     has_observer,
-    is_discrete,
     observable_in_one_step,
 )
-from .separation import Pair, Separation, compare_modes
-from .structure import Structure, mode_structure
-from .units import System
+from .separation import PairVerdict, Separation, compare_modes
+from .structure import Structure
 
 
 class Assessment:
@@ -40,19 +36,19 @@ class Assessment:
         model = as_model(model, "detectability_analysis")
         self.model, self.max_tests = model, checked_budget(max_tests)
         self._discrete = is_discrete(model)
-        self._structures: dict[int, Structure] = {}
-        self._pairs: dict[tuple[int, int], Pair] = {}
+        self._modes = modes = ModeStructures(model, self.max_tests)
+        self._pairs: dict[tuple[int, int], PairVerdict] = {}
         self.strongly_detectable = PerMode(
-            self, attrgetter("strongly_detectable"), bool, detectable
+            modes, attrgetter("strongly_detectable"), bool, detectable
         )
         self.rank_condition = PerMode(
-            self, attrgetter("rank_condition"), bool, observable_in_one_step
+            modes, attrgetter("rank_condition"), bool, observable_in_one_step
         )
-        self.lag = PerMode(self, attrgetter("lag"), object)
-        self.marginal = PerMode(self, attrgetter("marginal"), bool)
-        self.zeros = PerMode(self, _zeros, object)
-        self.margin = PerMode(self, partial(_margin, self._discrete), float)
-        self.reason = PerMode(self, attrgetter("reason"), object)
+        self.lag = PerMode(modes, attrgetter("lag"), object)
+        self.marginal = PerMode(modes, attrgetter("marginal"), bool)
+        self.zeros = PerMode(modes, _zeros, object)
+        self.margin = PerMode(modes, partial(_margin, self._discrete), float)
+        self.reason = PerMode(modes, attrgetter("reason"), object)
 
     def separation(self, true: Any, other: Any) -> Separation:
         """Say whether attacks in the `true` mode eliminate the `other`.
@@ -87,7 +83,7 @@ class Assessment:
         """
         if not self._discrete:
             return ""
-        return sampling_note(self._system(mode), self.zeros[mode])
+        return sampling_note(self._modes.system(mode), self.zeros[mode])
 
     @property
     def resilient(self) -> bool:
@@ -110,7 +106,7 @@ class Assessment:
             lags = [self._pair(true, other).lag for true, other in self._all_pairs()]
             return max(self.lag.tolist() + lags)
         lag = 0
-        while self._failing_groups(WithinLag(lag), 2) is not None:
+        while self._modes.failing_groups(WithinLag(lag), 2) is not None:
             lag += 1
         return lag
 
@@ -122,14 +118,14 @@ class Assessment:
     @cached_property
     def mode_without_observer(self) -> int | None:
         """The number of a mode that has no observer, or None."""
-        return self._failing_mode(has_observer)
+        return self._modes.failing_mode(has_observer)
 
     @cached_property
     def unbounded_pair(self) -> tuple[int, int] | None:
         """Two modes, or one twice, whose estimates can be driven apart, or None."""
         if isinstance(self.model, SparseModel):
-            return self._failing_groups(detectable, 2)
-        q = self._failing_mode(detectable)
+            return self._modes.failing_groups(detectable, 2)
+        q = self._modes.failing_mode(detectable)
         if q is not None:
             return q, q
         pairs = self._all_pairs()
@@ -140,7 +136,7 @@ class Assessment:
         """A true mode and another whose separation is not "always", or None."""
         if not isinstance(self.model, SparseModel):
             pairs: Any = self._all_pairs()
-        elif (found := self._failing_groups(distinguishable, 2)) is None:
+        elif (found := self._modes.failing_groups(distinguishable, 2)) is None:
             return None
         else:
             true, other = found
@@ -150,18 +146,7 @@ class Assessment:
         confused = ((t, o) for t, o in pairs if self.separation(t, o) != "always")
         return next(confused, None)
 
-    def _system(self, key: Any) -> System:
-        plant = mode_plant(self.model, self.model.modes[key])
-        return System(A=plant.A, G=plant.G, C=plant.C, H=plant.H)
-
-    def _structure(self, key: Any) -> Structure:
-        q = self.model.modes.position(key)
-        if q not in self._structures:
-            A, G, C, H = self._system(q)
-            self._structures[q] = mode_structure(A, G, C, H, self._discrete)
-        return self._structures[q]
-
-    def _pair(self, true: int, other: int) -> Pair:
+    def _pair(self, true: int, other: int) -> PairVerdict:
         if (true, other) not in self._pairs:
             first, second = self.model.modes[true], self.model.modes[other]
             shared = None
@@ -170,19 +155,11 @@ class Assessment:
             self._pairs[true, other] = compare_modes(
                 true=mode_plant(self.model, first),
                 other=mode_plant(self.model, second),
-                own=self._structure(other),
+                own=self._modes.structure(other),
                 discrete=self._discrete,
                 shared=shared,
             )
         return self._pairs[true, other]
-
-    def _within_budget(self, modes: range) -> range:
-        if modes[self.max_tests :]:
-            raise SearchBudgetError(
-                f"listing these modes takes more than max_tests={self.max_tests}. "
-                "Index a mode, use .all(), or raise max_tests."
-            )
-        return modes
 
     def _all_pairs(self) -> Iterator[tuple[int, int]]:
         """Yield the ordered pairs of listed modes, as far as the budget goes."""
@@ -194,26 +171,6 @@ class Assessment:
                     f"in the first {counted(tested, 'pair')} of modes. Raise max_tests."
                 )
             yield pair
-
-    def _failing_mode(self, wanted: Property) -> int | None:
-        if isinstance(self.model, SparseModel):
-            return (self._failing_groups(wanted, 1) or [None])[0]
-        modes = self._within_budget(range(self.model.nmodes))
-        return next((q for q in modes if not wanted(self._structure(q), 0)), None)
-
-    @cached_property
-    def _search(self) -> ChannelSearch:
-        assert isinstance(self.model, SparseModel)
-        return ChannelSearch(self.model, self.max_tests)
-
-    def _failing_groups(self, wanted: Property, modes: int) -> tuple[int, int] | None:
-        """Return two modes that hold a failing set as large as 1 or 2 `modes`."""
-        search = self._search
-        size = search.model.max_attacks
-        found = search.small_failure(wanted, modes * size)
-        if found is None:
-            return None
-        return search.mode_with(found[:size]), search.mode_with(found[-size:])
 
 
 def _zeros(found: Structure) -> Array:

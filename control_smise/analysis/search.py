@@ -3,15 +3,14 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, TypeAlias
-
-import control as ct
+from typing import TypeAlias
 
 from ..labels.wording import counted
-from ..models import HiddenModeSystem, SparseModel
-from .budget import SearchBudgetError, Tests
+from ..models import SparseModel
+from .arguments import is_discrete
+from .budget import BudgetedTests, SearchBudgetError
 from .structure import Structure, mode_structure
-from .subsets import Channels, Holds, core, failing_sets, shrink, union
+from .subsets import Channels, Holds, failing_sets, minimal_failure, shrink, union
 from .units import System
 
 # Whether so many channels with this structure are safe. Subsets inherit it.
@@ -60,12 +59,12 @@ def channel_groups(model: SparseModel) -> list[Channels]:
     return [Channels(map(position.__getitem__, group)) for group in model.groups]
 
 
-class ChannelSearch(Tests[Channels, Structure]):
+class ChannelSearch(BudgetedTests[Channels, Structure]):
     """Rank tests on sets of a model's channels, remembered and counted."""
 
     def __init__(self, model: SparseModel, max_tests: int) -> None:
         self.model, self.discrete = model, is_discrete(model)
-        system = System(A=model.A, G=model.G, C=model.C, H=model.H)
+        system = System.of(model)
         super().__init__(partial(channel_structure, system, self.discrete), max_tests)
         self.groups = channel_groups(model)
         self._undecided: dict[tuple[Property, int], str] = {}
@@ -119,42 +118,9 @@ class ChannelSearch(Tests[Channels, Structure]):
         """Drop parts of a failing union, until each one that is left is needed."""
         return shrink(self._test(wanted), parts)
 
-    def core(self, wanted: Property, channels: Channels) -> Channels:
+    def minimal_failure(self, wanted: Property, channels: Channels) -> Channels:
         """Return a failing subset of failing channels, with none to spare."""
-        return core(self._test(wanted), channels)
+        return minimal_failure(self._test(wanted), channels)
 
     def _test(self, wanted: Property) -> Holds:
         return partial(self.holds, wanted)
-
-
-def is_discrete(sys: Any) -> bool:
-    """Say which stability boundary applies, refusing to guess."""
-    if sys.dt is None:
-        raise ValueError(
-            "the plant's timebase is unspecified (dt=None), and the verdict depends "
-            "on it; build it with dt=0 for continuous time, or with its period"
-        )
-    return bool(sys.dt)
-
-
-def as_model(
-    model: Any, caller: str, kind: type[SparseModel] = SparseModel
-) -> HiddenModeSystem:
-    """Return a model; in a plain plant, any one sensor may be attacked."""
-    if not isinstance(model, ct.StateSpace):
-        raise TypeError(
-            f"{caller} needs a control.StateSpace or a model from sparse_attack_ss; "
-            f"found {type(model).__name__}. Convert a system with control.ss(sys)."
-        )
-    return model if isinstance(model, HiddenModeSystem) else kind(model)
-
-
-def sparse_model(model: Any, caller: str) -> SparseModel:
-    """Return a model with vulnerable channels, refusing a list of modes."""
-    model = as_model(model, caller)
-    if not isinstance(model, SparseModel):
-        raise TypeError(
-            f"{caller} needs a model from sparse_attack_ss, which says what is "
-            "vulnerable. For a list of modes use detectability_analysis(model)."
-        )
-    return model

@@ -9,9 +9,10 @@ import numpy as np
 from ..errors import NotDetectableError
 from ..labels.wording import counted
 from ..models.sparse import uncovered
+from .arguments import sparse_model
 from .budget import MAX_TESTS, SearchBudgetError
-from .cure import Menu, cheapest_cure
-from .search import ChannelSearch, Property, detectable, sparse_model
+from .cheapest import Catalogue, cheapest_items
+from .search import ChannelSearch, Property, detectable
 from .subsets import Channels, union
 
 
@@ -128,19 +129,19 @@ def smallest_protection(
 ) -> tuple[str, ...]:
     """Return the fewest channels without which any `size` groups have a property."""
 
-    def find_core(protected: Channels) -> Channels | None:
+    def find_conflict(protected: Channels) -> Channels | None:
         found = search.failing(wanted, exposed(search.groups, protected), size)
-        return None if found is None else search.core(wanted, found)
+        return None if found is None else search.minimal_failure(wanted, found)
 
     labels = search.model.attack_labels
-    menu = Menu(labels=labels, costs=np.ones(len(labels)))
-    protected = cheapest_cure(find_core, menu, search.spend)
+    catalogue = Catalogue(labels=labels, costs=np.ones(len(labels)))
+    protected = cheapest_items(find_conflict, catalogue, search.spend)
     if protected is None:
         raise NotDetectableError(
             "the plant is not detectable even without attack, so protecting channels "
             "cannot help. Add a sensor that sees its unstable or marginal modes."
         )
-    return menu.names(protected)
+    return catalogue.names(protected)
 
 
 def exposed(groups: list[Channels], protected: Channels) -> list[Channels]:

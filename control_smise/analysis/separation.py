@@ -5,17 +5,17 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 from scipy.linalg import block_diag
 
-from ..arrays import Array
+from ..arrays import Mask
 from ..models.mode import Plant
 from .pencil import margins
 from .structure import Structure, mode_structure, trusted_part
-from .subspaces import held, intersection, reached_from_rest, shows
+from .subspaces import intersection, is_nonzero_on, output_nulling, reachable_from_rest
 from .units import System, natural_units, without_round_off
 
 Separation: TypeAlias = Literal["never", "sometimes", "always"]
 
 
-class Pair(NamedTuple):
+class PairVerdict(NamedTuple):
     """The verdicts on a true mode and another.
 
     `bounded` says that their estimates stay near each other while both survive, once
@@ -28,8 +28,8 @@ class Pair(NamedTuple):
 
 
 def compare_modes(
-    true: Plant, other: Plant, own: Structure, discrete: bool, shared: Array | None
-) -> Pair:
+    true: Plant, other: Plant, own: Structure, discrete: bool, shared: Mask | None
+) -> PairVerdict:
     """Judge a pair, given the other mode's `own` structure.
 
     `shared` marks the true mode's channels that the other has too. Without it,
@@ -57,7 +57,7 @@ def compare_modes(
     lag = joint.lag
     if lag and bounded and not same:
         lag = _lag_to_agree(System(A, G, C, H), discrete)
-    pair = Pair(separation="never", bounded=bounded, lag=lag)
+    pair = PairVerdict(separation="never", bounded=bounded, lag=lag)
     if joint.normal_rank > own.normal_rank:
         always = joint.strongly_detectable and joint.rank_inputs == G.shape[1]
         return pair._replace(separation="always" if always else "sometimes")
@@ -78,10 +78,10 @@ def _lag_to_agree(system: System, discrete: bool) -> int:
     system = without_round_off(trusted_part(system)[0])
     units = natural_units(system, discrete)
     system, I = units.apply(system), np.eye(len(system.A) // 2)
-    moved, differences = reached_from_rest(system), np.hstack([I, -I]) * units.states
+    moved, differences = reachable_from_rest(system), np.hstack([I, -I]) * units.states
     for lag in range(len(system.A)):
-        hidden = intersection(moved, held(system, lag + 1))
-        if not any(shows(c, hidden) for c in differences):
+        hidden = intersection(moved, output_nulling(system, lag + 1))
+        if not any(is_nonzero_on(c, hidden) for c in differences):
             return lag
     return len(system.A)
 

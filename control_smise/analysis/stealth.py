@@ -6,13 +6,13 @@ import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, finite_array
+from ..arrays import Array, Floats, finite_array
 from ..labels import named
 from ..labels.wording import counted
 from ..logs.timebase import read_time
 from ..models.channels import select
+from .arguments import is_discrete, sparse_model
 from .pencil import state_pencil
-from .search import is_discrete, sparse_model
 from .security import security_index
 from .structure import examine, sensor_attacks, trusted_part
 from .units import System
@@ -22,13 +22,13 @@ class Motion(NamedTuple):
     """A state x and an attack d with z x = A x + G d and C x + H d = 0."""
 
     z: complex
-    state: Array
-    attack: Array
+    state: Array  # (states,), complex if z is
+    attack: Array  # (channels,)
 
 
 def stealthy_attack(
     model: ct.StateSpace, timepts: ArrayLike, channels: Any = None
-) -> tuple[Array, Array]:
+) -> tuple[Floats, Floats]:
     """Build an attack that no sensor sees, and that keeps the state from decaying.
 
     From the state `offset`, with no input and no noise, the attack holds every
@@ -79,7 +79,7 @@ def stealthy_attack(
     if channels is None:
         channels = security_index(model).channels or "all"
     index = select(channels, labels, "channel")
-    system = System(A=model.A, G=model.G, C=model.C, H=model.H).with_inputs(index)
+    system = System.of(model).with_inputs(index)
     motion = unseen_motion(system, discrete)
     if motion is None:
         raise ValueError(
@@ -128,7 +128,7 @@ def unseen_motion(system: System, discrete: bool) -> Motion | None:
     return Motion(z=z, state=x / factor, attack=d / factor)
 
 
-def _solve(M: Array, b: Array, rank: int) -> Array:
+def _solve(M: Floats, b: Array, rank: int) -> Array:
     """Return the shortest solution of M d = b, for M of a known rank."""
     U, values, Vh = np.linalg.svd(M)
     return Vh[:rank].T @ (U[:, :rank].T @ b / values[:rank])

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from .pencil import invariant_zeros, lasting_zeros, reduce, state_pencil, tolerance
+from ..arrays import Array, Floats, Mask
+from .pencil import invariant_zeros, reduce, state_pencil, tolerance, unstable_zeros
 from .units import System, Units, natural_units, real_sensors, without_round_off
 
 _UNSEEN = "an attack can move the state unseen"
@@ -49,7 +49,7 @@ class Structure(NamedTuple):
 
 
 def mode_structure(
-    A: Array, G: Array, C: Array, H: Array, discrete: bool = True
+    A: Floats, G: Floats, C: Floats, H: Floats, discrete: bool = True
 ) -> Structure:
     """Decide whether a plant with unknown inputs has an observer.
 
@@ -65,7 +65,7 @@ def mode_structure(
     Structure
     """
     system, lost = trusted_part(System(A, G, C, H))
-    if _plainly_observable(system):
+    if _clearly_observable(system):
         p = system.G.shape[1]
         found = Structure(
             strongly_detectable=True,
@@ -85,7 +85,7 @@ def mode_structure(
     )
 
 
-def sensor_attacks(G: Array, H: Array) -> Array:
+def sensor_attacks(G: Floats, H: Floats) -> Mask:
     """Say which channels reach one sensor and nothing else."""
     return ~G.any(axis=0) & ((H != 0).sum(axis=0) == 1)
 
@@ -120,7 +120,7 @@ def examine(system: System, discrete: bool) -> tuple[Structure, System, Units]:
     return found, clean, units
 
 
-def _plainly_observable(system: System) -> bool:
+def _clearly_observable(system: System) -> bool:
     """Prove cheaply, with a wide margin, that there are no zeros at all."""
     A, G, C, H = system
     n, p = G.shape
@@ -161,14 +161,14 @@ def _in_units(system: System, frequency: float, discrete: bool) -> Structure:
     # A pencil that is singular everywhere confirms anything; its reduction does not.
     singular = normal_rank < rank_inputs
     judge = state_pencil(reduced, normal_rank) if singular else full
-    zeros, suspects = invariant_zeros(judge, reduced, tol)
+    zeros, candidates = invariant_zeros(judge, reduced, tol)
     witness: complex | None = None
     marginal, reason = False, ""
     if singular:
         witness = 1.0 if discrete else 0.0
         reason = f"{_UNSEEN} (the sensors cannot tell the unknown inputs apart)"
     else:
-        outside, on = lasting_zeros(full, reduced, zeros, suspects, discrete, tol)
+        outside, on = unstable_zeros(full, reduced, zeros, candidates, discrete, tol)
         for z in outside + on:
             if not (np.abs(zeros - z) < 1e-2 * (1 + abs(z))).any():
                 zeros = np.append(zeros, [z, z.conjugate()] if z.imag else [z])

@@ -37,14 +37,14 @@ def failing_sets(
     groups: Sequence[Channels],
     size: int,
     *,
-    harm: Callable[[Channels, Channels], float] | None = None,
-    foresee: Callable[[list[Channels]], None] | None = None,
+    effect: Callable[[Channels, Channels], float] | None = None,
+    prefetch: Callable[[list[Channels]], None] | None = None,
 ) -> Iterator[Channels]:
     """Yield failing unions of up to `size` groups, among them all that are full.
 
     `holds` may become easier to meet between two yields. Neither option changes
     what is found, only how soon: ``harm(chosen, group)`` guesses what a group adds
-    to those chosen, and `foresee` is told of sets that are about to be tested.
+    to those chosen, and `prefetch` is told of sets that are about to be tested.
     """
     pending = [_Branch(chosen=Channels(), others=groups, room=size)]
     while pending:
@@ -56,8 +56,8 @@ def failing_sets(
         if len(others) <= room:
             yield branch.whole
             continue
-        if harm is not None:
-            weights = {group: harm(chosen, group) for group in others}
+        if effect is not None:
+            weights = {group: effect(chosen, group) for group in others}
             others = sorted(others, key=weights.__getitem__)
         if room == 1:
             half = len(others) // 2
@@ -71,8 +71,8 @@ def failing_sets(
                 _Branch(chosen=chosen | others[i], others=others[:i], room=room - 1)
                 for i in range(_safe_prefix(holds, chosen, others), len(others))
             ][::-1]
-        if foresee is not None:
-            foresee([s for child in children for s in (child.chosen, child.whole)])
+        if prefetch is not None:
+            prefetch([s for child in children for s in (child.chosen, child.whole)])
         pending += children
 
 
@@ -86,7 +86,7 @@ def shrink(holds: Holds, parts: Sequence[Channels]) -> list[Channels]:
     return needed
 
 
-def core(holds: Holds, channels: Channels) -> Channels:
+def minimal_failure(holds: Holds, channels: Channels) -> Channels:
     """Return a failing subset of failing channels, with none to spare."""
     return union(shrink(holds, singles(channels)))
 

@@ -5,14 +5,14 @@ A subspace is given by orthonormal columns, and a system is in its natural units
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Floats
 from .units import System
 
 # A subspace takes many steps, each with its rounding, where a rank takes one.
 NEGLIGIBLE = 1e-10
 
 
-def reached(system: System, basis: Array, steps: int) -> Array:
+def reachable(system: System, basis: Floats, steps: int) -> Floats:
     """Return where the state can go from a subspace, in steps with y = 0."""
     A, G, C, H = system
     for _ in range(steps):
@@ -24,13 +24,13 @@ def reached(system: System, basis: Array, steps: int) -> Array:
     return basis
 
 
-def reached_from_rest(system: System) -> Array:
+def reachable_from_rest(system: System) -> Floats:
     """Return where the state can go from 0 with y = 0, given time."""
     n = len(system.A)
-    return reached(system, np.zeros((n, 0)), n)
+    return reachable(system, np.zeros((n, 0)), n)
 
 
-def held(system: System, samples: int) -> Array:
+def output_nulling(system: System, samples: int) -> Floats:
     """Return the states from which y can be held at 0 for so many samples."""
     A, G, C, H = system
     basis = np.eye(len(A))
@@ -43,27 +43,27 @@ def held(system: System, samples: int) -> Array:
     return basis
 
 
-def shows(c: Array, basis: Array) -> bool:
+def is_nonzero_on(c: Floats, basis: Floats) -> bool:
     """Say whether ``c @ x`` is not 0 all over a subspace."""
     return bool(np.linalg.norm(c @ basis) > 100 * NEGLIGIBLE * np.linalg.norm(c))
 
 
-def span(M: Array) -> Array:
+def span(M: Floats) -> Floats:
     """Return the subspace of a matrix's columns."""
     U, values, _ = np.linalg.svd(M, full_matrices=False)
     return U[:, : _rank(values)]
 
 
-def kernel(M: Array) -> Array:
+def kernel(M: Floats) -> Floats:
     """Return the subspace that a matrix maps to 0."""
     _, values, Vh = np.linalg.svd(M)
     return Vh[_rank(values) :].T
 
 
-def intersection(first: Array, second: Array) -> Array:
+def intersection(first: Floats, second: Floats) -> Floats:
     """Return what two subspaces share."""
     return first @ kernel(first - second @ (second.T @ first))
 
 
-def _rank(values: Array) -> int:
+def _rank(values: Floats) -> int:
     return int((values > NEGLIGIBLE * max(values.max(initial=0), 1.0)).sum())

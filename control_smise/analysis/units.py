@@ -1,22 +1,27 @@
 """Units in which a rank can be decided, and the entries that are only round-off."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import EPS, Array
+from ..arrays import EPS, Floats
 
 
 class System(NamedTuple):
     """A plant whose inputs are all unknown."""
 
-    A: Array
-    G: Array
-    C: Array
-    H: Array
+    A: Floats  # (states, states)
+    G: Floats  # (states, inputs)
+    C: Floats  # (outputs, states)
+    H: Floats  # (outputs, inputs)
+
+    @classmethod
+    def of(cls, plant: Any) -> "System":
+        """Return the four matrices of a mode's plant, or of a sparse model."""
+        return cls(A=plant.A, G=plant.G, C=plant.C, H=plant.H)
 
     @property
-    def matrix(self) -> Array:
+    def matrix(self) -> Floats:
         """The system matrix [A, G; C, H]."""
         return np.vstack([np.hstack([self.A, self.G]), np.hstack([self.C, self.H])])
 
@@ -33,9 +38,9 @@ class System(NamedTuple):
 class Units(NamedTuple):
     """The size of one new unit of each signal, and of frequency, in the old units."""
 
-    states: Array
-    inputs: Array
-    outputs: Array
+    states: Floats
+    inputs: Floats
+    outputs: Floats
     frequency: float
 
     def apply(self, system: System) -> System:
@@ -46,7 +51,7 @@ class Units(NamedTuple):
         return System(A=A * x / dx, G=G * d / dx, C=C * x / y, H=H * d / y)
 
 
-def real_sensors(C: Array) -> Array:
+def real_sensors(C: Floats) -> Floats:
     """Return `C` with zeros in each row that is round-off beside the other rows."""
     size = np.abs(C)
     # Compared within a column, so the units of the states play no part.
@@ -56,7 +61,7 @@ def real_sensors(C: Array) -> Array:
 def without_round_off(system: System) -> System:
     """Zero the entries of A, G and C that a neighbour's rounding could explain."""
 
-    def clean(M: Array, axis: int) -> Array:
+    def clean(M: Floats, axis: int) -> Floats:
         size = np.abs(M)
         return M * (size > 8 * EPS * size.max(axis=axis, keepdims=True, initial=0))
 

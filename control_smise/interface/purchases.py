@@ -1,14 +1,16 @@
 """Which channels to protect, and which sensors to add."""
 
+import dataclasses
 import warnings
 from typing import Any, NamedTuple
 
 import control as ct
 import numpy as np
 
+from ..analysis.arguments import sparse_model
 from ..analysis.budget import MAX_TESTS, checked_budget
-from ..analysis.cure import Menu
-from ..analysis.search import WithinLag, channel_groups, sparse_model
+from ..analysis.cheapest import Catalogue
+from ..analysis.search import WithinLag, channel_groups
 from ..analysis.security import exposed
 from ..analysis.subsets import Channels
 from ..arrays import Array
@@ -17,10 +19,9 @@ from ..labels import read_vector
 from ..models import SparseModel
 from ..models.channels import select
 from ..planning.closest import not_resilient, out_of_reach
-from ..planning.goals import Resilience, Target
-from ..planning.pairs import PairErrors
 from ..planning.purchases import Addition, Protection, Purchase, cheapest
-from ..planning.search import PairSearch
+from ..planning.requirements import Resilience, Target
+from ..planning.worstpair import PairSearch
 from ..progress import Bar, progress_bar
 from ..sets import Bound
 from ..workers import Workers, check_workers
@@ -103,7 +104,7 @@ def channels_to_protect(
     """
     model = sparse_model(model, "channels_to_protect")
     labels = model.attack_labels
-    menu = Menu(labels=labels, costs=_costs(costs, labels))
+    catalogue = Catalogue(labels=labels, costs=_costs(costs, labels))
     request = _Request(
         target=target,
         process_noise=process_noise,
@@ -116,7 +117,9 @@ def channels_to_protect(
         max_tests=max_tests,
         workers=workers,
     )
-    return _choose(model, Protection(menu, request.groups(model)), request, progress)
+    return _choose(
+        model, Protection(catalogue, request.groups(model)), request, progress
+    )
 
 
 def sensors_to_add(
@@ -188,7 +191,7 @@ def sensors_to_add(
     prices = _costs(costs, [model.output_labels[i] for i in rows])[np.argsort(rows)]
     rows.sort()
     labels = [model.output_labels[i] for i in rows]
-    menu = Menu(labels=labels, costs=prices, noun="candidate", verb="added")
+    catalogue = Catalogue(labels=labels, costs=prices, noun="candidate", verb="added")
     request = _Request(
         target=target,
         process_noise=process_noise,
@@ -202,7 +205,7 @@ def sensors_to_add(
         workers=workers,
     )
     return _choose(
-        model, Addition(menu, request.groups(model), rows), request, progress
+        model, Addition(catalogue, request.groups(model), rows), request, progress
     )
 
 
@@ -250,10 +253,10 @@ def _make_resilient(
             "not depend on them"
         )
     wanted = WithinLag(np.inf if request.lag is None else read_lag(request.lag))
-    aim = Resilience(model, wanted, request.max_tests, request.workers, bar)
-    chosen = cheapest(purchase, aim)
+    requirement = Resilience(model, wanted, request.max_tests, request.workers, bar)
+    chosen = cheapest(purchase, requirement)
     if chosen is None:
-        raise not_resilient(model, purchase, aim)
+        raise not_resilient(model, purchase, requirement)
     return chosen
 
 
@@ -279,7 +282,7 @@ def _meet_target(
             "target must be a half-width of 0 or more for at least one state; found "
             f"{request.target!r:.80}"
         )
-    errors = PairErrors(errors.threat, errors.directions[asked], errors.horizon)
+    errors = dataclasses.replace(errors, directions=errors.directions[asked])
     search = PairSearch(errors, request.max_tests, request.workers, bar)
     chosen = cheapest(purchase, Target(search, target[asked]))
     if chosen is None:

@@ -4,9 +4,9 @@ from typing import Any
 
 import control as ct
 
+from ..analysis.arguments import as_model
 from ..analysis.budget import MAX_TESTS
 from ..analysis.report import Assessment
-from ..analysis.search import as_model
 from ..display.plots.analysis import detectability_plot
 from ..display.tables.analysis import detectability_table
 from .sparse import SparseAttackSystem

@@ -8,14 +8,16 @@ import numpy as np
 from ..arrays import Array, whole_number
 from ..labels import read_directions
 from ..models import HiddenModeSystem
-from ..planning.pairs import MAX_ENTRIES, Horizon, PairErrors, entries
-from ..planning.threat import Noise, Start, Threat, threat_of
+from ..planning.pairs import PairErrors
+from ..planning.threat import InitialError, NoiseBounds, Threat, threat_of
 from ..planning.worstcase import Study
 from ..sets import Bound, as_set
 from .limits import read_attack_limits, read_initial_error
 
 # The longest name of a direction that is written as a formula.
 _NAME_WIDTH = 40
+# The most coefficients in one program: a few seconds, and a few hundred megabytes.
+_MAX_COEFFICIENTS = 3_000_000
 
 
 class Bounds(NamedTuple):
@@ -41,7 +43,13 @@ def read_study(
     C = np.eye(len(states))
     if directions is not None:
         C = read_directions(directions, states, "directions")[0]
-    errors = PairErrors(threat, C, _horizon(threat, samples, lag))
+    lag = read_lag(lag)
+    errors = PairErrors(
+        threat=threat,
+        directions=C,
+        samples=_read_samples(threat, samples, lag),
+        lag=lag,
+    )
     return Study(model=model, errors=errors, labels=_names(C, states))
 
 
@@ -54,25 +62,25 @@ def read_lag(lag: Any) -> int:
 
 def _threat(model: HiddenModeSystem, bounds: Bounds) -> Threat:
     states, outputs = model.state_labels, model.output_labels
-    noise = Noise(
+    noise = NoiseBounds(
         process=as_set(bounds.process_noise, len(states), "process_noise", states),
         sensor=as_set(bounds.sensor_noise, len(outputs), "sensor_noise", outputs),
     )
     initial = read_initial_error(bounds.initial_error, states)
     limits = read_attack_limits(bounds.attack_limits, model.attack_labels)
-    start = Start(bound=initial.bound, known=initial.known)
+    start = InitialError(bound=initial.bound, known=initial.known)
     return threat_of(model, noise, start, limits)
 
 
-def _horizon(threat: Threat, samples: Any, lag: Any) -> Horizon:
-    lag, most = read_lag(lag), MAX_ENTRIES // entries(threat)
+def _read_samples(threat: Threat, samples: Any, lag: int) -> int | None:
+    most = _MAX_COEFFICIENTS // threat.coefficients
     if samples is None:
         # The steady value starts from records of several times the lag.
         if 8 * lag > most:
             raise ValueError(
                 f"lag must be at most {most // 8:,} for this plant; found {lag:,}"
             )
-        return Horizon(samples=None, lag=lag)
+        return None
     if whole_number(samples, "samples") <= lag:
         raise ValueError(
             f"samples must be at least {lag + 1}{f', with lag={lag}' * bool(lag)}; "
@@ -83,7 +91,7 @@ def _horizon(threat: Threat, samples: Any, lag: Any) -> Horizon:
             f"samples must be at most {most:,} for a plant of this size; found "
             f"{samples:,}. Leave it out for the steady value."
         )
-    return Horizon(samples=int(samples), lag=lag)
+    return int(samples)
 
 
 def _names(C: Array, states: list[str]) -> list[str]:

@@ -7,15 +7,15 @@ from typing import Any
 import control as ct
 import numpy as np
 
+from ..analysis.arguments import as_model
 from ..analysis.budget import MAX_TESTS, checked_budget
-from ..analysis.search import as_model
 from ..arrays import Array, find_label
 from ..display.plots.planning import worst_case_plot
 from ..display.tables.planning import worst_case_table
 from ..errors import AssumptionWarning, caller_level
 from ..labels import named
-from ..planning.pairs import Kind
-from ..planning.records import Record, Twins
+from ..planning.lengths import ErrorKind
+from ..planning.records import PlantRun, RunPair
 from ..planning.worstcase import WorstCase, worst_errors
 from ..sets import Bound
 from ..workers import Workers
@@ -87,8 +87,8 @@ class WorstCaseError(WorstCase):
             If the longest record is too short to come within 1% of the steady error.
         """
         j = find_label(state, self.labels, "state")
-        both = self._twins(j)
-        apart = self.directions[j] @ (both.one.states - both.twin.states) / 2
+        both = self._runs(j)
+        apart = self.directions[j] @ (both.first.states - both.second.states) / 2
         reached, error = apart[-1 - self.lag], self.half_widths[j]
         if 0 < error < np.inf and abs(reached - error) > 0.01 * error:
             warnings.warn(
@@ -98,7 +98,7 @@ class WorstCaseError(WorstCase):
                 UserWarning,
                 stacklevel=caller_level(),
             )
-        return self._data(both, both.one), self._data(both, both.twin)
+        return self._data(both, both.first), self._data(both, both.second)
 
     def compare(self, obs: SmiseObserver) -> "WorstCaseError":
         """Return this result with an observer's half-widths beside the least ones.
@@ -147,7 +147,7 @@ class WorstCaseError(WorstCase):
     def _repr_html_(self) -> str:
         return worst_case_table(self)._repr_html_()
 
-    def _data(self, both: Twins, record: Record) -> ct.TimeResponseData:
+    def _data(self, both: RunPair, record: PlantRun) -> ct.TimeResponseData:
         samples = record.states.shape[1]
         attacks = np.zeros((len(self.model.attack_labels), samples))
         np.add.at(attacks, self._study.errors.threat.channel_of, record.attacks)
@@ -163,17 +163,17 @@ class WorstCaseError(WorstCase):
     def _achieved(self, obs: SmiseObserver, direction: int) -> float:
         if self.half_widths[direction] == np.inf:
             return np.inf
-        one, twin = self.records(direction)
-        c, k = self.directions[direction], len(one.time) - 1 - self.lag
+        first, second = self.records(direction)
+        c, k = self.directions[direction], len(first.time) - 1 - self.lag
         with warnings.catch_warnings():
             # A violation is refused below, and a set with no bound is an answer.
             warnings.simplefilter("ignore", AssumptionWarning)
             resp = smise_response(
-                obs, one.time, one.outputs, one.inputs, progress=False
+                obs, first.time, first.outputs, first.inputs, progress=False
             )
-        lower, upper = (float(side[k]) for side in resp.interval(c))
+        lower, upper = (float(mode[k]) for mode in resp.interval(c))
         true: Array = np.array(
-            [c @ np.asarray(run.states)[:, k] for run in (one, twin)]
+            [c @ np.asarray(run.states)[:, k] for run in (first, second)]
         )
         if (
             resp.lag != self.lag
@@ -270,6 +270,8 @@ def worst_case_error(
     study = read_study(model, bounds, directions, samples, lag)
     found = worst_errors(study, checked_budget(max_tests), workers, progress)
     worst = WorstCaseError(study, found)
-    for remark in worst.remarks(set(Kind) - {Kind.GROWS, Kind.UNBOUNDED}):
+    for remark in worst.remarks(
+        set(ErrorKind) - {ErrorKind.GROWS, ErrorKind.UNBOUNDED}
+    ):
         warnings.warn(remark, UserWarning, stacklevel=caller_level())
     return worst

@@ -4,15 +4,15 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ..arrays import Array
+from ..arrays import Floats
 from .program import Solution
 
 # Bounds this close have met. It is twice what each of them is solved to.
-MET = 2e-4
+_CONVERGED = 2e-4
 
 
 @dataclass
-class Limit:
+class RecordBound:
     """One side's best bound so far, and the programs that can improve it."""
 
     solve: Callable[[int], Solution]
@@ -21,11 +21,11 @@ class Limit:
     """The lengths that are left to try, in rising order."""
     value: float
     samples: int = 0
-    shares: Array | None = None
+    shares: Floats | None = None  # as in `Solution`
     step: float = math.inf
     failures: int = 0
 
-    def promise(self, gap: float) -> float:
+    def expected_gain(self, gap: float) -> float:
         """Guess what the next program gains for each sample. A plateau may end."""
         return (min(self.step, gap) + gap / 20) / self.lengths[0]
 
@@ -43,7 +43,7 @@ class Limit:
             self.samples, self.shares = samples, found.shares
 
 
-def narrow(lower: Limit, upper: Limit, ceiling: float = math.inf) -> bool:
+def narrow(lower: RecordBound, upper: RecordBound, ceiling: float = math.inf) -> bool:
     """Tighten two bounds until they meet, or lie on one side of a finite ceiling.
 
     Say whether they did. The order of the programs does not depend on the ceiling, so
@@ -53,12 +53,12 @@ def narrow(lower: Limit, upper: Limit, ceiling: float = math.inf) -> bool:
         upper.tighten(min)
     while math.isfinite(upper.value):
         gap = upper.value - lower.value
-        if gap <= MET * upper.value:
+        if gap <= _CONVERGED * upper.value:
             return True
         if upper.value <= ceiling < math.inf or lower.value > ceiling:
             return True
         if lower.lengths and (
-            not upper.lengths or lower.promise(gap) >= upper.promise(gap)
+            not upper.lengths or lower.expected_gain(gap) >= upper.expected_gain(gap)
         ):
             lower.tighten(max)
         elif upper.lengths:

@@ -5,34 +5,34 @@ import math
 import numpy as np
 
 from ..analysis.budget import SearchBudgetError
-from ..analysis.subsets import core
-from ..arrays import Array
+from ..analysis.subsets import minimal_failure
+from ..arrays import Floats
 from ..errors import NotDetectableError, TargetError
 from ..labels import named
 from ..labels.wording import listing
 from ..models import SparseModel
-from .goals import Resilience, Target
 from .purchases import Purchase, cheapest
-from .search import Leader, PairSearch
+from .requirements import Resilience, Target
+from .worstpair import LargestError, PairSearch
 
 # A purchase whose error is this near the least of all is as good as any.
 _NEAR = 0.01
 
 
 def not_resilient(
-    model: SparseModel, purchase: Purchase, aim: Resilience
+    model: SparseModel, purchase: Purchase, requirement: Resilience
 ) -> NotDetectableError:
     """Return the error that says which attack no purchase stops, and what does."""
-    menu, aim.tests.left = purchase.menu, aim.tests.max_tests
-    everything = f"every {menu.noun} that can be is {menu.verb}"
-    absent = purchase.absent(menu.available)
-    failure = aim.failure(purchase.groups(menu.available), absent)
+    catalogue, requirement.tests.left = purchase.catalogue, requirement.tests.max_tests
+    everything = catalogue.everything
+    absent = purchase.absent(catalogue.available)
+    failure = requirement.failure(purchase.groups(catalogue.available), absent)
     assert failure is not None
     channels, late = failure.channels, None
     try:
-        channels = core(lambda some: failure.is_met(some, absent), channels)
-        late = aim.lag_needed(channels, absent)
-        closest = _fewer_attacks(model, purchase, aim) if channels else ""
+        channels = minimal_failure(lambda some: failure.is_met(some, absent), channels)
+        late = requirement.lag_needed(channels, absent)
+        closest = _fewer_attacks(model, purchase, requirement) if channels else ""
     except SearchBudgetError:
         closest = ""
     if not channels:
@@ -43,8 +43,9 @@ def not_resilient(
     labels = listing(repr(model.attack_labels[i]) for i in sorted(channels))
     if late is not None:
         return NotDetectableError(
-            f"the model is not resilient with lag={aim.lag} even if {everything}: "
-            f"attacks on {labels} show late.{closest} They take lag={late}, "
+            f"the model is not resilient with lag={requirement.lag} even if "
+            f"{everything}: attacks on {labels} show late.{closest} They take "
+            f"lag={late}, "
             "attack_limits, or a sensor on a state that they drive directly."
         )
     return NotDetectableError(
@@ -54,31 +55,36 @@ def not_resilient(
     )
 
 
-def _fewer_attacks(model: SparseModel, purchase: Purchase, aim: Resilience) -> str:
+def _fewer_attacks(
+    model: SparseModel, purchase: Purchase, requirement: Resilience
+) -> str:
     """Say against how many attacks a purchase can make the model resilient."""
     for attacks in reversed(range(1, model.max_attacks)):
-        chosen = cheapest(purchase, aim.against(attacks))
+        chosen = cheapest(purchase, requirement.against(attacks))
         if chosen is not None:
             return (
                 f" The closest is resilience up to max_attacks={attacks}, with "
-                f"{_quoted(chosen)} {purchase.menu.verb}."
+                f"{_quoted(chosen)} {purchase.catalogue.verb}."
             )
     return ""
 
 
 def out_of_reach(
-    purchase: Purchase, search: PairSearch, target: Array, labels: list[str]
+    purchase: Purchase, search: PairSearch, target: Floats, labels: list[str]
 ) -> TargetError:
     """Return the error with the least errors, and the cheapest way to come near."""
-    menu, search.tests.left = purchase.menu, search.tests.max_tests
-    groups, absent = purchase.groups(menu.available), purchase.absent(menu.available)
-    least, chosen = np.full(len(target), np.nan), menu.names(menu.available)
-    start = f"the target is missed even if every {menu.noun} that can be is {menu.verb}"
+    catalogue, search.tests.left = purchase.catalogue, search.tests.max_tests
+    groups, absent = (
+        purchase.groups(catalogue.available),
+        purchase.absent(catalogue.available),
+    )
+    least, chosen = np.full(len(target), np.nan), catalogue.names(catalogue.available)
+    start = f"the target is missed even if {catalogue.everything}"
     try:
         for j in range(len(target)):
-            leader = Leader(search, j)
-            leader.contest(groups, absent)
-            least[j] = leader.error.value
+            largest = LargestError(search, j)
+            largest.search_pairs(groups, absent)
+            least[j] = largest.error.value
     except SearchBudgetError as error:
         message = f"{start}. By how much is not known, as {error}."
         return TargetError(message, chosen, named(least, labels))
@@ -98,8 +104,8 @@ def out_of_reach(
         missed += " (some errors could not be computed, and may be smaller)"
     return TargetError(
         f"{start}: {missed}. The closest, to within {_NEAR:.0%}, is with "
-        f"{_quoted(chosen)} {menu.verb}. To do better takes less noise, other sensors, "
-        "a lag or attack_limits.",
+        f"{_quoted(chosen)} {catalogue.verb}. To do better takes less noise, "
+        "other sensors, a lag or attack_limits.",
         chosen,
         named(least, labels),
     )

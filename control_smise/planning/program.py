@@ -12,16 +12,16 @@ from scipy.ndimage import maximum_filter1d
 from scipy.sparse.linalg import splu
 
 from ..analysis.units import System
-from ..arrays import Array
+from ..arrays import Array, Floats, Indices, Mask
 from ..cones import ConeProgram, Cones, ConeSolution, Status, solve_cone_program
 from ..results.verdict import Interval
 from ..sets import BoundedSet
-from .threat import Noise, Start
+from .threat import InitialError, NoiseBounds
 
 # The relative error that an answer may have, and how often new units are tried.
 _ACCURACY, _ATTEMPTS = 1e-4, 10
 # The solver's steps at first, and at most. A resonant plant can take many.
-_STEPS, _MOST_STEPS = 100, 800
+_ITERATIONS, _MOST_ITERATIONS = 100, 800
 # An answer that changes by 1% when the plant changes by this is round-off's doing.
 _PLANT_ERROR = 1e-13
 
@@ -31,30 +31,30 @@ class Problem(NamedTuple):
 
     system: System
     limits: Interval
-    noise: Noise
-    start: Start
-    sensors: Array
+    noise: NoiseBounds
+    initial: InitialError
+    sensors: Mask
     """Which outputs are held at 0."""
 
 
-class Goal(NamedTuple):
+class Objective(NamedTuple):
     """Make ``direction @ x[samples - 1 - lag]`` large, but no larger than `cap`."""
 
-    direction: Array
+    direction: Floats
     samples: int
     lag: int
     cap: float = np.inf
-    loop: int = 0
+    period: int = 0
     """If not 0, a sample at which the state must be back where it started."""
 
 
 class Path(NamedTuple):
     """A trajectory, with a row per sample. Noise is given by its unit balls' points."""
 
-    states: Array
-    attacks: Array
-    process: Array
-    sensor: Array
+    states: Floats
+    attacks: Floats
+    process: Floats
+    sensor: Floats
 
 
 class Solution(NamedTuple):
@@ -62,18 +62,18 @@ class Solution(NamedTuple):
 
     value: float
     path: Path | None = None
-    shares: Array | None = None
+    shares: Floats | None = None
     """How much of the value is due to each state's noise, and then each sensor's."""
 
 
-def farthest(problem: Problem, goal: Goal, exact: bool = False) -> Solution:
+def farthest(problem: Problem, objective: Objective, exact: bool = False) -> Solution:
     """Solve the program. An `exact` path meets the equations to rounding."""
-    program = _Program(problem, goal)
-    units = program.first_units(problem.start.known)
+    program = _Program(problem, objective)
+    units = program.first_units(problem.initial.known)
     # An error that noise does not feed may decay for good. Below this it counts as 0.
-    at_rest = program.first_units(np.zeros_like(problem.start.known))
-    nothing = 1e-12 * np.abs(program.objective) @ np.minimum(units, at_rest)
-    rescale, steps = False, _STEPS
+    at_rest = program.first_units(np.zeros_like(problem.initial.known))
+    nothing = 1e-12 * np.abs(program.gain) @ np.minimum(units, at_rest)
+    rescale, steps = False, _ITERATIONS
     for attempt in range(_ATTEMPTS):
         scaled = program.in_units(units)
         found = _solve(scaled, rescale, steps)
@@ -87,8 +87,11 @@ def farthest(problem: Problem, goal: Goal, exact: bool = False) -> Solution:
             units = program.next_units(units, point, least=1.0)
             continue
         value = float(scaled.objective @ point)
-        doubt = _doubt(scaled, point, dual, found.slack)
-        if doubt <= _ACCURACY * value or (abs(value) + doubt) * scaled.unit <= nothing:
+        uncertainty = _uncertainty(scaled, point, dual, found.slack)
+        if (
+            uncertainty <= _ACCURACY * value
+            or (abs(value) + uncertainty) * scaled.unit <= nothing
+        ):
             if exact:
                 point = program.polished(scaled, point)
                 value = float(scaled.objective @ point)
@@ -99,11 +102,11 @@ def farthest(problem: Problem, goal: Goal, exact: bool = False) -> Solution:
             )
         if attempt and np.abs(point).max() < 10 and value > 0.1:
             # The units fit, so new ones would only repeat this solve.
-            if found.status is Status.OUT_OF_ITERATIONS and steps < _MOST_STEPS:
+            if found.status is Status.OUT_OF_ITERATIONS and steps < _MOST_ITERATIONS:
                 steps *= 2
             else:
                 rescale = not rescale
-        if abs(value) <= doubt < _ACCURACY:
+        if abs(value) <= uncertainty < _ACCURACY:
             # Resting does as well, so this path's size says nothing of the answer's.
             point = np.zeros_like(point)
         units = program.next_units(units, point, least=np.clip(value, 1e-4, 1))
@@ -113,11 +116,11 @@ def farthest(problem: Problem, goal: Goal, exact: bool = False) -> Solution:
 class _Scaled(NamedTuple):
     """Maximise ``objective @ z``, with ``bounds - matrix @ z`` in the cones."""
 
-    objective: Array
+    objective: Floats
     matrix: sparse.csc_array
-    bounds: Array
+    bounds: Floats
     cones: Cones
-    rows: Array
+    rows: Floats
     """What each row was divided by."""
     unit: float
     """What the objective was divided by."""
@@ -134,7 +137,7 @@ def _solve(scaled: _Scaled, rescale: bool, steps: int) -> ConeSolution:
     return solve_cone_program(program, max_iterations=steps, equilibrate=rescale)
 
 
-def _doubt(scaled: _Scaled, point: Array, dual: Array, slack: Array) -> float:
+def _uncertainty(scaled: _Scaled, point: Floats, dual: Floats, slack: Floats) -> float:
     """Return how far the value may be off: the gap, and what the residuals can add."""
     gap = abs(scaled.bounds @ dual - scaled.objective @ point)
     missed = np.abs(scaled.matrix @ point + slack - scaled.bounds)
@@ -143,7 +146,7 @@ def _doubt(scaled: _Scaled, point: Array, dual: Array, slack: Array) -> float:
     return float(gap + np.abs(dual) @ missed + unmatched @ np.maximum(np.abs(point), 1))
 
 
-def noise_matrix(bound: BoundedSet) -> Array:
+def noise_matrix(bound: BoundedSet) -> Floats:
     """Return a set's blocks side by side."""
     return np.hstack([np.zeros((bound.dim, 0)), *bound.blocks])
 
@@ -151,11 +154,11 @@ def noise_matrix(bound: BoundedSet) -> Array:
 class _Program:
     """The rows of one problem, and where each unknown stands among the columns."""
 
-    def __init__(self, problem: Problem, goal: Goal) -> None:
-        self.problem, self.goal = problem, goal
-        N, (n, p) = goal.samples, problem.system.G.shape
-        noise, start = problem.noise, problem.start
-        sets = [noise.process, noise.sensor, start.bound]
+    def __init__(self, problem: Problem, objective: Objective) -> None:
+        self.problem, self.objective = problem, objective
+        N, (n, p) = objective.samples, problem.system.G.shape
+        noise, initial = problem.noise, problem.initial
+        sets = [noise.process, noise.sensor, initial.bound]
         shapes = [(N, n), (N, p)] + [
             (count, noise_matrix(bound).shape[1])
             for count, bound in zip((N - 1, N, 1), sets, strict=True)
@@ -166,15 +169,15 @@ class _Program:
             np.arange(ends[i], ends[i + 1]).reshape(shape)
             for i, shape in enumerate(shapes)
         )
-        self.objective = np.zeros(self.size)
-        self.objective[self.x[N - 1 - goal.lag]] = goal.direction
+        self.gain = np.zeros(self.size)
+        self.gain[self.x[N - 1 - objective.lag]] = objective.direction
         self.balls = [
             ball
             for columns, bound in zip((self.w, self.v, self.x0), sets, strict=True)
             for ball in by_ball(columns, bound)
         ]
-        self._entries: list[tuple[Array, Array, Array]] = []
-        self._bounds: list[Array] = []
+        self._entries: list[tuple[Floats, Indices, Indices]] = []
+        self._bounds: list[Floats] = []
         self._add_equations()
         self.equations = self._height
         self.cones = self._add_cones()
@@ -188,7 +191,9 @@ class _Program:
     def _height(self) -> int:
         return sum(map(len, self._bounds))
 
-    def _add(self, terms: list[tuple[Array, Array]], bounds: Array | float = 0) -> None:
+    def _add(
+        self, terms: list[tuple[Floats, Indices]], bounds: Floats | float = 0
+    ) -> None:
         """Add the rows ``bounds - sum(M @ z[columns[k]])`` for each k."""
         height, count = len(terms[0][0]), len(terms[0][1])
         first = self._height + height * np.arange(count)[:, None]
@@ -200,15 +205,15 @@ class _Program:
         self._bounds.append(np.tile(np.zeros(height) + bounds, count))
 
     def _add_equations(self) -> None:
-        (A, G, C, H), _, noise, start, sensors = self.problem
+        (A, G, C, H), _, noise, initial, sensors = self.problem
         x, d, I = self.x, self.d, np.eye(len(A))
         W, V = noise_matrix(noise.process), noise_matrix(noise.sensor)
         self._add([(-I, x[1:]), (A, x[:-1]), (G, d[:-1]), (W, self.w)])
         self._add([(C[sensors], x), (H[sensors], d), (V[sensors], self.v)])
-        known = start.known
-        self._add([(-I[known], x[:1]), (noise_matrix(start.bound)[known], self.x0)])
-        if self.goal.loop:
-            self._add([(I, x[:1]), (-I, x[[self.goal.loop]])])
+        known = initial.known
+        self._add([(-I[known], x[:1]), (noise_matrix(initial.bound)[known], self.x0)])
+        if self.objective.period:
+            self._add([(I, x[:1]), (-I, x[[self.objective.period]])])
 
     def _add_cones(self) -> Cones:
         lower, upper = self.problem.limits
@@ -216,9 +221,9 @@ class _Program:
         for sign, limit in ((1, upper), (-1, -lower)):
             limited = np.isfinite(limit)
             self._add([(sign * I[limited], self.d)], limit[limited])
-        if np.isfinite(self.goal.cap):
-            at = self.x[[self.goal.samples - 1 - self.goal.lag]]
-            self._add([(self.goal.direction[None], at)], self.goal.cap)
+        if np.isfinite(self.objective.cap):
+            at = self.x[[self.objective.samples - 1 - self.objective.lag]]
+            self._add([(self.objective.direction[None], at)], self.objective.cap)
         for ball in self.balls:
             if ball.shape[1] == 1:
                 self._add([(np.array([[1.0], [-1.0]]), ball)], 1)
@@ -230,18 +235,18 @@ class _Program:
                 sizes += [width + 1] * count
         return Cones(zero=self.equations, nonnegative=nonnegative, second_order=sizes)
 
-    def first_units(self, offset: Array) -> Array:
+    def first_units(self, offset: Mask) -> Floats:
         """Guess each unknown's size: as far as noise takes it, or a sensor lets it.
 
         The states that `offset` marks start at their bound, and the others at 0.
         """
-        (A, G, C, H), limits, noise, start, sensors = self.problem
+        (A, G, C, H), limits, noise, initial, sensors = self.problem
         w, v = noise.process.half_widths, noise.sensor.half_widths
         size = np.maximum(-limits.lower, limits.upper)
         drive = np.hypot(w, np.abs(G) @ np.where(np.isfinite(size), size, 0))
-        P = np.diag(start.bound.half_widths**2 * offset)
+        P = np.diag(initial.bound.half_widths**2 * offset)
         with np.errstate(all="ignore"):
-            for _ in range(min(self.goal.samples - 1, 2 * len(A))):
+            for _ in range(min(self.objective.samples - 1, 2 * len(A))):
                 P = A @ P @ A.T + np.diag(drive**2)
             reach = np.sqrt(np.diag(P))
             seen = _least((v[:, None] / np.abs(C))[sensors])
@@ -253,7 +258,7 @@ class _Program:
         units[self.x], units[self.d] = x, d
         return units
 
-    def next_units(self, units: Array, point: Array, least: float) -> Array:
+    def next_units(self, units: Floats, point: Floats, least: float) -> Floats:
         """Return units that fit a trajectory, as it is around each sample."""
         factors = np.ones(self.size)
         for columns in (self.x, self.d):
@@ -261,13 +266,13 @@ class _Program:
             factors[columns] = np.clip(sizes, least, 1e8)
         return units * factors
 
-    def in_units(self, units: Array) -> _Scaled:
+    def in_units(self, units: Floats) -> _Scaled:
         """Return the program for unknowns in these units, its rows scaled to match."""
         matrix = self.matrix
         values, rows = matrix.data * units[matrix.col], np.abs(self.bounds)
         np.maximum.at(rows, matrix.row, np.abs(values))
         rows[rows == 0] = 1
-        objective = self.objective * units
+        objective = self.gain * units
         unit = float(np.abs(objective).max()) or 1.0
         return _Scaled(
             objective=objective / unit,
@@ -280,7 +285,7 @@ class _Program:
             unit=unit,
         )
 
-    def polished(self, scaled: _Scaled, point: Array) -> Array:
+    def polished(self, scaled: _Scaled, point: Floats) -> Floats:
         """Move a point onto the equations, and then into its balls and limits."""
         E = sparse.csr_array(scaled.matrix)[: self.equations]
         if self.equations:
@@ -293,7 +298,7 @@ class _Program:
         radii = [np.linalg.norm(point[b], axis=1).max(initial=1) for b in self.balls]
         return point / max([used.max(initial=1), *radii])
 
-    def path(self, point: Array) -> Path:
+    def path(self, point: Floats) -> Path:
         return Path(
             states=point[self.x],
             attacks=point[self.d],
@@ -301,7 +306,7 @@ class _Program:
             sensor=point[self.v],
         )
 
-    def shares(self, dual: Array) -> Array:
+    def shares(self, dual: Floats) -> Floats:
         """Weigh each state's and each sensor's noise by the multipliers of its rows."""
         (N, n), noise, sensors = self.x.shape, self.problem.noise, self.problem.sensors
         steps, rest = np.split(np.abs(dual), [(N - 1) * n])
@@ -319,7 +324,7 @@ def by_ball(columns: Array, bound: BoundedSet) -> list[Array]:
     return np.split(columns, ends, axis=1)[:-1]
 
 
-def _least(sizes: Array, missing: float = np.inf) -> Array:
+def _least(sizes: Floats, missing: float = np.inf) -> Floats:
     """Return the least positive size in each column, or else `missing`."""
     least = np.where(sizes > 0, sizes, np.inf).min(axis=0, initial=np.inf)
     return np.where(np.isfinite(least), least, missing)

@@ -5,11 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_discrete_are
 
-from ..arrays import Array
+from ..arrays import Floats
 from ..sets import BoundedSet
-from .pairs import PairErrors
-from .program import Goal, Path, by_ball, farthest, noise_matrix
-from .threat import Pair
+from .difference import PairDifference, Start
+from .program import Objective, Path, by_ball, farthest, noise_matrix
 
 # States this much larger than the records' difference would round it away.
 _LARGEST = 1e6
@@ -17,33 +16,33 @@ _LARGEST = 1e6
 _ROOMS = (1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 5e-3)
 
 
-class Record(NamedTuple):
+class PlantRun(NamedTuple):
     """A run of the plant, with a column per sample and a row per column of G and H."""
 
-    states: Array
-    attacks: Array
+    states: Floats
+    attacks: Floats
 
 
-class Twins(NamedTuple):
+class RunPair(NamedTuple):
     """Two runs with the same known inputs and outputs."""
 
-    one: Record
-    twin: Record
-    inputs: Array
-    outputs: Array
+    first: PlantRun
+    second: PlantRun
+    inputs: Floats  # (inputs, samples)
+    outputs: Floats  # (outputs, samples)
 
 
-class _Drawn(NamedTuple):
+class _NoiseSequence(NamedTuple):
     """Noise from a set, by its unit balls' points, with a column per sample."""
 
     bound: BoundedSet
-    balls: Array
+    balls: Floats
 
     @property
-    def values(self) -> Array:
+    def values(self) -> Floats:
         return noise_matrix(self.bound) @ self.balls
 
-    def radius(self, rounded: Array) -> float:
+    def radius(self, rounded: Floats) -> float:
         """Return the largest radius that the balls need to give these values."""
         sizes = self.bound.half_widths[:, None]
         sizes = np.where(sizes > 0, sizes, np.inf)
@@ -53,21 +52,24 @@ class _Drawn(NamedTuple):
         return float(np.max(radii, initial=0))
 
 
-def twins(errors: PairErrors, pair: Pair, goal: Goal, B: Array, D: Array) -> Twins:
-    """Return the pair's records whose states are farthest apart.
+def farthest_runs(
+    difference: PairDifference, objective: Objective, start: Start, B: Floats, D: Floats
+) -> RunPair:
+    """Return the pair's runs whose states are farthest apart.
 
     The program gives half their difference. Their mean is the response to the mean of
     their attacks and of their noise.
     """
-    path = farthest(errors.problem(pair), goal, exact=True).path
+    problem = difference.problem._replace(initial=difference.initial(start))
+    path = farthest(problem, objective, exact=True).path
     if path is None:
-        raise _too_large(goal)
-    threat = errors.threat
+        raise _too_large(objective)
+    threat, pair = difference.threat, difference.pair
     A, G, C, H = threat.system
-    d1, d2 = _attacks(errors, pair, path)
-    one, twin = threat.noises[pair.one.noise], threat.noises[pair.twin.noise]
-    w1, w2 = _noises(one.process, twin.process, path.process)
-    v1, v2 = _noises(one.sensor, twin.sensor, path.sensor)
+    d1, d2 = _attacks(difference, path)
+    noise1, noise2 = threat.noises[pair.first.noise], threat.noises[pair.second.noise]
+    w1, w2 = _noises(noise1.process, noise2.process, path.process)
+    v1, v2 = _noises(noise1.sensor, noise2.sensor, path.sensor)
     drive, half = (G @ (d1 + d2)[:, :-1] + w1.values + w2.values) / 2, path.states.T
     largest = _LARGEST * np.abs(half).max()
     gain = np.zeros(B.T.shape)
@@ -77,11 +79,11 @@ def twins(errors: PairErrors, pair: Pair, goal: Goal, B: Array, D: Array) -> Twi
         gain = _stabilising_gain(A, B)
         mean = _response(A - B @ gain, drive)
     if not np.abs(mean).max() <= largest:
-        raise _too_large(goal)
+        raise _too_large(objective)
     for room in _ROOMS:
         keep = 1 - room
-        first = Record(states=keep * (mean + half), attacks=keep * d1)
-        second = Record(states=keep * (mean - half), attacks=keep * d2)
+        first = PlantRun(states=keep * (mean + half), attacks=keep * d1)
+        second = PlantRun(states=keep * (mean - half), attacks=keep * d2)
         u = -keep * gain @ mean + 0.0
         y = C @ first.states + D @ u + H @ first.attacks + keep * v1.values
         radii = []
@@ -89,36 +91,40 @@ def twins(errors: PairErrors, pair: Pair, goal: Goal, B: Array, D: Array) -> Twi
             radii.append(w.radius(x[:, 1:] - (A @ x + B @ u + G @ d)[:, :-1]))
             radii.append(v.radius(y - C @ x - D @ u - H @ d))
         if max(radii) <= 1 - room / 2:
-            return Twins(one=first, twin=second, inputs=u, outputs=y)
-    raise _too_large(goal)
+            return RunPair(first=first, second=second, inputs=u, outputs=y)
+    raise _too_large(objective)
 
 
-def _attacks(errors: PairErrors, pair: Pair, path: Path) -> tuple[Array, Array]:
+def _attacks(difference: PairDifference, path: Path) -> tuple[Floats, Floats]:
     """Return each mode's attack, within its limits, given half their difference."""
-    threat, (index, freeing) = errors.threat, errors.columns(pair)
+    threat, pair = difference.threat, difference.pair
     _, _, C, H = threat.system
     half = np.zeros((H.shape[1], len(path.states)))
-    half[index] = path.attacks.T
+    half[difference.unknowns] = path.attacks.T
     shown = C @ path.states.T
-    shown += noise_matrix(errors.problem(pair).noise.sensor) @ path.sensor.T
-    for i in freeing:
+    shown += noise_matrix(difference.problem.noise.sensor) @ path.sensor.T
+    for i in difference.cancelling:
         row = H[:, i].nonzero()[0][0]
         half[i] = -(shown[row] + H[row] @ half) / H[row, i]
-    one, twin = threat.ranges(pair.one), threat.ranges(pair.twin)
-    lowest = np.maximum(twin.lower, one.lower - 2 * half.T)
-    highest = np.minimum(twin.upper, one.upper - 2 * half.T)
-    second = np.clip(np.clip(-half.T, lowest, highest), twin.lower, twin.upper)
-    return np.clip(second + 2 * half.T, one.lower, one.upper).T, second.T
+    first, second = threat.ranges(pair.first), threat.ranges(pair.second)
+    lowest = np.maximum(second.lower, first.lower - 2 * half.T)
+    highest = np.minimum(second.upper, first.upper - 2 * half.T)
+    d2 = np.clip(np.clip(-half.T, lowest, highest), second.lower, second.upper)
+    return np.clip(d2 + 2 * half.T, first.lower, first.upper).T, d2.T
 
 
-def _noises(one: BoundedSet, twin: BoundedSet, balls: Array) -> tuple[_Drawn, _Drawn]:
+def _noises(
+    first: BoundedSet, second: BoundedSet, balls: Floats
+) -> tuple[_NoiseSequence, _NoiseSequence]:
     """Return each mode's noise, given the unit balls' points of half the difference."""
-    width = noise_matrix(one).shape[1]
-    start = 0 if one is twin else width
-    return _Drawn(one, balls.T[:width]), _Drawn(twin, -balls.T[start:])
+    width = noise_matrix(first).shape[1]
+    start = 0 if first is second else width
+    return _NoiseSequence(first, balls.T[:width]), _NoiseSequence(
+        second, -balls.T[start:]
+    )
 
 
-def _response(A: Array, drive: Array) -> Array:
+def _response(A: Floats, drive: Floats) -> Floats:
     x = np.zeros((len(A), drive.shape[1] + 1))
     with np.errstate(over="ignore", invalid="ignore"):
         for k, push in enumerate(drive.T):
@@ -126,7 +132,7 @@ def _response(A: Array, drive: Array) -> Array:
     return x
 
 
-def _stabilising_gain(A: Array, B: Array) -> Array:
+def _stabilising_gain(A: Floats, B: Floats) -> Floats:
     """Return the gain of a regulator, or zeros if there is none."""
     I = np.eye(B.shape[1])
     try:
@@ -136,8 +142,8 @@ def _stabilising_gain(A: Array, B: Array) -> Array:
     return np.linalg.solve(I + B.T @ P @ B, B.T @ P @ A)
 
 
-def _too_large(goal: Goal) -> OverflowError:
+def _too_large(objective: Objective) -> OverflowError:
     return OverflowError(
-        f"over {goal.samples} samples the records grow too large for floating point to "
-        "hold them beside the noise. Ask worst_case_error for fewer samples."
+        f"over {objective.samples} samples the records grow too large for floating "
+        "point to hold them beside the noise. Ask worst_case_error for fewer samples."
     )

@@ -9,28 +9,28 @@ import numpy as np
 from ..analysis.search import channel_groups
 from ..analysis.subsets import Channels, union
 from ..analysis.units import System
-from ..arrays import Array
+from ..arrays import Indices, Mask
 from ..models import HiddenModeSystem, SparseModel
 from ..models.hidden import mode_noise
 from ..results.verdict import Interval
 from ..sets import BoundedSet
 
 
-class Noise(NamedTuple):
+class NoiseBounds(NamedTuple):
     """The bounds on w and on v."""
 
     process: BoundedSet
     sensor: BoundedSet
 
 
-class Start(NamedTuple):
+class InitialError(NamedTuple):
     """A bound on the first state, which holds for the states that are `known`."""
 
     bound: BoundedSet
-    known: Array
+    known: Mask  # (states,)
 
 
-class Side(NamedTuple):
+class ModeColumns(NamedTuple):
     """One mode: its columns of the threat's G and H, and the number of its noise."""
 
     channels: Channels = Channels()
@@ -40,20 +40,20 @@ class Side(NamedTuple):
 class Pair(NamedTuple):
     """Two modes that may give the same outputs, without the `absent` sensors."""
 
-    one: Side = Side()
-    twin: Side = Side()
+    first: ModeColumns = ModeColumns()
+    second: ModeColumns = ModeColumns()
     absent: Channels = Channels()
 
     @property
     def channels(self) -> Channels:
         """The channels of either mode."""
-        return self.one.channels | self.twin.channels
+        return self.first.channels | self.second.channels
 
     def within(self, channels: Channels) -> "Pair":
         """Return the pair that has no other channels than these."""
         return self._replace(
-            one=self.one._replace(channels=self.one.channels & channels),
-            twin=self.twin._replace(channels=self.twin.channels & channels),
+            first=self.first._replace(channels=self.first.channels & channels),
+            second=self.second._replace(channels=self.second.channels & channels),
         )
 
 
@@ -62,16 +62,16 @@ class Threat(NamedTuple):
 
     system: System
     """With a column for each channel; listed modes each have columns of their own."""
-    channel_of: Array
+    channel_of: Indices
     """The model's number of each column."""
     limits: Interval
     """The range of each column's attack, which holds 0."""
-    noises: list[Noise]
+    noises: list[NoiseBounds]
     """The attack-free plant's, and then those of listed modes."""
-    start: Start
+    initial: InitialError
     groups: list[Channels]
     max_attacks: int
-    listed: list[Side]
+    listed: list[ModeColumns]
     """The modes, unless they are any `max_attacks` of the `groups`."""
 
     @property
@@ -80,9 +80,15 @@ class Threat(NamedTuple):
         free = np.isinf(self.limits.lower) & np.isinf(self.limits.upper)
         return Channels(np.flatnonzero(free).tolist())
 
-    def ranges(self, side: Side) -> Interval:
+    @property
+    def coefficients(self) -> int:
+        """About how many coefficients a cone program has for each sample."""
+        l, n = self.system.C.shape
+        return (n + l) * (n + 4)
+
+    def ranges(self, mode: ModeColumns) -> Interval:
         """Return the range of each column's attack in one mode."""
-        has = np.isin(range(len(self.channel_of)), list(side.channels))
+        has = np.isin(range(len(self.channel_of)), list(mode.channels))
         return Interval(
             lower=np.where(has, self.limits.lower, 0),
             upper=np.where(has, self.limits.upper, 0),
@@ -90,36 +96,40 @@ class Threat(NamedTuple):
 
     def half_difference(self, pair: Pair) -> Interval:
         """Return the range of half the difference of two modes' attacks."""
-        one, twin = self.ranges(pair.one), self.ranges(pair.twin)
+        first, second = self.ranges(pair.first), self.ranges(pair.second)
         return Interval(
-            lower=(one.lower - twin.upper) / 2, upper=(one.upper - twin.lower) / 2
+            lower=(first.lower - second.upper) / 2,
+            upper=(first.upper - second.lower) / 2,
         )
 
     def pairs_within(self, channels: Channels, absent: Channels) -> Iterator[Pair]:
         """Yield pairs of modes of these channels, among which is the worst."""
         groups = [group & channels for group in self.groups if group & channels]
         size = min(self.max_attacks, len(groups))
-        modes = [Side(union(chosen)) for chosen in itertools.combinations(groups, size)]
+        modes = [
+            ModeColumns(union(chosen))
+            for chosen in itertools.combinations(groups, size)
+        ]
         if channels <= self.free:
             # Only the union counts. The first and the last mode have it between them.
-            yield Pair(one=modes[0], twin=modes[-1], absent=absent)
+            yield Pair(first=modes[0], second=modes[-1], absent=absent)
             return
         # A limited channel that both modes have can differ by twice as much.
         for pair in self.pairs_of(modes):
             yield pair._replace(absent=absent)
 
-    def pairs_of(self, modes: list[Side]) -> Iterator[Pair]:
+    def pairs_of(self, modes: list[ModeColumns]) -> Iterator[Pair]:
         """Yield the pairs of these modes, each way round where that can matter."""
         lower, upper = self.limits
         for i, j in itertools.product(range(len(modes)), repeat=2):
-            pair = Pair(one=modes[i], twin=modes[j])
+            pair = Pair(first=modes[i], second=modes[j])
             index = list(pair.channels)
             if i <= j or (lower[index] != -upper[index]).any():
                 yield pair
 
 
 def threat_of(
-    model: HiddenModeSystem, noise: Noise, start: Start, limits: Interval
+    model: HiddenModeSystem, noise: NoiseBounds, initial: InitialError, limits: Interval
 ) -> Threat:
     """Return a model's threat, given the range of each channel's attack."""
     noises, listed = [noise], []
@@ -134,15 +144,15 @@ def threat_of(
         groups, max_attacks, columns = [], 0, itertools.count()
         for mode in model.modes:
             process, sensor = mode_noise(mode, noise.process, noise.sensor)
-            noises.append(Noise(process=process, sensor=sensor))
+            noises.append(NoiseBounds(process=process, sensor=sensor))
             channels = Channels(itertools.islice(columns, len(mode.channels)))
-            listed.append(Side(channels=channels, noise=len(noises) - 1))
+            listed.append(ModeColumns(channels=channels, noise=len(noises) - 1))
     return Threat(
         system=System(A=model.A.copy(), G=G.copy(), C=model.C.copy(), H=H.copy()),
         channel_of=channel_of,
         limits=Interval(lower=limits.lower[channel_of], upper=limits.upper[channel_of]),
         noises=noises,
-        start=start,
+        initial=initial,
         groups=groups,
         max_attacks=max_attacks,
         listed=listed,

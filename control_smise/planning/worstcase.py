@@ -8,15 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ..analysis.budget import SearchBudgetError
-from ..arrays import Array
+from ..arrays import Array, Floats
 from ..labels import named
 from ..models import HiddenModeSystem
 from ..workers import Workers, run_jobs
-from .pairs import Error, Kind, PairErrors, Question, bounds_agree
-from .program import Goal
-from .records import Twins, twins
-from .search import OutOfTests, Worst, worst_pair
+from .difference import Start
+from .lengths import ErrorKind, PairError, bounds_agree
+from .pairs import PairErrors, Query
+from .program import Objective
+from .records import RunPair, farthest_runs
 from .threat import Pair
+from .worstpair import OutOfTests, WorstPair, worst_pair
 
 # How many times the largest bound apart the records of an unbounded error are.
 _FAR = 1e3
@@ -37,11 +39,11 @@ class Study(NamedTuple):
     def modes(self, pair: Pair) -> tuple[str, str]:
         """Return the names of two of the model's modes that hold a pair."""
         threat, names = self.errors.threat, []
-        for side in (pair.one, pair.twin):
+        for mode in (pair.first, pair.second):
             if threat.listed:
-                names.append(self.model.modes[threat.listed.index(side)].name)
+                names.append(self.model.modes[threat.listed.index(mode)].name)
                 continue
-            groups = sorted(threat.groups, key=side.channels.isdisjoint)
+            groups = sorted(threat.groups, key=mode.channels.isdisjoint)
             channels = [i for group in groups[: threat.max_attacks] for i in group]
             names.append(self.model.modes[tuple(channels)].name)
         return names[0], names[1]
@@ -50,18 +52,18 @@ class Study(NamedTuple):
 class WorstCase:
     """What the public `WorstCaseError` knows, without its table and plot."""
 
-    def __init__(self, study: Study, found: list[Worst]) -> None:
+    def __init__(self, study: Study, found: list[WorstPair]) -> None:
         self._study, self._found = study, found
         self.model, self.labels = study.model, study.labels
         self.directions = study.errors.directions
-        self.samples, self.lag = study.errors.horizon
+        self.samples, self.lag = study.errors.samples, study.errors.lag
         self.half_widths = self._each([x.error.value for x in found])
         self.attack_free = self._each([x.attack_free.value for x in found])
         self.channels = self._each([study.channels(x.pair) for x in found], object)
         self.modes = self._each([study.modes(x.pair) for x in found], object)
         self.kinds = [x.error.kind for x in found]
-        self.grows = self._each([kind is Kind.GROWS for kind in self.kinds], bool)
-        self.achieved: Array | None = None
+        self.grows = self._each([kind is ErrorKind.GROWS for kind in self.kinds], bool)
+        self.achieved: Floats | None = None
 
     def cause(self, direction: int) -> str:
         """Return what makes the error in one direction as large as it is."""
@@ -69,7 +71,7 @@ class WorstCase:
             return " against ".join(dict.fromkeys(self.modes[direction]))
         return ", ".join(self.channels[direction]) or "the noise alone"
 
-    def remarks(self, kinds: Iterable[Kind] = Kind) -> list[str]:
+    def remarks(self, kinds: Iterable[ErrorKind] = ErrorKind) -> list[str]:
         """Return a sentence for each kind of value that is no plain number."""
         alike: dict[str, list[str]] = {}
         for j, label in enumerate(self.labels):
@@ -79,54 +81,61 @@ class WorstCase:
 
     def _remark(self, direction: int) -> str:
         error, pair, _ = self._found[direction]
-        if error.kind is Kind.GROWS:
+        if error.kind is ErrorKind.GROWS:
             return "the error grows without end. Give samples= to see how fast"
-        if error.kind is Kind.FINITE:
+        if error.kind is ErrorKind.FINITE:
             free = self._found[direction].attack_free
-            return _doubt(free) and f"with no attack, {_doubt(free)}"
-        if error.kind is not Kind.UNBOUNDED:
-            return _doubt(error)
-        errors = self._study.errors
-        unseen, c = errors.unseen(pair), self.directions[direction]
-        sample, known = error.samples - 1 - self.lag, np.ones(len(c), bool)
-        if not unseen.is_unbounded(c, known, sample, self.lag):
+            return _uncertainty(free) and f"with no attack, {_uncertainty(free)}"
+        if error.kind is not ErrorKind.UNBOUNDED:
+            return _uncertainty(error)
+        difference = self._study.errors.difference(pair)
+        if not difference.is_unbounded(
+            self.directions[direction], error.samples, Start.REST
+        ):
             return "the sensors do not make up for an unknown start. Give initial_error"
-        if math.isfinite(unseen.structure.lag):
-            lag = unseen.structure.lag
+        if math.isfinite(lag := difference.zero_dynamics.structure.lag):
             return f"this attack shows late. It takes lag={lag}, or attack_limits"
         return "this attack never shows. It takes attack_limits, or another sensor"
 
-    def _twins(self, direction: int) -> Twins:
+    def _runs(self, direction: int) -> RunPair:
         error, pair, _ = self._found[direction]
         c, errors = self.directions[direction], self._study.errors
-        samples = errors.record_length(Question(pair, direction), error)
-        goal = Goal(direction=c, samples=samples, lag=self.lag)
-        if error.kind in (Kind.UNBOUNDED, Kind.UNRESOLVED):
-            goal = goal._replace(cap=_FAR * self._size(c))
+        samples = self.samples or errors.by_length(
+            Query(pair, direction)
+        ).length_to_reach(error)
+        objective = Objective(direction=c, samples=samples, lag=self.lag)
+        if error.kind in (ErrorKind.UNBOUNDED, ErrorKind.UNRESOLVED):
+            objective = objective._replace(cap=_FAR * self._size(c))
         while True:
             try:
-                return twins(errors, pair, goal, self.model.B, self.model.D)
+                return farthest_runs(
+                    errors.difference(pair),
+                    objective,
+                    Start.GIVEN,
+                    self.model.B,
+                    self.model.D,
+                )
             except OverflowError:
                 # Any length shows an error that has no end, unless the user chose one.
                 chosen = self.samples is not None or math.isfinite(error.value)
-                if chosen or goal.samples // 2 <= self.lag + 1:
+                if chosen or objective.samples // 2 <= self.lag + 1:
                     raise
-                goal = goal._replace(samples=goal.samples // 2)
+                objective = objective._replace(samples=objective.samples // 2)
 
-    def _size(self, c: Array) -> float:
+    def _size(self, c: Floats) -> float:
         """Return a size along `c` beside which the noise and first state are small."""
         threat = self._study.errors.threat
-        sets = [threat.start.bound, *(noise.process for noise in threat.noises)]
+        sets = [threat.initial.bound, *(noise.process for noise in threat.noises)]
         return max(float(np.linalg.norm(c)), max(float(s.support(c)) for s in sets))
 
     def _each(self, values: list, dtype: type = float) -> Array:
         return named(np.fromiter(values, dtype, len(values)), self.labels)
 
 
-def _doubt(error: Error) -> str:
+def _uncertainty(error: PairError) -> str:
     """Say what is known of an error that is no plain number, and what to try."""
     value, kind, samples, _, lower = error
-    if kind is Kind.UNRESOLVED:
+    if kind is ErrorKind.UNRESOLVED:
         text = "the error is too large, or too sensitive to round-off, to compute"
         if not lower:
             return f"{text}. Try fewer samples, attack_limits, or another sensor"
@@ -134,13 +143,13 @@ def _doubt(error: Error) -> str:
             f"{text}. It is at least ±{lower:.4g}. Try samples={samples}, "
             "attack_limits, or another sensor"
         )
-    if kind is Kind.AT_MOST:
+    if kind is ErrorKind.AT_MOST:
         return (
             "a long record could not be solved, so this is an upper bound. Shorter "
             f"ones put the error between ±{lower:.4g} and ±{value:.4g}. Try "
             f"samples={samples}"
         )
-    if kind is not Kind.UNSETTLED:
+    if kind is not ErrorKind.UNSETTLED:
         return ""
     text = "the error had not settled on the longest record that was tried"
     if lower is None:
@@ -155,7 +164,7 @@ def _doubt(error: Error) -> str:
 
 def worst_errors(
     study: Study, max_tests: int, workers: Workers, progress: bool
-) -> list[Worst]:
+) -> list[WorstPair]:
     """Search each direction for its worst pair."""
     jobs = [
         partial(worst_pair, study.errors, j, max_tests)
@@ -164,13 +173,13 @@ def worst_errors(
     outcomes = run_jobs(
         jobs, workers=workers, title="Worst cases", unit="state", progress=progress
     )
-    found = [x for x in outcomes if isinstance(x, Worst)]
+    found = [x for x in outcomes if isinstance(x, WorstPair)]
     stopped = [x for x in outcomes if isinstance(x, OutOfTests)]
     if not stopped:
         return found
     proved = [
         f"{label} ±{x.error.value:.4g}"
-        if isinstance(x, Worst)
+        if isinstance(x, WorstPair)
         else f"{label} from ±{x.lower:.4g} to ±{x.upper:.4g}"
         for label, x in zip(study.labels, outcomes, strict=True)
     ]

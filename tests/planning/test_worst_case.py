@@ -13,7 +13,7 @@ from plants import in_units, named_plant, random_plant, vehicle
 from simulator import Noise, simulate
 
 import control_smise as cs
-from control_smise.planning import pairs, program
+from control_smise.planning import difference, program
 
 MOTOR_BOUNDS = ([1e-4, 1e-2], [0.002], [0.1, 0.1])
 
@@ -251,7 +251,7 @@ def test_a_plateau_is_not_the_steady_value(process):
 def test_a_slow_drift_beside_the_first_error_is_not_missed(
     monkeypatch, pole, sensor, steady
 ):
-    monkeypatch.setattr("control_smise.planning.pairs._STEADY_SAMPLES", 256)
+    monkeypatch.setattr("control_smise.planning.lengths._STEADY_SAMPLES", 256)
     worst = cs.worst_case_error(unattacked([[pole]], sensor), 1e-6, 5, 1)
     assert worst.half_widths[0] == pytest.approx(steady, rel=1e-3)
     with pytest.warns(UserWarning, match="256 samples are too few"):
@@ -281,12 +281,12 @@ def watch(monkeypatch, longest=np.inf):
             return program.Solution(np.nan)
         return program.farthest(problem, goal)
 
-    monkeypatch.setattr(pairs, "farthest", farthest)
+    monkeypatch.setattr(difference, "farthest", farthest)
     return lengths
 
 
 def test_a_solve_that_needs_many_steps_gets_them(monkeypatch):
-    monkeypatch.setattr(program, "_STEPS", 10)
+    monkeypatch.setattr(program, "_ITERATIONS", 10)
     model, lengths = cs.sparse_attack_ss(drive([2]), 0), watch(monkeypatch)
     worst = cs.worst_case_error(model, DRIVE_NOISE, 0.5, None, 512, directions="x[1]")
     assert worst.half_widths[0] == pytest.approx(2.2071, rel=1e-4)
@@ -366,7 +366,7 @@ def test_a_lasting_motion_grows_only_if_it_is_fed_or_swells(
 
 
 def test_slow_states_beside_an_integrator_do_not_grow(monkeypatch):
-    monkeypatch.setattr("control_smise.planning.pairs._STEADY_SAMPLES", 64)
+    monkeypatch.setattr("control_smise.planning.lengths._STEADY_SAMPLES", 64)
     model = unattacked(np.diag([1, 0.9995, 0.9996, 0.9997]), np.zeros((1, 4)))
     with pytest.warns(UserWarning, match="had not settled"):
         assert cs.worst_case_error(model, 1e-3, 1, 1).grows.tolist() == [1, 0, 0, 0]
@@ -428,7 +428,7 @@ def test_an_unbounded_error_is_inf_and_says_why():
 
 
 def test_an_error_too_slow_to_settle_is_not_passed_off_as_steady(monkeypatch):
-    monkeypatch.setattr("control_smise.planning.pairs._STEADY_SAMPLES", 64)
+    monkeypatch.setattr("control_smise.planning.lengths._STEADY_SAMPLES", 64)
     with pytest.warns(UserWarning, match="speed: the error had not settled"):
         worst = cs.worst_case_error(motor(), *MOTOR_BOUNDS)
     assert "so far" in str(worst)

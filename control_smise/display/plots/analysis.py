@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 
 from ...analysis.report import Assessment
 from ...labels.wording import counted
-from ..tables.analysis import telling_modes
+from ..tables.analysis import modes_to_show
 from .common import finish, get_axes, legend_place, plain, style
 
 _MODES = 15
@@ -64,7 +64,7 @@ def detectability_plot(
         report = Assessment(report)
     model = report.model
     if modes is None:
-        modes = sorted(telling_modes(report, _MODES))
+        modes = sorted(modes_to_show(report, _MODES))
     elif isinstance(modes, str | int | np.integer):
         modes = [modes]
     shown = [model.modes.find(mode) for mode in modes]

@@ -30,7 +30,7 @@ def detectability_table(report: Assessment) -> Table:
         _verdict("Identifiability", _identifiability, report),
         _verdict("Existence of observers", _observers, report),
     ]
-    shown = telling_modes(report, _ROWS)
+    shown = modes_to_show(report, _ROWS)
     rows = [
         (
             q,
@@ -63,7 +63,7 @@ def detectability_table(report: Assessment) -> Table:
     return Table(verdicts, _HEADER, rows, notes)
 
 
-def telling_modes(report: Assessment, limit: int) -> list[int]:
+def modes_to_show(report: Assessment, limit: int) -> list[int]:
     """Return up to `limit` modes, starting with those behind a negative verdict."""
     first = range(min(report.model.nmodes, _SCANNED))
     modes = [q for q in first if report.reason[q]]

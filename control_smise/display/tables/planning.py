@@ -3,14 +3,14 @@
 import math
 
 from ...labels.wording import counted
-from ...planning.pairs import Kind
+from ...planning.lengths import ErrorKind
 from ...planning.worstcase import WorstCase
 from .table import Table
 
 _WORDS = {
-    Kind.GROWS: "grows",
-    Kind.UNBOUNDED: "unbounded",
-    Kind.UNRESOLVED: "too large",
+    ErrorKind.GROWS: "grows",
+    ErrorKind.UNBOUNDED: "unbounded",
+    ErrorKind.UNRESOLVED: "too large",
 }
 
 
@@ -43,7 +43,7 @@ def value_text(worst: WorstCase, direction: int) -> str:
     """Return an error as a size, or as the word for why it has none."""
     kind = worst.kinds[direction]
     size = _size(worst.half_widths[direction])
-    return f"{size} so far" if kind is Kind.UNSETTLED else _WORDS.get(kind, size)
+    return f"{size} so far" if kind is ErrorKind.UNSETTLED else _WORDS.get(kind, size)
 
 
 def _size(half_width: float) -> str:

@@ -1,4 +1,4 @@
-"""A box into which every run with y = 0 comes, found without a cone program.
+"""An ultimate bound: a box into which every run with y = 0 comes.
 
 With y = 0, any gain L gives x[k+1] = (A + LC) x + (G + LH) d + w + L v. If that is
 stable and d is limited, the sum of its responses bounds the state in the long run.
@@ -9,32 +9,32 @@ import warnings
 import numpy as np
 from scipy.linalg import LinAlgWarning, block_diag, solve_discrete_are
 
-from ..arrays import Array
+from ..arrays import Floats
 from .program import Problem, noise_matrix
 
 # The most numbers in the responses that are summed.
 _ENTRIES = 200_000
 
 
-def steady_box(problem: Problem) -> Array | None:
+def ultimate_bound(problem: Problem) -> Floats | None:
     """Return the half-widths of such a box, or None if none is found."""
     (A, G, C, H), limits, noise, _, sensors = problem
     size = np.maximum(-limits.lower, limits.upper)
     if not np.isfinite(size).all():
         return None
-    feeds = block_diag(noise_matrix(noise.process), noise_matrix(noise.sensor))
-    feeds = np.hstack([feeds, np.vstack([G, H]) * size])
+    inputs = block_diag(noise_matrix(noise.process), noise_matrix(noise.sensor))
+    inputs = np.hstack([inputs, np.vstack([G, H]) * size])
     widths = [M.shape[1] for M in (*noise.process.blocks, *noise.sensor.blocks)]
     widths += [1] * len(size)
     balls = np.repeat(np.eye(len(widths)), widths, axis=1).T
-    W, V, C = feeds[: len(A)], feeds[len(A) :][sensors], C[sensors]
+    W, V, C = inputs[: len(A)], inputs[len(A) :][sensors], C[sensors]
     with np.errstate(all="ignore"):
         L = _gain(A, C, W, V)
         box = _summed(A + L @ C, W + L @ V, balls)
     return box if box is not None and np.isfinite(box).all() and box.all() else None
 
 
-def _gain(A: Array, C: Array, W: Array, V: Array) -> Array:
+def _gain(A: Floats, C: Floats, W: Floats, V: Floats) -> Floats:
     """Return the gain of a Kalman filter, or zeros if there is none."""
     sizes = np.linalg.norm(np.hstack([V, C @ W]), axis=1, keepdims=True)
     sizes[sizes == 0] = 1
@@ -50,9 +50,9 @@ def _gain(A: Array, C: Array, W: Array, V: Array) -> Array:
         return np.zeros(C.T.shape)
 
 
-def _summed(F: Array, feeds: Array, balls: Array) -> Array | None:
-    """Bound the states of x[k+1] = F x + feeds z, with each part of z in its ball."""
-    responses = feeds[None]
+def _summed(F: Floats, inputs: Floats, balls: Floats) -> Floats | None:
+    """Bound the states of x[k+1] = F x + inputs z, with each part of z in its ball."""
+    responses = inputs[None]
     while True:
         # F is by now the power that passes over all of the responses.
         box = np.sqrt(responses**2 @ balls).sum(axis=(0, 2))

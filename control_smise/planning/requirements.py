@@ -7,34 +7,35 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..analysis.budget import Tests
-from ..analysis.search import WithinLag, channel_structure, is_discrete
+from ..analysis.arguments import is_discrete
+from ..analysis.budget import BudgetedTests
+from ..analysis.search import WithinLag, channel_structure
 from ..analysis.subsets import Channels, failing_sets
 from ..analysis.units import System
-from ..arrays import Array
+from ..arrays import Floats
 from ..models import SparseModel
 from ..progress import Bar
 from ..workers import Workers
-from .search import TIE, PairSearch
+from .worstpair import TIE, PairSearch
 
 
 class Failure(NamedTuple):
-    """Attacked channels that defeat a goal while some sensors are absent."""
+    """Attacked channels that defeat a requirement while some sensors are absent."""
 
     channels: Channels
     is_met: Callable[[Channels, Channels], bool]
     """Whether the same attack fails with only these channels, and these absent."""
 
 
-class Aim(Protocol):
-    """A goal that protecting a channel, or adding a sensor, never sets back."""
+class Requirement(Protocol):
+    """What stays met when a channel is protected, or a sensor is added."""
 
     @property
-    def tests(self) -> Tests:
+    def tests(self) -> BudgetedTests:
         """The budget."""
 
     def failure(self, groups: list[Channels], absent: Channels) -> Failure | None:
-        """Return an attack on these groups that defeats the goal, or None."""
+        """Return an attack on these groups that defeats the requirement, or None."""
 
 
 class Resilience:
@@ -59,20 +60,20 @@ class Resilience:
             H=np.hstack([model.H, np.eye(model.noutputs)]),
         )
         run = partial(channel_structure, system, is_discrete(model))
-        self.tests = Tests(run, max_tests, workers, bar)
+        self.tests = BudgetedTests(run, max_tests, workers, bar)
 
     def failure(self, groups: list[Channels], absent: Channels) -> Failure | None:
-        def foresee(sets: list[Channels]) -> None:
-            self.tests.foresee(self._with(channels, absent) for channels in sets)
+        def prefetch(sets: list[Channels]) -> None:
+            self.tests.prefetch(self._with(channels, absent) for channels in sets)
 
         def holds(channels: Channels) -> bool:
             return self._is_met(channels, absent)
 
-        found = next(failing_sets(holds, groups, self._size, foresee=foresee), None)
+        found = next(failing_sets(holds, groups, self._size, prefetch=prefetch), None)
         return None if found is None else Failure(channels=found, is_met=self._is_met)
 
     def against(self, attacks: int) -> "Resilience":
-        """Return the same aim for another number of attacks, on the same budget."""
+        """Return the same for another number of attacks, on the same budget."""
         other = copy.copy(self)
         other._size = 2 * attacks
         return other
@@ -93,7 +94,7 @@ class Resilience:
 class Target:
     """That the worst-case error in each direction is at most its half-width."""
 
-    def __init__(self, search: PairSearch, half_widths: Array) -> None:
+    def __init__(self, search: PairSearch, half_widths: Floats) -> None:
         self.search, self.tests = search, search.tests
         # An error that equals its target, such as a sensor's own bound, meets it.
         self._limits = half_widths * (1 + TIE)
@@ -108,7 +109,7 @@ class Target:
         self, direction: int, groups: list[Channels], absent: Channels
     ) -> Failure | None:
         search, limit = self.search, float(self._limits[direction])
-        pairs = search.suspects(direction, groups, absent, lambda: limit)
+        pairs = search.candidate_pairs(direction, groups, absent, lambda: limit)
         pair = next((p for p in pairs if search.exceeds(p, direction, limit)), None)
         if pair is None:
             return None

@@ -15,91 +15,97 @@ from ..analysis.pencil import TOLERANCE, Pencil
 from ..analysis.structure import mode_structure, sensor_attacks, trusted_part
 from ..analysis.subspaces import (
     NEGLIGIBLE,
-    held,
     intersection,
+    is_nonzero_on,
     kernel,
-    reached,
-    reached_from_rest,
-    shows,
+    output_nulling,
+    reachable,
+    reachable_from_rest,
     span,
 )
 from ..analysis.units import System, Units, natural_units, without_round_off
-from ..arrays import EPS, Array
+from ..arrays import EPS, Floats, Mask
 
 
-class Feeds(NamedTuple):
+class BoundedInputs(NamedTuple):
     """Bounded inputs, such as noise, by their columns in the plant's own units."""
 
-    G: Array
-    H: Array
+    G: Floats  # (states, inputs)
+    H: Floats  # (outputs, inputs)
 
 
-class _Lasting(NamedTuple):
-    """The unseen states that can be steered, and those of the lasting zeros."""
+class _Persistent(NamedTuple):
+    """Bases of the unseen states that can be steered, and of the unstable zeros."""
 
-    steered: Array
-    drifting: Array
-    motion: Array
+    steered: Floats
+    drifting: Floats
+    motion: Floats
     """With y held at 0, `drifting` goes to ``drifting @ motion``, or is steered."""
 
 
-class Unseen:
+class ZeroDynamics:
     """What the outputs of a plant with unlimited unknown inputs leave open."""
 
     def __init__(self, system: System) -> None:
         self.structure = mode_structure(system.A, system.G, system.C, system.H)
         self._given = system
 
-    def is_unbounded(self, c: Array, known: Array, sample: int, lag: int) -> bool:
+    def is_unbounded(self, c: Floats, known: Mask, sample: int, lag: int) -> bool:
         """Say whether ``c @ x[sample]`` can be anything, `lag` samples later.
 
         The states that are not `known` start from anywhere.
         """
         if known.all() and self.structure.lag <= lag:
             return False
-        moved = reached(self._system, np.eye(len(known))[:, ~known], sample)
-        return self._shows(c, intersection(moved, held(self._system, lag + 1)))
+        moved = reachable(self._system, np.eye(len(known))[:, ~known], sample)
+        return self._is_nonzero_on(
+            c, intersection(moved, output_nulling(self._system, lag + 1))
+        )
 
-    def lasts(self, c: Array) -> bool:
+    def persists(self, c: Floats) -> bool:
         """Say whether ``c @ x`` can stay away from 0 for good, with no noise."""
-        return not self.structure.strongly_detectable and self._shows(c, self._lasting)
+        return not self.structure.strongly_detectable and self._is_nonzero_on(
+            c, self._persistent
+        )
 
-    def is_fed(self, c: Array, feeds: Feeds) -> bool:
-        """Say whether bounded inputs can start a lasting motion of ``c @ x``.
+    def is_excited(self, c: Floats, inputs: BoundedInputs) -> bool:
+        """Say whether bounded inputs can start a persistent motion of ``c @ x``.
 
         They can then do so again and again, so that it grows.
         """
-        moved = reached_from_rest(self._with(feeds))
-        return self._shows(c, intersection(moved, self._lasting))
+        moved = reachable_from_rest(self._with(inputs))
+        return self._is_nonzero_on(c, intersection(moved, self._persistent))
 
-    def is_controllable(self, feeds: Feeds) -> bool:
+    def is_controllable(self, inputs: BoundedInputs) -> bool:
         """Say whether bounded inputs can move the state in every direction."""
-        return reached_from_rest(self._with(feeds)).shape[1] == len(self._given.A)
+        return reachable_from_rest(self._with(inputs)).shape[1] == len(self._given.A)
 
-    def swells(self, c: Array, start: Array, feeds: Feeds | None = None) -> bool:
+    def grows_unforced(
+        self, c: Floats, start: Floats, inputs: BoundedInputs | None = None
+    ) -> bool:
         """Say whether ``c @ x`` grows by itself, from some state that `start` spans.
 
-        With `feeds`, take every part of every state that those can lead to.
+        With `inputs`, take every part of every state that those can lead to.
         """
         basis = later = span(_normalised(start / self._units[:, None]))
-        if feeds is not None:
-            system = self._with(feeds)
+        if inputs is not None:
+            system = self._with(inputs)
             for _ in range(2 * len(c)):
-                later = reached(system, later, 1)
+                later = reachable(system, later, 1)
                 basis = span(np.hstack([basis, later]))
         _, drifting, motion = self._parts
-        excited = _invariant(motion, drifting.T @ intersection(basis, self._lasting))
+        excited = _invariant(motion, drifting.T @ intersection(basis, self._persistent))
         motion = excited.T @ motion @ excited
         row = _normalised((c * self._units)[:, None])
         shown = _invariant(motion.T, (drifting @ excited).T @ row)
         return _powers_grow(shown.T @ motion @ shown)
 
     @property
-    def lasting_directions(self) -> Array:
+    def persistent_states(self) -> Floats:
         """A basis of the states that need not decay, in the plant's own units."""
         if self.structure.strongly_detectable:
             return np.zeros((len(self._given.A), 0))
-        basis = np.where(np.abs(self._lasting) > NEGLIGIBLE, self._lasting, 0)
+        basis = np.where(np.abs(self._persistent) > NEGLIGIBLE, self._persistent, 0)
         return self._units[:, None] * basis
 
     @cached_property
@@ -113,46 +119,46 @@ class Unseen:
         return self._balanced[0]
 
     @property
-    def _units(self) -> Array:
+    def _units(self) -> Floats:
         return self._balanced[1].states
 
-    def _shows(self, c: Array, basis: Array) -> bool:
-        return shows(c * self._units, basis)
+    def _is_nonzero_on(self, c: Floats, basis: Floats) -> bool:
+        return is_nonzero_on(c * self._units, basis)
 
-    def _with(self, feeds: Feeds) -> System:
+    def _with(self, inputs: BoundedInputs) -> System:
         """Return the balanced plant with further inputs."""
         (A, G, C, H), units = self._balanced
         lost = self._given.H[:, sensor_attacks(self._given.G, self._given.H)]
-        columns = np.vstack([feeds.G, feeds.H[~lost.any(axis=1)]])
+        columns = np.vstack([inputs.G, inputs.H[~lost.any(axis=1)]])
         columns = _normalised(columns / np.append(units.states, units.outputs)[:, None])
         moved, read = np.split(columns, [len(A)])
         return System(A=A, G=np.hstack([G, moved]), C=C, H=np.hstack([H, read]))
 
     @property
-    def _lasting(self) -> Array:
+    def _persistent(self) -> Floats:
         return np.hstack([self._parts.steered, self._parts.drifting])
 
     @cached_property
-    def _parts(self) -> _Lasting:
+    def _parts(self) -> _Persistent:
         A, G, C, H = self._system
-        unseen = held(self._system, len(A) + 1)
-        steered = intersection(reached_from_rest(self._system), unseen)
+        unseen = output_nulling(self._system, len(A) + 1)
+        steered = intersection(reachable_from_rest(self._system), unseen)
         rest = unseen @ kernel(steered.T @ unseen)
         if not rest.size:
-            return _Lasting(steered=steered, drifting=rest, motion=np.zeros((0, 0)))
+            return _Persistent(steered=steered, drifting=rest, motion=np.zeros((0, 0)))
         # With y held at 0, `rest` goes to ``rest @ motion``, but for what is steered.
         ways = np.block([[rest, steered, -G], [0 * C @ rest, 0 * C @ steered, -H]])
         wanted = np.vstack([A, C]) @ rest
         motion = np.linalg.lstsq(ways, wanted, rcond=NEGLIGIBLE)[0][: rest.shape[1]]
-        T, vectors, count = schur(motion, sort=_lasting_test(motion))
-        return _Lasting(
+        T, vectors, count = schur(motion, sort=_persistence_test(motion))
+        return _Persistent(
             steered=steered,
             drifting=rest @ vectors[:, :count],
             motion=T[:count, :count],
         )
 
 
-def _lasting_test(motion: Array) -> Callable[[float, float], bool]:
+def _persistence_test(motion: Floats) -> Callable[[float, float], bool]:
     """Return a test of whether an eigenvalue may lie on or outside the unit circle."""
     # A zero of multiplicity m is computed as far away as the m-th root of rounding.
     near = (np.abs(np.abs(np.linalg.eigvals(motion)) - 1) < 1e-3).sum()
@@ -160,7 +166,7 @@ def _lasting_test(motion: Array) -> Callable[[float, float], bool]:
     pencil = Pencil(F=motion, E=np.eye(len(motion)))
     rounding = TOLERANCE * max(np.abs(motion).max(), 1.0)
 
-    def lasts(real: float, imag: float) -> bool:
+    def persists(real: float, imag: float) -> bool:
         z = complex(real, imag)
         if not radius <= abs(z) < 1 - NEGLIGIBLE:
             return abs(z) >= radius
@@ -168,10 +174,10 @@ def _lasting_test(motion: Array) -> Callable[[float, float], bool]:
         way = z + (z / abs(z) - z) * np.array([0.29, 0.61, 1])
         return all(pencil.gap(point) <= rounding for point in way)
 
-    return lasts
+    return persists
 
 
-def _powers_grow(M: Array) -> bool:
+def _powers_grow(M: Floats) -> bool:
     """Say whether powers grow at least in proportion, after millions of steps."""
     sizes = []
     for _ in range(27):
@@ -182,7 +188,7 @@ def _powers_grow(M: Array) -> bool:
     return bool(sizes[-1] > 4 * max(sizes[:-4]))
 
 
-def _invariant(M: Array, columns: Array) -> Array:
+def _invariant(M: Floats, columns: Floats) -> Floats:
     """Return the least subspace that holds some columns and that M maps into itself."""
     basis = span(columns)
     for _ in range(len(M)):
@@ -192,6 +198,6 @@ def _invariant(M: Array, columns: Array) -> Array:
     return basis
 
 
-def _normalised(columns: Array) -> Array:
+def _normalised(columns: Floats) -> Floats:
     sizes = np.abs(columns).max(axis=0, initial=0)
     return columns[:, sizes > 0] / sizes[sizes > 0]
