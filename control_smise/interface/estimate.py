@@ -8,20 +8,23 @@ import numpy as np
 
 from ..arrays import Array
 from ..display.tables.estimate import estimate_table
-from ..labels import named
+from ..labels import named, read_directions
 from ..logs import read_state
+from ..results.boxes import BoxSets
+from ..results.engine import ModeSets
 from ..results.fusion import centres, inside
 from ..results.labels import Labels
 from ..results.response import Snapshot
-from ..results.verdict import Interval, Verdict
+from ..results.verdict import Verdict
 
 
 class Instant(NamedTuple):
-    """When a sample was taken, and what was read."""
+    """When a sample was taken, what was read, and what was applied."""
 
     time: float
     stamp: Any
     outputs: Array
+    inputs: Array
 
 
 class Column(NamedTuple):
@@ -30,10 +33,17 @@ class Column(NamedTuple):
     labels: Labels
     verdict: Verdict
     number: int
-    boxes: Callable[[], Interval]
-    alive: Array
+    sets: ModeSets
+    """They share the observer's design, and hold little of their own."""
     instant: Instant
     violation_time: float | None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A pickle would hold a copy of the design, so it gets the modes' boxes alone.
+        return Column, tuple(self._replace(sets=BoxSets.of(self.sets)))
+
+    def __deepcopy__(self, memo: Any) -> "Column":
+        return self
 
     def state(self, values: Array) -> Array:
         """Return this column of an array with a row for each state, by name."""
@@ -148,7 +158,28 @@ class Estimate(Snapshot):
         x = read_state(column.labels, state, "state")[:, None]
         if self.violated:
             return True
-        return bool(np.any(inside(column.boxes(), column.alive, x)[column.number]))
+        return bool(inside(column.sets.boxes(), column.sets.alive, x)[column.number])
+
+    def interval(self, c: Any) -> tuple[Array, Array]:
+        """Return guaranteed bounds on a linear function ``c @ x`` of the state.
+
+        They can be much narrower than what the box gives. An estimate that was pickled
+        has only its modes' boxes to go by.
+
+        Parameters
+        ----------
+        c : array_like, shape (states,) or (functions, states)
+            Or by name; see `SmiseResponse.interval`.
+
+        Returns
+        -------
+        lower, upper : float, or ndarray of shape (functions,)
+        """
+        column = self._column
+        C, single = read_directions(c, column.labels.state_labels)
+        lower, upper = column.sets.interval(C)
+        rows = 0 if single else slice(None)
+        return lower[rows, column.number], upper[rows, column.number]
 
     def __repr__(self) -> str:
         return repr(estimate_table(self, self._column.labels))

@@ -1,7 +1,11 @@
 """The stream gives the batch's answers, one sample at a time."""
 
+import copy
 import dataclasses
+import functools
 import pickle
+import sys
+import tracemalloc
 
 import control as ct
 import numpy as np
@@ -168,3 +172,132 @@ def test_an_estimate_is_a_dataclass():
     assert dataclasses.asdict(later)["state_upper"] == estimate.state_upper
     with pytest.raises(TypeError, match="tme"):
         dataclasses.replace(estimate, tme=3.0)
+
+
+def interrupted(call, count):
+    """Raise KeyboardInterrupt at a call's `count`-th line; say if it had so many."""
+    lines = iter(range(count - 1))
+
+    def trace(frame, event, argument):
+        if "control_smise" not in frame.f_globals.get("__name__", ""):
+            return None
+        if event == "line" and next(lines, None) is None:
+            raise KeyboardInterrupt
+        return trace
+
+    tracer = sys.gettrace()
+    # A `with np.errstate` that is cut short would leave its setting to later tests.
+    with np.errstate():
+        sys.settrace(trace)
+        try:
+            call()
+        except KeyboardInterrupt:
+            return True
+        finally:
+            sys.settrace(tracer)
+    return False
+
+
+@pytest.mark.parametrize("options", [{}, {"memory": 3, "lag": 1}])
+@pytest.mark.parametrize("call", ["step", "update", "predict"])
+def test_ctrl_c_leaves_a_tracker_as_it_was_or_wholly_advanced(rig, options, call):
+    observer, record = rig.observer(**options), rig.record()
+    Y, U = record.outputs.T, record.inputs.T
+    # With a memory, the interrupted sample skips two.
+    k = 4 if options else 2
+    tracker = observer.start()
+    steps(tracker, record, slice(2))
+    if call == "predict":
+        tracker.update(Y[k], time=k / 2)
+    calls = {
+        "step": lambda t: t.step(Y[k], U[k], time=k / 2),
+        "update": lambda t: t.update(Y[k], time=k / 2),
+        "predict": lambda t: t.predict(U[k]),
+    }
+
+    def outcome(t):
+        """Do what is left of sample k, and return the next estimate."""
+        if t.samples == 2:
+            calls[call](t)
+        if call != "step":
+            try:
+                t.predict(U[k])
+            except ValueError:
+                assert call == "predict"
+        estimate = t.step(Y[k + 1], U[k + 1])
+        return [estimate.time, *estimate.state_lower, *estimate.state_upper]
+
+    whole = copy.copy(tracker)
+    calls[call](whole)
+    expected, count = outcome(whole), 1
+    while interrupted(functools.partial(calls[call], cut := copy.copy(tracker)), count):
+        assert cut.samples in (2, k + 1)
+        np.testing.assert_allclose(outcome(cut), expected, rtol=1e-9)
+        count += 1 + count // 5
+    assert count > 10
+
+
+def test_ctrl_c_at_the_last_lines_of_a_step_leaves_the_clock_with_the_run(recursive):
+    count, seen = 1, set()
+    start = recursive.start()
+    start.step(np.zeros(4), 0)
+    while interrupted(
+        functools.partial((cut := copy.copy(start)).step, [0] * 4, 0), count
+    ):
+        samples = cut.samples
+        estimate = cut.step(np.zeros(4), 0)
+        assert (estimate.sample, estimate.time) == (samples, samples / 2)
+        count, seen = count + 1, seen | {samples}
+    assert seen == {1, 2}
+
+
+def test_an_estimate_keeps_its_own_interval(rig, either):
+    record, C = rig.record(), np.array([[1.0, 1.0], [1.0, -0.5]])
+    estimates = steps(either.start(), record)
+    lower, upper = rig.run(either, record).interval(C)
+    for k in (0, 7, 15):
+        np.testing.assert_allclose(
+            estimates[k].interval(C), [lower[:, k], upper[:, k]], atol=1e-6
+        )
+    one = estimates[15].interval({"level": 1, "flow": 1})
+    np.testing.assert_allclose(one, [lower[0, 15], upper[0, 15]], atol=1e-6)
+    assert copy.deepcopy(estimates[15]).interval({"level": 1, "flow": 1}) == one
+
+    restored = pickle.loads(pickle.dumps(estimates[15]))
+    least, most = restored.interval([1, 1])
+    assert restored.state_lower.sum() - 1e-9 <= least <= record.states[:, 15].sum()
+    assert restored.state_upper.sum() + 1e-9 >= most >= record.states[:, 15].sum()
+
+
+@pytest.mark.parametrize("options", [{}, {"memory": 12}])
+def test_a_kept_estimate_holds_little_memory(rig, options):
+    tracker, y = rig.observer(**options).start(), np.zeros(4)
+    for _ in range(40):
+        tracker.step(y, 0)
+    tracemalloc.start()
+    estimates = [tracker.step(y, 0) for _ in range(50)]
+    held = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    assert held / len(estimates) < 20_000
+
+
+def test_a_skip_gives_what_lost_samples_give(rig):
+    observer, y = rig.observer(memory=4, lag=2), np.zeros(4)
+    skipping, stepping = observer.start(), observer.start()
+    for tracker in (skipping, stepping):
+        tracker.step(y, 0, time=0)
+        tracker.step(y, 0, time=0.5)
+    for _ in range(30):
+        stepping.step(None, None)
+    for time in (16, 16.5, 17):
+        one, other = (t.step(y, 0, time=time) for t in (skipping, stepping))
+        assert (
+            (one.sample, one.time)
+            == (other.sample, other.time)
+            == (
+                2 * time - 2,
+                time - 1,
+            )
+        )
+        assert one.missing.all() == (time < 17)
+        np.testing.assert_allclose(one.state_upper, other.state_upper, rtol=1e-6)
