@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Floats, Indices
 from .smoother import Log, Rows, Smoother
 
 # An outlier is so many times the misfit that this share of the samples keep within.
@@ -24,7 +24,8 @@ class Outliers(NamedTuple):
     """The few samples that set one signal's bound."""
 
     signal: int
-    samples: Array
+    samples: Indices
+    jumped: bool = False  # the signal is a reading that jumps, and moves a state
 
 
 class Mismatch(NamedTuple):
@@ -35,7 +36,7 @@ class Mismatch(NamedTuple):
 
 
 def find_outliers(
-    rows: Rows, misfit: Array, scales: Array, bounds: Array, floors: Array
+    rows: Rows, misfit: Floats, scales: Floats, bounds: Floats, floors: Floats
 ) -> list[Outliers]:
     """Return the outliers in a smoother's misfit that matter, each event once."""
     found, weight = [], np.zeros(len(scales))
@@ -56,13 +57,33 @@ def find_outliers(
     for one in sorted(found, key=lambda one: -weight[one.signal]):
         peak = np.abs(misfit[:, one.signal]).argmax()
         if not told[max(peak - NEAR, 0) : peak + NEAR + 1].any():
-            distinct.append(one)
+            distinct.append(_blame_reading(rows, one, int(peak)))
             told[one.samples] = True
     return distinct
 
 
+def _blame_reading(rows: Rows, outliers: Outliers, peak: int) -> Outliers:
+    """Return the jump of a single reading, if that is behind a state's outliers.
+
+    A reading that drops out and stays out is fitted best by a leap of the state.
+    """
+    if outliers.signal >= rows.nstates:
+        return outliers
+    jumps = []
+    for j in np.flatnonzero(rows.present.sum(axis=0) > 1):
+        if j >= rows.nstates:
+            samples = np.flatnonzero(rows.present[:, j])
+            steps = np.abs(np.diff(rows.known[samples, j]))
+            large = steps > max(OUTLYING * np.quantile(steps, BULK), steps.max() / 20)
+            near = (samples[1:] >= peak - NEAR) & (samples[:-1] <= peak + NEAR)
+            if (large & near).any():
+                jumps.append(Outliers(int(j), samples[1:][large], jumped=True))
+    # Readings that jump together show that the state did.
+    return jumps[0] if len(jumps) == 1 else outliers
+
+
 def find_mismatch(
-    log: Log, rows: Rows, judged: Array, scales: Array
+    log: Log, rows: Rows, judged: Indices, scales: Floats
 ) -> Mismatch | None:
     """Free the offsets, then the inputs' gains, timing and order, to see what helps."""
     effects = np.vstack([log.B, -log.D]).T
@@ -91,16 +112,16 @@ def find_mismatch(
 class _Trial:
     """Least squares on a growing list of changes to the left-hand sides."""
 
-    def __init__(self, smoother: Smoother, scales: Array) -> None:
+    def __init__(self, smoother: Smoother, scales: Floats) -> None:
         self._smoother, self._scales = smoother, scales
         self._misfit = smoother.rows.misfit(smoother.trajectory()) / scales
         self._squares = (self._misfit**2).sum(axis=0)
-        self._columns: list[Array] = []
+        self._columns: list[Floats] = []
         self._sizes: list[float] = []
         # The best amount of each change, and how much misfit that moves.
         self.amounts = self.shares = np.zeros(0)
 
-    def allow(self, changes: Iterable[Array]) -> bool:
+    def allow(self, changes: Iterable[Floats]) -> bool:
         """Add some changes, and say whether they halve some signal's squared misfit."""
         for change in changes:
             size = float(np.linalg.norm(change / self._scales)) or 1

@@ -13,14 +13,18 @@ so stopping early costs width and nothing else.
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
-from ..arrays import Array
+from ..arrays import Floats, Mask
 from .smoother import Rows, Smoother
 
 TOLERANCE = 1e-3
 MOST_STEPS = 60
 # The samples that are solved for at once, and those that the next piece solves again.
 PIECE, OVERLAP = 4000, 400
+# In a long log, the trajectory moves within so many samples of a large misfit.
+REACH = 5
+REWEIGHTINGS = 12
 # The two sides of a box.
 SIDES = np.array([1.0, -1.0])[:, None, None]
 
@@ -28,11 +32,11 @@ SIDES = np.array([1.0, -1.0])[:, None, None]
 class _Point(NamedTuple):
     """An iterate, or a step. The constraints are those on the rows, and the floors."""
 
-    trajectory: Array
-    slack: Array  # (2, N, signals)
-    dual: Array  # (2, N, signals); 0 in deleted rows
-    floor_slack: Array  # (signals,): the bounds, less their floors
-    floor_dual: Array
+    trajectory: Floats
+    slack: Floats  # (2, N, signals)
+    dual: Floats  # (2, N, signals); 0 in deleted rows
+    floor_slack: Floats  # (signals,): the bounds, less their floors
+    floor_dual: Floats
 
     def gap(self) -> float:
         return np.vdot(self.slack, self.dual) + self.floor_slack @ self.floor_dual
@@ -48,12 +52,55 @@ class _Point(NamedTuple):
 
 
 def least_box_trajectory(
-    rows: Rows, start: Array, scales: Array, least: Array
-) -> Array:
+    rows: Rows, start: Floats, scales: Floats, least: Floats
+) -> Floats:
     """Return a trajectory whose noise fits small boxes, searching from `start`.
 
-    They are the least, if the log is one piece. A longer log would need more steps
-    as well as longer ones, so each piece only widens the boxes of those before it.
+    They are the least, if the log is one piece. In a longer log, the largest misfits
+    set the boxes first, and the trajectory then moves only where it exceeds them.
+    """
+    if len(start) <= PIECE:
+        return _optimum(rows, start, scales, least)
+    sizes = np.abs(rows.misfit(start))
+    count = max(PIECE // (2 * len(scales) * (2 * REACH + 1)), 1)
+    worst = np.zeros(len(start), bool)
+    worst[np.argpartition(-sizes, count, axis=0)[:count]] = True
+    samples = np.flatnonzero(_widened(worst))
+    part = rows.take(samples)
+    path = _optimum(part, start[samples], scales, least)
+    # A box that is just reached would leave the reweighting no room.
+    least = np.maximum(least, 1.02 * np.abs(part.misfit(path)).max(axis=0))
+
+    trajectory = _reweighted(rows, start, scales, least)
+    moving = _widened((np.abs(rows.misfit(trajectory)) > least).any(axis=1))
+    # The ends of each run stay, so that it still joins the samples around it.
+    inner = ndimage.minimum_filter1d(moving, 3)
+    samples = np.flatnonzero(moving)
+    part = rows._replace(free=rows.free & inner[:, None]).take(samples)
+    if samples.size:
+        trajectory[samples] = _piecewise(part, trajectory[samples], scales, least)
+    return trajectory
+
+
+def _reweighted(rows: Rows, start: Floats, scales: Floats, bounds: Floats) -> Floats:
+    """Bring most misfits within their bounds cheaply, by reweighted least squares."""
+    trajectory, weights = start, scales**-2
+    for _ in range(REWEIGHTINGS):
+        misfit = rows.misfit(trajectory)
+        weights = weights * np.clip(np.abs(misfit) / (0.9 * bounds), 1, 2) ** 2
+        trajectory = trajectory + Smoother(rows, weights).solve(weights * misfit)
+    return trajectory
+
+
+def _widened(flags: Mask) -> Mask:
+    """Flag the samples within `REACH` of a flagged one."""
+    return ndimage.maximum_filter1d(flags, 2 * REACH + 1)
+
+
+def _piecewise(rows: Rows, start: Floats, scales: Floats, least: Floats) -> Floats:
+    """Solve a piece at a time, each of which only widens the boxes of the last.
+
+    One program for a long log would need more steps, as well as longer ones.
     """
     trajectory, N = start.copy(), len(start)
     for first in range(0, max(N - OVERLAP, 1), PIECE - OVERLAP):
@@ -69,7 +116,7 @@ def least_box_trajectory(
     return trajectory
 
 
-def _optimum(rows: Rows, start: Array, scales: Array, least: Array) -> Array:
+def _optimum(rows: Rows, start: Floats, scales: Floats, least: Floats) -> Floats:
     """Return the trajectory that solves the quadratic program."""
     misfit, floors = rows.misfit(start) / scales, least / scales
     bounds = 1.1 * np.maximum(np.abs(misfit).max(axis=0), floors)
@@ -105,7 +152,9 @@ def _optimum(rows: Rows, start: Array, scales: Array, least: Array) -> Array:
 class _Newton:
     """The linearised conditions of optimality, with the trajectory eliminated."""
 
-    def __init__(self, rows: Rows, scales: Array, point: _Point, bounds: Array) -> None:
+    def __init__(
+        self, rows: Rows, scales: Floats, point: _Point, bounds: Floats
+    ) -> None:
         self.rows, self.scales, self.point, self.bounds = rows, scales, point, bounds
         self.stiffness = point.dual / point.slack
         self.floor_stiffness = point.floor_dual / point.floor_slack
@@ -114,15 +163,14 @@ class _Newton:
         self.pull = self.stiffness[0] - self.stiffness[1]
         self.smoother = Smoother(rows, total / scales**2)
         self.schur = np.diag(1 + total.sum(axis=0) + self.floor_stiffness)
-        for j, one in enumerate(np.eye(len(scales))):
-            self.schur[j] -= self._reaction(self.pull * one)
+        self.schur -= self.smoother.compliance(self.pull / scales)
 
-    def _reaction(self, force: Array) -> Array:
+    def _reaction(self, force: Floats) -> Floats:
         """Return the pull on the bounds when the trajectory yields to a force."""
         moved = self.rows.apply(self.smoother.solve(force / self.scales))
         return np.einsum("kj,kj->j", self.pull, moved) / self.scales
 
-    def step(self, aim: Array | float, floor_aim: Array | float) -> _Point:
+    def step(self, aim: Floats | float, floor_aim: Floats | float) -> _Point:
         """Return the step after which each slack times its dual is `aim`."""
         point = self.point
         push = aim / point.slack * self.rows.present

@@ -14,10 +14,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from ..arrays import Array, triangular_root
+from ..arrays import Floats, Mask, triangular_root
 from .smoother import Rows, Smoother
 
-PASSES = 80
+# The most passes, and those after which correlation is first looked for.
+PASSES, FIRST_PASSES = 80, 15
 # The made-up noise has so many samples in all, or is so many times the log.
 MADE_UP, MOST_COPIES = 4000, 4
 # Sums over blocks of this many samples count as independent.
@@ -29,41 +30,48 @@ EVIDENT = 4
 class _Noise(NamedTuple):
     """The process noise is `root` times a white noise, and each sensor has its own."""
 
-    root: Array
-    sensors: Array
+    root: Floats
+    sensors: Floats
 
     @property
-    def deviations(self) -> Array:
+    def deviations(self) -> Floats:
         return np.r_[np.hypot.reduce(self.root, axis=1, initial=0), self.sensors]
 
 
-def likeliest(rows: Rows, guess: Array, least: Array, nstates: int) -> Array:
+def likeliest(rows: Rows, guess: Floats, least: Floats, nstates: int) -> Floats:
     """Return each signal's deviation. The first `nstates` may be correlated."""
     n = rows.nstates
     start = _Noise(root=np.diag(guess[:n]), sensors=guess[n:])
-    apart = _fixed_point(rows, start, guess, least, np.eye(n, dtype=bool))
     # One force moves several states. Fitted as independent, most would seem still.
     joined = rows.present[:, :n].any(axis=0) & (np.arange(n) < nstates)
-    if not _correlated(rows, apart.deviations, joined):
-        return apart.deviations
-    pattern = np.outer(joined, joined) | np.eye(n, dtype=bool)
-    return _fixed_point(rows, start, guess, least, pattern).deviations
+    apart, diagonal = start, np.eye(n, dtype=bool)
+    for passes in (FIRST_PASSES, PASSES - FIRST_PASSES):
+        apart = _fixed_point(rows, apart, guess, least, diagonal, passes)
+        if _correlated(rows, apart.deviations, joined):
+            pattern = np.outer(joined, joined) | diagonal
+            return _fixed_point(rows, start, guess, least, pattern, PASSES).deviations
+    return apart.deviations
 
 
-def white_noise(rows: Rows) -> Array:
+def white_noise(rows: Rows) -> Floats:
     """Return logs of white noise with unit variance, the same at every call."""
     copies = min(math.ceil(MADE_UP / len(rows.known)), MOST_COPIES)
     return np.random.default_rng(0).choice([-1.0, 1.0], (copies, *rows.known.shape))
 
 
 def _fixed_point(
-    rows: Rows, noise: _Noise, guess: Array, least: Array, pattern: Array
+    rows: Rows, noise: _Noise, guess: Floats, least: Floats, pattern: Mask, passes: int
 ) -> _Noise:
     """Return the likeliest noise whose process covariance is 0 outside a pattern."""
     n, white = rows.nstates, white_noise(rows)
     I = np.eye(n)
     misfit = rows.misfit(Smoother(rows, noise.deviations**-2).trajectory())
-    for _ in range(PASSES):
+    # Stretches with the same holes share one factorisation, which is most of the work.
+    period = rows.period()
+    rows = rows.take(np.arange(period))
+    misfit = misfit.reshape(-1, *rows.known.shape)
+    copies, white = len(white), white.reshape(-1, *rows.known.shape)
+    for _ in range(passes):
         # In these coordinates, of the rows and of the states, all noise is white.
         colour = linalg.block_diag(noise.root, np.diag(noise.sensors))
         whiten = linalg.solve_triangular(colour, np.eye(len(colour)), lower=True)
@@ -72,8 +80,9 @@ def _fixed_point(
         smoother = Smoother(rows._replace(matrix=matrix), np.ones(len(colour)))
         left = smoother.leftover(misfit @ whiten.T)
         misfit = left @ colour.T
+        left = left.reshape(-1, len(colour))
         made_up = smoother.leftover(white).reshape(-1, len(colour))
-        found, expected = left.T @ left, made_up.T @ made_up / len(white)
+        found, expected = left.T @ left, made_up.T @ made_up / copies
 
         # The prior adds 1 to what is found, and up to 2 to what is expected.
         relative = noise.root / guess[:n, None]
@@ -96,7 +105,7 @@ def _fixed_point(
     return noise
 
 
-def _ratio_root(found: Array, expected: Array) -> Array:
+def _ratio_root(found: Floats, expected: Floats) -> Floats:
     """Return √(found / expected) for matrices: X @ expected @ X == found."""
     values, vectors = np.linalg.eigh(expected)
     # One pass need not grow a direction that the log hardly sees by more than this.
@@ -106,7 +115,7 @@ def _ratio_root(found: Array, expected: Array) -> Array:
     return inverse @ (vectors * np.sqrt(np.abs(values)) @ vectors.T) @ inverse
 
 
-def _correlated(rows: Rows, deviations: Array, states: Array) -> bool:
+def _correlated(rows: Rows, deviations: Floats, states: Mask) -> bool:
     """Say whether two states' misfits go together, more than independent noise's do."""
     blocks = len(rows.known) // BLOCK
     if blocks < 8 or states.sum() < 2:

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import EPS, Array
+from ..arrays import EPS, Floats
 
 TERMS = 20
 TINY = float(np.finfo(float).tiny)
@@ -28,12 +28,12 @@ class Family:
     families of one computation. Each operation holds its exact result.
     """
 
-    centre: Array
-    corners: Array
-    radius: Array
+    centre: Floats
+    corners: Floats
+    radius: Floats
 
     @classmethod
-    def spanning(cls, lower: Array, upper: Array) -> "Family":
+    def spanning(cls, lower: Floats, upper: Floats) -> "Family":
         """Return the hull of some matrices, each known to within a range."""
         middles = lower + (upper - lower) / 2
         centre = middles.min(axis=0) + np.ptp(middles, axis=0) / 2
@@ -43,17 +43,17 @@ class Family:
         return cls(centre=centre, corners=corners, radius=_up(radius.max(axis=0), 3))
 
     @classmethod
-    def exactly(cls, matrix: Array) -> "Family":
+    def exactly(cls, matrix: Floats) -> "Family":
         """Return the family of one matrix."""
         return cls(centre=matrix, corners=0 * matrix[None], radius=0 * np.abs(matrix))
 
     @property
-    def spread(self) -> Array:
+    def spread(self) -> Floats:
         """How far an entry can be from the centre, to within a rounding."""
         return np.abs(self.corners).max(axis=0) + self.radius
 
     @property
-    def size(self) -> Array:
+    def size(self) -> Floats:
         """How large an entry can be, to within two roundings."""
         return np.abs(self.centre) + self.spread
 
@@ -130,14 +130,14 @@ def _exponential(family: Family) -> Family:
     return power
 
 
-def deviation(family: Family, nominal: Array) -> Family:
+def deviation(family: Family, nominal: Floats) -> Family:
     """Return the family less the matrix that the observer takes for it."""
     centre = family.centre - nominal
     radius = _up(family.radius + EPS * np.abs(centre), 2)
     return Family(centre=centre, corners=family.corners, radius=radius)
 
 
-def largest_effect(error: Family, lower: Array, upper: Array) -> Array:
+def largest_effect(error: Family, lower: Floats, upper: Floats) -> Floats:
     """Return the largest size of each row of Δ z, for Δ in a family and z in a box."""
     z = Family.spanning(lower[None, :, None], upper[None, :, None])
     corners = error.centre + error.corners
@@ -150,7 +150,7 @@ def largest_effect(error: Family, lower: Array, upper: Array) -> Array:
     return _up(effect[:, 0], terms)
 
 
-def _up(values: Array, roundings: int) -> Array:
+def _up(values: Floats, roundings: int) -> Floats:
     """Return a bound on non-negative values that have met so many roundings."""
     # Each rounding loses at most EPS / 2, which leaves room for this product's own.
     return values * (1 + (roundings + 1) * EPS)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import EPS, Array
+from ..arrays import EPS, Floats, Mask
 from .doubts import Mismatch, Outliers, find_mismatch, find_outliers
 from .leastbox import least_box_trajectory
 from .scales import first_guess, noise_scales, stretches
@@ -19,14 +19,14 @@ MOST_NUMBERS = 500_000_000
 class NoiseFit(NamedTuple):
     """The bounds, for the states and then the sensors, and reasons to doubt them."""
 
-    bounds: Array
-    unseen: Array  # bool: the log says nothing of this signal's noise
-    rounded: Array  # bool: the rounding of floats hides it
+    bounds: Floats
+    unseen: Mask  # the log says nothing of this signal's noise
+    rounded: Mask  # the rounding of floats hides it
     outliers: list[Outliers]
     mismatch: Mismatch | None
 
 
-def fit_bounds(log: Log, floors: Array) -> NoiseFit:
+def fit_bounds(log: Log, floors: Floats) -> NoiseFit:
     """Return bounds, none below its floor, under which the plant explains the log."""
     _check_size(log)
     rows, n = log_rows(log), len(log.A)
@@ -61,7 +61,7 @@ def fit_bounds(log: Log, floors: Array) -> NoiseFit:
     )
 
 
-def _starting_scales(rows: Rows, coarse: Array) -> tuple[Array, Array]:
+def _starting_scales(rows: Rows, coarse: Floats) -> tuple[Floats, Floats]:
     """Return scales to start from, and those below which floats show nothing."""
     n = rows.nstates
     sizes = np.abs(rows.known[:, n:]).max(axis=0)
@@ -70,7 +70,7 @@ def _starting_scales(rows: Rows, coarse: Array) -> tuple[Array, Array]:
     return guess, np.r_[guess[:n] * (rounding / guess[n:]).min(), rounding]
 
 
-def _step(readings: Array) -> float:
+def _step(readings: Floats) -> float:
     """Return the step to which readings were rounded, or 0 if none shows."""
     readings = readings[~np.isnan(readings)]
     gaps = np.diff(np.unique(readings))
@@ -82,7 +82,7 @@ def _step(readings: Array) -> float:
     return float(step) if flickers.sum() > 2 else 0
 
 
-def _is_constant(readings: Array) -> bool:
+def _is_constant(readings: Floats) -> bool:
     return len(np.unique(readings[~np.isnan(readings)])) < 2
 
 

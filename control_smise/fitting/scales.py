@@ -7,7 +7,7 @@ disagreement, since the log cannot say which of them is right.
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Floats, Indices, Mask
 from .likelihood import BLOCK, likeliest, white_noise
 from .smoother import Rows, Smoother
 
@@ -15,7 +15,7 @@ from .smoother import Rows, Smoother
 STRETCHES, STRETCH = 10, 400
 
 
-def noise_scales(rows: Rows, guess: Array, least: Array) -> Array:
+def noise_scales(rows: Rows, guess: Floats, least: Floats) -> Floats:
     """Return a scale for each signal, no smaller than `least`."""
     scales = likeliest(rows, guess, least, rows.nstates)
     misfit = rows.misfit(Smoother(rows, scales**-2).trajectory())
@@ -34,7 +34,7 @@ def noise_scales(rows: Rows, guess: Array, least: Array) -> Array:
     return np.hypot(fast, _drifts(rows, fast))
 
 
-def first_guess(rows: Rows, least: Array) -> Array:
+def first_guess(rows: Rows, least: Floats) -> Floats:
     """Return the scale at which each noise alone would explain the readings' changes.
 
     It is infinite for a state that reaches no reading.
@@ -55,7 +55,7 @@ def first_guess(rows: Rows, least: Array) -> Array:
         return np.r_[1 / sight, sensors]
 
 
-def stretches(rows: Rows) -> Array:
+def stretches(rows: Rows) -> Indices:
     """Return the samples by which a log is judged: all, unless some will do."""
     N = len(rows.known)
     if N > STRETCHES * STRETCH:
@@ -67,7 +67,7 @@ def stretches(rows: Rows) -> Array:
     return np.arange(N)
 
 
-def _drifts(rows: Rows, scales: Array) -> Array:
+def _drifts(rows: Rows, scales: Floats) -> Floats:
     """Return each sensor's drift if it alone is to blame; 0 if noise explains it."""
     smoother = Smoother(rows, scales**-2)
     power = _slow_power(rows, rows.misfit(smoother.trajectory()))
@@ -82,7 +82,7 @@ def _drifts(rows: Rows, scales: Array) -> Array:
     return drifts
 
 
-def _slow_power(rows: Rows, misfit: Array) -> Array:
+def _slow_power(rows: Rows, misfit: Floats) -> Floats:
     """Return the mean square of each sensor's means over blocks of readings."""
     power = np.zeros(misfit.shape[-1])
     for j in range(rows.nstates, len(power)):
@@ -93,7 +93,7 @@ def _slow_power(rows: Rows, misfit: Array) -> Array:
     return power
 
 
-def _stands_out(rows: Rows, power: Array, expected: Array) -> Array:
+def _stands_out(rows: Rows, power: Floats, expected: Floats) -> Mask:
     """Say where the slow power is twice the expected, by 6 standard errors."""
     blocks = np.maximum(rows.present.sum(axis=0) // BLOCK, 1)
     return (power > expected * (2 + 6 * np.sqrt(2 / blocks))) & (expected > 0)

@@ -15,53 +15,64 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import linalg
+from scipy.linalg.lapack import dtbtrs
 
-from ..arrays import EPS, Array
+from ..arrays import EPS, Floats, Indices, Mask
 
 
 class Log(NamedTuple):
     """A plant and its record, with NaN for what is missing."""
 
-    A: Array
-    B: Array
-    C: Array
-    D: Array
-    y: Array  # (N, l)
-    u: Array  # (N, m)
+    A: Floats
+    B: Floats
+    C: Floats
+    D: Floats
+    y: Floats  # (N, l)
+    u: Floats  # (N, m)
 
 
 class Rows(NamedTuple):
     """The rows of a log. The unknowns of a sample are its states, then inputs."""
 
     nstates: int
-    matrix: Array  # (signals, unknowns): all but the x[k+1] of a transition
-    known: Array  # (N, signals): the left-hand sides
-    present: Array  # (N, signals) bool
-    free: Array  # (N, unknowns) bool: False for an input that was logged
+    matrix: Floats  # (signals, unknowns): all but the x[k+1] of a transition
+    known: Floats  # (N, signals): the left-hand sides
+    present: Mask  # (N, signals)
+    free: Mask  # (N, unknowns): False for an input that was logged
 
-    def apply(self, trajectory: Array) -> Array:
+    def apply(self, trajectory: Floats) -> Floats:
         """Return the right-hand sides of a trajectory, with no noise."""
         sides = trajectory @ self.matrix.T
         sides[..., :-1, : self.nstates] += trajectory[..., 1:, : self.nstates]
         return sides * self.present
 
-    def adjoint(self, sides: Array) -> Array:
+    def adjoint(self, sides: Floats) -> Floats:
         """Apply the transpose of `apply`, to values that are 0 in deleted rows."""
         trajectory = sides @ self.matrix
         trajectory[..., 1:, : self.nstates] += sides[..., :-1, : self.nstates]
         return trajectory * self.free
 
-    def misfit(self, trajectory: Array) -> Array:
+    def misfit(self, trajectory: Floats) -> Floats:
         """Return the noise (-w, v) that a trajectory needs."""
         return self.known - self.apply(trajectory)
 
-    def rounding(self, trajectory: Array) -> Array:
+    def rounding(self, trajectory: Floats) -> Floats:
         """Return, for each signal, how far rounding may have moved `misfit`."""
         sizes = self._replace(matrix=np.abs(self.matrix)).apply(np.abs(trajectory))
         terms = self.matrix.shape[1] + 2
         return terms * EPS * (sizes + np.abs(self.known)).max(axis=0)
 
-    def take(self, samples: Array) -> "Rows":
+    def period(self) -> int:
+        """Return the length of the separate stretches, if all are alike; else N."""
+        joined = self.present[:, : self.nstates].any(axis=1)
+        length, N = int(joined.argmin()) + 1, len(joined)
+        alike = N % length == 0 and all(
+            np.array_equal(mask[length:], mask[:-length])
+            for mask in (self.present, self.free)
+        )
+        return length if alike else N
+
+    def take(self, samples: Indices) -> "Rows":
         """Return some of the samples, with no transition across a jump."""
         present = self.present[samples]
         present[np.diff(samples, append=-1) != 1, : self.nstates] = False
@@ -94,7 +105,7 @@ class Smoother:
     need no care, and time and memory are in proportion to the log.
     """
 
-    def __init__(self, rows: Rows, weights: Array) -> None:
+    def __init__(self, rows: Rows, weights: Floats) -> None:
         self.rows, self.weights = rows, weights * rows.present
         band = _normal_band(rows, self.weights)
         # A ridge at the level of rounding settles what no row determines.
@@ -104,7 +115,7 @@ class Smoother:
             band.T, lower=True, overwrite_ab=True, check_finite=False
         )
 
-    def solve(self, weighted: Array) -> Array:
+    def solve(self, weighted: Floats) -> Floats:
         """Return the best trajectory for left-hand sides times their weights."""
         right = self.rows.adjoint(weighted)
         columns = right.reshape(-1, self._factor.shape[1]).T
@@ -113,12 +124,24 @@ class Smoother:
         )
         return found.T.reshape(right.shape)
 
-    def leftover(self, sides: Array) -> Array:
+    def compliance(self, weighted: Floats) -> Floats:
+        """Return Fᵀ M⁻¹ F, for the normal matrix M; shape (signals, signals).
+
+        Column j of F is the adjoint of column j of `weighted`, shape (N, signals).
+        """
+        rows, states = self.rows, np.arange(self.rows.nstates)
+        F = weighted.T[:, :, None] * rows.matrix[:, None, :]
+        F[states, 1:, states] += weighted.T[states, :-1]
+        F *= rows.free
+        half = dtbtrs(self._factor, F.reshape(len(F), -1).T, "L", overwrite_b=True)[0]
+        return half.T @ half
+
+    def leftover(self, sides: Floats) -> Floats:
         """Return the part of some left-hand sides that no trajectory explains."""
         fitted = self.rows.apply(self.solve(self.weights * sides))
         return sides * self.rows.present - fitted
 
-    def trajectory(self) -> Array:
+    def trajectory(self) -> Floats:
         """Return the trajectory that fits the log best."""
         best = np.zeros(self.rows.free.shape)
         # Signals can dwarf their noise: refining wins back the digits that this costs.
@@ -127,7 +150,7 @@ class Smoother:
         return best
 
 
-def _normal_band(rows: Rows, weights: Array) -> Array:
+def _normal_band(rows: Rows, weights: Floats) -> Floats:
     """Return the normal matrix M as ``band[i, d] = M[i + d, i]``."""
     n, (signals, size) = rows.nstates, rows.matrix.shape
     width = size + n

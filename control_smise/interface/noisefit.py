@@ -7,7 +7,7 @@ from typing import Any
 import control as ct
 import numpy as np
 
-from ..arrays import Array, finite_array
+from ..arrays import Floats, Indices, finite_array
 from ..errors import caller_level
 from ..fitting.doubts import Mismatch, Outliers
 from ..fitting.noise import NoiseFit, fit_bounds
@@ -136,12 +136,12 @@ def check_sampled(sys: Any, caller: str) -> None:
         finite_array(getattr(sys, name), f"the plant's {name}")
 
 
-def named_box(half_widths: Array, labels: list[str]) -> Box:
+def named_box(half_widths: Floats, labels: list[str]) -> Box:
     """Return a box whose components have these names."""
     return Box(dict(zip(labels, half_widths, strict=True)))
 
 
-def _read_floor(floor: Any, labels: list[str], name: str) -> Array:
+def _read_floor(floor: Any, labels: list[str], name: str) -> Floats:
     if isinstance(floor, BoundedSet):
         return np.asarray(as_set(floor, len(labels), name, labels).half_widths)
     sizes = finite_array(read_vector(floor, labels, name, default=0, fill=True), name)
@@ -150,7 +150,7 @@ def _read_floor(floor: Any, labels: list[str], name: str) -> Array:
     return sizes
 
 
-def _check_readings(sys: ct.StateSpace, record: Record, floors: Array) -> None:
+def _check_readings(sys: ct.StateSpace, record: Record, floors: Floats) -> None:
     for label, y, floor in zip(sys.output_labels, record.outputs, floors, strict=True):
         # Beyond this, a square overflows.
         wild = np.flatnonzero(np.abs(y) > 1e100)
@@ -170,7 +170,7 @@ def _check_readings(sys: ct.StateSpace, record: Record, floors: Array) -> None:
 
 
 def _doubts(
-    sys: ct.StateSpace, record: Record, fit: NoiseFit, floors: Array
+    sys: ct.StateSpace, record: Record, fit: NoiseFit, floors: Floats
 ) -> Iterator[str]:
     """Yield a message for each reason not to trust the bounds."""
     labels = np.array([*sys.state_labels, *sys.output_labels], object)
@@ -201,6 +201,12 @@ def _doubts(
 
 def _outlier_message(sys: ct.StateSpace, record: Record, outliers: Outliers) -> str:
     sensor = outliers.signal - sys.nstates
+    if outliers.jumped:
+        return (
+            f"the reading of {sys.output_labels[sensor]!r} jumps at "
+            f"{_times(record, outliers.samples)}, and that sets the bounds. If the "
+            "log is not clean there, set the wrong readings to NaN and fit again."
+        )
     if sensor < 0:
         bound = f"the process noise of {sys.state_labels[outliers.signal]!r}"
         signals = "the readings or inputs that jump"
@@ -228,7 +234,7 @@ def _mismatch_message(sys: ct.StateSpace, mismatch: Mismatch) -> str:
     )
 
 
-def _times(record: Record, samples: Array) -> str:
+def _times(record: Record, samples: Indices) -> str:
     """Return some samples as runs of the log's own times."""
 
     def when(k: int) -> str:

@@ -10,7 +10,8 @@ import pytest
 import control_smise as cs
 from benchmarks import noise as bench
 from control_smise.fitting import leastbox, noise
-from control_smise.fitting.smoother import Log, Smoother, log_rows
+from control_smise.fitting.likelihood import likeliest
+from control_smise.fitting.smoother import Log, Rows, Smoother, log_rows
 
 # A warning that a test does not expect is a false one.
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -192,6 +193,31 @@ def test_outliers_are_named_with_their_times(samples, times, clean):
     assert len(caught) == 1 and caught[0].filename == __file__
     y[1, samples] = np.nan
     np.testing.assert_allclose(fitted(y), clean, rtol=0.3)
+
+
+@pytest.mark.parametrize(
+    "sensors, blame", [([0], "'a'.* 200"), ([0, 1], "process noise of")]
+)
+def test_a_lasting_jump_is_blamed_on_a_state_only_if_sensors_agree(sensors, blame):
+    C = [[1, 0], [0, 1]] if len(sensors) == 1 else [[1, 0], [1, 0], [0, 1]]
+    plant = ct.ss(np.eye(2), np.zeros((2, 1)), C, 0, 1, outputs=list("abc")[: len(C)])
+    rng = np.random.default_rng(0)
+    y = C @ rng.uniform(-1, 1, (2, 400)).cumsum(axis=1)
+    y += rng.uniform(-0.3, 0.3, y.shape)
+    y[sensors, 200:] -= 60
+    with pytest.warns(UserWarning, match=blame):
+        fitted(y, 0, plant)
+
+
+def test_stretches_that_share_a_factorisation_give_the_same_scales(monkeypatch):
+    record = bench.simulate(PLANT, BOXES, "uniform", 400, seed=2)
+    log = Log(*ct.ssdata(PLANT), y=record.outputs.T, u=record.inputs.T)
+    rows = log_rows(log).take(np.r_[0:100, 150:250, 300:400])
+    guess = np.concatenate(BOXES)
+    assert rows.period() == 100
+    shared = likeliest(rows, guess, 1e-9 * guess, nstates=3)
+    monkeypatch.setattr(Rows, "period", lambda self: 300)
+    np.testing.assert_allclose(shared, likeliest(rows, guess, 1e-9 * guess, 3), 1e-6)
 
 
 def test_an_outlier_in_a_stamped_log_is_given_its_stamp():

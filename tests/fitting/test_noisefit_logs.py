@@ -49,3 +49,13 @@ def test_an_offset_on_a_heater_is_named_and_cleared():
         named = np.asarray(resp.compromised)
         assert named[sensor, during].all() and not named[1 - sensor].any()
         assert not resp.alarm[:350].any() and not resp.alarm[380 + 32 :].any()
+
+
+def test_a_reading_that_drops_out_for_good_is_named_and_not_a_state():
+    plant = plants.published_plant("measured_tclab")
+    path = plants.published_file("measured_tclab.csv")
+    u, y = np.split(np.loadtxt(path, delimiter=",", skiprows=1).T, 2)
+    y[0, 300:] = 0
+    with pytest.warns(UserWarning, match=r"'y\[0\]' jumps at time 300,") as caught:
+        cs.fit_noise(plant, np.arange(y.shape[1]), y, u)
+    assert not any("x[" in str(warning.message) for warning in caught)
