@@ -1,0 +1,227 @@
+"""Run a user's function on a box, and return an affine bound on its values."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import inf
+from typing import Any, NamedTuple
+
+import numpy as np
+from control import ControlDimension
+
+from ..arrays import EPS, Floats
+from . import forms, refusals
+from .forms import TINY, Form, Unbounded
+from .numbers import Number, Numbers, form_of
+from .paths import Path, join
+from .refusals import KEEPS_STATE, Raised, refusal
+
+# The most ways through a function's branches that are followed on one box.
+MOST_PATHS = 64
+# A side of no width gets this, so that its slopes are the derivatives.
+_LEAST_HALF_WIDTH = 1e-100
+
+
+class Enclosure(NamedTuple):
+    """Values in ``slopes @ z + offset ± (radius + errors @ |z|)``; z is (t, x, u)."""
+
+    slopes: Floats  # (values, variables)
+    errors: Floats  # (values, variables); 0 for a variable with finite sides
+    offset: Floats  # (values,)
+    radius: Floats  # (values,)
+    lower: Floats  # (values,)
+    upper: Floats  # (values,)
+
+
+class _Box:
+    """The sides of z = (t, x, u), and the forms of those that vary."""
+
+    def __init__(self, lower: list[float], upper: list[float], states: int) -> None:
+        self.lower, self.upper, self.states = lower, upper, states
+        varying = [
+            i for i in range(len(lower)) if lower[i] < upper[i] or 1 <= i <= states
+        ]
+        self.finite = [i for i in varying if upper[i] - lower[i] < inf]
+        self.infinite = [i for i in varying if upper[i] - lower[i] == inf]
+        self.point = list(lower)
+        self.forms: dict[int, Form] = {}
+        self.half_widths = []
+        for column, i in enumerate(self.finite):
+            form = forms.between(lower[i], upper[i], len(self.finite))
+            half_width = max(form.radius, _LEAST_HALF_WIDTH)
+            form.slopes[column] = form.spread = half_width
+            form.radius, form.size = 0.0, abs(form.centre) + half_width
+            self.forms[i], self.point[i] = form, form.centre
+            self.half_widths.append(half_width)
+        for column, i in enumerate(self.infinite):
+            form = forms.between(lower[i], upper[i], len(self.finite))
+            unit = np.eye(len(self.infinite))[column]
+            form.radius = form.size = 0.0
+            form.unbounded = Unbounded(slopes=unit, sizes=unit, errors=EPS * unit)
+            self.forms[i], self.point[i] = form, min(max(0.0, lower[i]), upper[i])
+
+    def arguments(self, path: Path | None) -> tuple:
+        """Return t, x and u: numbers on a `path`, or else the floats of one point."""
+        z: list[Any] = list(np.array(self.point))
+        for i, form in self.forms.items() if path else ():
+            z[i] = Number(form, path)  # type: ignore[arg-type]
+        x, u = np.array(z[1 : self.states + 1]), np.array(z[self.states + 1 :])
+        return z[0], *(a.view(Numbers) if a.dtype == object else a for a in (x, u))
+
+    def enclosure(self, values: list[Form | None]) -> Enclosure:
+        """Write forms in the variables' own units."""
+        slopes, errors = np.zeros((2, len(values), len(self.lower)))
+        rows = []
+        for row, form in enumerate(values):
+            if form is None:
+                rows.append((0.0, inf, -inf, inf))
+                continue
+            offset, size = form.centre, form.size
+            line = [0.0] * len(self.lower)
+            for i, a, half in zip(
+                self.finite, form.slopes, self.half_widths, strict=True
+            ):
+                if a:
+                    line[i] = a / half
+                    offset -= line[i] * self.point[i]
+                    size += abs(line[i] * self.point[i]) + TINY / EPS * half
+            radius = form.radius + forms.rounding(len(self.finite)) * size + TINY
+            if radius < inf:
+                slopes[row] = line
+                if form.unbounded is not None:
+                    slopes[row, self.infinite] = form.unbounded.slopes
+                    errors[row, self.infinite] = form.unbounded.errors
+            else:
+                offset, radius = 0.0, inf
+            rows.append((offset, radius, form.lower, form.upper))
+        return Enclosure(slopes, errors, *np.array(rows).reshape(-1, 4).T.copy())
+
+
+@dataclass(frozen=True)
+class UserFunction:
+    """A function of (t, x, u, params), as python-control calls it."""
+
+    function: Callable[..., Any]
+    params: dict[str, Any]
+    states: int
+    values: int
+    role: str  # For messages: "update" or "output".
+
+    def __call__(self, t: float, x: Floats, u: Floats) -> Floats:
+        """Return the values at a point."""
+        x, u = np.array(x, dtype=float), np.array(u, dtype=float)
+        return np.array(self._flat(self.function(t, x, u, self.params)), dtype=float)
+
+    def _flat(self, result: Any) -> Any:
+        flat = np.asarray(result).reshape(-1)
+        if result is None or len(flat) != self.values:
+            raise ControlDimension(
+                f"the plant's {self.role} function must return {self.values} values; "
+                f"found {'None' if result is None else len(flat)}"
+            )
+        return flat
+
+    def enclose(self, lower: Floats, upper: Floats, compare: bool = True) -> Enclosure:
+        """Bound the values on a box of z = (t, x, u).
+
+        With `compare`, also run the function on floats, before and after, to see that
+        it remembers nothing and does the same on both kinds of number.
+        """
+        box = _Box(lower.tolist(), upper.tolist(), self.states)
+        with np.errstate(all="ignore"):
+            before = self._at_point(box, []) if compare else None
+            values = self._joined(box, deferred=False)
+            if values is None:
+                values = self._joined(box, deferred=True)
+            enclosure = box.enclosure(values or [None] * self.values)
+            if before is not None and not (
+                before.tobytes() == np.array(self._at_point(box, [])).tobytes()
+                and _holds(enclosure, np.array(box.point), before)
+            ):
+                raise refusal(refusals.place_of(self.function), KEEPS_STATE)
+        return enclosure
+
+    def _at_point(self, box: _Box, log: list[Raised]) -> Floats | None:
+        """Return the values at a point of the box, or None if the function fails."""
+        try:
+            arguments = (*box.arguments(None), self.params)
+            result = self._flat(refusals.watched(self.function, arguments, log))
+        except ControlDimension:
+            raise
+        except Exception:
+            return None
+        if any(type(value) is Number for value in result):
+            raise refusal(refusals.place_of(self.function), KEEPS_STATE)
+        if result.dtype.kind == "c":
+            raise refusal(refusals.place_of(self.function), "its values are complex")
+        return result.astype(float)
+
+    def _joined(self, box: _Box, deferred: bool) -> list[Form | None] | None:
+        """Follow every path; return None if there are too many."""
+        results, conditions = [], []
+        pending: list[list[bool]] = [[]]
+        while pending:
+            if len(results) + len(pending) > MOST_PATHS:
+                return None
+            choices = pending.pop()
+            path = Path(len(box.finite), choices, deferred)
+            results.append(self._follow(box, path))
+            conditions.append(path.conditions)
+            if path.made < len(choices):
+                raise refusal(refusals.place_of(self.function), KEEPS_STATE)
+            fresh = range(len(choices), path.made)
+            pending += [[*path.choices[:k], False] for k in fresh]
+        return [
+            join(list(values), conditions) if all(values) else None
+            for values in zip(*results, strict=True)
+        ]
+
+    def _follow(self, box: _Box, path: Path) -> list[Any]:
+        """Return the values' forms on one path, with None where nothing can be said."""
+        log: list[Raised] = []
+        result = failure = None
+        try:
+            arguments = (*box.arguments(path), self.params)
+            result = refusals.watched(self.function, arguments, log)
+        except Exception as error:
+            failure = error
+        try:
+            if path.refused:
+                raise path.refused
+            if log or failure:
+                self._review(box, path, log, failure)
+            if failure or path.lost:
+                return [None] * self.values
+            return [form_of(value, path) for value in self._flat(result)]
+        except refusals.EnclosureError:
+            if path.deferred:  # Few operations take an undecided comparison.
+                return [None] * self.values
+            raise
+
+    def _review(
+        self, box: _Box, path: Path, log: list[Raised], failure: Exception | None
+    ) -> None:
+        """Raise unless the exceptions on a path are ones that floats raise too."""
+        on_floats: list[Raised] = []
+        fails = self._at_point(box, on_floats) is None
+        usual = {(raised.place, type(raised.error)) for raised in on_floats}
+        for place, error in log:
+            if (place, type(error)) in usual or isinstance(error, KeyError):
+                continue
+            if refusals.is_deliberate(error) or isinstance(error, ArithmeticError):
+                path.lost |= error is not failure
+            elif path.outside:
+                path.lost = True
+            else:
+                raise refusal(place, f"{type(error).__name__}: {error}") from error
+        if failure and fails and not path.made and not refusals.is_deliberate(failure):
+            raise failure
+
+
+def _holds(enclosure: Enclosure, z: Floats, values: Floats) -> bool:
+    """Say whether the function's `values` at z are within the enclosure."""
+    size = np.abs(enclosure.slopes) @ np.abs(z) + np.abs(enclosure.offset)
+    reach = enclosure.radius + enclosure.errors @ np.abs(z)
+    gap = np.abs(values - enclosure.slopes @ z - enclosure.offset)
+    outside = gap > reach + forms.rounding(len(z)) * size
+    outside |= (values < enclosure.lower) | (values > enclosure.upper)
+    return not outside[np.isfinite(values)].any()

@@ -1,0 +1,400 @@
+"""The numbers and arrays that a user's function is run on."""
+
+import functools
+import math
+import numbers
+import sys
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NoReturn
+
+import numpy as np
+
+from . import curves, forms, kinks
+from .forms import Form, OutsideDomain
+from .paths import Path, join
+from .refusals import KEEPS_STATE, TO_FLOAT, asks_only_for_sign
+
+_PLAIN = (float, int, np.floating, np.integer, np.bool_)
+# By the names of NumPy's functions.
+RULES: dict[str, Callable[..., Form]] = {
+    "add": forms.add,
+    "subtract": forms.subtract,
+    "multiply": forms.multiply,
+    "divide": forms.divide,
+    "negative": forms.negative,
+    "square": forms.square,
+    "reciprocal": forms.reciprocal,
+    "absolute": kinks.absolute,
+    "fabs": kinks.absolute,
+    "maximum": kinks.maximum,
+    "fmax": kinks.maximum,
+    "minimum": kinks.minimum,
+    "fmin": kinks.minimum,
+    "copysign": kinks.copysign,
+    "heaviside": kinks.heaviside,
+    "remainder": kinks.remainder,
+    "sign": functools.partial(kinks.staircase, np.sign),
+    "power": curves.power,
+    "float_power": curves.power,
+    "sin": curves.sin,
+    "cos": curves.cos,
+    "tan": curves.tan,
+    "hypot": curves.hypot,
+    "arctan2": curves.arctan2,
+    **dict.fromkeys(("positive", "conjugate"), lambda x: x),
+    **dict.fromkeys(("deg2rad", "radians"), lambda x: _convert(x, math.pi / 180)),
+    **dict.fromkeys(("rad2deg", "degrees"), lambda x: _convert(x, 180 / math.pi)),
+    **{name: functools.partial(curves.apply, c) for name, c in curves.CURVES.items()},
+    **{
+        steps.__name__: functools.partial(kinks.whole, steps)
+        for steps in (np.floor, np.ceil, np.trunc, np.rint)
+    },
+}
+# The signs of x - y for which each comparison is true. 2 stands for NaN.
+_COMPARISONS = {
+    "less": {-1},
+    "less_equal": {-1, 0},
+    "equal": {0},
+    "not_equal": {-1, 1, 2},
+    "greater_equal": {0, 1},
+    "greater": {1},
+}
+
+
+def _convert(x: Form, factor: float) -> Form:
+    result = forms.scale(x, factor)
+    return forms.within(result, forms.down(result.lower), forms.up(result.upper))
+
+
+class Number:
+    """A value that depends on the box. Its `form` is None where it may be NaN."""
+
+    __slots__ = ("form", "path")
+    ndim, shape, size, imag = 0, (), 1, 0.0
+
+    def __init__(self, form: Form | None, path: Path) -> None:
+        self.form, self.path = form, path
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *args: Any, **kw: Any) -> Any:
+        return _ufunc(ufunc, method, args, kw)
+
+    def __array_function__(self, function: Any, types: Any, args: Any, kw: Any) -> Any:
+        return _function(function, args, kw)
+
+    def __bool__(self) -> bool:
+        return bool(compare("not_equal", self, 0.0))
+
+    def __float__(self) -> float:
+        if asks_only_for_sign(sys._getframe(1)):
+            form = self.form
+            if form is not None and (form.lower > 0 or form.upper < 0):
+                return math.copysign(1.0, form.lower)
+            return 1.0 if self.path.choose() else -1.0
+        self.path.refuse(TO_FLOAT)
+
+    def __int__(self) -> NoReturn:
+        self.path.refuse(TO_FLOAT)
+
+    __index__ = __hash__ = __complex__ = __int__
+
+    def __repr__(self) -> str:
+        form = self.form
+        return f"<{form.lower:.6g} to {form.upper:.6g}>" if form else "<any, or NaN>"
+
+    def __format__(self, specification: str) -> str:
+        return repr(self)
+
+    def __round__(self, digits: int | None = None) -> Any:
+        if digits:
+            self.path.refuse("it rounds to decimals; write np.rint(x / step) * step")
+        return operate("rint", self)
+
+    def item(self, *_: Any) -> "Number":
+        """Return the number itself, as a NumPy scalar's method does."""
+        return self
+
+    copy = squeeze = sum = __copy__ = __deepcopy__ = item
+    real = T = property(item)
+
+    def clip(self, min: Any = None, max: Any = None) -> Any:
+        """Return ``np.clip(self, min, max)``."""
+        return _clip(self, min, max)
+
+
+def form_of(value: Any, path: Path) -> Form | None:
+    """Return the form of an operand."""
+    if type(value) is Number:
+        if value.path is not path:
+            path.refuse(KEEPS_STATE)
+        return value.form
+    if not isinstance(value, _PLAIN):
+        path.refuse(f"it computes with a value of type {type(value).__name__}")
+    value = float(value)
+    return forms.between(value, value, path.variables) if math.isfinite(value) else None
+
+
+def _path(operands: Any) -> Path | None:
+    for operand in operands:
+        if type(operand) is Number:
+            return operand.path
+    return None
+
+
+def _apply(rule: Callable[..., Form], path: Path, *operands: Any) -> Number:
+    arguments = [form_of(operand, path) for operand in operands]
+    try:
+        return Number(rule(*arguments) if all(arguments) else None, path)
+    except OutsideDomain:
+        path.leave_domain()
+        return Number(None, path)
+
+
+def _key(x: Any, y: Any) -> tuple:
+    return tuple((id(z),) if type(z) is Number else float(z) for z in (x, y))
+
+
+def operate(name: str, *operands: Any) -> Any:
+    """Return what NumPy's function of that name gives on scalars."""
+    path = _path(operands)
+    if path is None:
+        return getattr(np, name)(*operands)
+    x, y = operands[0], operands[-1]
+    if name == "multiply" and x is y:
+        return _apply(forms.square, path, x)
+    if name == "subtract" and isinstance(x, _SCALARS) and isinstance(y, _SCALARS):
+        # The same difference is the same number, so `if a > b` narrows ``a - b``.
+        key = _key(x, y)
+        if key not in path.differences:
+            path.differences[key] = _apply(forms.subtract, path, x, y), x, y
+        return path.differences[key][0]
+    if name in ("maximum", "minimum"):
+        idle = -math.inf if name == "maximum" else math.inf
+        for one, other in ((x, y), (y, x)):
+            if isinstance(one, float) and one == idle:
+                return other
+    if name in _COMPARISONS:
+        return compare(name, x, y)
+    if name in ("isnan", "isinf", "isfinite"):
+        return np.bool_(name == "isfinite" if x.form else path.choose())
+    if name == "clip":
+        return _clip(*operands)
+    if name not in RULES:
+        path.refuse(f"there is no rule for {name}")
+    return _apply(RULES[name], path, *operands)
+
+
+def _range(value: Any, path: Path) -> tuple[float, float]:
+    """Return the ends of an operand's range, which are NaN if it may be."""
+    if isinstance(value, _PLAIN):
+        return float(value), float(value)
+    form = form_of(value, path)
+    return (form.lower, form.upper) if form else (math.nan, math.nan)
+
+
+def _narrow(value: Any, lower: float, upper: float) -> None:
+    if type(value) is Number and value.form:
+        lower, upper = max(value.form.lower, lower), min(value.form.upper, upper)
+        if lower <= upper:
+            value.form = replace(value.form, lower=lower, upper=upper)
+
+
+def _signs(x: Any, y: Any, path: Path) -> set[int]:
+    """Return the signs that ``x - y`` may have on this path."""
+    (a, b), (c, d) = _range(x, path), _range(y, path)
+    if a != a or c != c:
+        return path.signs.get(_key(x, y), {-1, 0, 1, 2})
+    signs = {s for s, may in ((-1, a < d), (0, a <= d and c <= b), (1, b > c)) if may}
+    if len(signs) > 1 and (lead := operate("subtract", x, y).form):
+        low, high = lead.lower, lead.upper
+        signs -= {-1} if low >= 0 else {1} if high <= 0 else set()
+        signs -= set() if low <= 0 <= high else {0}
+    return signs & path.signs.get(_key(x, y), signs)
+
+
+def compare(name: str, x: Any, y: Any, now: bool = False) -> Any:
+    """Compare two scalars. If the box leaves it open, take this path's outcome."""
+    path = x.path if type(x) is Number else y.path
+    signs, true = _signs(x, y, path), _COMPARISONS[name]
+    if signs <= true or not signs & true:
+        return np.bool_(signs <= true)
+    if path.deferred and not now:
+        return Undecided(name, x, y)
+    outcome, lead = path.choose(), operate("subtract", x, y)
+    if lead.form is None:
+        path.signs[_key(x, y)] = signs & true if outcome else signs - true
+        return np.bool_(outcome)
+    path.signs[_key(x, y)] = signs = signs & true if outcome else signs - true
+    for excluded, greater, lesser in ((-1, x, y), (1, y, x)):
+        if excluded not in signs:
+            _narrow(greater, _range(lesser, path)[0], math.inf)
+            _narrow(lesser, -math.inf, _range(greater, path)[1])
+            margin = operate("subtract", greater, lesser)
+            _narrow(margin, 0.0, math.inf)
+            path.conditions.append(forms.bounded(margin.form))
+    return np.bool_(outcome)
+
+
+class Undecided:
+    """A comparison that takes a branch only when its truth is asked for."""
+
+    def __init__(self, name: str, x: Any, y: Any) -> None:
+        self.name, self.x, self.y = name, x, y
+
+    def __bool__(self) -> bool:
+        return bool(compare(self.name, self.x, self.y, now=True))
+
+    def __eq__(self, other: Any) -> Any:
+        return np.bool_(bool(self)) == other
+
+    def __array_function__(self, function: Any, types: Any, args: Any, kw: Any) -> Any:
+        return _function(function, args, kw)
+
+
+def _operator(name: str, reflected: bool = False) -> Callable[..., Any]:
+    def method(self: Number, *others: Any) -> Any:
+        operands = (*others, self) if reflected else (self, *others)
+        if others and not isinstance(others[0], _SCALARS):
+            return getattr(np, name)(*operands)
+        return operate(name, *operands)
+
+    return method
+
+
+_SCALARS = (Number, *_PLAIN)
+_ARITHMETIC = {
+    "add": "add",
+    "sub": "subtract",
+    "mul": "multiply",
+    "truediv": "divide",
+    "floordiv": "floor_divide",
+    "mod": "remainder",
+    "pow": "power",
+}
+_OTHERS = {
+    "neg": "negative",
+    "pos": "positive",
+    "abs": "absolute",
+    "floor": "floor",
+    "ceil": "ceil",
+    "trunc": "trunc",
+    "lt": "less",
+    "le": "less_equal",
+    "eq": "equal",
+    "ne": "not_equal",
+    "ge": "greater_equal",
+    "gt": "greater",
+}
+for _short, _name in (_ARITHMETIC | _OTHERS).items():
+    setattr(Number, f"__{_short}__", _operator(_name))
+for _short, _name in _ARITHMETIC.items():
+    setattr(Number, f"__r{_short}__", _operator(_name, reflected=True))
+# On an array of objects, NumPy calls the method that has its function's name.
+for _name in RULES:
+    setattr(Number, _name, _operator(_name))
+numbers.Real.register(Number)
+
+
+class Numbers(np.ndarray):
+    """An array of such numbers, and of plain ones."""
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *args: Any, **kw: Any) -> Any:
+        return _ufunc(ufunc, method, args, kw)
+
+    def __array_function__(self, function: Any, types: Any, args: Any, kw: Any) -> Any:
+        return _function(function, args, kw)
+
+
+def _wrapped(result: Any) -> Any:
+    """Keep an array of objects under our rules, and make one of truth values plain."""
+    if not isinstance(result, np.ndarray):
+        return result
+    if result.dtype != object:
+        return np.asarray(result)
+    if result.size and all(isinstance(z, bool | np.bool_) for z in result.flat):
+        return np.array(result, dtype=bool)
+    return result.view(Numbers) if result.ndim else result[()]
+
+
+def _each(function: Callable[..., Any], *operands: Any) -> Any:
+    """Apply a function of scalars, with broadcasting."""
+    together = np.broadcast(*map(np.asarray, operands))
+    result = np.empty(together.shape, dtype=object)
+    items = together if len(operands) > 1 else zip(np.asarray(operands[0]).flat)
+    result.flat = [function(*item) for item in items]
+    return _wrapped(result)
+
+
+def _ufunc(ufunc: np.ufunc, method: str, operands: tuple, options: dict) -> Any:
+    name, out = ufunc.__name__, options.pop("out", None)
+    if method != "__call__" or options or name == "matmul":
+        if options.get("where", True) is not True:
+            raise TypeError(f"there is no rule for np.{name} with where=")
+        if method == "at":
+            raise TypeError(f"there is no rule for np.{name}.at")
+        if method == "reduce" and name in ("maximum", "minimum"):
+            ufunc = np.frompyfunc(functools.partial(operate, name), 2, 1)
+            if options.get("axis") is None:
+                operands, options = (np.ravel(operands[0]),), options | {"axis": 0}
+        result = _wrapped(getattr(ufunc, method)(*map(np.asarray, operands), **options))
+    elif all(isinstance(operand, _SCALARS) for operand in operands):
+        result = operate(name, *operands)
+    else:
+        result = _each(functools.partial(operate, name), *operands)
+    if out is None:
+        return result
+    out[0][...] = result
+    return out[0]
+
+
+def _clip(a: Any, a_min: Any = None, a_max: Any = None, **named: Any) -> Any:
+    lower, upper = named.pop("min", a_min), named.pop("max", a_max)
+    a = a if lower is None else np.maximum(a, lower)
+    return np.positive(a, **named) if upper is None else np.minimum(a, upper, **named)
+
+
+def _select(condition: Any, x: Any, y: Any) -> Any:
+    if type(condition) is not Undecided:
+        return x if condition else y
+    path = _path((condition.x, condition.y))
+    assert path is not None
+    return _apply(lambda a, b: join([a, b], [[], []]), path, x, y)
+
+
+def _where(condition: Any, *choices: Any) -> Any:
+    if not choices:
+        return np.nonzero(np.asarray(condition).astype(bool))
+    return _each(_select, condition, *choices)
+
+
+def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Any:
+    knots, heights = np.array(xp, dtype=float), np.array(fp, dtype=float)
+    np.interp(0.0, knots, heights)  # NumPy checks the shapes.
+    if not (np.isfinite(knots).all() and (np.diff(knots) > 0).all()):
+        raise TypeError("the points of np.interp must be finite, and rise")
+    rule = functools.partial(kinks.interpolate, knots=knots, heights=heights)
+
+    def one(z: Any) -> Any:
+        if left is not None and z < knots[0]:
+            return left
+        if right is not None and z > knots[-1]:
+            return right
+        if type(z) is Number:
+            return _apply(rule, z.path, z)
+        return np.interp(z, knots, heights)
+
+    return _each(one, x)
+
+
+_FUNCTIONS: dict[Any, Callable[..., Any]] = {
+    np.clip: _clip,
+    np.where: _where,
+    np.interp: _interp,
+}
+
+
+def _function(function: Any, args: tuple, options: dict) -> Any:
+    if function in _FUNCTIONS:
+        return _FUNCTIONS[function](*args, **options)
+    # NumPy's own code, which reaches the rules through the numbers' operators.
+    return _wrapped(np.empty(0).__array_function__(function, (), args, options))

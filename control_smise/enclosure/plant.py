@@ -1,0 +1,180 @@
+"""A discrete `NonlinearIOSystem`, as affine bounds on boxes of states and inputs."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import control as ct
+import numpy as np
+
+from ..arrays import Floats
+from .function import Enclosure, UserFunction
+from .refusals import EnclosureError
+
+# A variable with an infinite side adds this share of its term's size to the radius.
+UNBOUNDED_ROUNDING = 2.0**-36
+
+
+class AffineBound(NamedTuple):
+    """Values in ``states @ x + inputs @ u + offset ± radius``, on a whole box.
+
+    That holds for the exact function, and for the values that floats give. Where a side
+    of the box is infinite, see `UNBOUNDED_ROUNDING`.
+    """
+
+    states: Floats  # (values, states)
+    inputs: Floats  # (values, inputs); 0 for an input that was a plain number
+    offset: Floats  # (values,)
+    radius: Floats  # (values,); inf, with a zero row and offset, if nothing is known
+    lower: Floats  # (values,); the range, which may be finite where the radius is not
+    upper: Floats  # (values,)
+
+
+def check_system(sys: ct.NonlinearIOSystem) -> None:
+    """Refuse a system whose functions cannot be run on a box."""
+    if isinstance(sys, ct.InterconnectedSystem):
+        raise EnclosureError(
+            f"{sys.name!r} is an interconnection, which cannot be enclosed: "
+            "python-control passes its signals through arrays of floats. Write it as "
+            "one ct.nlsys(updfcn, outfcn), whose functions call those of the parts."
+        )
+    for size in ("states", "inputs", "outputs"):
+        if getattr(sys, f"n{size}") is None and size != "inputs":
+            raise ValueError(
+                f"the number of {size} of {sys.name!r} is not known; give ct.nlsys "
+                f"their number or names, as {size}="
+            )
+
+
+def _all_states(t: float, x: Any, u: Any, params: Any) -> Any:
+    return x
+
+
+class NonlinearPlant:
+    """The update and output functions of a discrete system, with their `params`.
+
+    An input whose two sides are equal reaches them as a plain number, and so does t.
+    """
+
+    def __init__(
+        self, sys: ct.NonlinearIOSystem, params: dict[str, Any] | None = None
+    ) -> None:
+        check_system(sys)
+        self.nstates, self.noutputs = sys.nstates, sys.noutputs
+        self.ninputs = sys.ninputs or 0
+        self.params = {**sys.params, **(params or {})}
+        n, outfcn = self.nstates, sys.outfcn or _all_states
+        self._update = UserFunction(sys.updfcn, self.params, n, n, "update")
+        self._output = UserFunction(outfcn, self.params, n, self.noutputs, "output")
+
+    def next_state(self, t: float, x: Floats, u: Floats) -> Floats:
+        """Return x[k+1], without noise."""
+        return self._update(t, x, u)
+
+    def outputs(self, t: float, x: Floats, u: Floats) -> Floats:
+        """Return y[k], without noise."""
+        return self._output(t, x, u)
+
+    def transition(
+        self,
+        t: float,
+        x_lower: Floats,
+        x_upper: Floats,
+        u_lower: Floats,
+        u_upper: Floats,
+    ) -> AffineBound:
+        """Bound x[k+1], without noise."""
+        box = self._box(t, x_lower, x_upper, u_lower, u_upper)
+        return self._bound(self._update.enclose(*box))
+
+    def measurement(
+        self,
+        t: float,
+        x_lower: Floats,
+        x_upper: Floats,
+        u_lower: Floats,
+        u_upper: Floats,
+    ) -> AffineBound:
+        """Bound y[k], without noise."""
+        box = self._box(t, x_lower, x_upper, u_lower, u_upper)
+        return self._bound(self._output.enclose(*box))
+
+    def _box(
+        self,
+        t: float,
+        x_lower: Floats,
+        x_upper: Floats,
+        u_lower: Floats,
+        u_upper: Floats,
+    ) -> tuple[Floats, Floats]:
+        lower = np.concatenate(([t], x_lower, u_lower), dtype=float)
+        upper = np.concatenate(([t], x_upper, u_upper), dtype=float)
+        if len(lower) != 1 + self.nstates + self.ninputs or not (
+            ((lower <= upper) & (lower < np.inf) & (upper > -np.inf)).all()
+        ):
+            raise ValueError(
+                f"expected a box of the time, {self.nstates} states and {self.ninputs} "
+                f"inputs; found the sides {lower} and {upper}"
+            )
+        return lower, upper
+
+    def _bound(self, enclosure: Enclosure) -> AffineBound:
+        slopes, errors, offset, radius, lower, upper = enclosure
+        if errors.any():
+            lost = ~(errors <= UNBOUNDED_ROUNDING * np.abs(slopes)).all(axis=1)
+            slopes[lost], offset[lost], radius[lost] = 0.0, 0.0, np.inf
+        return AffineBound(
+            states=slopes[:, 1 : self.nstates + 1].copy(),
+            inputs=slopes[:, self.nstates + 1 :].copy(),
+            offset=offset,
+            radius=radius,
+            lower=lower,
+            upper=upper,
+        )
+
+    def _trials(self) -> Iterator[tuple[Floats, Floats]]:
+        """Yield a few states and inputs at which the functions run."""
+        for level in (0.0, 1.0, 2.0):
+            x = level * np.linspace(0.3, 0.4, self.nstates)
+            u = np.full(self.ninputs, level)
+            try:
+                with np.errstate(all="ignore"):
+                    self.outputs(0.0, x, u)
+                    self._update(0.0, x, u)
+            except ct.ControlDimension:
+                raise
+            except Exception:  # The point may be one that the plant never meets.
+                continue
+            yield x, u
+
+    def _on_trial(
+        self, x: Floats, reach: float, u: Floats, attacked: Sequence[int], by: float
+    ) -> Floats:
+        """Return the radii of both functions, with the `attacked` inputs varying."""
+        spread = np.zeros(self.ninputs)
+        spread[list(attacked)] = by
+        box = (0.0, x - reach, x + reach, u - spread, u + spread)
+        return np.r_[self.transition(*box).radius, self.measurement(*box).radius]
+
+    def check(self, attacked: Sequence[int] = ()) -> None:
+        """Raise `EnclosureError` if trials show that a function cannot be enclosed.
+
+        `attacked` are the inputs that will not be plain numbers. One trial takes every
+        branch on the state. Code that only a later time or another input reaches raises
+        the same error when it is reached.
+        """
+        for x, u in self._trials():
+            for reach in (0.0, np.inf):
+                self._on_trial(x, reach, u, attacked, by=max(reach, 0.01))
+
+    def enters_linearly(self, index: int) -> bool:
+        """Say whether trials keep their finite radii if an input is unbounded.
+
+        They do if it enters linearly, or if its effect is bounded, as through a clip.
+        """
+        return all(
+            (
+                np.isfinite(self._on_trial(x, 0.01, u, [index], by=np.inf))
+                | np.isinf(self._on_trial(x, 0.01, u, [index], by=0.0))
+            ).all()
+            for x, u in self._trials()
+        )

@@ -1,0 +1,195 @@
+"""What cannot be enclosed: how it is noticed, and what the user is told to write."""
+
+import dis
+import functools
+import linecache
+import math
+import os
+import re
+import sys
+from collections.abc import Callable, Iterator
+from types import CodeType, FrameType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+_LIBRARIES = tuple(os.path.dirname(path) + os.sep for path in (__file__, np.__file__))
+_NUMPY_NAMES = {"pow": "power", "fabs": "abs"} | {
+    f"a{name}": f"arc{name}"
+    for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")
+}
+
+TO_FLOAT = "it turns a value that depends on the state into a plain number"
+KEEPS_STATE = (
+    "it does not give the same value each time, or gives another on a plain number "
+    "than on a set. Make whatever it remembers a state of the plant, put random terms "
+    "into the noise, and do not branch on the type of an argument"
+)
+
+
+class EnclosureError(TypeError, ValueError):
+    """A plant's function does something that cannot be bounded over a set of states.
+
+    The message gives the line, and what to write instead.
+    """
+
+
+class Place(NamedTuple):
+    """A line of the user's code."""
+
+    code: CodeType
+    line: int
+
+
+def is_users(frame: FrameType) -> bool:
+    """Say whether a frame's code is none of this folder's, NumPy's and Python's."""
+    if frame.f_code.co_filename.startswith(_LIBRARIES):
+        return False
+    package = str(frame.f_globals.get("__name__")).partition(".")[0]
+    return package not in sys.stdlib_module_names
+
+
+def users_frames() -> Iterator[FrameType]:
+    """Yield the frames of the function that is being enclosed, innermost first."""
+    frame: FrameType | None = sys._getframe(1)
+    while frame and frame.f_code is not watched.__code__:
+        if is_users(frame):
+            yield frame
+        frame = frame.f_back
+
+
+def current_place() -> Place | None:
+    """Return the line that called us, in the user's own code if a library's did."""
+    places = [Place(frame.f_code, frame.f_lineno) for frame in users_frames()]
+    own = [place for place in places if "site-packages" not in place.code.co_filename]
+    return next(iter(own + places), None)
+
+
+def place_of(function: Callable[..., Any]) -> Place | None:
+    """Return the first line of a function."""
+    code = getattr(function, "__code__", None)
+    return code and Place(code, code.co_firstlineno)
+
+
+def refusal(place: Place | None, reason: str) -> EnclosureError:
+    """Return the error for a `reason`, with the advice that the line calls for."""
+    if place is None:
+        return EnclosureError(f"the plant's function cannot be enclosed: {reason}.")
+    file = place.code.co_filename
+    text = linecache.getline(file, place.line).strip()
+    return EnclosureError(
+        f"the plant's function {place.code.co_name!r} cannot be enclosed: {reason}.\n"
+        f'  File "{file}", line {place.line}\n'
+        + f"    {text}\n" * bool(text)
+        + ("" if reason == KEEPS_STATE else _advice(text))
+    )
+
+
+def _advice(text: str) -> str:
+    calls = re.findall(r"(?:\bmath\.|(?<![\w.]))(\w+)\(", text)
+    names = [_NUMPY_NAMES.get(name, name) for name in calls if hasattr(math, name)]
+    forms = [f"np.{name}" for name in dict.fromkeys(names) if hasattr(np, name)]
+    filled = (
+        "Do not fill in an array of floats: return np.array([a, b]) of the values, or "
+        "start from np.zeros(n, dtype=object) or np.zeros_like(x)."
+    )
+    if forms:
+        return f"Write {', '.join(forms)} in place of the function from math."
+    if re.search(r"\bint\(|interp1d|Spline|Interpolator", text):
+        return "For a table, write np.interp(x, points, values), or compare with `if`."
+    if re.search(r"\bfloat(64)?\b", text):
+        return "Leave out float() and dtype=float: write np.array([a, b])."
+    if re.search(r"\b(solve|inv|det)\(", text):
+        return "Write the solution out, with +, -, * and /."
+    if re.match(r"\w+(\[.*\] *[-+*/]?| *[-+*/])=", text):
+        return filled
+    return (
+        "Write it with arithmetic, comparisons and NumPy's elementary functions (np.sin"
+        f" for math.sin, np.interp for a table), each applied to one value. {filled}"
+    )
+
+
+class Raised(NamedTuple):
+    """An exception that reached a line of the user's code, caught there or not."""
+
+    place: Place
+    error: BaseException
+
+
+def watched(function: Callable[..., Any], arguments: tuple, log: list[Raised]) -> Any:
+    """Call a function, and add to `log` each exception that reaches its code.
+
+    A function that catches an error of NumPy's would otherwise go on, unnoticed, along
+    a path that it never takes on floats.
+    """
+
+    def on_event(frame: FrameType, event: str, argument: Any) -> Any:
+        if event == "exception" and not issubclass(
+            argument[0], StopIteration | GeneratorExit
+        ):
+            log.append(Raised(Place(frame.f_code, frame.f_lineno), argument[1]))
+        return on_event
+
+    def on_call(frame: FrameType, event: str, argument: Any) -> Any:
+        if frame.f_code.co_filename.startswith(_LIBRARIES) or not is_users(frame):
+            return None
+        frame.f_trace_lines = False
+        return on_event
+
+    previous = sys.gettrace()
+    sys.settrace(on_call)
+    try:
+        return function(*arguments)
+    finally:
+        sys.settrace(previous)
+
+
+@functools.lru_cache(maxsize=256)
+def catches(code: CodeType) -> bool:
+    """Say whether `code` has a `try` or a `with`."""
+    handlers = {"PUSH_EXC_INFO", "SETUP_FINALLY", "SETUP_WITH"}
+    return any(step.opname in handlers for step in dis.get_instructions(code))
+
+
+def is_deliberate(error: BaseException) -> bool:
+    """Say whether `error` comes from a `raise` or an `assert` of the user's."""
+    trace = error.__traceback__
+    while trace and trace.tb_next:
+        trace = trace.tb_next
+    if trace is None or not is_users(trace.tb_frame):
+        return False
+    operation = trace.tb_frame.f_code.co_code[trace.tb_lasti]
+    return dis.opname[operation] == "RAISE_VARARGS"
+
+
+def asks_only_for_sign(frame: FrameType) -> bool:
+    """Say whether `frame` is at ``math.copysign(constant, name)``.
+
+    python-control's cruise control is written so, and that call needs only a sign.
+    """
+    names = _called_with_constant(frame.f_code, frame.f_lasti)
+    if not names:
+        return False
+    found = frame.f_globals.get(names[0])
+    return found is math.copysign if len(names) == 1 else found is math
+
+
+@functools.lru_cache(maxsize=256)
+def _called_with_constant(code: CodeType, offset: int) -> tuple[str, ...]:
+    """Return the names in ``f(1, x)`` or ``module.copysign(1, x[0])`` at `offset`."""
+    steps = [s for s in dis.get_instructions(code) if s.offset <= offset]
+    constant = r"LOAD_(?:CONST|SMALL_INT) "
+    call = re.search(
+        r"LOAD_GLOBAL (LOAD_(?:ATTR|METHOD) )?(?:PUSH_NULL )?"
+        rf"{constant}LOAD_FAST(?:_BORROW|_CHECK)? "
+        rf"(?:{constant}BINARY_(?:SUBSCR|OP) )?(?:PRECALL |(?:PRECALL )?CALL\w* )$",
+        "".join(f"{step.opname} " for step in steps),
+    )
+    if call is None:
+        return ()
+    first, *others = steps[-len(call[0].split()) :]
+    if steps[-1].arg != 2 or any(step.is_jump_target for step in others):
+        return ()
+    if call[1]:
+        return (first.argval, "copysign") if others[0].argval == "copysign" else ()
+    return (first.argval,)
