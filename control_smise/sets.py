@@ -1,5 +1,7 @@
 """Bounded sets, each a sum of images of unit balls, and their support function."""
 
+import functools
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal, TypeAlias
 
@@ -9,6 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.special import chdtri
 
 from .arrays import Array, finite_array, whole_number
+from .errors import caller_level
 from .labels import is_pandas, named, names_of, read_directions, read_vector
 from .labels.names import locate
 from .labels.signals import Signals
@@ -22,6 +25,9 @@ class BoundedSet:
     Build one with `Ball`, `Box` or `Ellipsoid`, and combine them as ``M @ set``
     (the image under a matrix), ``number * set`` and ``set + set`` or
     ``sum(sets)`` (the sum of independent noises).
+
+    In a sum, a term with names is matched to a plant by name, and a term without
+    them by position. The columns of `M` go by the order of the set's own `labels`.
 
     Parameters
     ----------
@@ -55,6 +61,8 @@ class BoundedSet:
     labels: list[str] | None = None
     # Names that came with a result's array may be those of other signals.
     _borrowed = False
+    # The terms of a sum whose components only a plant's names can pair.
+    _unpaired: tuple["BoundedSet", ...] = ()
 
     def __init__(
         self,
@@ -90,6 +98,7 @@ class BoundedSet:
         -------
         ndarray, shape (...)
         """
+        self._warn_if_unpaired()
         if self.labels and (names_of(directions) or is_pandas(directions, "DataFrame")):
             rows, single = read_directions(directions, self.labels, "directions")
             directions = rows[0] if single else rows
@@ -129,6 +138,7 @@ class BoundedSet:
         """
         if where not in ("inside", "edge"):
             raise ValueError(f"noise is drawn 'inside' or on the 'edge', not {where!r}")
+        self._warn_if_unpaired()
         rng = np.random.default_rng(rng)
         points = np.zeros((self.dim, _count(size, "size")))
         direction = rng.standard_normal((self.dim, size))
@@ -148,7 +158,8 @@ class BoundedSet:
                 f"M @ set needs a column per dimension of the set: expected shape "
                 f"(any, {self.dim}), found {M.shape}"
             )
-        return BoundedSet([M @ block for block in self.blocks], len(M))
+        self._warn_if_unpaired()
+        return BoundedSet(_in_range(M @ block for block in self.blocks), len(M))
 
     def __add__(self, other: "BoundedSet") -> "BoundedSet":
         if not isinstance(other, BoundedSet):
@@ -157,11 +168,18 @@ class BoundedSet:
             raise ControlDimension(
                 f"cannot add sets of dimension {self.dim} and {other.dim}"
             )
-        if self.labels:
-            other = _reordered(other, self.labels, "the set that is added")
-        return BoundedSet(
-            self.blocks + other.blocks, self.dim, self.labels or other.labels
-        )
+        terms = list(self._unpaired or [self])
+        for term in other._unpaired or [other]:
+            for i, earlier in enumerate(terms):
+                if _is_paired(earlier, term):
+                    terms[i] = _joined(earlier, term)
+                    break
+            else:
+                terms.append(term)
+        total = functools.reduce(_joined, terms)
+        if len(terms) > 1:
+            total._unpaired = tuple(terms)
+        return total
 
     def __radd__(self, other: Any) -> "BoundedSet":
         # The built-in sum starts from 0.
@@ -171,11 +189,27 @@ class BoundedSet:
         if np.ndim(factor) != 0 or isinstance(factor, BoundedSet):
             raise TypeError("a set is scaled by a number; for a matrix write M @ set")
         number = finite_array(factor, "a set's factor")
-        return BoundedSet([number * M for M in self.blocks], self.dim, self.labels)
+        blocks = _in_range(number * M for M in self.blocks)
+        scaled = BoundedSet(blocks, self.dim, self.labels)
+        scaled._borrowed = self._borrowed
+        scaled._unpaired = tuple(term * factor for term in self._unpaired)
+        return scaled
 
     __rmul__ = __mul__
 
+    def _warn_if_unpaired(self) -> None:
+        if self._unpaired:
+            warnings.warn(
+                "this sum has a term without names, which is taken here to be in the "
+                f"order {self.labels}. That is wrong if the plant's order differs. "
+                "Give every term names, or none.",
+                UserWarning,
+                stacklevel=caller_level(),
+            )
+
     def __repr__(self) -> str:
+        if self._unpaired:
+            return " + ".join(map(repr, self._unpaired))
         if self.labels:
             pairs = zip(self.labels, self.half_widths, strict=True)
             entries = listing((f"{name} ±{width:.4g}" for name, width in pairs), 12)
@@ -301,7 +335,9 @@ class Ellipsoid(BoundedSet):
         covariance, labels = _square(P)
         unit = _unit_diagonal(covariance)[0]
         rank = np.linalg.matrix_rank(unit, hermitian=True) if unit.size else 0
-        ellipsoid = cls(chdtri(max(rank, 1), chance) * covariance)
+        # The root is scaled and not P, of which a multiple may overflow.
+        ellipsoid, radius = cls(covariance), np.sqrt(chdtri(max(rank, 1), chance))
+        ellipsoid.blocks = (radius * ellipsoid).blocks
         ellipsoid.labels = labels
         return ellipsoid
 
@@ -341,6 +377,9 @@ def as_set(
 
 def _reordered(bound: BoundedSet, labels: Sequence[str], name: str) -> BoundedSet:
     """Return a set without names, whose components are those that `labels` name."""
+    if bound._unpaired:
+        terms = (_reordered(term, labels, name) for term in bound._unpaired)
+        return functools.reduce(_joined, terms)
     if bound.labels is None:
         return bound
     rows = list(range(bound.dim))
@@ -350,6 +389,39 @@ def _reordered(bound: BoundedSet, labels: Sequence[str], name: str) -> BoundedSe
     if isinstance(bound, Box):
         return Box(np.asarray(bound.half_widths)[rows])
     return BoundedSet([M[rows] for M in bound.blocks], len(rows))
+
+
+def _is_paired(first: BoundedSet, second: BoundedSet) -> bool:
+    """Say whether two sets add up in the same way, whatever a plant's order is."""
+    if set(first.labels or ()) == set(second.labels or ()):
+        return True
+    return any(not term.labels and _is_symmetric(term) for term in (first, second))
+
+
+def _is_symmetric(bound: BoundedSet) -> bool:
+    """Say whether a set is a ball or a cube, which no order of its axes changes."""
+    M = np.hstack([np.zeros((bound.dim, 0)), *bound.blocks])
+    simple = len(bound.blocks) in (1, bound.dim)
+    return not M.size or (simple and np.array_equal(M, M[0, 0] * np.eye(bound.dim)))
+
+
+def _joined(first: BoundedSet, second: BoundedSet) -> BoundedSet:
+    """Return the sum of two sets, with the first names that either has."""
+    owner = first if first.labels else second
+    if first.labels:
+        second = _reordered(second, first.labels, "the set that is added")
+    total = BoundedSet(first.blocks + second.blocks, first.dim, owner.labels)
+    total._borrowed = owner._borrowed
+    return total
+
+
+def _in_range(products: Iterable[Array]) -> list[Array]:
+    """Compute a set's new matrices, and refuse those that overflow."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        blocks = list(products)
+    if not all(np.isfinite(M).all() for M in blocks):
+        raise ValueError("the product overflows: the set would be too large for floats")
+    return blocks
 
 
 def _text(names: Sequence[Any] | None) -> list[str] | None:
@@ -375,7 +447,9 @@ def _unit_diagonal(shape: Array) -> tuple[Array, Array]:
     # There, small components are judged on their own scale.
     scale = np.sqrt(np.abs(np.diag(shape)))
     divisor = np.where(scale > 0, scale, 1.0)
-    return shape / divisor / divisor[:, None], scale
+    # No entry of a semidefinite matrix is then above 1, so the cut changes no verdict.
+    with np.errstate(over="ignore"):
+        return np.clip(shape / divisor / divisor[:, None], -1e100, 1e100), scale
 
 
 def _count(value: Any, name: str) -> int:

@@ -2,6 +2,7 @@
 
 import copy
 import warnings
+from collections.abc import Sequence
 from typing import Any, Literal
 
 import control as ct
@@ -13,7 +14,7 @@ from ..errors import caller_level
 from ..horizon.engine import HorizonEngine, design_horizon
 from ..horizon.settings import Settings
 from ..labels.wording import listing
-from ..logs.operating import read_operating_point
+from ..logs.operating import read_operating_point, warn_of_drift
 from ..models import HiddenModeSystem
 from ..models.hypotheses import Hypothesis, hypotheses
 from ..models.offsets import with_offsets
@@ -25,7 +26,7 @@ from ..results.roster import Naming
 from ..sets import Bound, as_set
 from ..workers import Workers, check_workers
 from .design import Design, Intake
-from .iofunctions import IOFunctions
+from .iofunctions import IOFunctions, output_names
 from .limits import limited
 from .observer import SmiseObserver
 from .options import check_outputs, check_params, read_model, read_options
@@ -54,6 +55,7 @@ def smise_observer(
     workers: Workers = 1,
     progress: bool = True,
     name: str | None = None,
+    outputs: str | Sequence[str] | None = None,
     **attack: Any,
 ) -> SmiseObserver:
     """Design an observer whose sets are certain to hold the state and the attack.
@@ -99,7 +101,8 @@ def smise_observer(
     operating_point : control.OperatingPoint, tuple or dict, optional
         The point (x, u) or (x, u, y) about which `sys` is linearised; y is C x + D u
         if left out. Records, `initial_state`, `state_limits` and results are then in
-        absolute units.
+        absolute units. It must be an equilibrium, unless a dict with the keys "x",
+        "u" and "y" also has "drift": x[k+1] - x[k] at the point.
     method : {"hinf", "minimax", "paper"}
         The recursive observer's gain. "hinf" is the H∞ gain for noise scaled by its
         bounds. "minimax" corrects it with past residuals, for the narrowest sets in
@@ -124,6 +127,10 @@ def smise_observer(
         Show a progress bar on work of more than a few seconds.
     name : str, optional
         The I/O system's name.
+    outputs : list of str, or str, optional
+        Names for the I/O system's outputs, in place of ``xhat[i]``: one for each state,
+        or one for each output. Or a pattern, such as ``"{name}_hat"`` or ``"z[{i}]"``.
+        With `bounds`, a state's name also gives ``name_lower`` and ``name_upper``.
     **attack
         For a plain plant, the keywords of `sparse_attack_ss`: `max_attacks`,
         `sensors`, `actuators`, `G`, `H` and `groups`.
@@ -141,7 +148,8 @@ def smise_observer(
     -----
     UserWarning
         If the bounds on some states can grow without limit, or if a few quick tests
-        show that the model is not resilient.
+        show that the model is not resilient. If an operating point has no "drift",
+        and the plant has an integrator.
 
     Examples
     --------
@@ -157,6 +165,7 @@ def smise_observer(
     # A copy, so that nothing that the caller does later changes the observer.
     model = copy.deepcopy(read_model(sys, attack, max_modes))
     labels = Labels.of(model)
+    names = output_names(outputs, labels.state_labels, bool(bounds))
     W = as_set(process_noise, model.nstates, "process_noise", labels.state_labels)
     V = as_set(sensor_noise, model.noutputs, "sensor_noise", labels.output_labels)
     options = read_options(
@@ -176,8 +185,11 @@ def smise_observer(
     origin, usual_inputs = np.zeros(model.nstates), np.zeros(model.ninputs)
     if operating_point is not None:
         point = read_operating_point(model, operating_point)
-        outputs = None if point.derived else point.outputs
-        modes = with_offsets(modes, x0=point.states, u0=point.inputs, y0=outputs)
+        y0 = None if point.derived else point.outputs
+        modes = with_offsets(
+            modes, x0=point.states, u0=point.inputs, y0=y0, drift=point.drift
+        )
+        warn_of_drift(model, point)
         origin, usual_inputs = point.states, point.inputs
     constants = modes[-1].plant.B.shape[1] - model.ninputs
 
@@ -217,7 +229,9 @@ def smise_observer(
         sensings=equations,
         method=method,
     )
-    functions = IOFunctions(design, bounds=bool(bounds), prediction=bool(prediction))
+    functions = IOFunctions(
+        design, names, bounds=bool(bounds), prediction=bool(prediction)
+    )
     return SmiseObserver(design, functions, name)
 
 

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from control import ControlDimension
 
 from ..arrays import Array
 from ..errors import warn_of_restarts, warn_of_violation
@@ -13,6 +14,39 @@ from .design import Design
 # The last state of an observer that has memory or an operating point. At 0, which the
 # toolbox gives by default, the estimate starts from the operating point.
 _STARTED, _WARNED = 1.0, 2.0
+
+
+def output_names(given: Any, states: list[str], bounds: bool) -> list[str]:
+    """Return the name of each output of the I/O system, from the user's `outputs`."""
+    n = len(states)
+    if given is None:
+        kinds = ("xhat", "xlower", "xupper") if bounds else ("xhat",)
+        return [f"{kind}[{i}]" for kind in kinds for i in range(n)] + ["alarm"] * bounds
+    if isinstance(given, str):
+        given = [
+            given.replace("{i}", str(i)).replace("{name}", name)
+            for i, name in enumerate(states)
+        ]
+    names = list(given) if np.iterable(given) else [given]
+    if not all(isinstance(name, str) and name for name in names):
+        raise TypeError(
+            "outputs must be a list of names, or a pattern such as '{name}_hat'; "
+            f"found {given!r:.60}"
+        )
+    if bounds and len(names) == n:
+        names += [f"{x}_{side}" for side in ("lower", "upper") for x in names]
+        names += ["alarm"]
+    if len(names) != (3 * n + 1 if bounds else n):
+        raise ControlDimension(
+            f"outputs must have a name for each of the states {states}"
+            + f", or for each of the {3 * n + 1} outputs" * bounds
+            + f"; found {len(names)}"
+        )
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise ValueError(f"two outputs would be named {twice[0]!r}; names must differ")
+    if dotted := [name for name in names if "." in name]:
+        raise ValueError(f"a signal's name cannot hold a dot; found {dotted[0]!r}")
+    return [str(name) for name in names]
 
 
 class _Memo(NamedTuple):
@@ -26,7 +60,9 @@ class _Memo(NamedTuple):
 class IOFunctions:
     """Pure functions of a packed run and a sample [y, u], with finite outputs."""
 
-    def __init__(self, design: Design, *, bounds: bool, prediction: bool) -> None:
+    def __init__(
+        self, design: Design, outputs: list[str], *, bounds: bool, prediction: bool
+    ) -> None:
         self._engine, self._intake = design.engine, design.intake
         self._bounds, self._prediction = bounds, prediction
         self._memo: _Memo | None = None
@@ -35,11 +71,10 @@ class IOFunctions:
         self._size = len(design.engine.start(origin, packable=True).pack())
 
         n = len(origin)
-        names = ("xhat", "xlower", "xupper") if bounds else ("xhat",)
-        self.outputs = [f"{name}[{i}]" for name in names for i in range(n)]
-        self.outputs += ["alarm"] * bounds
+        self.outputs = outputs
         kept = self._size + self._has_phase - n
-        self.states = self.outputs[:n] + [f"memory[{i}]" for i in range(kept)]
+        self.states = [f"xhat[{i}]" for i in range(n)]
+        self.states += [f"memory[{i}]" for i in range(kept)]
 
     def initial_state(self, estimate: Array) -> Array:
         """Return the state vector that starts from an estimate."""

@@ -1,8 +1,9 @@
 """A plant that was linearised about an operating point, in absolute units.
 
-With x, u and y absolute, such a plant is
+With x, u and y absolute, and a point that moves by `drift` in a sample, such a plant is
 
-    x[k+1] = A x + B u + (x0 − A x0 − B u0),    y = C x + D u + (y0 − C x0 − D u0).
+    x[k+1] = A x + B u + (x0 + drift − A x0 − B u0),
+    y = C x + D u + (y0 − C x0 − D u0).
 
 The two offsets are computed without rounding, each as a sum of a few floats. These
 become further columns of B and D, whose inputs are always 1. So an observer sees an
@@ -19,7 +20,11 @@ from .hypotheses import Hypothesis
 
 
 def with_offsets(
-    modes: Sequence[Hypothesis], x0: Array, u0: Array, y0: Array | None
+    modes: Sequence[Hypothesis],
+    x0: Array,
+    u0: Array,
+    y0: Array | None,
+    drift: Array | None = None,
 ) -> list[Hypothesis]:
     """Return the modes with their offsets as the last inputs.
 
@@ -27,7 +32,8 @@ def with_offsets(
     """
     point, base = _exact(np.concatenate([x0, u0])), modes[-1].plant
     outputs = _product(np.hstack([base.C, base.D]), point) if y0 is None else _exact(y0)
-    steady = _exact(x0) + outputs
+    moves = _exact(np.zeros(len(x0)) if drift is None else drift)
+    steady = [x + move for x, move in zip(_exact(x0), moves, strict=True)] + outputs
 
     # The modes of a sparse model share their matrices, and go on sharing them.
     keys = [(id(m.plant.A), id(m.plant.B), id(m.plant.C), id(m.plant.D)) for m in modes]

@@ -219,3 +219,27 @@ def test_a_pickled_observer_gives_the_same_results():
     copy, record = pickle.loads(pickle.dumps(obs)), attacked(named_plant(), 20)
     np.testing.assert_array_equal(io_outputs(copy, record), io_outputs(obs, record))
     assert copy.observers["b"].gamma == obs.observers[1].gamma
+
+
+@pytest.mark.parametrize(
+    ("outputs", "bounds", "expected"),
+    [
+        (["h", "q"], False, "h q"),
+        ("{name}_hat", False, "level_hat flow_hat"),
+        ("z[{i}]", False, "z[0] z[1]"),
+        (("h", "q"), True, "h q h_lower q_lower h_upper q_upper alarm"),
+        (list("abcdefg"), True, "a b c d e f g"),
+    ],
+)
+def test_the_outputs_can_be_named(rig, outputs, bounds, expected):
+    obs = rig.observer(outputs=outputs, bounds=bounds)
+    assert obs.output_labels == expected.split()
+
+
+@pytest.mark.parametrize(
+    ("outputs", "cause"),
+    [(["h"], "each of the states"), ("h", "differ"), (2, "names"), ("a.{i}", "dot")],
+)
+def test_bad_names_for_the_outputs(rig, outputs, cause):
+    with pytest.raises((TypeError, ValueError), match=cause):
+        rig.observer(outputs=outputs)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import control_smise as cs
+from control_smise.logs.operating import read_operating_point
 from control_smise.models.hypotheses import hypotheses
 from control_smise.models.offsets import with_offsets
 
@@ -137,6 +138,8 @@ def test_outputs_that_are_left_out_are_those_of_the_plant(rig, point):
         ((X0, U0, Y0[:3]), ValueError, "operating_point.outputs"),
         (([np.nan, 0], U0), ValueError, "finite"),
         ({"x": X0}, ValueError, "no inputs"),
+        ({"x": X0, "u": U0, "drift": [np.inf, 0]}, ValueError, "drift.*finite"),
+        ({"x": X0, "u": U0, "drift": {"levle": 1}}, ValueError, "levle"),
         ({"x": X0, "u": U0, "z": 1}, ValueError, "keys"),
         (ct.OperatingPoint(None, None), ValueError, "when it fails"),
     ],
@@ -155,3 +158,58 @@ def test_a_lost_input_is_guessed_to_be_at_the_operating_point():
         estimate = tracker.step(None, None)
     assert np.isinf(estimate.state_upper).all()
     np.testing.assert_allclose(estimate.states, 300)
+
+
+def cruising_car():
+    """Return a car that is linear but for its offsets, and its trim at 20 m/s."""
+    car = ct.nlsys(
+        lambda t, x, u, p: x + 0.1 * np.array([x[1], u[0] - x[1] / 10]),
+        lambda t, x, u, p: np.array([x[0], x[0], x[0], x[1]]),
+        dt=0.1,
+        states=["position", "speed"],
+        inputs=["throttle"],
+        outputs=["gps", "beacon", "map", "wheel"],
+    )
+    trim = ct.find_operating_point(
+        car, [0, 20], [1], [0, 0, 0, 20], ix=[0], iy=[3], deriv_indices=[1]
+    )
+    return car, car.linearize(trim, copy_names=True), trim
+
+
+@pytest.mark.parametrize("memory", [None, 4])
+@pytest.mark.parametrize("drift", [[2, 0], {"position": 2}])
+def test_a_trim_point_with_its_drift(memory, drift):
+    car, plant, trim = cruising_car()
+    point = {"x": trim.states, "u": trim.inputs, "y": trim.outputs, "drift": drift}
+    obs = cs.smise_observer(plant, 1e-3, 0.1, 1, operating_point=point, memory=memory)
+    t = 0.1 * np.arange(50)
+    data = ct.input_output_response(car, t, 2 + np.sin(t), [0, 20])
+    resp = cs.smise_response(obs, data)
+    assert resp.contains(data).all() and not resp.alarm.any()
+    assert (
+        97 < resp.state_lower["position", -1] < resp.state_upper["position", -1] < 105
+    )
+
+
+@pytest.mark.filterwarnings("error:operating_point")
+def test_a_point_that_may_drift_is_not_silently_an_equilibrium():
+    _, plant, trim = cruising_car()
+    with pytest.warns(UserWarning, match="equilibrium, but 'position'"):
+        cs.smise_observer(plant, 1e-3, 0.1, 1, operating_point=trim)
+    at_rest = {"x": 0, "u": 0, "drift": 0}
+    cs.smise_observer(plant, 1e-3, 0.1, 1, operating_point=at_rest)
+
+
+def test_a_search_that_left_a_rate_free_is_noticed():
+    plant = ct.ss(np.diag([0.5, 0.9]), [1, 1], np.eye(2), 0, dt=1)
+    trim = ct.find_operating_point(plant, [1, 1], [0], ix=[0, 1], iy=[], idx=[1])
+    assert read_operating_point(plant, trim).drifting
+
+
+def test_a_chain_of_integrators_is_found_in_any_coordinates():
+    T = np.random.default_rng(0).normal(size=(4, 4))
+    A = T @ (np.eye(4) + np.eye(4, k=1)) @ np.linalg.inv(T)
+    plant = ct.ss(A, np.ones(4), np.eye(4), 0, dt=1)
+    assert read_operating_point(plant, (0, 0)).drifting
+    plant.A *= 0.9
+    assert not read_operating_point(plant, (0, 0)).drifting

@@ -112,3 +112,38 @@ def test_the_built_in_sum():
     assert_array_equal(sum([cs.Box([1, 2]), cs.Ball(4, 2)]).half_widths, [5, 6])
     with pytest.raises(TypeError):
         1 + cs.Ball(4, 2)
+
+
+@pytest.mark.parametrize("swapped", [False, True])
+def test_a_sum_takes_names_by_name_and_the_rest_by_position(swapped):
+    B = np.array([[0.005], [0.1]])
+    terms = [B @ cs.Box([1]), cs.Box({"speed": 0.002, "position": 0.001})]
+    total = sum(terms[::-1] if swapped else terms)
+    more = 2 * total + cs.Box({"position": 1, "speed": 3}) + cs.Box([10, 20]) + total
+    for bound, expected in ((total, [0.006, 0.102]), (more, [11.018, 23.306])):
+        found = as_set(bound, 2, "w", ["position", "speed"])
+        np.testing.assert_allclose(found.half_widths, expected)
+    found = as_set(total, 2, "w", ["speed", "position"])
+    np.testing.assert_allclose(found.half_widths, [0.007, 0.101])
+
+
+def test_such_a_sum_warns_where_no_plant_gives_its_order():
+    named = cs.Box({"b": 1, "a": 2})
+    total = named + cs.Box([10, 20])
+    assert "b ±1" in repr(total) and "[10. 20.]" in repr(total)
+    for use in (lambda s: s.half_widths, lambda s: s.sample(1), lambda s: [1, 1] @ s):
+        with pytest.warns(UserWarning, match="term without names"):
+            use(total)
+    assert (named + cs.Ball(1, 2) + cs.Box([3, 3])).half_widths["a"] == 6
+
+
+def test_a_covariance_may_hold_the_largest_float():
+    largest = np.finfo(float).max
+    found = cs.Ellipsoid.from_covariance(np.diag([largest, 1]), risk=np.exp(-2))
+    # With two degrees of freedom, the chance to exceed q is exp(-q / 2).
+    np.testing.assert_allclose(found.half_widths, [2 * np.sqrt(largest), 2])
+    with pytest.raises(ValueError, match="semidefinite"):
+        cs.Ellipsoid.from_covariance([[1e-300, largest], [largest, 1e-300]])
+    for grow in (lambda s: 1e200 * s, lambda s: [1e200, 0] @ s):
+        with pytest.raises(ValueError, match="overflows"):
+            grow(found)
