@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Floats
 from ..logs import read_state
 from ..logs.inputs import NOT_GIVEN
 from ..models import HiddenModeSystem
@@ -33,6 +33,8 @@ class Intake(NamedTuple):
     """The initial estimate, if none is given."""
     constants: int
     """The number of inputs, always 1, that carry an operating point's offsets."""
+    spacing_limits: Floats
+    """Shape (outputs + inputs,): the rounding that uses up a noise bound."""
 
     def initial_state(self, value: Any) -> Array:
         """Return the estimate of the state at the first sample."""

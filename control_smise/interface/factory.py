@@ -14,10 +14,11 @@ from ..errors import caller_level
 from ..horizon.engine import HorizonEngine, design_horizon
 from ..horizon.settings import Settings
 from ..labels.wording import listing
-from ..logs.operating import read_operating_point, warn_of_drift
+from ..logs.precision import spacing_limits
 from ..models import HiddenModeSystem
 from ..models.hypotheses import Hypothesis, hypotheses
 from ..models.offsets import with_offsets
+from ..models.operating import read_operating_point, warn_of_drift
 from ..recursive.engine import NoObserver, Options, RecursiveEngine, design_recursive
 from ..results.engine import Capabilities, Engine
 from ..results.labels import Labels
@@ -224,6 +225,7 @@ def smise_observer(
             direct_inputs=_direct_inputs(model, [sensing.D for sensing in equations]),
             origin=origin,
             constants=constants,
+            spacing_limits=spacing_limits(modes, model.ninputs),
         ),
         engine=engine,
         sensings=equations,

@@ -83,7 +83,7 @@ class IOFunctions:
 
     def update(self, t: float, x: Array, u: Array, params: Any) -> Array:
         """Return the state after the sample."""
-        memo = self._step(t, x, u)
+        memo = self._memoized(t, x, u)
         run, recovers = memo.step.run, self._intake.capabilities.recovers
         # One number repeated is an initial state, whatever the number.
         warned = recovers and x[-1] == _WARNED and np.any(x != x[-1])
@@ -101,19 +101,23 @@ class IOFunctions:
         """Return the estimate at this sample, and the bounds and alarm if asked for."""
         if self._prediction:
             return self._unpack(np.array(x, dtype=float)).prediction()
-        verdict = self._step(t, x, u).step.verdict
+        verdict = self.step(t, x, u).verdict
         if not self._bounds:
             return verdict.centre[:, 0].copy()
         lower, upper = verdict.states
         rows = np.vstack([verdict.centre, lower, upper, verdict.findings.alarm])
         return np.nan_to_num(rows[:, 0])
 
+    def step(self, t: float, x: Array, u: Array) -> Step:
+        """Return all that the observer says of the sample."""
+        return self._memoized(t, x, u).step
+
     def _unpack(self, x: Array) -> Run:
         if self._has_phase and not x[-1] and not x.any():
             x = self.initial_state(self._intake.origin)
         return self._engine.unpack(x[: self._size])
 
-    def _step(self, t: float, x: Array, u: Array) -> _Memo:
+    def _memoized(self, t: float, x: Array, u: Array) -> _Memo:
         x, u = np.array(x, dtype=float), np.asarray(u, dtype=float)
         key, memo, intake = (t, x.tobytes() + u.tobytes()), self._memo, self._intake
         if memo is None or memo.key != key:

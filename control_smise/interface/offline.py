@@ -9,6 +9,7 @@ from ..errors import warn_of_lost_bounds, warn_of_restarts, warn_of_violation
 from ..labels.wording import counted, listing
 from ..logs import read_record
 from ..logs.inputs import NOT_GIVEN, is_default, warn_of_forgotten_inputs
+from ..logs.precision import warn_of_precision
 from ..logs.record import is_whole_record
 from ..results.labels import Labels
 from .accuracy import read_with_accuracy
@@ -102,6 +103,14 @@ def smise_response(
         )
     else:
         raise needs_memory("accuracy=")
+    warn_of_precision(
+        design.labels,
+        design.intake.spacing_limits,
+        [timepts if is_whole_record(timepts) else None, outputs, inputs],
+        record.outputs,
+        record.inputs,
+        accuracy,
+    )
     resp = SmiseResponse(
         design, record, accuracy=accuracy, initial_state=start, progress=progress
     )

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import control_smise as cs
-from control_smise.logs.operating import read_operating_point
 from control_smise.models.hypotheses import hypotheses
 from control_smise.models.offsets import with_offsets
+from control_smise.models.operating import read_operating_point
 
 X0, U0, Y0 = (
     np.array([300.1, -7.3]),
@@ -201,8 +201,10 @@ def test_a_point_that_may_drift_is_not_silently_an_equilibrium():
 
 
 def test_a_search_that_left_a_rate_free_is_noticed():
-    plant = ct.ss(np.diag([0.5, 0.9]), [1, 1], np.eye(2), 0, dt=1)
-    trim = ct.find_operating_point(plant, [1, 1], [0], ix=[0, 1], iy=[], idx=[1])
+    plant = ct.ss(np.diag([0.5, 0.9, 0.2]), [1, 1, 1], np.eye(3), 0, dt=1)
+    trim = ct.find_operating_point(
+        plant, [1, 1, 1], [0], [1, 1, 1], ix=[0, 2], iy=[1], idx=[1]
+    )
     assert read_operating_point(plant, trim).drifting
 
 
