@@ -16,7 +16,7 @@ UNIT = 2.0**-128
 
 # Gains that add up to less than this cannot overflow on such signals, nor on the
 # estimate of a state that is a finite float.
-STEEP = 2.0**-8 / UNIT
+SAFE_GAIN = 2.0**-8 / UNIT
 
 # What underflow can hide, in the user's units. Times UNIT it is 3e-149, whose square
 # is still a normal float; the square of a much smaller number is lost from a norm.

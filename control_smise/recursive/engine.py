@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Array, unit_rows
 from ..models.hypotheses import Hypothesis
 from ..models.mode import Plant
+from ..results.engine import Capabilities, ModeEstimates, on_own_samples
 from ..results.fusion import OpenLoop, channel_table
 from ..results.roster import Naming
 from ..results.verdict import Samples, Verdict
@@ -18,12 +19,12 @@ from ..workers import Workers
 from .design.bank import Bank, steady_half_widths
 from .design.build import Problem, design_modes
 from .design.noise import common_noise
-from .design.shelf import Shelf
-from .design.stacking import Plan, stack_modes
+from .design.packed import PackedDesigns
+from .design.stacking import BankOptions, stack_modes
 from .design.stacks import select
 from .exact import WholeRecord
 from .runtime.filters import scaled_signals
-from .runtime.fusion import Roster
+from .runtime.fusion import ModeTable
 from .runtime.packing import unpack
 from .runtime.replay import replay
 from .runtime.run import Run
@@ -50,15 +51,17 @@ class NoObserver(Exception):
 class RecursiveEngine:
     """A designed bank. The attack-free plant follows the modes, if it has a design."""
 
+    capabilities = Capabilities(takes_missing=False, recovers=False, has_residuals=True)
+
     def __init__(
-        self, designs: Shelf, bank: Bank, roster: Roster, exact: WholeRecord
+        self, designs: PackedDesigns, bank: Bank, table: ModeTable, exact: WholeRecord
     ) -> None:
-        self.designs, self.bank, self.roster = designs, bank, roster
+        self.designs, self.bank, self.table = designs, bank, table
         self._exact = exact
 
     def start(self, initial_state: Array, packable: bool = False) -> Run:
         """Return the run before sample 0."""
-        return Run.start(self.roster, self.bank, initial_state, packable)
+        return Run.start(self.table, self.bank, initial_state, packable)
 
     def unpack(self, vector: Array) -> Run:
         """Return the packable run that a vector stands for."""
@@ -89,10 +92,14 @@ class RecursiveEngine:
         """Return the modes' exact sets at sample k."""
         return self._exact.explanations(initial_state, samples, verdict, k)
 
-    def replay_mode(self, q: int, initial_state: Array, samples: Samples) -> SingleMode:
+    def replay_mode(
+        self, q: int, initial_state: Array, samples: Samples, verdict: Verdict
+    ) -> ModeEstimates:
         """Run one mode by itself over a whole record."""
         z = scaled_signals(samples.outputs, samples.inputs)
-        return SingleMode(self.designs[q], self.bank_of(q), initial_state, z)
+        own = SingleMode(self.designs[q], self.bank_of(q), initial_state, z)
+        attacks = on_own_samples(own.attacks)
+        return ModeEstimates(states=own.states, attacks=attacks, filter=own)
 
     def half_widths(self, q: int) -> Array:
         """Return a mode's state half-widths once the initial error has died out."""
@@ -121,7 +128,7 @@ def design_recursive(
         [(mode.process, mode.sensor, options.initial_error) for mode in hypotheses]
     )
     problems = [
-        Problem(plant=mode.plant, noise=noise, plain=mode.plain)
+        Problem(plant=mode.plant, noise=noise, contains_nominal=mode.plain)
         for mode, noise in zip(hypotheses, noises, strict=True)
     ]
     if not any(mode.plain for mode in hypotheses[:count]):
@@ -134,13 +141,13 @@ def design_recursive(
         raise NoObserver(reasons)
     found = [outcome for outcome in outcomes.values() if not isinstance(outcome, str)]
     designs, taps = (
-        Shelf([mode.design for mode in found]),
+        PackedDesigns([mode.design for mode in found]),
         [mode.taps for mode in found],
     )
     plain = np.array([mode.plain for mode in hypotheses[: len(designs)]])
     feedthrough = np.unique(np.hstack([mode.plant.H for mode in hypotheses]), axis=1)
-    plan = Plan(
-        plain=plain,
+    bank_options = BankOptions(
+        contains_nominal=plain,
         nested=len(designs) > count and bool(plain.all()),
         # Only their directions matter, and the square of a long column would overflow.
         feedthrough=unit_rows(feedthrough.T)[0].T,
@@ -148,9 +155,9 @@ def design_recursive(
         window=options.window,
     )
     with np.errstate(under="ignore"):
-        bank = stack_modes(designs, taps, plan, workers, progress)
+        bank = stack_modes(designs, taps, bank_options, workers, progress)
     stepped, base = hypotheses[: len(designs)], hypotheses[-1].plant
-    roster = Roster(
+    table = ModeTable(
         nmodes=count,
         channels=channel_table([mode.channels for mode in stepped]),
         alarming=plain,
@@ -159,7 +166,7 @@ def design_recursive(
         plant=OpenLoop(A=base.A, B=base.B),
     )
     exact = WholeRecord(modes=hypotheses[:count], initial_error=options.initial_error)
-    return RecursiveEngine(designs, bank, roster, exact)
+    return RecursiveEngine(designs, bank, table, exact)
 
 
 def _seen_part(plant: Plant) -> Plant:

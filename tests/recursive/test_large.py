@@ -12,7 +12,7 @@ import simulator
 import control_smise as cs
 from control_smise.recursive.design import gain, riccati, schedule, stacks, summation
 from control_smise.recursive.design.bank import SparseGain, compact_gain
-from control_smise.recursive.design.shelf import Packed
+from control_smise.recursive.design.packed import PackedDesign
 
 BOUNDS = (0.013, 0.007, 0.4)
 
@@ -72,8 +72,8 @@ def test_the_square_root_of_a_wide_matrix_is_never_too_small():
 def test_a_packed_design_is_smaller_and_keeps_every_number():
     model = cs.sparse_attack_ss(plants.random_plant(0, l=30), 1, sensors=[0])
     design = cs.smise_observer(model, *BOUNDS)._design.engine.designs[0]
-    packed = Packed(design)
-    stacks.map_fields(np.testing.assert_array_equal, packed.open(), design)
+    packed = PackedDesign(design)
+    stacks.map_fields(np.testing.assert_array_equal, packed.unpack(), design)
     assert len(pickle.dumps(packed)) < 0.7 * len(pickle.dumps(design))
 
 

@@ -70,7 +70,7 @@ class Filters(NamedTuple):
     state: Array
     signal: RowGains
     opening: Opening
-    steep: bool
+    may_overflow: bool
     """Whether some gain is so large that a row can overflow in the true mode."""
 
 
@@ -105,11 +105,11 @@ class Bounds(NamedTuple):
     rounding: Rounding
     signals: Gain
     """`rounding.signal`, in the form to multiply by."""
-    lost: Gain
+    distrusted: Gain
     """The channels' rounding, per size of y[k-1]."""
 
 
-class Exposure(NamedTuple):
+class AttackStructure(NamedTuple):
     """What each mode's attack can do."""
 
     trusted: Array
@@ -150,7 +150,7 @@ class Bank(NamedTuple):
     filters: Filters
     parity: Parity
     bounds: Bounds
-    exposure: Exposure
+    attack: AttackStructure
     correction: Correction | None
     test: Search | NormTest | None
 
@@ -162,7 +162,7 @@ class Bank(NamedTuple):
     @property
     def nchannels(self) -> int:
         """The number of each mode's channels, padding included."""
-        return self.exposure.identifiable.shape[1]
+        return self.attack.identifiable.shape[1]
 
     @property
     def nresiduals(self) -> int:
@@ -172,7 +172,7 @@ class Bank(NamedTuple):
     @property
     def noutputs(self) -> int:
         """The number of sensors."""
-        return self.exposure.trusted.shape[1]
+        return self.attack.trusted.shape[1]
 
     @property
     def window(self) -> int:

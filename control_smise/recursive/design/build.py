@@ -10,11 +10,11 @@ from ...analysis.structure import Structure, mode_structure
 from ...arrays import Array
 from ...models.mode import Plant
 from ...workers import Result, Workers, run_jobs
-from .gain import Hint
+from .gain import GammaHint
 from .minimax import minimax_taps
 from .noise import Noise
-from .shelf import Packed
-from .synthesis import Aim, design_mode
+from .packed import PackedDesign
+from .synthesis import GainOptions, design_mode
 
 # Up to so many modes and states, each takes the time to compare gains.
 _SMALL_BANK = 32
@@ -24,11 +24,11 @@ _MANY_STATES = 50
 class Designed(NamedTuple):
     """A mode's observer, and its minimax taps if it has any."""
 
-    design: Packed
+    design: PackedDesign
     taps: Array
 
 
-Outcome: TypeAlias = Designed | str
+DesignOrReason: TypeAlias = Designed | str
 
 
 class Problem(NamedTuple):
@@ -36,13 +36,13 @@ class Problem(NamedTuple):
 
     plant: Plant
     noise: Noise
-    plain: bool
+    contains_nominal: bool
     """Whether it is the attack-free plant and its noise, with unknown inputs added."""
 
 
 def design_modes(
     problems: Sequence[Problem], method: str, workers: Workers, progress: bool
-) -> dict[int, Outcome]:
+) -> dict[int, DesignOrReason]:
     """Return each mode's design and taps, or the reason why it has none.
 
     The last problem is the attack-free plant. If any other fails by its structure,
@@ -55,10 +55,10 @@ def design_modes(
         return {q: s.reason for q, s in enumerate(structures) if s.reason}
     *modes, attack_free = zip(problems, structures, strict=True)
     # Unknown inputs cannot lower γ. The attack-free plant needs no correction.
-    plain_method = "paper" if method == "paper" else "hinf"
-    (outcome,) = _design([attack_free], plain_method, 0.0, thorough=True)
+    nominal_method = "paper" if method == "paper" else "hinf"
+    (outcome,) = _design([attack_free], nominal_method, 0.0, thorough=True)
     infeasible = (
-        0.0 if isinstance(outcome, str) else outcome.design.open().norm.infeasible
+        0.0 if isinstance(outcome, str) else outcome.design.unpack().norm.infeasible
     )
     # A job takes a few seconds at most, and its modes share their search for γ.
     large = len(problems[-1].plant.A) > _MANY_STATES
@@ -80,18 +80,18 @@ def _design(
     method: str,
     infeasible: float,
     thorough: bool,
-) -> list[Outcome]:
+) -> list[DesignOrReason]:
     """Design some modes in turn, each search for γ starting from the last result."""
-    outcomes: list[Outcome] = []
+    outcomes: list[DesignOrReason] = []
     guess = 0.0
-    for (plant, noise, plain), structure in modes:
+    for (plant, noise, contains_nominal), structure in modes:
         if structure.reason:
             outcomes.append(structure.reason)
             continue
-        hint = Hint(guess, infeasible * plain)
-        aim = Aim(scaled=method != "paper", thorough=thorough, hint=hint)
+        hint = GammaHint(guess, infeasible * contains_nominal)
+        options = GainOptions(scaled=method != "paper", thorough=thorough, hint=hint)
         try:
-            design = design_mode(plant, noise, structure, aim)
+            design = design_mode(plant, noise, structure, options)
         except np.linalg.LinAlgError as error:
             outcomes.append(f"no bound can be proved: {error}")
             continue
@@ -100,7 +100,7 @@ def _design(
         if method == "minimax":
             with np.errstate(all="ignore"):
                 taps = minimax_taps(design)
-        outcomes.append(Designed(design=Packed(design), taps=taps))
+        outcomes.append(Designed(design=PackedDesign(design), taps=taps))
     return outcomes
 
 

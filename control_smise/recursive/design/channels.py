@@ -8,7 +8,7 @@ from ...analysis.structure import Structure, mode_structure, sensor_attacks
 from ...arrays import Array
 from ...models.mode import Plant
 from ..allowances import LARGEST, drive_terms, sum_error
-from .exact import geometric_sum, left_inverse
+from .inverses import geometric_sum, left_inverse
 from .scaling import Units
 from .span import Span, span_of
 
@@ -22,7 +22,7 @@ _FEEDTHROUGH = (
 )
 
 
-class Reading(NamedTuple):
+class ChannelMap(NamedTuple):
     """The channels d, from the independent inputs s."""
 
     matrix: Array
@@ -46,7 +46,7 @@ class Channels(NamedTuple):
     """The driving inputs, from [G; H] on the trusted sensors."""
     feedthrough: Span
     """The same for H alone, which acts a sample before G shows."""
-    reading: Reading
+    channel_map: ChannelMap
 
     @property
     def driving(self) -> int:
@@ -70,10 +70,10 @@ def settable_sensors(G: Array, H: Array) -> Array:
 def distrusted_sensors(G: Array, H: Array) -> Array:
     """Say which sensors are settable by channels that reach no other sensors."""
     while True:
-        lost = settable_sensors(G, H)
-        inside = ~H[~lost].any(axis=0)
-        if (inside | G.any(axis=0) | ~H[lost].any(axis=0)).all():
-            return lost
+        distrusted = settable_sensors(G, H)
+        inside = ~H[~distrusted].any(axis=0)
+        if (inside | G.any(axis=0) | ~H[distrusted].any(axis=0)).all():
+            return distrusted
         G, H = G[:, inside], H[:, inside]
 
 
@@ -97,22 +97,22 @@ def sort_channels(
     plant: Plant, trusted: Array, units: Units, structure: Structure
 ) -> Channels:
     """Replace a mode's channels by as many independent inputs as its ranks say."""
-    H, lost = plant.H * trusted[:, None], int((~trusted).sum())
+    H, distrusted = plant.H * trusted[:, None], int((~trusted).sum())
     n, weights = len(plant.A), units.weights
     seen = np.abs(weights @ plant.C * units.scales).max(initial=0) or 1.0
     metric = np.zeros((n + len(weights), n + len(H)))
     metric[:n, :n], metric[n:, n:] = np.diag(1 / units.scales), weights / seen
     terms = drive_terms(plant)
-    rank = structure.rank_inputs - lost
+    rank = structure.rank_inputs - distrusted
     drive = span_of(np.vstack([plant.G, H]), metric, rank, _DEPENDENT, terms)
-    direct = span_of(H, weights, structure.rank_h - lost, _FEEDTHROUGH, terms)
+    direct = span_of(H, weights, structure.rank_h - distrusted, _FEEDTHROUGH, terms)
     if direct.linked.any() and direct.linked.sum() == direct.cancelling.sum():
         # They fill the sensors that they reach, so their rounding is one more attack.
         direct.basis[:, direct.linked] = np.eye(len(H))[:, direct.cancelling]
         direct.misfit[:] = 0
     G, H = _with_sensors(drive.basis[:n], drive.basis[n:], ~trusted)
-    reading = _reading(np.vstack([drive.shares, plant.H[~trusted]]), terms)
-    return Channels(G=G, H=H, drive=drive, feedthrough=direct, reading=reading)
+    channel_map = _channel_map(np.vstack([drive.shares, plant.H[~trusted]]), terms)
+    return Channels(G=G, H=H, drive=drive, feedthrough=direct, channel_map=channel_map)
 
 
 def _with_sensors(G: Array, H: Array, sensors: Array) -> tuple[Array, Array]:
@@ -121,14 +121,14 @@ def _with_sensors(G: Array, H: Array, sensors: Array) -> tuple[Array, Array]:
     return np.hstack([G, np.zeros((len(G), own.shape[1]))]), np.hstack([H, own])
 
 
-def _reading(mixing: Array, terms: int) -> Reading:
+def _channel_map(mixing: Array, terms: int) -> ChannelMap:
     """Invert s = ``mixing @ d``, whose sums of `terms` round, as far as is provable."""
     used, error = mixing != 0, sum_error(terms + 1)
     if (used.sum(axis=0) == 1).all() and (used.sum(axis=1) == 1).all():
         used &= np.abs(mixing) >= 1 / LARGEST
         inverse = np.divide(1, mixing, out=np.zeros_like(mixing), where=used).T
         slack = 2 * error * np.abs(inverse)
-        return Reading(matrix=inverse, slack=slack, identifiable=used.any(axis=0))
+        return ChannelMap(matrix=inverse, slack=slack, identifiable=used.any(axis=0))
     inverse, known = left_inverse(mixing)
     known &= np.abs(inverse).max(axis=1, initial=0) <= LARGEST
     inverse[~known] = 0
@@ -136,8 +136,8 @@ def _reading(mixing: Array, terms: int) -> Reading:
         loop = error * (np.abs(inverse) @ np.abs(mixing))
     known &= (np.diag(loop) < 1e-3) & np.isfinite(loop).all(axis=1)
     # A sum rounds with all of its terms, so each of them needs a bound.
-    while (spoilt := known & loop[:, ~known].any(axis=1)).any():
-        known &= ~spoilt
+    while (unbounded := known & loop[:, ~known].any(axis=1)).any():
+        known &= ~unbounded
     inverse[~known] = loop[~known] = 0
     slack = loop @ geometric_sum(loop) @ np.abs(inverse)
-    return Reading(matrix=inverse, slack=slack, identifiable=known)
+    return ChannelMap(matrix=inverse, slack=slack, identifiable=known)

@@ -12,7 +12,7 @@ from .noise import Layout
 _DOUBLINGS = 10
 _NUMBERS = 200_000
 # A later gain must narrow the sets by this factor, so that round-off decides nothing.
-_WORTHWHILE = 0.999
+_LEAST_GAIN = 0.999
 
 
 def narrowest(problem: Predictor, layout: Layout, gains: Sequence[Array]) -> Array:
@@ -29,7 +29,7 @@ def narrowest(problem: Predictor, layout: Layout, gains: Sequence[Array]) -> Arr
         widths = _half_widths(problem, layout, K)
         if widths is None:
             continue
-        if np.prod((widths[noisy] / least[noisy]) ** (1 / noisy.sum())) < _WORTHWHILE:
+        if np.prod((widths[noisy] / least[noisy]) ** (1 / noisy.sum())) < _LEAST_GAIN:
             best, least = K, widths
     return best
 
@@ -43,9 +43,9 @@ def _half_widths(problem: Predictor, layout: Layout, K: Array) -> Array | None:
     for _ in range(_DOUBLINGS):
         images, A = np.concatenate([images, A @ images]), A @ A
         if np.abs(A).max() < 1e-4:
-            older = layout.process.reach(images[..., :w])
-            older += layout.sensor.reach(images[..., w:])
-            return np.asarray(layout.sensor.reach(now) + older.sum(axis=0))
+            older = layout.process.support(images[..., :w])
+            older += layout.sensor.support(images[..., w:])
+            return np.asarray(layout.sensor.support(now) + older.sum(axis=0))
         if 2 * images.size > _NUMBERS:
             break
     return None

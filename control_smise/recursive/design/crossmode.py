@@ -107,8 +107,8 @@ def _prediction_path(
     At, _, Ct, _, G, H = true.plant
     # x̂[k+1|k] = A x̂[k|k-1] + K (y − C x̂[k|k-1])
     K = (
-        other.recursion.bypass
-        + (A - other.recursion.bypass @ C) @ other.errors.now[: len(A)]
+        other.recursion.direct_gain
+        + (A - other.recursion.direct_gain @ C) @ other.errors.now[: len(A)]
     )
     if np.array_equal(A, At) and np.array_equal(C, Ct):
         return A - K @ C, G - K @ H, C, H

@@ -45,7 +45,7 @@ def decompose(plant: Plant, channels: Channels, units: Units) -> Decomposition:
     exactly zero at the distrusted sensors.
     """
     C, p, weights, scales = plant.C, channels.driving, units.weights, units.scales
-    lost = channels.H[:, p:].T
+    distrusted = channels.H[:, p:].T
     G, H = channels.G[:, :p], weights @ channels.H[:, :p]
     sizes = np.linalg.norm(np.vstack([weights @ C @ G, H]), axis=0)
     sizes[sizes == 0] = 1
@@ -66,11 +66,13 @@ def decompose(plant: Plant, channels: Channels, units: Units) -> Decomposition:
     N = U.T @ N
     seeing = int((sigma > 1e-14 * np.linalg.norm(C2 * scales)).sum())
     return Decomposition(
-        inputs=Gains(before=np.vstack([before, lost]), now=np.vstack([now, 0 * lost])),
+        inputs=Gains(
+            before=np.vstack([before, distrusted]), now=np.vstack([now, 0 * distrusted])
+        ),
         state=Gains(before=G @ before, now=G @ now),
         residual=Gains(before=-N @ T2 @ leak, now=N @ T2),
         seeing=seeing,
-        direct=np.vstack([direct, lost]),
+        direct=np.vstack([direct, distrusted]),
         T2=T2,
         N=N,
     )
@@ -82,7 +84,7 @@ def uncancelled(C: Array, channels: Channels, gains: Gains) -> Array:
     The rows estimate the states, then the channels, and then 0.
     """
     wanted = np.zeros((len(gains.now), channels.G.shape[1]), np.longdouble)
-    targets = np.vstack([channels.G, channels.reading.matrix])
+    targets = np.vstack([channels.G, channels.channel_map.matrix])
     wanted[: len(targets)] = targets
     # A distrusted sensor's column is a unit vector, which needs no product.
     p = channels.driving
@@ -110,8 +112,8 @@ def paper_form(
 
     A sensor that is left out only for its rounding has no part in them.
     """
-    lost = ~trusted & distrusted_sensors(plant.G, plant.H)
-    weights = np.vstack([weights, np.eye(len(trusted))[lost]])
+    distrusted = ~trusted & distrusted_sensors(plant.G, plant.H)
+    weights = np.vstack([weights, np.eye(len(trusted))[distrusted]])
     rank = len(weights) - len(T2)
     U, sigma, Vt = _svd(weights @ plant.H, rank)
     T1, M1 = U[:, :rank].T @ weights, np.diag(1 / sigma)

@@ -8,7 +8,7 @@ import numpy as np
 import slycot
 
 from ...arrays import Array, triangular_root
-from .riccati import CAREFUL, Solver, doubling
+from .riccati import ROBUST_SOLVERS, Solver, doubling
 
 # γ is searched on this grid, so that a warm start cannot change the result.
 _GRID = math.log(1.003)
@@ -70,7 +70,7 @@ def hinf_norm(A: Array, B: Array, Z: Array) -> float:
     return float(size * peak)
 
 
-class Hint(NamedTuple):
+class GammaHint(NamedTuple):
     """What other modes tell of this one's γ. It changes the search, not the result."""
 
     guess: float = 0.0
@@ -89,7 +89,7 @@ class Gain(NamedTuple):
     """A γ one step of the grid lower that no gain reaches; 0 if none is known."""
 
 
-def hinf_gain(problem: Predictor, hint: Hint, measure: bool) -> Gain:
+def hinf_gain(problem: Predictor, hint: GammaHint, measure: bool) -> Gain:
     """Return a gain within 0.3% of the least H∞ norm.
 
     Unless told to `measure` its norm, this believes a Riccati equation that is solved
@@ -126,11 +126,11 @@ def nearby_gains(problem: Predictor, gain: Gain) -> list[Array]:
     with np.errstate(all="ignore"):
         for _ in range(2):
             step /= 2
-            if found := search.gain(low + step, CAREFUL[:1]):
+            if found := search.gain(low + step, ROBUST_SOLVERS[:1]):
                 nearer = found
             elif gain.reached > _gamma(low + step):
                 low += step
-        looser = search.gain(low + _LOOSEST, CAREFUL[:1])
+        looser = search.gain(low + _LOOSEST, ROBUST_SOLVERS[:1])
     return [
         gain.K,
         *(found.K for found in (nearer, looser) if found and found.accurate),
@@ -172,7 +172,7 @@ class _Search:
         self.weights[:m, :m] = self.R
         self.cross = np.hstack([self.S, np.zeros((n, n))])
 
-    def run(self, hint: Hint) -> tuple[_Solution | None, float]:
+    def run(self, hint: GammaHint) -> tuple[_Solution | None, float]:
         """Return the gain at the least feasible level of the grid, and that level."""
         start, step = round(math.log(self.size) / _GRID), 256
         low = start + _LOWEST
@@ -197,7 +197,7 @@ class _Search:
         return found, high
 
     def gain(
-        self, level: float, solvers: Sequence[Solver] = CAREFUL
+        self, level: float, solvers: Sequence[Solver] = ROBUST_SOLVERS
     ) -> _Solution | None:
         """Return the central gain at a level of the grid, or None if there is none."""
         Z = self.Z * (self.size * math.exp(-level * _GRID))

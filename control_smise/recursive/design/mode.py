@@ -21,11 +21,11 @@ class Sensors(NamedTuple):
     """Those that some attack sets at will, with no effect anywhere else."""
     weights: Array
     """Their weights, in which T2 has orthonormal rows."""
-    flat: bool
+    degenerate: bool
     """Whether some mix of the trusted sensors is free of noise."""
 
 
-class Rows(NamedTuple):
+class RowLayout(NamedTuple):
     """What the rows of a mode's error map hold, after those of the states."""
 
     identifiable: Array
@@ -36,12 +36,12 @@ class Rows(NamedTuple):
     """The largest norm of the parity residuals, which see sensor noise alone."""
 
 
-class Proof(NamedTuple):
+class ErrorBounds(NamedTuple):
     """What turns a finite sum in floating point into a bound."""
 
     tail: Tail
     rounding: Rounding
-    lost: Array
+    distrusted: Array
     """Each row's rounding, per size of the distrusted sensors' last values."""
 
 
@@ -51,7 +51,7 @@ class Recursion(NamedTuple):
     L: Array
     T2: Array
     N: Array
-    bypass: Array
+    direct_gain: Array
     """G1 M1 T1, by which a sample's outputs enter the next prediction."""
 
 
@@ -77,8 +77,8 @@ class ModeDesign(NamedTuple):
     noise: Noise
     errors: ErrorMap
     sensors: Sensors
-    rows: Rows
-    proof: Proof
+    rows: RowLayout
+    proof: ErrorBounds
     recursion: Recursion
     norm: Norm
 

@@ -28,7 +28,7 @@ class Blocks(NamedTuple):
             return np.abs(images)
         return np.sqrt(np.add.reduceat(np.square(images), self.starts, axis=-1))
 
-    def reach(self, images: Array) -> Array:
+    def support(self, images: Array) -> Array:
         """Return the support function Σ ‖Mᵢᵀ c‖ of each row ``c @ generators``."""
         norms = self.norms(images)
         return norms[..., 0] if norms.shape[-1] == 1 else norms.sum(axis=-1)

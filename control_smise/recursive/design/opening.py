@@ -49,6 +49,6 @@ def design_opening(paths: Paths, process: Array, channels: int, full: bool) -> O
     used = np.ones(len(process) - n)
     used[:channels] = full
     opening = Opening(used=used, state=used[:, None] * process[n:], widths=used)
-    widths = paths.layout.initial.reach(opening.state @ paths.initial)
-    widths += paths.layout.sensor.reach(opening.sensor(paths))
+    widths = paths.layout.initial.support(opening.state @ paths.initial)
+    widths += paths.layout.sensor.support(opening.sensor(paths))
     return opening._replace(widths=widths)

@@ -46,4 +46,4 @@ def doubling(A: Array, B: Array, Q: Array, R: Array, s: Array) -> Array:
     raise np.linalg.LinAlgError("the doubling does not converge")
 
 
-CAREFUL: tuple[Solver, ...] = (slicot, scipy.linalg.solve_discrete_are)
+ROBUST_SOLVERS: tuple[Solver, ...] = (slicot, scipy.linalg.solve_discrete_are)

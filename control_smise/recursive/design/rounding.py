@@ -17,7 +17,7 @@ from ..allowances import (
 from .channels import Channels
 from .decomposition import Decomposition, Gains, uncancelled
 from .errormap import ErrorMap
-from .exact import geometric_sum
+from .inverses import geometric_sum
 from .noise import Noise
 from .span import Span
 from .tail import Tail
@@ -74,7 +74,7 @@ def step_errors(
     gains = Gains(before=errors.before, now=errors.now)
     G, H, p = np.abs(channels.G), np.abs(channels.H), channels.driving
     missed = np.abs(uncancelled(C, channels, gains)) + epsilon * before @ H
-    missed[n : n + plant.G.shape[1]] += channels.reading.slack
+    missed[n : n + plant.G.shape[1]] += channels.channel_map.slack
     Gx, Gy = split.inputs.now @ C, split.inputs.before
     if p:
         passed = np.abs(errors.process) + unseen + epsilon * process
@@ -83,16 +83,18 @@ def step_errors(
         missed[:, :p] += np.hstack([passed, before]) @ channels.drive.misfit
         # The inputs are bounded through their own estimates, Γx (G d) + Γy (H d).
         inverse = np.hstack([Gx, Gy])[:p]
-        missed[:, :p] = missed[:, :p] @ _closure(inverse, channels.drive, epsilon)
+        missed[:, :p] = missed[:, :p] @ _size_bound(inverse, channels.drive, epsilon)
     return StepErrors(
         state=epsilon * process + unseen + missed @ np.abs(Gx),
         before=epsilon * before + missed @ np.abs(Gy),
         now=epsilon * now
-        + _present(errors.now, channels.feedthrough, weights, epsilon),
+        + _feedthrough_error(errors.now, channels.feedthrough, weights, epsilon),
     )
 
 
-def _present(gain: Array, span: Span, weights: Array, epsilon: float) -> Array:
+def _feedthrough_error(
+    gain: Array, span: Span, weights: Array, epsilon: float
+) -> Array:
     """Bound what `gain` leaves of H d[k], per size of it: G d[k] has yet to show."""
     if not span.basis.size:
         return np.zeros(())
@@ -100,10 +102,10 @@ def _present(gain: Array, span: Span, weights: Array, epsilon: float) -> Array:
     left += np.abs(gain) @ (epsilon * np.abs(span.basis) + span.misfit)
     columns, exponents = unit_rows((weights @ span.basis).T)
     inverse = np.ldexp(np.linalg.pinv(columns.T, 0), -exponents) @ weights
-    return left @ _closure(inverse, span, epsilon) @ np.abs(inverse)
+    return left @ _size_bound(inverse, span, epsilon) @ np.abs(inverse)
 
 
-def _closure(inverse: Array, span: Span, epsilon: float) -> Array:
+def _size_bound(inverse: Array, span: Span, epsilon: float) -> Array:
     """Return the R for which |s| ≤ R |inverse| |M d|; `inverse` inverts the basis."""
     gap = np.abs(np.eye(len(inverse)) - inverse @ span.basis)
     gap += np.abs(inverse) @ (epsilon * np.abs(span.basis) + span.misfit)
@@ -144,7 +146,7 @@ def rounding_bound(
     # The true state exceeds X by the rounding itself, which feeds back into μ.
     loop = b[:n] / decay + b[n : 2 * n]
     enough = _ENOUGH_ROUNDS if thorough else _FEW_ROUNDS
-    rows = g + _carried(errors.state, g[:n], loop, tail, decay, enough)
+    rows = g + _accumulated(errors.state, g[:n], loop, tail, decay, enough)
     feedback = loop @ rows[:n]
     if not feedback < 0.5:
         raise np.linalg.LinAlgError(
@@ -157,7 +159,7 @@ def rounding_bound(
     )
 
 
-def _carried(
+def _accumulated(
     state: Array, g: Array, loop: Array, tail: Tail, decay: float, enough: int
 ) -> Array:
     """Bound Σ |state Aeᵃ| g / decay^(a+1): what older rounding adds to each row."""

@@ -13,7 +13,7 @@ from ...models.mode import Plant
 _FLATTEST = 1e-8
 # A sensor with no noise is weighted as this much better than the best noisy one.
 _EXACT_SENSOR = 1e-4
-# The least noise that `levelled` leaves, against the largest.
+# The least noise that `with_noise_floor` leaves, against the largest.
 _QUIETEST = 1e-6
 
 
@@ -24,7 +24,7 @@ class Units(NamedTuple):
     """They make the noise like a ball, and are 0 on the distrusted sensors."""
     radius: float
     """That ball's radius."""
-    round: bool
+    full_rank: bool
     """Whether the weighted noise has no flat direction."""
     scales: Array
     """Each state's size, a power of 2."""
@@ -32,14 +32,16 @@ class Units(NamedTuple):
 
 def mode_units(plant: Plant, trusted: Array, process: Array, sensor: Array) -> Units:
     """Return the units for noise with these generators."""
-    whitening, radius, is_round = _sensor_weights(sensor[trusted], plant.C[trusted])
+    whitening, radius, full_rank = _sensor_weights(sensor[trusted], plant.C[trusted])
     weights = np.zeros((len(whitening), len(trusted)))
     weights[:, trusted] = whitening
     scales = _state_scales(plant.A, weights @ plant.C, process)
-    return Units(weights=weights, radius=radius, round=is_round, scales=scales)
+    return Units(weights=weights, radius=radius, full_rank=full_rank, scales=scales)
 
 
-def levelled(plant: Plant, process: Array, sensor: Array) -> tuple[Array, Array]:
+def with_noise_floor(
+    plant: Plant, process: Array, sensor: Array
+) -> tuple[Array, Array]:
     """Add noise where it is far smaller than elsewhere, in the plant's natural units.
 
     Orthogonal transformations are accurate only against their largest entry. If one

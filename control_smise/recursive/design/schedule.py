@@ -9,7 +9,7 @@ import numpy as np
 from ...arrays import Array
 from ...workers import Workers, run_jobs
 from ..allowances import UNDERFLOW, UNIT
-from .stacks import join, modes_adjacent, select, slabs
+from .stacks import cache_sized_parts, join, modes_adjacent, select
 from .summation import CHUNK, Series, Sums, advance, rest, start
 from .support import Functional, Paths
 from .table import Table, constant_chunk, join_tables
@@ -28,7 +28,7 @@ _COSTLY = 5e7
 _COSTLY_TAIL = 1e-3
 _COSTLY_CHECK = 4 * CHUNK
 # The samples that `steady` waits for a bound to settle.
-_PATIENCE = 20_000
+_LONGEST_WAIT = 20_000
 
 
 class _Cursor(NamedTuple):
@@ -91,7 +91,7 @@ class Schedule:
         """Compute the first samples now and keep them, for every copy to share."""
         origin = self._origin
         samples = min(_HEAD_SAMPLES, _HEAD_NUMBERS // max(origin.settled.size, 1))
-        parts = _slabs(origin.series)
+        parts = _parts(origin.series)
         results = run_jobs(
             [
                 functools.partial(_tabulate, _part(origin, part), samples)
@@ -126,8 +126,12 @@ class Schedule:
         if first < self._table.first:
             self._rewind()
         while self._cursor.moving.size and self._cursor.sample < stop - 1:
-            chunk, self._cursor = _next_chunk(self._cursor)
-            self._table = self._table.extended(chunk, first - keep)
+            chunk, cursor = _next_chunk(self._cursor)
+            # One statement, so that an interrupt leaves the two in step.
+            self._table, self._cursor = (
+                self._table.extended(chunk, first - keep),
+                cursor,
+            )
         known = self._table.stop
         if stop <= known:
             return self._table.between(first, stop)
@@ -141,7 +145,7 @@ class Schedule:
     def steady(self) -> Array:
         """Return the settled bounds; for a very slow mode, a looser bound on them."""
         cursor = self._origin
-        while cursor.moving.size and cursor.sample < _PATIENCE:
+        while cursor.moving.size and cursor.sample < _LONGEST_WAIT:
             cursor = _next_chunk(cursor)[1]
         steady = cursor.settled.copy()
         if cursor.moving.size:
@@ -178,10 +182,10 @@ def _part(origin: _Cursor, modes: slice) -> _Cursor:
     return part._replace(moving=np.arange(len(part.moving)))
 
 
-def _slabs(series: Series) -> list[slice]:
+def _parts(series: Series) -> list[slice]:
     modes, rows, _ = series.functional.direct.shape
     # The sums take the paths in about four parts, one at a time.
-    return slabs(modes, rows * series.paths.matrix.shape[2] // 4)
+    return cache_sized_parts(modes, rows * series.paths.matrix.shape[2] // 4)
 
 
 def _tabulate(cursor: _Cursor, samples: int) -> tuple[Table, _Cursor]:
@@ -198,7 +202,7 @@ def _tabulate(cursor: _Cursor, samples: int) -> tuple[Table, _Cursor]:
 def _next_chunk(cursor: _Cursor) -> tuple[Array, _Cursor]:
     """Return the bounds of the samples after a cursor, and the cursor after those."""
     series, sample = cursor.series, cursor.sample + CHUNK
-    cuts = _slabs(series)
+    cuts = _parts(series)
     if len(cuts) == 1:
         step = advance(series, cursor.sums, cursor.sample)
     else:

@@ -8,12 +8,12 @@ import numpy as np
 from ...arrays import Array
 from ...models.mode import Plant
 from ...workers import Workers
-from ..allowances import STEEP, UNIT, taps_factor
+from ..allowances import SAFE_GAIN, UNIT, taps_factor
 from .bank import (
+    AttackStructure,
     Bank,
     Bounds,
     Correction,
-    Exposure,
     Filters,
     Gate,
     NormTest,
@@ -24,9 +24,9 @@ from .bank import (
 from .errormap import sensor_gains
 from .mode import ModeDesign
 from .opening import Opening, design_opening, opens_fully
+from .packed import PackedDesigns
 from .rounding import Rounding
 from .schedule import Schedule
-from .shelf import Shelf
 from .stacks import map_fields, modes_adjacent, select, stack
 from .support import Functional, Paths
 from .tail import Tail
@@ -35,10 +35,10 @@ from .window import Search, Shape, design_search
 from .witness import Witnesses
 
 
-class Plan(NamedTuple):
+class BankOptions(NamedTuple):
     """What a bank needs to know besides its modes' designs."""
 
-    plain: Array
+    contains_nominal: Array
     """For each mode, whether it is the attack-free plant with unknown inputs added."""
     nested: bool
     """Whether all are, and the last is that plant itself."""
@@ -63,7 +63,7 @@ class _Gains(NamedTuple):
     signal: Array
     parity: Array
     parity_size: Array
-    steep: Array
+    may_overflow: Array
 
 
 class _Proof(NamedTuple):
@@ -73,7 +73,7 @@ class _Proof(NamedTuple):
     tail: Tail
     rounding: Rounding
     parity_rounding: Array
-    lost: Array
+    distrusted: Array
 
 
 class _Mode(NamedTuple):
@@ -82,12 +82,16 @@ class _Mode(NamedTuple):
     gains: _Gains
     opening: Opening
     proof: _Proof
-    exposure: Exposure
-    flat: Array
+    attack: AttackStructure
+    degenerate: Array
 
 
 def stack_modes(
-    designs: Shelf, taps: Sequence[Array], plan: Plan, workers: Workers, progress: bool
+    designs: PackedDesigns,
+    taps: Sequence[Array],
+    options: BankOptions,
+    workers: Workers,
+    progress: bool,
 ) -> Bank:
     """Stack modes, and compute their bounds and their elimination test."""
     sizes = _Sizes(
@@ -95,8 +99,8 @@ def stack_modes(
         residuals=max(d.dynamic for d in designs.packed),
         parities=max(d.parities for d in designs.packed),
     )
-    modes = stack((_padded_mode(d, sizes, plan) for d in designs), len(designs))
-    proof, exposure, flat = modes.proof, modes.exposure, bool(modes.flat.any())
+    modes = stack((_padded_mode(d, sizes, options) for d in designs), len(designs))
+    proof, attack, degenerate = modes.proof, modes.attack, bool(modes.degenerate.any())
     n, count = proof.paths.nstates, len(designs)
     estimates = n + sizes.channels
     gains = np.split(modes.gains.signal, [n, estimates], axis=1)
@@ -104,7 +108,7 @@ def stack_modes(
         state=modes_adjacent(modes.gains.state),
         signal=RowGains._make(map(compact_gain, gains)),
         opening=modes.opening,
-        steep=bool(modes.gains.steep.any()),
+        may_overflow=bool(modes.gains.may_overflow.any()),
     )
     parity = Parity(
         gain=compact_gain(modes.gains.parity),
@@ -127,7 +131,7 @@ def stack_modes(
         widths=schedule(Functional.of(identity)),
         rounding=modes_adjacent(proof.rounding),
         signals=compact_gain(proof.rounding.signal[:, None]),
-        lost=compact_gain(proof.lost),
+        distrusted=compact_gain(proof.distrusted),
     )
     correction = None
     if any(t.size for t in taps):
@@ -137,7 +141,7 @@ def stack_modes(
         plant = designs.packed[0].plant
         correction = _correction(functional, schedule, proof.rounding, plant)
     test: Search | NormTest | None = None
-    if plan.paper:
+    if options.paper:
         residuals = Functional.of(identity[:, estimates:])
         test = NormTest(
             triangle=schedule(residuals, joint=True),
@@ -149,11 +153,15 @@ def stack_modes(
         test = design_search(
             proof.paths,
             filters.opening,
-            Shape(length=plan.window or 0, residuals=sizes.residuals, flat=flat),
+            Shape(
+                length=options.window or 0,
+                residuals=sizes.residuals,
+                degenerate=degenerate,
+            ),
             scale,
-            Witnesses.of(designs, plan.plain, exposure.trusted, scale),
+            Witnesses.of(designs, options.contains_nominal, attack.trusted, scale),
         )
-        if plan.nested and test.large and np.isfinite(parity.size[-1]):
+        if options.nested and test.large and np.isfinite(parity.size[-1]):
             gate = Gate(gain=select(parity.gain, np.array([-1])), size=parity.size[-1])
             parity = parity._replace(gate=gate)
     return Bank(
@@ -161,13 +169,13 @@ def stack_modes(
         filters=filters,
         parity=parity,
         bounds=bounds,
-        exposure=modes_adjacent(exposure),
+        attack=modes_adjacent(attack),
         correction=correction,
         test=test,
     )
 
 
-def _padded_mode(design: ModeDesign, sizes: _Sizes, plan: Plan) -> _Mode:
+def _padded_mode(design: ModeDesign, sizes: _Sizes, options: BankOptions) -> _Mode:
     plant, rounding = design.plant, design.proof.rounding
     (n, p), parities = plant.G.shape, slice(design.residuals.stop, None)
     estimates = n + sizes.channels
@@ -181,7 +189,7 @@ def _padded_mode(design: ModeDesign, sizes: _Sizes, plan: Plan) -> _Mode:
     before, now = sensor_gains(plant, design.errors)
     errors = map_fields(placed, design.errors)
     paths = select(Paths.of(errors, design.noise.times(UNIT)), 0)
-    full = plan.nested and opens_fully(design, plan.feedthrough)
+    full = options.nested and opens_fully(design, options.feedthrough)
     offsets = (plant.H * ~plant.G.any(axis=0)).T != 0
     signal = placed(np.hstack([before, now]))
     sums = np.abs(np.hstack([errors.state, errors.process, signal])).sum(axis=1)
@@ -191,7 +199,7 @@ def _padded_mode(design: ModeDesign, sizes: _Sizes, plan: Plan) -> _Mode:
             signal=signal,
             parity=_padded(now[parities], (sizes.parities, now.shape[1])),
             parity_size=np.array(UNIT * design.rows.parity_size or np.inf),
-            steep=sums.max() > STEEP,
+            may_overflow=sums.max() > SAFE_GAIN,
         ),
         opening=design_opening(paths, errors.process, sizes.channels, full),
         proof=_Proof(
@@ -201,15 +209,15 @@ def _padded_mode(design: ModeDesign, sizes: _Sizes, plan: Plan) -> _Mode:
                 floor=rounding.floor * UNIT, rows=placed(rounding.rows)
             ),
             parity_rounding=rounding.rows[parities].sum(),
-            lost=placed(design.proof.lost)[n:estimates],
+            distrusted=placed(design.proof.distrusted)[n:estimates],
         ),
-        exposure=Exposure(
+        attack=AttackStructure(
             trusted=design.sensors.trusted,
             settable=design.sensors.settable,
             offsets=_padded(offsets, (sizes.channels, len(plant.C))),
             identifiable=~_padded(~design.rows.identifiable, (sizes.channels,)),
         ),
-        flat=np.array(design.sensors.flat),
+        degenerate=np.array(design.sensors.degenerate),
     )
 
 

@@ -83,7 +83,7 @@ def map_fields(function: Callable[..., Any], *records: Record) -> Record:
     )
 
 
-def slabs(modes: int, size: int) -> list[slice]:
+def cache_sized_parts(modes: int, size: int) -> list[slice]:
     """Cut a stack of modes, of `size` numbers each, into parts that fit a cache."""
     step = max(_CACHE // max(size, 1), 1)
     return [slice(start, start + step) for start in range(0, modes, step)]

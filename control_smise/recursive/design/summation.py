@@ -46,7 +46,7 @@ class Series(NamedTuple):
     paths: Paths
     functional: Functional
     tail: Tail
-    future: Array
+    tail_gain: Array
     """A bound on what all older noise makes of a row c of the state, per ‖c root‖."""
     joint: bool
     """Whether the rows have one bound together, on their 2-norm."""
@@ -61,7 +61,7 @@ class Series(NamedTuple):
 
         def size(blocks: Blocks, M: Array) -> Array:
             # Frobenius norms bound the blocks' 2-norms.
-            return blocks.reach(np.linalg.norm(M / tail.scales[..., None], axis=-2))
+            return blocks.support(np.linalg.norm(M / tail.scales[..., None], axis=-2))
 
         each = size(layout.process, errors.process)
         each += size(layout.sensor, errors.before) + size(layout.sensor, errors.now)
@@ -71,14 +71,14 @@ class Series(NamedTuple):
             paths=paths,
             functional=functional,
             tail=tail,
-            future=(each + size(layout.initial, paths.initial))[:, None],
+            tail_gain=(each + size(layout.initial, paths.initial))[:, None],
             joint=joint,
             shortcuts=Shortcuts.of(paths, functional, joint) if costly else None,
         )
 
     def measure(self, blocks: Blocks, images: Array) -> Array:
         """Return the most that some unit balls make of the rows with these images."""
-        return blocks.radius(images) if self.joint else blocks.reach(images)
+        return blocks.radius(images) if self.joint else blocks.support(images)
 
     def outwards(self, sample: int) -> float:
         """Return the factor that covers the rounding of the sum up to a sample."""
@@ -169,7 +169,7 @@ def rest(series: Series, sums: Sums, age: int) -> Array:
     if series.joint:
         size = np.linalg.norm(size, axis=-1, keepdims=True)
     pending = series.measure(series.paths.layout.sensor, sums.pending)
-    older = size * series.future
+    older = size * series.tail_gain
     if series.shortcuts and series.shortcuts.states:
         # All that older noise leaves is a state error, which this bounds at any time.
         n = series.paths.nstates

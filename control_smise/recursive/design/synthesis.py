@@ -16,115 +16,136 @@ from .channels import (
 from .choice import narrowest
 from .decomposition import Decomposition, Gains, decompose, uncancelled
 from .errormap import ErrorMap, error_map
-from .frame import Frame, frame_of, level, shaping_of
-from .gain import Hint, Predictor, hinf_gain, nearby_gains
-from .mode import ModeDesign, Norm, Proof, Recursion, Rows, Sensors
+from .formulation import Formulation, formulate, noise_to_design_for, raise_noise_floor
+from .gain import GammaHint, Predictor, hinf_gain, nearby_gains
+from .mode import ErrorBounds, ModeDesign, Norm, Recursion, RowLayout, Sensors
 from .noise import Noise
 from .rounding import rounding_bound, step_errors
 from .stacks import select
 from .tail import tail_bound
 
 
-class Aim(NamedTuple):
+class GainOptions(NamedTuple):
     """What a mode's gain is designed for."""
 
     scaled: bool
     """Whether the noise is scaled by its bounds. The paper's is not."""
     thorough: bool
     """Whether to take time to check the gain's norm, and to compare nearby gains."""
-    hint: Hint
+    hint: GammaHint
 
 
 def design_mode(
-    plant: Plant, noise: Noise, structure: Structure, aim: Aim
+    plant: Plant, noise: Noise, structure: Structure, options: GainOptions
 ) -> ModeDesign:
     """Design the observer of a mode that has one.
 
     Raises LinAlgError, with the reason, if no bound is proved.
     """
     trusted = ~distrusted_sensors(plant.G, plant.H)
-    shaping = shaping_of(noise, trusted, aim.scaled)
+    design_noise = noise_to_design_for(noise, trusted, options.scaled)
     try:
-        frame = frame_of(plant, trusted, shaping, structure)
-        return _safest(plant, noise, frame, structure, aim)
+        formulation = formulate(plant, trusted, design_noise, structure)
+        return _design_without_cancellation(
+            plant, noise, formulation, structure, options
+        )
     except np.linalg.LinAlgError:
         # The paper's method does not weigh the sensors.
-        if aim.scaled:
+        if options.scaled:
             with contextlib.suppress(np.linalg.LinAlgError):
-                frame = frame_of(plant, trusted, level(plant, shaping), structure)
-                return _safest(plant, noise, frame, structure, aim)
+                formulation = formulate(
+                    plant, trusted, raise_noise_floor(plant, design_noise), structure
+                )
+                return _design_without_cancellation(
+                    plant, noise, formulation, structure, options
+                )
         raise
 
 
-def _safest(
-    plant: Plant, noise: Noise, frame: Frame, structure: Structure, aim: Aim
+def _design_without_cancellation(
+    plant: Plant,
+    noise: Noise,
+    formulation: Formulation,
+    structure: Structure,
+    options: GainOptions,
 ) -> ModeDesign:
     """Design without the sensors on which attacks can cancel, if that is possible.
 
     Such attacks leave a rounding that nothing bounds until the next sample.
     """
-    exposed = frame.channels.exposed
-    if exposed.any() and not frame.channels.drive.linked.any():
+    exposed = formulation.channels.exposed
+    if exposed.any() and not formulation.channels.drive.linked.any():
         with contextlib.suppress(np.linalg.LinAlgError):
-            safer = frame_of(plant, frame.trusted & ~exposed, frame.shaping, structure)
+            safer = formulate(
+                plant,
+                formulation.trusted & ~exposed,
+                formulation.design_noise,
+                structure,
+            )
             if not safer.cancels:
-                return _design(plant, noise, safer, aim)
-    return _design(plant, noise, frame, aim)
+                return _design(plant, noise, safer, options)
+    return _design(plant, noise, formulation, options)
 
 
-def _design(plant: Plant, noise: Noise, frame: Frame, aim: Aim) -> ModeDesign:
+def _design(
+    plant: Plant, noise: Noise, formulation: Formulation, options: GainOptions
+) -> ModeDesign:
     """Find the gain, and prove the bounds for the matrices that come of it."""
-    (n, p), units, channels = plant.G.shape, frame.units, frame.channels
+    (n, p), units, channels = plant.G.shape, formulation.units, formulation.channels
     split = decompose(plant, channels, units)
-    shaping = frame.shaping
-    problem = _predictor(plant, split, shaping.process, shaping.sensor, units.scales)
+    design_noise = formulation.design_noise
+    problem = _predictor(
+        plant, split, design_noise.process, design_noise.sensor, units.scales
+    )
     # Other modes' γ tell nothing of a problem with stand-ins for the noise.
-    posed = shaping.own or not aim.scaled
-    gain = hinf_gain(problem, aim.hint if posed else Hint(), aim.thorough)
+    posed = design_noise.own or not options.scaled
+    gain = hinf_gain(problem, options.hint if posed else GammaHint(), options.thorough)
     K = gain.K
-    if aim.thorough and shaping.own:
+    if options.thorough and design_noise.own:
         K = narrowest(problem, noise.layout, nearby_gains(problem, gain))
     K = units.scales[:, None] * K
     gains = _gains(plant, channels, split, K)
     errors = error_map(plant, np.eye(len(gains.now), n), gains)
 
     dynamic, parity_size, leak = len(split.N), 0.0, np.zeros(len(gains.now))
-    if shaping.own and units.round and len(noise.layout.sensor.widths) == 1:
+    if design_noise.own and units.full_rank and len(noise.layout.sensor.widths) == 1:
         dynamic = split.seeing
-        parity_size, leak = _separate(
+        parity_size, leak = _separate_parity(
             errors, slice(n, n + p), dynamic, noise.sensor, units.radius
         )
 
     tail = tail_bound(errors.state[:n], units.scales)
     steps = step_errors(plant, channels, split, errors, units.weights)
     rounding = rounding_bound(
-        plant, noise, errors, steps, leak, frame.trusted, tail, aim.thorough
+        plant, noise, errors, steps, leak, formulation.trusted, tail, options.thorough
     )
-    flat = not (units.round and posed)
+    degenerate = not (units.full_rank and posed)
     return ModeDesign(
         plant=plant,
         noise=noise,
         errors=errors,
         sensors=Sensors(
-            trusted=frame.trusted,
+            trusted=formulation.trusted,
             settable=settable_sensors(plant.G, plant.H),
             weights=units.weights,
-            flat=flat,
+            degenerate=degenerate,
         ),
-        rows=Rows(
-            identifiable=channels.reading.identifiable,
+        rows=RowLayout(
+            identifiable=channels.channel_map.identifiable,
             dynamic=dynamic,
             parity_size=parity_size,
         ),
-        proof=Proof(tail=tail, rounding=rounding, lost=steps.before * ~frame.trusted),
+        proof=ErrorBounds(
+            tail=tail, rounding=rounding, distrusted=steps.before * ~formulation.trusted
+        ),
         recursion=Recursion(
             L=K @ split.N[: split.seeing],
             T2=split.T2,
             N=split.N,
-            bypass=channels.G @ split.direct,
+            direct_gain=channels.G @ split.direct,
         ),
         norm=Norm(
-            scaled=aim.scaled,
+            scaled=options.scaled,
             guess=gain.reached if posed else 0.0,
             infeasible=gain.infeasible if posed else 0.0,
         ),
@@ -136,7 +157,7 @@ def _gains(plant: Plant, channels: Channels, split: Decomposition, K: Array) -> 
 
     def stacked(state: Array, inputs: Array, residual: Array) -> Array:
         corrected = state + K @ residual[: split.seeing]
-        return np.vstack([corrected, channels.reading.matrix @ inputs, residual])
+        return np.vstack([corrected, channels.channel_map.matrix @ inputs, residual])
 
     gains = Gains(*map(stacked, split.state, split.inputs, split.residual))
     if driving := channels.driving:
@@ -162,7 +183,7 @@ def _predictor(
     return Predictor(A=A, C=-residual.state * scales, F=F, J=J, Z=np.diag(scales))
 
 
-def _separate(
+def _separate_parity(
     errors: ErrorMap, channels: slice, dynamic: int, sensor: Array, sigma: float
 ) -> tuple[float, Array]:
     """Make all but `dynamic` residuals a function of the present sensor noise alone.

@@ -11,7 +11,7 @@ import numpy as np
 from ...arrays import Array
 from .noise import Blocks
 from .opening import Opening
-from .stacks import join, select, slabs
+from .stacks import cache_sized_parts, join, select
 from .support import Functional, Images, Paths
 from .witness import Witnesses
 
@@ -30,7 +30,7 @@ class Shape(NamedTuple):
     length: int
     """The number of samples. To `design_search`, 0 is as many as are affordable."""
     residuals: int
-    flat: bool
+    degenerate: bool
     """Whether the sensor noise may not reach every residual."""
 
 
@@ -93,7 +93,9 @@ class Search(NamedTuple):
         def build(modes: Array) -> Window:
             own = select(paths, modes).compressed()
             start = select(first, modes) if opening else self.past_scale[modes]
-            cuts = slabs(len(modes), _entries(own, self.shape, self.shape.length))
+            cuts = cache_sized_parts(
+                len(modes), _entries(own, self.shape, self.shape.length)
+            )
             return join(
                 [_build(select(own, c), select(start, c), self.shape) for c in cuts]
             )
@@ -149,7 +151,7 @@ def has_corners(paths: Paths) -> bool:
 
 def _entries(paths: Paths, shape: Shape, length: int) -> int:
     """Return the size of one mode's window."""
-    layout, floor = paths.layout, shape.flat * shape.residuals
+    layout, floor = paths.layout, shape.degenerate * shape.residuals
     per_sample = sum(layout.process.widths + layout.sensor.widths) + floor
     return length * shape.residuals * (paths.nstates + length * per_sample)
 
@@ -180,7 +182,7 @@ def _build(paths: Paths, start: Opening | Array, shape: Shape) -> Window:
     floor = np.where(sizes > 0, 1e-9 * sizes, 1e-70) * np.eye(M.shape[1])
     Q, R = np.linalg.qr(np.concatenate([M, floor], axis=-1).swapaxes(-1, -2))
     widths = past_widths + layout.process.widths * length
-    widths += layout.sensor.widths * (length + 1) + (M.shape[1],) * shape.flat
+    widths += layout.sensor.widths * (length + 1) + (M.shape[1],) * shape.degenerate
     return Window(
         whiten=np.linalg.inv(R).swapaxes(-1, -2).copy(),
         basis=Q[:, : sum(widths)].swapaxes(-1, -2).copy(),

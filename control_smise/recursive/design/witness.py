@@ -14,7 +14,7 @@ from ...arrays import Array
 from ...models.mode import Plant
 from ..allowances import UNIT
 from .noise import Blocks, Noise
-from .shelf import Shelf
+from .packed import PackedDesigns
 
 # The numbers that the explanations which are kept may hold, beyond the latest's.
 _KEPT = 2**22
@@ -131,7 +131,7 @@ class Witnesses(NamedTuple):
 
     @classmethod
     def of(
-        cls, designs: Shelf, plain: Array, trusted: Array, scale: Array
+        cls, designs: PackedDesigns, plain: Array, trusted: Array, scale: Array
     ) -> "Witnesses | None":
         """Return a bank's witnesses; None if it has no plain mode."""
         if not plain.any():

@@ -39,7 +39,7 @@ def survivors(
     if witnesses and len(alive) < witnesses.fewest:
         witnesses = None
     if witnesses and estimates.corrected:
-        ends = estimates.plain.ends()
+        ends = estimates.uncorrected.ends()
     recent = _extended(recent, ends, z, witnesses, still)
     if search and not (witnesses and witnesses.plain.all()):
         wanted = still & ~witnesses.plain[:, None] if witnesses else still
@@ -78,11 +78,11 @@ def _from_then_on(flags: Array) -> Array:
 def _cheap_tests(bank: Bank, estimates: Estimates, z: Array) -> Array:
     """Test each residual and the parity, or for the paper's method the 2-norm."""
     first, rounding = bank.nstates + bank.nchannels, bank.bounds.rounding.rows
-    residuals, rho = estimates.plain.centre[:, first:], estimates.rho
+    residuals, rho = estimates.uncorrected.centre[:, first:], estimates.rho
     if isinstance(bank.test, NormTest):
         limit = norm_threshold(bank.test, estimates.first, rounding[:, first:], rho)
         return lower_norm(residuals) > limit
-    margin = estimates.plain.half_width[:, first:]
+    margin = estimates.uncorrected.half_width[:, first:]
     if not estimates.first:
         residuals = estimates.history.opening[..., None]
         rho = estimates.history.opening_rho[:, None]
@@ -94,10 +94,10 @@ def _cheap_tests(bank: Bank, estimates: Estimates, z: Array) -> Array:
 
 def _unexplained_gaps(bank: Bank, missing: Array) -> Array:
     """Say where a mode lacks a sensor that none of its attacks could have wiped out."""
-    exposure = bank.exposure
-    wiped = ~(exposure.offsets @ ~missing)
-    excused = exposure.offsets.swapaxes(1, 2) @ wiped | exposure.settable[..., None]
-    return (missing & exposure.trusted[..., None] & ~excused).any(axis=1)
+    attack = bank.attack
+    wiped = ~(attack.offsets @ ~missing)
+    excused = attack.offsets.swapaxes(1, 2) @ wiped | attack.settable[..., None]
+    return (missing & attack.trusted[..., None] & ~excused).any(axis=1)
 
 
 def _extended(

@@ -15,7 +15,7 @@ from ..design.bank import Bank, Correction
 MISSING = float(np.finfo(float).max)
 
 
-class Memory(NamedTuple):
+class FilterState(NamedTuple):
     """What each mode carries from one sample to the next; histories end with it."""
 
     state: Array
@@ -30,7 +30,7 @@ class Memory(NamedTuple):
     rho: Array
 
 
-class Rows(NamedTuple):
+class Boxes(NamedTuple):
     """Some of the bank's rows over a block: (modes, rows, samples)."""
 
     centre: Array
@@ -46,13 +46,13 @@ class Estimates(NamedTuple):
 
     first: int
     """The number of the block's first sample."""
-    plain: Rows
+    uncorrected: Boxes
     """All the rows, before any correction."""
-    corrected: Rows | None
+    corrected: Boxes | None
     """The minimax states and channels, with rounding's share of their half-widths."""
-    reported: Rows
+    reported: Boxes
     """The states and channels, each from the narrower of those two."""
-    history: Memory
+    history: FilterState
     """The memory after the block, with the block's samples added to its histories."""
     gaps: bool
     """Whether a signal is `MISSING` in the block, or in the sample before it."""
@@ -60,7 +60,7 @@ class Estimates(NamedTuple):
     @property
     def length(self) -> int:
         """The number of samples."""
-        return self.plain.centre.shape[2]
+        return self.uncorrected.centre.shape[2]
 
     @property
     def rho(self) -> Array:
@@ -74,11 +74,11 @@ def scaled_signals(outputs: Array, inputs: Array) -> Array:
     return np.where(np.isfinite(z), z, MISSING)
 
 
-def initial_memory(bank: Bank, state: Array) -> Memory:
+def initial_filters(bank: Bank, state: Array) -> FilterState:
     """Return the memory before sample 0."""
     modes = len(bank.numbers)
     kept = max(bank.window, bank.correction.taps.shape[1] if bank.correction else 1)
-    return Memory(
+    return FilterState(
         state=np.tile(state * UNIT, (modes, 1)),
         size=np.zeros(modes),
         opening=np.zeros(bank.filters.opening.used.shape),
@@ -89,8 +89,8 @@ def initial_memory(bank: Bank, state: Array) -> Memory:
 
 
 def advance(
-    bank: Bank, memory: Memory, k: int, last: Array, z: Array
-) -> tuple[Memory, Estimates]:
+    bank: Bank, carried: FilterState, k: int, last: Array, z: Array
+) -> tuple[FilterState, Estimates]:
     """Run samples k, k + 1, ... whose signals are `z`; `last` is z[k-1].
 
     Sample 0 is a block of its own.
@@ -98,49 +98,49 @@ def advance(
     n, split, count = bank.nstates, bank.nstates + bank.nchannels, z.shape[1]
     filters, rounding = bank.filters, bank.bounds.rounding
     both = np.concatenate([np.concatenate([last[:, None], z[:, :-1]], axis=1), z])
-    plain = np.concatenate([(gain @ both).T for gain in filters.signal], axis=1).T
-    opening, opening_rho = memory.opening, memory.opening_rho
+    uncorrected = np.concatenate([(gain @ both).T for gain in filters.signal], axis=1).T
+    opening, opening_rho = carried.opening, carried.opening_rho
     if k:
-        _feed_back(filters.state, memory.state, plain)
+        _feed_back(filters.state, carried.state, uncorrected)
     else:
-        opening = plain[:, n:] + filters.opening.state @ memory.state[..., None]
+        opening = uncorrected[:, n:] + filters.opening.state @ carried.state[..., None]
         opening = np.where(filters.opening.used, opening[..., 0], 0)
-        plain[:, :n, 0], plain[:, n:] = memory.state, 0
-    if filters.steep:
+        uncorrected[:, :n, 0], uncorrected[:, n:] = carried.state, 0
+    if filters.may_overflow:
         # A sum that has overflowed stays infinite even if its terms cancel, so it says
         # nothing. In a state's row it makes ρ infinite too.
-        plain[:, n:][np.isinf(plain[:, n:])] = np.nan
+        uncorrected[:, n:][np.isinf(uncorrected[:, n:])] = np.nan
         opening = np.where(np.isinf(opening), np.nan, opening)
 
     widths, signals = bank.bounds.widths.at(k, k + count, bank.window), np.abs(both)
-    sizes = np.abs(plain[:, :n])
+    sizes = np.abs(uncorrected[:, :n])
     sizes += widths[:, :n]
     sizes = np.einsum("qij,qjk->qik", rounding.state, sizes, order="F")
-    rho = tested = _rho(bank, memory, sizes, signals)
+    rho = tested = _rho(bank, carried, sizes, signals)
     if not k:
-        opening_rho, rho = rho[:, 0], _rho(bank, memory, sizes, 0 * signals)
+        opening_rho, rho = rho[:, 0], _rho(bank, carried, sizes, 0 * signals)
     gaps = bool(signals.max() == MISSING)
     if gaps:
         # A mode that needs a missing value has no bound from then on.
-        needed = bank.exposure.trusted @ (z[: bank.noutputs] == MISSING)
+        needed = bank.attack.trusted @ (z[: bank.noutputs] == MISSING)
         lost = np.logical_or.accumulate(needed, axis=1)
         tested[lost] = rho[lost] = np.inf
     margin = np.multiply(rounding.rows[..., None], rho[:, None], order="F")
     margin += widths
 
-    history = Memory(
-        state=plain[:, :n, -1].copy(order="F"),
+    history = FilterState(
+        state=uncorrected[:, :n, -1].copy(order="F"),
         size=sizes[:, 0, -1],
         opening=opening,
         opening_rho=opening_rho,
-        residuals=np.concatenate([memory.residuals, plain[:, split:]], axis=2),
-        rho=np.concatenate([memory.rho, rho], axis=1),
+        residuals=np.concatenate([carried.residuals, uncorrected[:, split:]], axis=2),
+        rho=np.concatenate([carried.rho, rho], axis=1),
     )
     estimates = Estimates(
         first=k,
-        plain=Rows(centre=plain, half_width=margin),
+        uncorrected=Boxes(centre=uncorrected, half_width=margin),
         corrected=None,
-        reported=Rows(centre=plain[:, :split], half_width=margin[:, :split]),
+        reported=Boxes(centre=uncorrected[:, :split], half_width=margin[:, :split]),
         history=history,
         gaps=gaps,
     )
@@ -166,23 +166,23 @@ def windows(history: Array, length: int, count: int) -> Array:
 
 def _corrected(bank: Bank, correction: Correction, estimates: Estimates) -> Estimates:
     """Report the minimax estimates, in the rows and samples where they are narrower."""
-    k, history, plain = estimates.first, estimates.history, estimates.reported
-    _, rows, count = plain.centre.shape
+    k, history, uncorrected = estimates.first, estimates.history, estimates.reported
+    _, rows, count = uncorrected.centre.shape
     residuals, rho = (
         windows(kept, correction.taps.shape[1], count).swapaxes(1, 2)
         for kept in (history.residuals.swapaxes(1, 2), history.rho)
     )
-    corrected = plain.centre + correction.gain @ residuals
+    corrected = uncorrected.centre + correction.gain @ residuals
     rounding = correction.rounding @ rho
     rounding += bank.bounds.rounding.rows[:, :rows, None] * rho[:, -1:]
     narrower = correction.widths.at(k, k + count) + rounding
     # The margin keeps a tie from going one way in a block and the other alone.
-    use = narrower < plain.half_width * (1 - 1e-9)
+    use = narrower < uncorrected.half_width * (1 - 1e-9)
     return estimates._replace(
-        corrected=Rows(centre=corrected, half_width=rounding),
-        reported=Rows(
-            centre=np.where(use, corrected, plain.centre),
-            half_width=np.where(use, narrower, plain.half_width),
+        corrected=Boxes(centre=corrected, half_width=rounding),
+        reported=Boxes(
+            centre=np.where(use, corrected, uncorrected.centre),
+            half_width=np.where(use, narrower, uncorrected.half_width),
         ),
     )
 
@@ -191,13 +191,13 @@ def _widen_attacks(
     bank: Bank, half_width: Array, k: int, signals: Array, gaps: bool
 ) -> None:
     """Add the distrusted sensors' rounding, and inf for what is not known."""
-    half_width += bank.bounds.lost @ signals
-    if not bank.exposure.identifiable.all():
-        half_width[~bank.exposure.identifiable] = np.inf
+    half_width += bank.bounds.distrusted @ signals
+    if not bank.attack.identifiable.all():
+        half_width[~bank.attack.identifiable] = np.inf
     if not k:
         half_width[:] = np.inf
     elif gaps:
-        half_width[bank.bounds.lost @ (signals == MISSING) > 0] = np.inf
+        half_width[bank.bounds.distrusted @ (signals == MISSING) > 0] = np.inf
 
 
 def _feed_back(gain: Array, state: Array, rows: Array) -> None:
@@ -219,13 +219,13 @@ def _feed_back(gain: Array, state: Array, rows: Array) -> None:
     rows += gain @ np.ascontiguousarray(states[..., 0].transpose(1, 2, 0))
 
 
-def _rho(bank: Bank, memory: Memory, sizes: Array, signals: Array) -> Array:
+def _rho(bank: Bank, carried: FilterState, sizes: Array, signals: Array) -> Array:
     """Return the envelope of the signals that each mode rounds."""
     rounding = bank.bounds.rounding
     rho = (bank.bounds.signals @ signals)[:, 0].T + rounding.floor + sizes[:, 1].T
-    rho[0] += memory.size
+    rho[0] += carried.size
     rho[1:] += sizes[:, 0, :-1].T
-    before = memory.rho[:, -1]
+    before = carried.rho[:, -1]
     for now in rho:
         np.maximum(now, rounding.decay * before, out=now)
         before = now

@@ -13,7 +13,7 @@ from ..design.bank import Bank
 from .filters import MISSING
 
 
-class Roster(NamedTuple):
+class ModeTable(NamedTuple):
     """How a bank's modes relate to the model. The attack-free plant may come last."""
 
     nmodes: int
@@ -80,6 +80,6 @@ def _in_user_units(bounds: Interval) -> Interval:
 
 def _blamed_for_gaps(bank: Bank, missing: Array) -> Array:
     """Say which channels alone reach a sensor whose value is not finite."""
-    offsets = bank.exposure.offsets
+    offsets = bank.attack.offsets
     alone = offsets & (offsets.sum(axis=1, keepdims=True) == 1)
     return alone @ missing[: alone.shape[2]]

@@ -1,8 +1,8 @@
 """A run from its vector, which is the state of the observer's I/O system."""
 
 from ...arrays import Array
-from .filters import Memory, initial_memory
-from .run import Evidence, Run
+from .filters import FilterState, initial_filters
+from .run import Conclusions, Run
 from .witness import Recent
 
 
@@ -11,8 +11,8 @@ def unpack(vector: Array, fresh: Run) -> Run:
     n = len(fresh.centre)
     centre, sample, alarm = vector[:n], -vector[n], vector[n + 1]
     if not sample or (vector[n] == alarm and (vector == alarm).all()):
-        memory = initial_memory(fresh.crew.bank, centre)
-        return fresh._replace(centre=centre, memory=memory)
+        carried = initial_filters(fresh.active.bank, centre)
+        return fresh._replace(centre=centre, carried=carried)
     if not (sample > 0 and sample % 1 == 0) or alarm not in (0, 1):
         raise ValueError(
             "this is not a state of the observer; for an initial estimate x0, "
@@ -27,15 +27,15 @@ def unpack(vector: Array, fresh: Run) -> Run:
         return part.reshape(like.shape, order="F").astype(like.dtype, copy=False)
 
     return Run(
-        crew=fresh.crew,
+        active=fresh.active,
         sample=int(sample),
         centre=centre,
         recent=Recent._make(map(take, fresh.recent)),
-        evidence=Evidence(
+        conclusions=Conclusions(
             alarm=bool(alarm),
-            compromised=take(fresh.evidence.compromised),
-            alive=~take(fresh.evidence.alive),
-            proved=take(fresh.evidence.proved),
+            compromised=take(fresh.conclusions.compromised),
+            alive=~take(fresh.conclusions.alive),
+            proved=take(fresh.conclusions.proved),
         ),
-        memory=Memory._make(map(take, fresh.memory)),
+        carried=FilterState._make(map(take, fresh.carried)),
     )

@@ -52,27 +52,30 @@ def refuted_by_window(
     window = search.window(bank.bounds.paths, bank.filters.opening, modes, opening)
     part: Array | slice = modes if len(modes) < len(wanted) else slice(None)
     span = slice(samples[0], samples[-1] + 1)
-    evidence = _gather(bank, estimates, z, part, span)
-    radii = _radii(bank, window, evidence.room, bank.window)
+    conclusions = _gather(bank, estimates, z, part, span)
+    radii = _radii(bank, window, conclusions.room, bank.window)
     if not opening:
-        radii[..., : window.past] = evidence.past / (
+        radii[..., : window.past] = conclusions.past / (
             search.past_scale[part, None] + 1e-300
         )
     directions = propose(
-        window, evidence.residuals, radii, wanted[part, span], thorough
+        window, conclusions.residuals, radii, wanted[part, span], thorough
     )
     if directions is None:
         return refuted
     rows, columns = rectangle(np.asarray(directions.any(axis=-1)))
     modes, pairs = modes[rows], np.ix_(rows, columns)
     # The allowance for underflow holds for weights near 1.
-    directions, evidence = unit_rows(directions[pairs])[0], select(evidence, pairs)
+    directions, conclusions = (
+        unit_rows(directions[pairs])[0],
+        select(conclusions, pairs),
+    )
     if opening:
         rho = estimates.history.opening_rho[modes]
-        reach = _opening_reach(bank, modes, directions, evidence, rho)
+        reach = _opening_reach(bank, modes, directions, conclusions, rho)
     else:
-        reach = _sliding_reach(bank, modes, directions, evidence)
-    value = np.abs((directions * evidence.residuals).sum(axis=-1))
+        reach = _sliding_reach(bank, modes, directions, conclusions)
+    value = np.abs((directions * conclusions.residuals).sum(axis=-1))
     terms = directions.shape[-1] + bank.bounds.paths.matrix.shape[-1]
     exceeds = np.isfinite(value) & (value > reach * comparison_factor(terms))
     refuted[np.ix_(modes, columns + span.start)] = exceeds
@@ -119,50 +122,51 @@ def _radii(bank: Bank, window: Window, room: Array, length: int) -> Array:
 
 
 def _sliding_reach(
-    bank: Bank, modes: Array, directions: Array, evidence: _Evidence
+    bank: Bank, modes: Array, directions: Array, conclusions: _Evidence
 ) -> Array:
     """Return the support function of a window, with older noise in the past error."""
     paths = select(bank.bounds.paths, modes)
-    reach = _reach(bank, paths, modes, directions, evidence)
-    past = (np.abs(reach.state) * evidence.past).sum(axis=-1)
-    sensor = evidence.room[..., 0] * paths.layout.sensor.reach(reach.pending)
+    reach = _reach(bank, paths, modes, directions, conclusions)
+    past = (np.abs(reach.state) * conclusions.past).sum(axis=-1)
+    sensor = conclusions.room[..., 0] * paths.layout.sensor.support(reach.pending)
     return reach.bound + past + sensor
 
 
 def _opening_reach(
-    bank: Bank, modes: Array, directions: Array, evidence: _Evidence, rho: Array
+    bank: Bank, modes: Array, directions: Array, conclusions: _Evidence, rho: Array
 ) -> Array:
     """Return that of a window from sample 0, whose residuals have this ρ."""
     paths = select(bank.bounds.paths, modes)
     opening = select(bank.filters.opening, modes)
     first, later = np.split(directions, [opening.used.shape[1]], axis=-1)
-    reach = _reach(bank, paths, modes, later, evidence)
+    reach = _reach(bank, paths, modes, later, conclusions)
     state = reach.state + first @ opening.state
     pending = reach.pending + first @ opening.sensor(paths)
-    initial = paths.layout.initial.reach(state @ paths.initial)
-    sensor = evidence.room[..., 0] * paths.layout.sensor.reach(pending)
+    initial = paths.layout.initial.support(state @ paths.initial)
+    sensor = conclusions.room[..., 0] * paths.layout.sensor.support(pending)
     margins = bank.bounds.rounding.rows[modes, bank.nstates :, None]
     rounding = (np.abs(first) @ margins)[..., 0] * opening_factor(directions.shape[-1])
     return reach.bound + initial + sensor + rounding * rho[:, None]
 
 
 def _reach(
-    bank: Bank, paths: Paths, modes: Array, directions: Array, evidence: _Evidence
+    bank: Bank, paths: Paths, modes: Array, directions: Array, conclusions: _Evidence
 ) -> _Reach:
-    m, ages, shape = bank.nresiduals, evidence.rho.shape[-1], directions.shape[:2]
+    m, ages, shape = bank.nresiduals, conclusions.rho.shape[-1], directions.shape[:2]
     taps = directions.reshape(*shape, ages, m)
     margins = bank.bounds.rounding.rows[modes, None, None, -m:]
     weights = (np.abs(taps) * margins).sum(axis=-1)
-    bound = window_factor(ages * m) * (weights * evidence.rho).sum(axis=-1)
+    bound = window_factor(ages * m) * (weights * conclusions.rho).sum(axis=-1)
     functional = Functional(
         direct=np.zeros((*shape, paths.matrix.shape[1])),
         taps=taps[:, :, ::-1].swapaxes(1, 2),
     )
     state = pending = np.zeros(())
     for age, images in enumerate(paths.sweep(functional, ages)):
-        bound += paths.layout.process.reach(images.process)
+        bound += paths.layout.process.support(images.process)
         bound += (
-            paths.layout.sensor.reach(images.sensor) * evidence.room[..., ages - age]
+            paths.layout.sensor.support(images.sensor)
+            * conclusions.room[..., ages - age]
         )
         state, pending = images.state, images.pending
     return _Reach(bound=bound, state=state, pending=pending)

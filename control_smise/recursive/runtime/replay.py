@@ -7,7 +7,7 @@ import numpy as np
 from ...arrays import Array
 from ..design.bank import Bank
 from ..design.stacks import select
-from .filters import Estimates, advance, initial_memory
+from .filters import Estimates, advance, initial_filters
 from .run import block_size
 
 
@@ -20,14 +20,14 @@ def replay(
     """
     wanted = np.isin(bank.numbers, lifetimes.nonzero()[0])
     bank = select(bank._replace(test=None), wanted.nonzero()[0])
-    memory, last = initial_memory(bank, state), np.zeros(len(z))
+    carried, last = initial_filters(bank, state), np.zeros(len(z))
     k, end = 0, lifetimes[bank.numbers].max(initial=0)
     while k < end:
         kept = (lifetimes[bank.numbers] > k).nonzero()[0]
         if len(kept) <= 0.75 * len(bank.numbers):
-            bank, memory = select(bank, kept), select(memory, kept)
+            bank, carried = select(bank, kept), select(carried, kept)
         samples = slice(k, min(k + block_size(bank, k), end))
         with np.errstate(all="ignore"):
-            memory, estimates = advance(bank, memory, k, last, z[:, samples])
+            carried, estimates = advance(bank, carried, k, last, z[:, samples])
         yield samples, bank, estimates
         k, last = samples.stop, z[:, samples.stop - 1]

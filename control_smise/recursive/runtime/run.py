@@ -15,12 +15,12 @@ from ..design.stacks import select
 from .elimination import blank_recent, survivors
 from .filters import (
     MISSING,
-    Memory,
+    FilterState,
     advance,
-    initial_memory,
+    initial_filters,
     scaled_signals,
 )
-from .fusion import Roster, attacks_of, box_around
+from .fusion import ModeTable, attacks_of, box_around
 from .sets import BankSets, LinearBounds
 from .witness import Recent
 
@@ -29,10 +29,10 @@ _BLOCK_NUMBERS = 300_000
 _BLOCK_SAMPLES = 256
 
 
-class Crew(NamedTuple):
+class ActiveModes(NamedTuple):
     """The modes that are being stepped. It changes only when some are dropped."""
 
-    roster: Roster
+    table: ModeTable
     bank: Bank
     slots: Slots
     modes: int
@@ -42,19 +42,19 @@ class Crew(NamedTuple):
     functions: dict[bytes, LinearBounds]
 
     @classmethod
-    def of(cls, roster: Roster, bank: Bank, packable: bool) -> "Crew":
+    def of(cls, table: ModeTable, bank: Bank, packable: bool) -> "ActiveModes":
         """Return the crew of a bank, or of what is left of one."""
         return cls(
-            roster=roster,
+            table=table,
             bank=bank,
-            slots=Slots.of(roster.channels[bank.numbers], len(roster.naming.nameable)),
-            modes=int((bank.numbers < roster.nmodes).sum()),
+            slots=Slots.of(table.channels[bank.numbers], len(table.naming.nameable)),
+            modes=int((bank.numbers < table.nmodes).sum()),
             packable=packable,
             functions={},
         )
 
 
-class Evidence(NamedTuple):
+class Conclusions(NamedTuple):
     """What the samples so far have proved. None of it is ever taken back."""
 
     alarm: bool
@@ -67,36 +67,36 @@ class Evidence(NamedTuple):
 class Run(NamedTuple):
     """A bank and all that it remembers. A step returns a new run and spares this."""
 
-    crew: Crew
+    active: ActiveModes
     sample: int
     """The number of samples so far."""
     centre: Array
     recent: Recent
-    evidence: Evidence
-    memory: Memory
+    conclusions: Conclusions
+    carried: FilterState
 
     @classmethod
-    def start(cls, roster: Roster, bank: Bank, state: Array, packable: bool) -> "Run":
+    def start(cls, table: ModeTable, bank: Bank, state: Array, packable: bool) -> "Run":
         """Return the run before sample 0, from an initial estimate."""
         modes = len(bank.numbers)
         return cls(
-            crew=Crew.of(roster, bank.fork(), packable),
+            active=ActiveModes.of(table, bank.fork(), packable),
             sample=0,
             centre=state,
             recent=blank_recent(bank),
-            evidence=Evidence(
+            conclusions=Conclusions(
                 alarm=False,
-                compromised=np.zeros(len(roster.naming.nameable), bool),
+                compromised=np.zeros(len(table.naming.nameable), bool),
                 alive=np.ones(modes, bool),
                 proved=np.zeros((modes, bank.nchannels), bool),
             ),
-            memory=initial_memory(bank, state),
+            carried=initial_filters(bank, state),
         )
 
     @property
     def block(self) -> int:
         """The most samples that the next step may take."""
-        return block_size(self.crew.bank, self.sample)
+        return block_size(self.active.bank, self.sample)
 
     @property
     def last(self) -> Array:
@@ -106,43 +106,43 @@ class Run(NamedTuple):
     @property
     def violated(self) -> bool:
         """Whether every mode has been eliminated."""
-        return not self.evidence.alive[: self.crew.modes].any()
+        return not self.conclusions.alive[: self.active.modes].any()
 
     @np.errstate(all="ignore")
     def step(self, samples: Samples) -> Step:
         """Take at most `block` samples."""
-        crew, z = self.crew, scaled_signals(samples.outputs, samples.inputs)
-        bank, modes, count = crew.bank, crew.modes, z.shape[1]
-        memory, estimates = advance(bank, self.memory, self.sample, self.last, z)
+        active, z = self.active, scaled_signals(samples.outputs, samples.inputs)
+        bank, modes, count = active.bank, active.modes, z.shape[1]
+        carried, estimates = advance(bank, self.carried, self.sample, self.last, z)
         ends = estimates.reported.ends()
         alive, recent = survivors(
-            bank, estimates, ends, z, self.evidence.alive, self.recent
+            bank, estimates, ends, z, self.conclusions.alive, self.recent
         )
         own = np.s_[:modes, : bank.nstates]
         states = box_around(Interval(ends.lower[own], ends.upper[own]), alive[:modes])
         centre = self._centre(states, z)
         attacks, proved = attacks_of(
-            crew.roster.naming,
-            crew.slots,
+            active.table.naming,
+            active.slots,
             bank,
             ends,
             z == MISSING if estimates.gaps else None,
             alive[:modes],
-            self.evidence.proved,
+            self.conclusions.proved,
         )
         found = self._findings(alive, attacks.named)
         run = Run(
-            crew=crew,
+            active=active,
             sample=self.sample + count,
             centre=centre[:, -1].copy(),
             recent=recent,
-            evidence=Evidence(
+            conclusions=Conclusions(
                 alarm=bool(found.alarm[-1]),
                 compromised=found.compromised[:, -1].copy(),
                 alive=alive[:, -1],
                 proved=proved,
             ),
-            memory=memory,
+            carried=carried,
         )
         verdict = Verdict(
             samples=np.arange(self.sample, run.sample),
@@ -156,16 +156,16 @@ class Run(NamedTuple):
             bank=bank,
             estimates=estimates,
             alive=alive[:modes],
-            functions=crew.functions,
+            functions=active.functions,
         )
         return Step(
-            run=run if crew.packable else run._compacted(), verdict=verdict, sets=sets
+            run=run if active.packable else run._compacted(), verdict=verdict, sets=sets
         )
 
     def with_inputs(self, inputs: Array) -> "Run":
         """Replace the last sample's inputs, of which none that D uses may change."""
         signals = self.recent.signals.copy()
-        signals[-1, self.crew.bank.noutputs :] = inputs * UNIT
+        signals[-1, self.active.bank.noutputs :] = inputs * UNIT
         return self._replace(recent=self.recent._replace(signals=signals))
 
     def finish(self) -> Iterator[Step]:
@@ -176,8 +176,8 @@ class Run(NamedTuple):
         """Return the attack-free plant's next state, from the last estimate."""
         if not self.sample:
             return self.centre
-        inputs = self.last[self.crew.bank.noutputs :] / UNIT
-        return self.crew.roster.plant.next(self.centre, inputs)
+        inputs = self.last[self.active.bank.noutputs :] / UNIT
+        return self.active.table.plant.next(self.centre, inputs)
 
     def pack(self) -> Array:
         """Return the vector of a packable run. It begins with x̂.
@@ -186,18 +186,18 @@ class Run(NamedTuple):
         Such a vector, which is what the toolbox makes of a scalar initial state,
         stands for a run that has not started.
         """
-        evidence = self.evidence
+        conclusions = self.conclusions
         head = [
             self.centre,
-            np.array([-self.sample, evidence.alarm]),
+            np.array([-self.sample, conclusions.alarm]),
             np.concatenate([part.ravel("F") for part in self.recent]),
-            evidence.compromised,
-            ~evidence.alive,
+            conclusions.compromised,
+            ~conclusions.alive,
         ]
-        parts = [evidence.proved, *self.memory]
-        if not evidence.alive.all():
+        parts = [conclusions.proved, *self.carried]
+        if not conclusions.alive.all():
             # What an eliminated mode computes from hostile data is of no use.
-            parts = [np.where(evidence.alive, part.T, 0).T for part in parts]
+            parts = [np.where(conclusions.alive, part.T, 0).T for part in parts]
         return np.concatenate(head + [part.ravel("F") for part in parts], dtype=float)
 
     def _centre(self, states: Interval, z: Array) -> Array:
@@ -207,47 +207,49 @@ class Run(NamedTuple):
             centre[:, 0] = self.centre
         elif np.isnan(centre).any():
             before = np.column_stack([self.last, z[:, :-1]])
-            inputs = before[self.crew.bank.noutputs :] / UNIT
-            self.crew.roster.plant.fill(centre, self.centre, inputs)
+            inputs = before[self.active.bank.noutputs :] / UNIT
+            self.active.table.plant.fill(centre, self.centre, inputs)
         return centre
 
     def _findings(self, alive: Array, named: Array) -> Findings:
         """Return what a block proves, together with all that was proved before."""
-        roster, numbers, modes = (
-            self.crew.roster,
-            self.crew.bank.numbers,
-            self.crew.modes,
+        table, numbers, modes = (
+            self.active.table,
+            self.active.bank.numbers,
+            self.active.modes,
         )
-        refuted = np.full(alive.shape[1], self.evidence.alarm)
-        if not (self.evidence.alarm or alive.all()):
-            refuted |= ~alive[roster.alarming[numbers]].all(axis=0)
-        if modes == roster.nmodes:
+        refuted = np.full(alive.shape[1], self.conclusions.alarm)
+        if not (self.conclusions.alarm or alive.all()):
+            refuted |= ~alive[table.alarming[numbers]].all(axis=0)
+        if modes == table.nmodes:
             compatible = alive[:modes].copy()
         else:
-            compatible = np.zeros((roster.nmodes, alive.shape[1]), bool)
+            compatible = np.zeros((table.nmodes, alive.shape[1]), bool)
             compatible[numbers[:modes]] = alive[:modes]
-        named = named | self.evidence.compromised[:, None]
+        named = named | self.conclusions.compromised[:, None]
         if named.shape[1] > 1:
             named = np.logical_or.accumulate(named, axis=1)
-        found = findings(roster.naming, compatible, named, refuted, roster.covers_plant)
-        if roster.naming.sole:
+        found = findings(table.naming, compatible, named, refuted, table.covers_plant)
+        if table.naming.sole:
             named = np.logical_or.accumulate(found.compromised, axis=1)
             return found._replace(compromised=named)
         return found
 
     def _compacted(self) -> "Run":
         """Drop the eliminated modes, once there are enough to pay for the copy."""
-        crew, alive = self.crew, self.evidence.alive
+        active, alive = self.active, self.conclusions.alive
         if max(int(np.count_nonzero(alive)), 1) > 0.75 * len(alive):
             return self
         kept = alive.nonzero()[0] if alive.any() else np.zeros(1, int)
-        smaller = Crew.of(crew.roster, select(crew.bank, kept), packable=False)
+        smaller = ActiveModes.of(
+            active.table, select(active.bank, kept), packable=False
+        )
         return self._replace(
-            crew=smaller._replace(functions=crew.functions),
-            evidence=self.evidence._replace(
-                alive=alive[kept], proved=self.evidence.proved[kept]
+            active=smaller._replace(functions=active.functions),
+            conclusions=self.conclusions._replace(
+                alive=alive[kept], proved=self.conclusions.proved[kept]
             ),
-            memory=select(self.memory, kept),
+            carried=select(self.carried, kept),
         )
 
 

@@ -12,7 +12,7 @@ from ..design.bank import Bank
 from ..design.schedule import Schedule
 from ..design.stacks import select
 from ..design.support import Functional
-from .filters import Estimates, Rows
+from .filters import Boxes, Estimates
 from .fusion import box_around, own_boxes
 
 # The number of different arguments of `interval` whose bounds are kept.
@@ -89,15 +89,15 @@ class LinearBounds:
         """Return a block's bounds over the living modes; some may have been dropped."""
         if len(bank.numbers) < len(self._numbers):
             kept = np.searchsorted(self._numbers, bank.numbers)
-            self._schedules = [select(schedule, kept) for schedule in self._schedules]
-            self._numbers = bank.numbers
+            schedules = [select(schedule, kept) for schedule in self._schedules]
+            self._schedules, self._numbers = schedules, bank.numbers
         C, n, k = self._C, bank.nstates, estimates.first
         rounding = bank.bounds.rounding.rows[..., None] * estimates.rho[:, None]
         reported = select(estimates.reported, np.s_[:, :n])
         # Twice the rounding covers that of the products with C as well.
         centre = C @ reported.centre
         half_width = np.abs(C) @ (reported.half_width + rounding[:, :n])
-        candidates = [Rows(centre=estimates.plain.centre, half_width=rounding)]
+        candidates = [Boxes(centre=estimates.uncorrected.centre, half_width=rounding)]
         if estimates.corrected:
             candidates.append(estimates.corrected)
         for schedule, (values, slack) in zip(self._schedules, candidates, strict=True):
@@ -107,7 +107,7 @@ class LinearBounds:
             centre = np.where(use, C @ values[:, :n], centre)
             half_width = np.where(use, narrower, half_width)
         lower, upper = box_around(
-            Rows(centre[: len(alive)], half_width[: len(alive)]).ends(), alive
+            Boxes(centre[: len(alive)], half_width[: len(alive)]).ends(), alive
         )
         lower, upper = (np.ldexp(M, self._exponents) for M in (lower, upper))
         return Interval(np.nextafter(lower, -np.inf), np.nextafter(upper, np.inf))

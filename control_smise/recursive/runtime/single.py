@@ -28,19 +28,19 @@ class SingleMode:
         parts = []
         for _, _, block in replay(bank, initial_state, z, lifetimes):
             centre, half_width = block.reported
-            parts.append((centre, half_width, block.plain.centre, block.rho))
-        centre, half_width, plain, self._rho = (
+            parts.append((centre, half_width, block.uncorrected.centre, block.rho))
+        centre, half_width, uncorrected, self._rho = (
             np.concatenate(blocks, axis=-1)[0] for blocks in zip(*parts, strict=True)
         )
         lower, upper = own_boxes(centre[: n + p], half_width[: n + p])
         with np.errstate(all="ignore"):
             self._half_width = half_width[: n + p] / UNIT
-            self._shift = (centre[: n + p] - plain[: n + p]) / UNIT
+            self._shift = (centre[: n + p] - uncorrected[: n + p]) / UNIT
             outputs = np.abs(np.roll(z[: len(design.plant.C)], 1, axis=1))
-            self._lost = design.proof.lost[: n + p] @ outputs / UNIT
+            self._distrusted = design.proof.distrusted[: n + p] @ outputs / UNIT
             known = np.isfinite(lower) & np.isfinite(upper)
             centre = np.where(known, centre[: n + p] / UNIT, np.nan)
-            dynamic = plain[n + bank.nchannels :][: design.rows.dynamic]
+            dynamic = uncorrected[n + bank.nchannels :][: design.rows.dynamic]
             parity = (bank.parity.gain @ z)[
                 0, : len(design.recursion.N) - design.rows.dynamic
             ]
@@ -73,8 +73,8 @@ class SingleMode:
     def _radius(self, rows: slice) -> Array:
         half_width = self._half_width[rows]
         # The distrusted sensors' rounding is in the half-widths, and not in ρ.
-        lost = self._lost[rows].sum(axis=0)
-        radius = self._joint_bound(rows) + lost
+        distrusted = self._distrusted[rows].sum(axis=0)
+        radius = self._joint_bound(rows) + distrusted
         if self._bank.correction:
             outwards = 1 + sum_error(len(half_width) + 2)
             moved = radius + np.hypot.reduce(self._shift[rows], initial=0)

@@ -22,7 +22,7 @@ class _Sparse:
     values: Array
 
 
-class Packed:
+class PackedDesign:
     """One design. Most of its entries are zero where a mode attacks few sensors."""
 
     def __init__(self, design: ModeDesign) -> None:
@@ -37,7 +37,7 @@ class Packed:
             dropped["recursion"] = design.recursion._replace(N=np.zeros(0))
         self._rest, self._same = map_fields(_pack, design._replace(**dropped)), same
 
-    def open(self) -> ModeDesign:
+    def unpack(self) -> ModeDesign:
         """Return the design, with exactly the numbers that it had."""
         design = map_fields(_unpack, self._rest)
         design = design._replace(plant=self.plant, noise=self.noise)
@@ -47,20 +47,20 @@ class Packed:
         return design._replace(recursion=recursion)
 
 
-class Shelf:
+class PackedDesigns:
     """The designs of a bank, by the mode's number."""
 
-    def __init__(self, packed: Sequence[Packed]) -> None:
+    def __init__(self, packed: Sequence[PackedDesign]) -> None:
         self.packed = packed
 
     def __len__(self) -> int:
         return len(self.packed)
 
     def __getitem__(self, q: int) -> ModeDesign:
-        return self.packed[q].open()
+        return self.packed[q].unpack()
 
     def __iter__(self) -> Iterator[ModeDesign]:
-        return (packed.open() for packed in self.packed)
+        return (packed.unpack() for packed in self.packed)
 
 
 def _residual_gain(design: ModeDesign) -> Array:
