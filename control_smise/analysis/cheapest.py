@@ -11,7 +11,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from ..arrays import Floats
 from ..labels.wording import counted
 from .budget import SearchBudgetError
-from .subsets import Channels
+from .subsets import Channels, union
 
 # What one integer program costs in tests, and the nodes that it may visit.
 _PROGRAM_COST, _PROGRAM_NODES = 10, 1000
@@ -20,8 +20,12 @@ _PROGRAM_COST, _PROGRAM_NODES = 10, 1000
 class Catalogue(NamedTuple):
     """The items to choose from. One whose cost is inf cannot be had."""
 
+    names: Sequence[str]
+    members: Sequence[Channels]
+    """The channels, or the outputs, of each item. No two items share one."""
+    costs: Floats  # (items,)
     labels: Sequence[str]
-    costs: Floats
+    """What an answer calls each channel or output: by its label, or by its group's."""
     noun: str = "channel"
     verb: str = "protected"
 
@@ -39,9 +43,25 @@ class Catalogue(NamedTuple):
         """Return what these items cost together."""
         return math.fsum(self.costs[i] for i in items)
 
-    def names(self, items: Channels) -> tuple[str, ...]:
-        """Return the labels of these items, in the catalogue's order."""
-        return tuple(self.labels[i] for i in sorted(items))
+    def contents(self, items: Channels) -> Channels:
+        """Return the channels, or the outputs, of these items."""
+        return union(self.members[i] for i in items)
+
+    def answer(self, items: Channels) -> tuple[str, ...]:
+        """Return these items as the caller gets them, in the model's order."""
+        return tuple(
+            dict.fromkeys(self.labels[i] for i in sorted(self.contents(items)))
+        )
+
+    def items(self, answer: tuple[str, ...]) -> Channels:
+        """Return the items that an answer stands for."""
+        return Channels(
+            i for i in self.available if self.labels[min(self.members[i])] in answer
+        )
+
+    def quoted(self, items: Channels) -> str:
+        """Return the names of these items, for a message."""
+        return ", ".join(repr(self.names[i]) for i in sorted(items)) or "none"
 
 
 def cheapest_items(
@@ -124,7 +144,7 @@ def _proved_so_far(
             f"{error}. Nothing is proved so far, not even that the goal is met with "
             f"every {catalogue.noun} {catalogue.verb}. Raise max_tests."
         )
-    names, upper = catalogue.names(best), catalogue.cost(best)
+    names, upper = [catalogue.names[i] for i in sorted(best)], catalogue.cost(best)
     if (catalogue.costs[list(catalogue.available)] == 1).all():
         lower, upper = int(lower), int(upper)
         bounds = (
@@ -138,5 +158,5 @@ def _proved_so_far(
         "find the best set.",
         lower=lower,
         upper=upper,
-        channels=names,
+        channels=catalogue.answer(best),
     )

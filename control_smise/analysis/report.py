@@ -11,8 +11,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..labels.wording import counted
-from ..models import SparseModel
-from ..models.hidden import mode_plant
+from ..models import HiddenModeSystem, SparseModel
+from ..models.hidden import attack_free_mode, mode_plant
 from .arguments import as_model, is_discrete
 from .budget import MAX_TESTS, SearchBudgetError, checked_budget
 from .pencil import margins
@@ -26,7 +26,8 @@ from .search import (
     observable_in_one_step,
 )
 from .separation import PairVerdict, Separation, compare_modes
-from .structure import Structure
+from .structure import Structure, mode_structure
+from .units import System
 
 
 class Assessment:
@@ -112,8 +113,13 @@ class Assessment:
 
     @property
     def identifiable(self) -> bool:
-        """Whether the separation of every two different modes is "always"."""
-        return self.model.nmodes == 1 or self.confusable_pair is None
+        """Whether the separation of every two different modes is "always".
+
+        A model's only mode is compared with the attack-free plant instead.
+        """
+        if self.model.nmodes == 1:
+            return detection(self.model) in (None, "always")
+        return self.confusable_pair is None
 
     @cached_property
     def mode_without_observer(self) -> int | None:
@@ -171,6 +177,21 @@ class Assessment:
                     f"in the first {counted(tested, 'pair')} of modes. Raise max_tests."
                 )
             yield pair
+
+
+def detection(model: HiddenModeSystem) -> Separation | None:
+    """Return the first mode's separation from no attack; None if it has no channel."""
+    if not model.modes[0].channels:
+        return None
+    nominal, discrete = mode_plant(model, attack_free_mode(model)), is_discrete(model)
+    A, G, C, H = System.of(nominal)
+    return compare_modes(
+        true=mode_plant(model, model.modes[0]),
+        other=nominal,
+        own=mode_structure(A, G, C, H, discrete),
+        discrete=discrete,
+        shared=None,
+    ).separation
 
 
 def _zeros(found: Structure) -> Array:

@@ -13,7 +13,7 @@ from .arguments import sparse_model
 from .budget import MAX_TESTS, SearchBudgetError
 from .cheapest import Catalogue, cheapest_items
 from .search import ChannelSearch, Property, detectable
-from .subsets import Channels, union
+from .subsets import Channels, singles, union
 
 
 @dataclass(frozen=True)
@@ -134,14 +134,19 @@ def smallest_protection(
         return None if found is None else search.minimal_failure(wanted, found)
 
     labels = search.model.attack_labels
-    catalogue = Catalogue(labels=labels, costs=np.ones(len(labels)))
+    catalogue = Catalogue(
+        names=labels,
+        members=singles(range(len(labels))),
+        costs=np.ones(len(labels)),
+        labels=labels,
+    )
     protected = cheapest_items(find_conflict, catalogue, search.spend)
     if protected is None:
         raise NotDetectableError(
             "the plant is not detectable even without attack, so protecting channels "
             "cannot help. Add a sensor that sees its unstable or marginal modes."
         )
-    return catalogue.names(protected)
+    return catalogue.answer(protected)
 
 
 def exposed(groups: list[Channels], protected: Channels) -> list[Channels]:

@@ -9,22 +9,20 @@ import numpy as np
 
 from ..analysis.arguments import sparse_model
 from ..analysis.budget import MAX_TESTS, checked_budget
-from ..analysis.cheapest import Catalogue
 from ..analysis.search import WithinLag, channel_groups
 from ..analysis.security import exposed
 from ..analysis.subsets import Channels
-from ..arrays import Array
 from ..errors import caller_level
 from ..labels import read_vector
 from ..models import SparseModel
-from ..models.channels import select
 from ..planning.closest import not_resilient, out_of_reach
-from ..planning.purchases import Addition, Protection, Purchase, cheapest
+from ..planning.purchases import Addition, Protection, Purchase
 from ..planning.requirements import Resilience, Target
 from ..planning.worstpair import PairSearch
 from ..progress import Bar, progress_bar
 from ..sets import Bound
 from ..workers import Workers, check_workers
+from .catalogue import channel_catalogue, sensor_catalogue
 from .limits import limited, read_attack_limits
 from .study import Bounds, read_lag, read_study
 
@@ -48,8 +46,8 @@ def channels_to_protect(
     """Find the fewest, or the cheapest, channels to protect.
 
     The aim is a resilient model, or with `target` a worst-case error. A channel of a
-    group may be protected alone; the rest still fall together. For a cover, the answer
-    is for its own, larger groups.
+    group may be protected alone, unless `costs` names the group; the rest still fall
+    together. For a cover, the answer is for its own, larger groups.
 
     Parameters
     ----------
@@ -61,7 +59,8 @@ def channels_to_protect(
         name, for all of them, or for each of `directions`. It is met to 0.02%.
     costs : dict or 1D array_like, optional
         What it costs to protect each channel: 1 if it is left out, and inf if it
-        cannot be done.
+        cannot be done. A group that is named here is protected whole or not at all,
+        and the answer has its name.
     process_noise, sensor_noise, initial_error, samples, directions : optional
         With `target`, as for `worst_case_error`. It needs the two noise bounds.
     attack_limits : dict or array_like, optional
@@ -103,8 +102,7 @@ def channels_to_protect(
     ('gps', 'right')
     """
     model = sparse_model(model, "channels_to_protect")
-    labels = model.attack_labels
-    catalogue = Catalogue(labels=labels, costs=_costs(costs, labels))
+    catalogue = channel_catalogue(model, costs)
     request = _Request(
         target=target,
         process_noise=process_noise,
@@ -144,18 +142,23 @@ def sensors_to_add(
     Give the model an output for every sensor that it has or could have. The aim is a
     resilient model, or with `target` a worst-case error.
 
+    A named group whose sensors are all candidates is one device: it is bought whole
+    or not at all.
+
     Parameters
     ----------
     model : SparseAttackSystem or control.StateSpace
         A sensor that is added can be attacked if the model says so. In a plain
         `StateSpace`, any one sensor may be attacked.
     candidates : list, slice or "all"
-        The outputs that the plant does not have yet, by name or index.
+        The outputs that the plant does not have yet, by name or index. A group's name
+        stands for its sensors.
     target : dict, float or 1D array_like, optional
         As for `channels_to_protect`.
     costs : dict or 1D array_like, optional
         What each candidate costs, by name or in the order of `candidates`: 1 if it is
-        left out, and inf if it cannot be had.
+        left out, and inf if it cannot be had. A device has a cost under its own name,
+        or else the sum of its sensors' costs, or 1 if they are all left out.
     process_noise, sensor_noise, initial_error, samples, directions : optional
         With `target`, as for `worst_case_error`. `sensor_noise` covers every output,
         the candidates too.
@@ -165,7 +168,8 @@ def sensors_to_add(
     Returns
     -------
     tuple of str
-        In the order of the model's outputs. Empty if the aim is met already.
+        In the order of the model's outputs. Empty if the aim is met already. A device
+        is given by its name if `candidates` or `costs` has it, and else by its sensors.
 
     Raises
     ------
@@ -185,13 +189,7 @@ def sensors_to_add(
     ('c', 'd')
     """
     model = sparse_model(model, "sensors_to_add")
-    rows = select(candidates, model.output_labels, "output")
-    if not rows:
-        raise ValueError("candidates is empty; list the outputs that could be added")
-    prices = _costs(costs, [model.output_labels[i] for i in rows])[np.argsort(rows)]
-    rows.sort()
-    labels = [model.output_labels[i] for i in rows]
-    catalogue = Catalogue(labels=labels, costs=prices, noun="candidate", verb="added")
+    catalogue = sensor_catalogue(model, candidates, costs)
     request = _Request(
         target=target,
         process_noise=process_noise,
@@ -204,9 +202,7 @@ def sensors_to_add(
         max_tests=max_tests,
         workers=workers,
     )
-    return _choose(
-        model, Addition(catalogue, request.groups(model), rows), request, progress
-    )
+    return _choose(model, Addition(catalogue, request.groups(model)), request, progress)
 
 
 class _Request(NamedTuple):
@@ -254,10 +250,10 @@ def _make_resilient(
         )
     wanted = WithinLag(np.inf if request.lag is None else read_lag(request.lag))
     requirement = Resilience(model, wanted, request.max_tests, request.workers, bar)
-    chosen = cheapest(purchase, requirement)
+    chosen = purchase.cheapest(requirement)
     if chosen is None:
         raise not_resilient(model, purchase, requirement)
-    return chosen
+    return purchase.catalogue.answer(chosen)
 
 
 def _meet_target(
@@ -284,7 +280,7 @@ def _meet_target(
         )
     errors = dataclasses.replace(errors, directions=errors.directions[asked])
     search = PairSearch(errors, request.max_tests, request.workers, bar)
-    chosen = cheapest(purchase, Target(search, target[asked]))
+    chosen = purchase.cheapest(Target(search, target[asked]))
     if chosen is None:
         raise out_of_reach(purchase, search, target[asked], [labels[j] for j in asked])
     if not search.settled:
@@ -301,14 +297,4 @@ def _meet_target(
             UserWarning,
             stacklevel=caller_level(),
         )
-    return chosen
-
-
-def _costs(costs: Any, labels: list[str]) -> Array:
-    prices = read_vector(
-        1 if costs is None else costs, labels, "costs", default=1, fill=True
-    )
-    for label, price in zip(labels, prices, strict=True):
-        if not price >= 0:
-            raise ValueError(f"the cost of {label!r} must be 0 or more; found {price}")
-    return prices
+    return purchase.catalogue.answer(chosen)

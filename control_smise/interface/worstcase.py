@@ -9,21 +9,25 @@ import numpy as np
 
 from ..analysis.arguments import as_model
 from ..analysis.budget import MAX_TESTS, checked_budget
-from ..arrays import Array, find_label
+from ..arrays import Array, Floats, Indices, Mask, find_label
 from ..display.plots.planning import worst_case_plot
 from ..display.tables.planning import worst_case_table
 from ..errors import AssumptionWarning, caller_level
 from ..labels import named
-from ..planning.lengths import ErrorKind
+from ..planning.lengths import STEADY, ErrorKind
 from ..planning.records import PlantRun, RunPair
 from ..planning.worstcase import WorstCase, worst_errors
 from ..sets import Bound
 from ..workers import Workers
 from .observer import SmiseObserver, check_observer
 from .offline import smise_response
+from .response import SmiseResponse
 from .simulate import attack_data
 from .sparse import SparseAttackSystem
 from .study import Bounds, read_study
+
+# The longest records on which an observer is given time to settle.
+_LONGEST, _LONGEST_WITH_MEMORY = 2**17, 2**14
 
 
 class WorstCaseError(WorstCase):
@@ -86,26 +90,15 @@ class WorstCaseError(WorstCase):
         UserWarning
             If the longest record is too short to come within 1% of the steady error.
         """
-        j = find_label(state, self.labels, "state")
-        both = self._runs(j)
-        apart = self.directions[j] @ (both.first.states - both.second.states) / 2
-        reached, error = apart[-1 - self.lag], self.half_widths[j]
-        if 0 < error < np.inf and abs(reached - error) > 0.01 * error:
-            warnings.warn(
-                f"these records show an error of ±{reached:.4g}, not ±{error:.4g}: "
-                f"{len(apart)} samples are too few to reach it, and no more can be "
-                "solved",
-                UserWarning,
-                stacklevel=caller_level(),
-            )
-        return self._data(both, both.first), self._data(both, both.second)
+        return self._records(find_label(state, self.labels, "state"))
 
     def compare(self, obs: SmiseObserver) -> "WorstCaseError":
         """Return this result with an observer's half-widths beside the least ones.
 
         The observer runs on each direction's worst record. Its set must hold both
         `records`, so it can be no narrower than the limit. On other records it may be
-        wider still.
+        wider still. For the long run, the record goes on until the observer's own
+        half-widths have settled too, which can take far longer than the limit does.
 
         Parameters
         ----------
@@ -122,6 +115,11 @@ class WorstCaseError(WorstCase):
         ValueError
             If the observer is of another plant, or its sets miss a record because it
             assumes more than this result does.
+
+        Warns
+        -----
+        UserWarning
+            If the observer's half-width had not settled on the longest record.
         """
         check_observer(obs)
         if not all(
@@ -132,9 +130,19 @@ class WorstCaseError(WorstCase):
                 "obs was designed for another plant; compare it with "
                 "worst_case_error(obs.model, ...)"
             )
-        result = copy.copy(self)
-        achieved = [self._achieved(obs, j) for j in range(len(self.labels))]
-        result.achieved = named(np.array(achieved), self.labels)
+        result, finite = copy.copy(self), np.isfinite(np.asarray(self.half_widths))
+        waits, settled = np.zeros(len(finite), int), np.ones(len(finite), bool)
+        if self.samples is None and finite.any():
+            waits[finite], settled[finite] = _settling(obs, self.directions[finite])
+        achieved = np.full(len(finite), np.inf)
+        for j in np.flatnonzero(finite).tolist():
+            records = self._records(j, at_least=int(waits[j]))
+            achieved[j] = self._achieved(obs, j, records)
+            settled[j] &= len(records[0].time) >= waits[j]
+        result.achieved = named(achieved, self.labels)
+        result.observer_unsettled = np.flatnonzero(~settled).tolist()
+        if remark := result.observer_remark():
+            warnings.warn(remark, UserWarning, stacklevel=caller_level())
         return result
 
     def plot(self, **kwargs: Any) -> ct.ControlPlot:
@@ -146,6 +154,22 @@ class WorstCaseError(WorstCase):
 
     def _repr_html_(self) -> str:
         return worst_case_table(self)._repr_html_()
+
+    def _records(
+        self, j: int, at_least: int = 0
+    ) -> tuple[ct.TimeResponseData, ct.TimeResponseData]:
+        both = self._runs(j, at_least)
+        apart = self.directions[j] @ (both.first.states - both.second.states) / 2
+        reached, error = apart[-1 - self.lag], self.half_widths[j]
+        if 0 < error < np.inf and abs(reached - error) > 0.01 * error:
+            warnings.warn(
+                f"these records show an error of ±{reached:.4g}, not ±{error:.4g}: "
+                f"{len(apart)} samples are too few to reach it, and no more can be "
+                "solved",
+                UserWarning,
+                stacklevel=caller_level(),
+            )
+        return self._data(both, both.first), self._data(both, both.second)
 
     def _data(self, both: RunPair, record: PlantRun) -> ct.TimeResponseData:
         samples = record.states.shape[1]
@@ -160,21 +184,18 @@ class WorstCaseError(WorstCase):
             attacks=attacks,
         )
 
-    def _achieved(self, obs: SmiseObserver, direction: int) -> float:
-        if self.half_widths[direction] == np.inf:
-            return np.inf
-        first, second = self.records(direction)
+    def _achieved(
+        self,
+        obs: SmiseObserver,
+        direction: int,
+        records: tuple[ct.TimeResponseData, ...],
+    ) -> float:
+        """Return the observer's half-width at the end of a direction's records."""
+        first = records[0]
         c, k = self.directions[direction], len(first.time) - 1 - self.lag
-        with warnings.catch_warnings():
-            # A violation is refused below, and a set with no bound is an answer.
-            warnings.simplefilter("ignore", AssumptionWarning)
-            resp = smise_response(
-                obs, first.time, first.outputs, first.inputs, progress=False
-            )
+        resp = _response(obs, first.time, first.outputs, first.inputs)
         lower, upper = (float(mode[k]) for mode in resp.interval(c))
-        true: Array = np.array(
-            [c @ np.asarray(run.states)[:, k] for run in (first, second)]
-        )
+        true: Array = np.array([c @ np.asarray(run.states)[:, k] for run in records])
         if (
             resp.lag != self.lag
             or resp.violated.any()
@@ -187,6 +208,38 @@ class WorstCaseError(WorstCase):
                 "limits and lag as this result, and with no operating point"
             )
         return (upper - lower) / 2
+
+
+def _response(
+    obs: SmiseObserver, time: Any, outputs: Any, inputs: Any
+) -> SmiseResponse:
+    with warnings.catch_warnings():
+        # The caller refuses a violation, and a set with no bound is an answer.
+        warnings.simplefilter("ignore", AssumptionWarning)
+        return smise_response(obs, time, outputs, inputs, progress=False)
+
+
+def _settling(obs: SmiseObserver, directions: Floats) -> tuple[Indices, Mask]:
+    """Return the samples that each direction's width takes to settle, and if it does.
+
+    The plant rests, so that no mode is eliminated, and the record doubles.
+    """
+    longest = _LONGEST_WITH_MEMORY if obs.memory else _LONGEST
+    samples = 8 * max(8, obs.model.nstates, (obs.memory or 0) + obs.lag)
+    while True:
+        time = np.arange(samples + obs.lag) * float(obs.dt)
+        resp = _response(obs, time, np.zeros((obs.model.noutputs, len(time))), 0)
+        lower, upper = resp.interval(directions)
+        widths = np.asarray(upper - lower)
+        # A width may rise and fall with a period, so its peaks are compared.
+        before = widths[:, samples // 4 : samples // 2].max(axis=1)
+        after = widths[:, samples // 2 : samples].max(axis=1)
+        # At this slope, the longest record would add no more than 0.1%.
+        share = STEADY * min(samples / longest, 1)
+        settled = np.isclose(before, after, rtol=share, atol=0)
+        if settled.all() or samples >= longest:
+            return np.where(settled, samples // 2, samples), settled
+        samples *= 2
 
 
 def worst_case_error(

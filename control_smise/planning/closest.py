@@ -1,4 +1,4 @@
-"""What comes closest when no purchase meets the aim."""
+"""What comes closest when no purchase meets the requirement."""
 
 import math
 
@@ -11,7 +11,7 @@ from ..errors import NotDetectableError, TargetError
 from ..labels import named
 from ..labels.wording import listing
 from ..models import SparseModel
-from .purchases import Purchase, cheapest
+from .purchases import Purchase
 from .requirements import Resilience, Target
 from .worstpair import LargestError, PairSearch
 
@@ -26,7 +26,7 @@ def not_resilient(
     catalogue, requirement.tests.left = purchase.catalogue, requirement.tests.max_tests
     everything = catalogue.everything
     absent = purchase.absent(catalogue.available)
-    failure = requirement.failure(purchase.groups(catalogue.available), absent)
+    failure = requirement.failure(purchase.exposed(catalogue.available), absent)
     assert failure is not None
     channels, late = failure.channels, None
     try:
@@ -45,8 +45,8 @@ def not_resilient(
         return NotDetectableError(
             f"the model is not resilient with lag={requirement.lag} even if "
             f"{everything}: attacks on {labels} show late.{closest} They take "
-            f"lag={late}, "
-            "attack_limits, or a sensor on a state that they drive directly."
+            f"lag={late}, attack_limits, or a sensor on a state that they drive "
+            "directly."
         )
     return NotDetectableError(
         f"the model is not resilient even if {everything}: attacks on {labels} can "
@@ -60,11 +60,11 @@ def _fewer_attacks(
 ) -> str:
     """Say against how many attacks a purchase can make the model resilient."""
     for attacks in reversed(range(1, model.max_attacks)):
-        chosen = cheapest(purchase, requirement.against(attacks))
+        chosen = purchase.cheapest(requirement.against(attacks))
         if chosen is not None:
             return (
                 f" The closest is resilience up to max_attacks={attacks}, with "
-                f"{_quoted(chosen)} {purchase.catalogue.verb}."
+                f"{purchase.catalogue.quoted(chosen)} {purchase.catalogue.verb}."
             )
     return ""
 
@@ -74,25 +74,21 @@ def out_of_reach(
 ) -> TargetError:
     """Return the error with the least errors, and the cheapest way to come near."""
     catalogue, search.tests.left = purchase.catalogue, search.tests.max_tests
-    groups, absent = (
-        purchase.groups(catalogue.available),
-        purchase.absent(catalogue.available),
-    )
-    least, chosen = np.full(len(target), np.nan), catalogue.names(catalogue.available)
+    chosen, least = catalogue.available, np.full(len(target), np.nan)
     start = f"the target is missed even if {catalogue.everything}"
     try:
         for j in range(len(target)):
             largest = LargestError(search, j)
-            largest.search_pairs(groups, absent)
+            largest.search_pairs(purchase.exposed(chosen), purchase.absent(chosen))
             least[j] = largest.error.value
     except SearchBudgetError as error:
         message = f"{start}. By how much is not known, as {error}."
-        return TargetError(message, chosen, named(least, labels))
+        return TargetError(message, catalogue.answer(chosen), named(least, labels))
     near = Target(search, np.where(least > target, least * (1 + _NEAR), target))
     try:
-        found = cheapest(purchase, near)
+        found = purchase.cheapest(near)
     except SearchBudgetError as error:
-        found = error.channels if math.isfinite(error.upper) else None
+        found = catalogue.items(error.channels) if math.isfinite(error.upper) else None
     chosen = chosen if found is None else found
     missed = "; ".join(
         f"{labels[j]} is then ±{least[j]:.4g}, not ±{target[j]:.4g}"
@@ -104,12 +100,8 @@ def out_of_reach(
         missed += " (some errors could not be computed, and may be smaller)"
     return TargetError(
         f"{start}: {missed}. The closest, to within {_NEAR:.0%}, is with "
-        f"{_quoted(chosen)} {catalogue.verb}. To do better takes less noise, "
+        f"{catalogue.quoted(chosen)} {catalogue.verb}. To do better takes less noise, "
         "other sensors, a lag or attack_limits.",
-        chosen,
+        catalogue.answer(chosen),
         named(least, labels),
     )
-
-
-def _quoted(labels: tuple[str, ...]) -> str:
-    return ", ".join(map(repr, labels)) or "none"

@@ -31,6 +31,23 @@ class RunPair(NamedTuple):
     inputs: Floats  # (inputs, samples)
     outputs: Floats  # (outputs, samples)
 
+    def delayed(self, samples: int) -> "RunPair":
+        """Return runs that start from rest, after so many more samples at rest."""
+
+        def pad(values: Floats) -> Floats:
+            return np.pad(values, ((0, 0), (samples, 0)))
+
+        first, second = (
+            PlantRun(states=pad(run.states), attacks=pad(run.attacks))
+            for run in (self.first, self.second)
+        )
+        return RunPair(
+            first=first,
+            second=second,
+            inputs=pad(self.inputs),
+            outputs=pad(self.outputs),
+        )
+
 
 class _NoiseSequence(NamedTuple):
     """Noise from a set, by its unit balls' points, with a column per sample."""

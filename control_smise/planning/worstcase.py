@@ -64,12 +64,22 @@ class WorstCase:
         self.kinds = [x.error.kind for x in found]
         self.grows = self._each([kind is ErrorKind.GROWS for kind in self.kinds], bool)
         self.achieved: Floats | None = None
+        # The directions in which the observer's half-width was still changing.
+        self.observer_unsettled: list[int] = []
 
     def cause(self, direction: int) -> str:
         """Return what makes the error in one direction as large as it is."""
         if self._study.errors.threat.listed:
             return " against ".join(dict.fromkeys(self.modes[direction]))
         return ", ".join(self.channels[direction]) or "the noise alone"
+
+    def observer_remark(self) -> str:
+        """Say where an observer's half-widths are not the steady ones, if anywhere."""
+        labels = ", ".join(self.labels[j] for j in self.observer_unsettled)
+        return labels and (
+            f"{labels}: the observer's half-width had not settled on the longest "
+            "record that was tried. Give samples= to ask about a definite time."
+        )
 
     def remarks(self, kinds: Iterable[ErrorKind] = ErrorKind) -> list[str]:
         """Return a sentence for each kind of value that is no plain number."""
@@ -97,24 +107,29 @@ class WorstCase:
             return f"this attack shows late. It takes lag={lag}, or attack_limits"
         return "this attack never shows. It takes attack_limits, or another sensor"
 
-    def _runs(self, direction: int) -> RunPair:
+    def _runs(self, direction: int, at_least: int = 0) -> RunPair:
+        """Return the worst runs, with `at_least` so many samples where possible."""
         error, pair, _ = self._found[direction]
         c, errors = self.directions[direction], self._study.errors
-        samples = self.samples or errors.by_length(
-            Query(pair, direction)
-        ).length_to_reach(error)
+        by_length, B, D = (
+            errors.by_length(Query(pair, direction)),
+            self.model.B,
+            self.model.D,
+        )
+        runs = partial(farthest_runs, errors.difference(pair), B=B, D=D)
+        if at_least and (samples := by_length.length_from_rest(error, at_least)):
+            # Waiting at rest makes a record of any length, at no cost.
+            objective = Objective(direction=c, samples=samples, lag=self.lag)
+            return runs(objective, Start.REST).delayed(at_least)
+        samples = self.samples or max(
+            by_length.length_to_reach(error), min(at_least, by_length.longest)
+        )
         objective = Objective(direction=c, samples=samples, lag=self.lag)
         if error.kind in (ErrorKind.UNBOUNDED, ErrorKind.UNRESOLVED):
             objective = objective._replace(cap=_FAR * self._size(c))
         while True:
             try:
-                return farthest_runs(
-                    errors.difference(pair),
-                    objective,
-                    Start.GIVEN,
-                    self.model.B,
-                    self.model.D,
-                )
+                return runs(objective, Start.GIVEN)
             except OverflowError:
                 # Any length shows an error that has no end, unless the user chose one.
                 chosen = self.samples is not None or math.isfinite(error.value)

@@ -103,6 +103,25 @@ def test_an_attack_on_one_of_two_plants():
     assert pushes.resilient and separations(pushes) == {"never"}
 
 
+@pytest.mark.parametrize(
+    ("pole", "attack", "identifiable", "words"),
+    [
+        (0.5, {"G": [0, 1]}, False, "Its attack cannot be detected"),
+        (0.5, {"G": [1, 0]}, True, "Every large enough attack is detected"),
+        # A constant offset of the sensor looks like another level of the integrator.
+        (1, {"sensors": 0}, False, "may go undetected"),
+        (0.5, {"max_attacks": 0}, True, "It has no attack"),
+    ],
+)
+def test_one_mode_is_compared_with_no_attack(pole, attack, identifiable, words):
+    sys = ct.ss(np.diag([pole, 0.5]), [[1], [1]], [[1, 0]], 0, dt=1)
+    model = cs.sparse_attack_ss(sys, **attack)
+    for same in (model, cs.hidden_mode_ss(sys, model.modes)):
+        report = cs.detectability_analysis(same)
+        assert report.identifiable == identifiable
+        assert words in str(report) and "Identifiable" not in str(report)
+
+
 def test_a_billion_modes_are_not_listed():
     model = cs.sparse_attack_ss(grid(14), 14, sensors=range(34))
     report = cs.detectability_analysis(model, max_tests=1)

@@ -168,6 +168,82 @@ def test_workers_and_budgets_change_no_truth(aim):
         assert stop.value.lower <= 6 <= stop.value.upper
 
 
+DEVICES = {"plc1": ["a", "b"], "plc2": ["c", "f"], "plc3": ["d", "e"]}
+PLANT = ct.ss(1, 1, [[1]] * 7, 0, dt=1, outputs=list("abcdefg"), states="level")
+
+
+def test_devices_are_bought_whole_and_called_as_the_caller_calls_them():
+    model = cs.sparse_attack_ss(PLANT, groups=DEVICES)
+    buy = functools.partial(cs.sensors_to_add, model)
+    # One attack takes three devices, and the plant has one.
+    assert buy(["g", "plc3", "plc2"], costs=[5, 1, 2]) == ("plc2", "plc3")
+    assert buy({"g", "plc2", "plc3"}, costs={"plc2": 3}) == ("plc3", "g")
+    assert buy(list("cdefg"), costs={"g": 1.5}) == tuple("cdef")
+    assert buy(list("cdefg"), costs={"g": 9, "plc3": 2}) == ("c", "plc3", "f")
+    # The costs of a device's sensors add up.
+    assert buy(list("cdefg"), costs=[2, 1, 1, 2, 3]) == tuple("deg")
+    assert buy(["plc2", "plc3", "g"], costs={"c": 1.5, "g": 2}) == ("plc3", "g")
+    assert buy("plc2") == () and len(buy("all", costs=2)) in (5, 6)
+    # Sensors behind a device that the plant has, or in a group without a name.
+    noise = {"process_noise": 1, "sensor_noise": [9, 0.1, 0.1, 0.1, 9, 9, 9]}
+    assert buy(["b", "c", "d"], target=0.2, **noise) == ("b", "c", "d")
+    unnamed = cs.sparse_attack_ss(PLANT, groups=list(DEVICES.values()))
+    assert cs.sensors_to_add(unnamed, list("cdef"), costs=[1, 2, 2, 2]) == ("c",)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_devices_at_the_least_cost(seed):
+    rng = np.random.default_rng(seed)
+    C = rng.standard_normal((12, 3)) * (rng.random((12, 3)) < 0.6)
+    sys = ct.ss(np.diag([1.1, 1.2, 1.3]), np.ones((3, 1)), C, 0, dt=1)
+    groups = {f"rtu{i}": [i, i + 6] for i in range(6)}
+    model = cs.sparse_attack_ss(sys, groups=groups)
+    costs = dict(zip(groups, rng.integers(1, 9, 6), strict=True))
+
+    def is_fine(devices):
+        # With distinct unstable poles, some sensor must see each state.
+        return C[[i for name in devices for i in groups[name]]].any(axis=0).all()
+
+    def bought(devices):
+        return survives(is_fine, devices, frozenset(), 1)
+
+    assert least_cost(groups, costs, bought) is not None
+    chosen = frozenset(cs.sensors_to_add(model, list(groups), costs=costs))
+    assert bought(chosen)
+    assert sum(map(costs.get, chosen)) == least_cost(groups, costs, bought)
+
+    def protected(devices):
+        return survives(is_fine, frozenset(groups), devices, 3)
+
+    model = cs.sparse_attack_ss(sys, 3, groups=groups)
+    chosen = frozenset(cs.channels_to_protect(model, costs=costs))
+    assert protected(chosen)
+    assert sum(map(costs.get, chosen)) == least_cost(groups, costs, protected)
+
+
+def test_a_group_is_protected_whole_where_it_has_a_cost():
+    model = cs.sparse_attack_ss(PLANT, 2, groups=DEVICES)
+    dear = dict.fromkeys("cdefg", 5)
+    assert cs.channels_to_protect(model, costs={"b": 2, **dear}) == ("a",)
+    assert cs.channels_to_protect(model, costs={"plc1": 4, **dear}) == ("plc1",)
+    with pytest.raises(ValueError, match="both the group 'plc1' and its member 'a'"):
+        cs.channels_to_protect(model, costs={"plc1": 4, "a": 1})
+
+
+def test_messages_call_a_device_by_its_name():
+    model = cs.sparse_attack_ss(PLANT, groups=DEVICES)
+    noise = {"process_noise": 1, "sensor_noise": [0.1] * 6 + [9]}
+    with pytest.raises(cs.TargetError, match="with 'plc2', 'plc3' added") as stop:
+        cs.sensors_to_add(model, list("cdefg"), target=0.01, **noise)
+    assert stop.value.channels == tuple("cdef")
+    with pytest.raises(ValueError, match="output 'c' is listed twice"):
+        cs.sensors_to_add(model, ["plc2", "c"])
+    with pytest.raises(ValueError, match="unknown output 'plc9'.*'plc1'"):
+        cs.sensors_to_add(model, ["plc9"])
+    with pytest.raises(ValueError, match="cost of 'plc2' must be 0 or more"):
+        cs.sensors_to_add(model, ["plc2"], costs={"plc2": np.nan})
+
+
 @pytest.mark.parametrize(
     ("keywords", "kind", "message"),
     [

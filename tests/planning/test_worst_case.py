@@ -481,6 +481,52 @@ def test_an_observer_beside_the_limit_in_a_table_and_a_plot():
         worst.compare(cs.smise_observer(random_plant(9, n=2, l=4), *bounds))
 
 
+def aircraft():
+    """The planar aircraft in a hover, at 50 Hz, with three sensors of each position."""
+    A, B = np.eye(6, k=3), np.zeros((6, 2))
+    A[3, 2], A[3, 3], A[4, 4] = -9.8, -0.0125, -0.0125
+    B[3:] = [[0.25, 0], [0, 0.25], [5.26, 0]]
+    return ct.ss(A, B, np.repeat(np.eye(6)[:3], 3, axis=0), 0).sample(0.02)
+
+
+def test_an_observer_that_settles_later_than_the_limit_is_waited_for():
+    bounds = [1e-4] * 3 + [1e-3] * 3, [0.05] * 6 + [0.01] * 3, 1
+    obs = cs.smise_observer(aircraft(), *bounds)
+    worst = cs.worst_case_error(aircraft(), *bounds, directions=["x[0]", "x[2]"])
+    steady = np.max([mode.steady_half_widths for mode in obs.observers], axis=0)
+    # The worst records are all noise, so every mode survives with the same centre.
+    np.testing.assert_allclose(worst.compare(obs).achieved, steady[[0, 2]], rtol=2e-3)
+    early = cs.smise_response(obs, worst.records(0)[0])
+    assert (early.state_upper - early.state_lower)[0, -1] / 2 > 1.2 * steady[0]
+
+
+@pytest.mark.parametrize("memory", [None, 3])
+def test_the_long_run_of_an_observer_forgets_its_first_error(memory):
+    # No sensor sees the state, so its half-width goes to 0.1 / (1 - 0.9).
+    model = unattacked([[0.9]], 0)
+    obs = cs.smise_observer(model, 0.1, 0.1, 500, memory=memory)
+    both = cs.worst_case_error(model, 0.1, 0.1, 1).compare(obs)
+    assert both.achieved[0] == pytest.approx(1, rel=2e-3)
+
+
+def test_an_observers_long_run_where_no_run_from_rest_reaches_the_error():
+    # Without process noise, only the first error can start the unstable motion.
+    model, bounds = unattacked([[1.05]], 1), (0, 0.1, 50)
+    obs = cs.smise_observer(model, *bounds)
+    both = cs.worst_case_error(model, *bounds).compare(obs)
+    steady = obs.observers[0].steady_half_widths[0]
+    assert both.achieved[0] == pytest.approx(steady, rel=2e-3)
+
+
+def test_an_observer_that_has_not_settled_is_not_passed_off_as_steady(monkeypatch):
+    monkeypatch.setattr("control_smise.interface.worstcase._LONGEST", 128)
+    model = unattacked([[0.999]], 0)
+    worst = cs.worst_case_error(model, 0.001, 0.1, 1)
+    with pytest.warns(UserWarning, match=r"x\[0\]: the observer's half-width had not"):
+        both = worst.compare(cs.smise_observer(model, 0.001, 0.1, 9))
+    assert "so far" in str(both) and "so far" not in str(worst)
+
+
 @pytest.mark.parametrize(
     ("keywords", "message"),
     [

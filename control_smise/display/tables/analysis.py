@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from ...analysis.budget import SearchBudgetError
-from ...analysis.report import Assessment
+from ...analysis.report import Assessment, detection
 from ...labels.wording import counted
 from ...models import SparseModel
 from ...models.sparse import uncovered
@@ -20,6 +20,12 @@ _HEADER = (
     "zeros",
     "margin",
 )
+_DETECTION = {
+    None: "It has no attack",
+    "always": "Every large enough attack is detected",
+    "sometimes": "A crafted attack, however large, may go undetected",
+    "never": "Its attack cannot be detected",
+}
 
 
 def detectability_table(report: Assessment) -> Table:
@@ -113,6 +119,9 @@ def _resilient(report: Assessment) -> str:
 
 
 def _identifiability(report: Assessment) -> str:
+    if report.model.nmodes == 1:
+        found = _DETECTION[detection(report.model)]
+        return f"One mode, so there is nothing to identify. {found}."
     if report.confusable_pair is None:
         return "Identifiable: every large enough attack eliminates the false modes."
     first, second = report.confusable_pair

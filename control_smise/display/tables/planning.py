@@ -24,9 +24,10 @@ def worst_case_table(worst: WorstCase) -> Table:
     notes = worst.remarks()
     if worst.achieved is not None:
         header.insert(3, "observer")
-        for row, achieved in zip(rows, worst.achieved, strict=True):
-            row.insert(3, _size(achieved))
+        for j, (row, achieved) in enumerate(zip(rows, worst.achieved, strict=True)):
+            row.insert(3, _size(achieved) + " so far" * (j in worst.observer_unsettled))
         notes.append("observer: the half-width that it reports on the worst record.")
+        notes += filter(None, [worst.observer_remark()])
     title = f"The least error that any estimator can guarantee, {moment(worst)}"
     return Table(title, header, rows, notes, max_rows=60)
 
