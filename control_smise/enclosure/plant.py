@@ -7,8 +7,10 @@ import control as ct
 import numpy as np
 
 from ..arrays import Floats
+from .flow import Flow
 from .function import Enclosure, UserFunction
-from .refusals import EnclosureError
+from .refusals import check_system
+from .sampling import SampledUpdate
 
 # A variable with an infinite side adds this share of its term's size to the radius.
 UNBOUNDED_ROUNDING = 2.0**-36
@@ -27,22 +29,6 @@ class AffineBound(NamedTuple):
     radius: Floats  # (values,); inf, with a zero row and offset, if nothing is known
     lower: Floats  # (values,); the range, which may be finite where the radius is not
     upper: Floats  # (values,)
-
-
-def check_system(sys: ct.NonlinearIOSystem) -> None:
-    """Refuse a system whose functions cannot be run on a box."""
-    if isinstance(sys, ct.InterconnectedSystem):
-        raise EnclosureError(
-            f"{sys.name!r} is an interconnection, which cannot be enclosed: "
-            "python-control passes its signals through arrays of floats. Write it as "
-            "one ct.nlsys(updfcn, outfcn), whose functions call those of the parts."
-        )
-    for size in ("states", "inputs", "outputs"):
-        if getattr(sys, f"n{size}") is None and size != "inputs":
-            raise ValueError(
-                f"the number of {size} of {sys.name!r} is not known; give ct.nlsys "
-                f"their number or names, as {size}="
-            )
 
 
 def _all_states(t: float, x: Any, u: Any, params: Any) -> Any:
@@ -64,6 +50,10 @@ class NonlinearPlant:
         self.params = {**sys.params, **(params or {})}
         n, outfcn = self.nstates, sys.outfcn or _all_states
         self._update = UserFunction(sys.updfcn, self.params, n, n, "update")
+        self._motion: UserFunction | Flow = self._update
+        if isinstance(sampled := sys.updfcn, SampledUpdate):
+            field = UserFunction(sampled.field, self.params, n, n, "update")
+            self._motion = Flow(field, sampled.period, sampled.max_steps)
         self._output = UserFunction(outfcn, self.params, n, self.noutputs, "output")
 
     def next_state(self, t: float, x: Floats, u: Floats) -> Floats:
@@ -84,7 +74,7 @@ class NonlinearPlant:
     ) -> AffineBound:
         """Bound x[k+1], without noise."""
         box = self._box(t, x_lower, x_upper, u_lower, u_upper)
-        return self._bound(self._update.enclose(*box))
+        return self._bound(self._motion.enclose(*box))
 
     def measurement(
         self,
@@ -139,7 +129,7 @@ class NonlinearPlant:
             try:
                 with np.errstate(all="ignore"):
                     self.outputs(0.0, x, u)
-                    self._update(0.0, x, u)
+                    getattr(self._motion, "field", self._update)(0.0, x, u)
             except ct.ControlDimension:
                 raise
             except Exception:  # The point may be one that the plant never meets.

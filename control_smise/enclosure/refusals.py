@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator
 from types import CodeType, FrameType
 from typing import Any, NamedTuple
 
+import control as ct
 import numpy as np
 
 _LIBRARIES = tuple(os.path.dirname(path) + os.sep for path in (__file__, np.__file__))
@@ -32,6 +33,22 @@ class EnclosureError(TypeError, ValueError):
 
     The message gives the line, and what to write instead.
     """
+
+
+def check_system(sys: ct.NonlinearIOSystem) -> None:
+    """Refuse a system whose functions cannot be run on a box."""
+    if isinstance(sys, ct.InterconnectedSystem):
+        raise EnclosureError(
+            f"{sys.name!r} is an interconnection, which cannot be enclosed: "
+            "python-control passes its signals through arrays of floats. Write it as "
+            "one ct.nlsys(updfcn, outfcn), whose functions call those of the parts."
+        )
+    for size in ("states", "outputs"):
+        if getattr(sys, f"n{size}") is None:
+            raise ValueError(
+                f"the number of {size} of {sys.name!r} is not known; give ct.nlsys "
+                f"their number or names, as {size}="
+            )
 
 
 class Place(NamedTuple):
