@@ -169,7 +169,7 @@ class Flow:
         states[:] = _widened(swept, motion.box[:, 1:], 0.1)
         guesses = 1
         while True:
-            field = _field(self.field.enclose(*box, compare=False), step)
+            field = _field(self.field.enclose(box[0], box[1], compare=False), step)
             swept = motion.sweep(field, on_its_box=True)[:, 1:]
             inside = (_OUTWARD * swept < _OUTWARD * states) | np.isinf(states)
             if inside.all():

@@ -193,7 +193,8 @@ def add(x: Form, y: Form) -> Form:
     if part is not None:
         if x.unbounded and y.unbounded:
             part = Unbounded(*np.add(x.unbounded, y.unbounded))
-        part = part._replace(errors=part.errors * (1 + 4 * EPS) + share * part.sizes)
+        errors = part.errors * (1 + 2 * share) + share * part.sizes
+        part = part._replace(errors=errors)
     total = rounded(
         x.centre + y.centre,
         [a + b for a, b in zip(x.slopes, y.slopes, strict=True)],

@@ -12,11 +12,9 @@ from ..arrays import EPS, Floats
 from . import forms, refusals
 from .forms import TINY, Form, Unbounded
 from .numbers import Number, Numbers, form_of
-from .paths import Path, join
+from .paths import MOST_PATHS, Path, TooManyPaths, join
 from .refusals import KEEPS_STATE, Raised, refusal
 
-# The most ways through a function's branches that are followed on one box.
-MOST_PATHS = 64
 # A side of no width gets this, so that its slopes are the derivatives.
 _LEAST_HALF_WIDTH = 1e-100
 
@@ -120,7 +118,9 @@ class UserFunction:
             )
         return flat
 
-    def enclose(self, lower: Floats, upper: Floats, compare: bool = True) -> Enclosure:
+    def enclose(
+        self, lower: Floats, upper: Floats, *, compare: bool = True
+    ) -> Enclosure:
         """Bound the values on a box of z = (t, x, u).
 
         With `compare`, also run the function on floats, before and after, to see that
@@ -157,7 +157,8 @@ class UserFunction:
 
     def _joined(self, box: _Box, deferred: bool) -> list[Form | None] | None:
         """Follow every path; return None if there are too many."""
-        results, conditions = [], []
+        results: list[list[Any]] = []
+        conditions = []
         pending: list[list[bool]] = [[]]
         while pending:
             if len(results) + len(pending) > MOST_PATHS:
@@ -182,6 +183,8 @@ class UserFunction:
         try:
             arguments = (*box.arguments(path), self.params)
             result = refusals.watched(self.function, arguments, log)
+        except TooManyPaths:
+            log.clear()
         except Exception as error:
             failure = error
         try:
@@ -207,12 +210,14 @@ class UserFunction:
         for place, error in log:
             if (place, type(error)) in usual or isinstance(error, KeyError):
                 continue
-            if refusals.is_deliberate(error) or isinstance(error, ArithmeticError):
-                path.lost |= error is not failure
-            elif path.outside:
+            # Floats may well raise these, on a part of the box.
+            guard = path.made and refusals.is_deliberate(error)
+            if guard or path.outside or isinstance(error, ArithmeticError):
                 path.lost = True
-            else:
-                raise refusal(place, f"{type(error).__name__}: {error}") from error
+                continue
+            places = [raised.place for raised in log if raised.error is error]
+            reason = f"{type(error).__name__}: {error}"
+            raise refusal(refusals.own_place(places), reason) from error
         if failure and fails and not path.made and not refusals.is_deliberate(failure):
             raise failure
 

@@ -34,6 +34,7 @@ RULES: dict[str, Callable[..., Form]] = {
     "copysign": kinks.copysign,
     "heaviside": kinks.heaviside,
     "remainder": kinks.remainder,
+    "floor_divide": lambda x, y: kinks.whole(np.floor, forms.divide(x, y)),
     "sign": functools.partial(kinks.staircase, np.sign),
     "power": curves.power,
     "float_power": curves.power,
@@ -319,10 +320,21 @@ def _wrapped(result: Any) -> Any:
 def _each(function: Callable[..., Any], *operands: Any) -> Any:
     """Apply a function of scalars, with broadcasting."""
     together = np.broadcast(*map(np.asarray, operands))
-    result = np.empty(together.shape, dtype=object)
     items = together if len(operands) > 1 else zip(np.asarray(operands[0]).flat)
-    result.flat = [function(*item) for item in items]
-    return _wrapped(result)
+    result = np.fromiter((function(*item) for item in items), dtype=object)
+    return _wrapped(result.reshape(together.shape))
+
+
+def _terms(operand: Any) -> Any:
+    """Return an array for a sum, in which the plain terms' rounding is counted too."""
+    array = np.asarray(operand)
+    path = _path(array.flat) if array.dtype == object else None
+    if path is None:
+        return array
+    terms = (
+        z if type(z) is Number else Number(form_of(z, path), path) for z in array.flat
+    )
+    return np.fromiter(terms, dtype=object).reshape(array.shape)
 
 
 def _ufunc(ufunc: np.ufunc, method: str, operands: tuple, options: dict) -> Any:
@@ -336,7 +348,7 @@ def _ufunc(ufunc: np.ufunc, method: str, operands: tuple, options: dict) -> Any:
             ufunc = np.frompyfunc(functools.partial(operate, name), 2, 1)
             if options.get("axis") is None:
                 operands, options = (np.ravel(operands[0]),), options | {"axis": 0}
-        result = _wrapped(getattr(ufunc, method)(*map(np.asarray, operands), **options))
+        result = _wrapped(getattr(ufunc, method)(*map(_terms, operands), **options))
     elif all(isinstance(operand, _SCALARS) for operand in operands):
         result = operate(name, *operands)
     else:
@@ -388,6 +400,7 @@ def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> An
 
 _FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.clip: _clip,
+    np.dot: lambda a, b: _wrapped(np.dot(_terms(a), _terms(b))),
     np.where: _where,
     np.interp: _interp,
 }

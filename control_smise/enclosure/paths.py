@@ -10,6 +10,13 @@ from . import forms
 from .forms import Form, Unbounded
 from .refusals import EnclosureError, catches, current_place, refusal, users_frames
 
+# The most ways through a function's branches that are followed on one box.
+MOST_PATHS = 64
+
+
+class TooManyPaths(BaseException):
+    """Ends a run, such as that of a `while` on a wide box; few functions catch it."""
+
 
 class Path:
     """One run of a function, whose first undecided comparisons follow `choices`.
@@ -32,6 +39,9 @@ class Path:
     def choose(self) -> bool:
         """Return the outcome of the next comparison that the box leaves open."""
         if self.made == len(self.choices):
+            if self.made >= MOST_PATHS:
+                self.lost = True
+                raise TooManyPaths
             self.choices.append(True)
         self.made += 1
         return self.choices[self.made - 1]

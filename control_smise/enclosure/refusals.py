@@ -75,11 +75,18 @@ def users_frames() -> Iterator[FrameType]:
         frame = frame.f_back
 
 
+def _is_installed(code: CodeType) -> bool:
+    return bool(re.search("(site|dist)-packages", code.co_filename))
+
+
+def own_place(places: list[Place]) -> Place | None:
+    """Return the first of the places that is not a library's, or else the first."""
+    return min(places, key=lambda place: _is_installed(place.code), default=None)
+
+
 def current_place() -> Place | None:
-    """Return the line that called us, in the user's own code if a library's did."""
-    places = [Place(frame.f_code, frame.f_lineno) for frame in users_frames()]
-    own = [place for place in places if "site-packages" not in place.code.co_filename]
-    return next(iter(own + places), None)
+    """Return the user's line that called us."""
+    return own_place([Place(frame.f_code, frame.f_lineno) for frame in users_frames()])
 
 
 def place_of(function: Callable[..., Any]) -> Place | None:
@@ -175,8 +182,9 @@ def is_deliberate(error: BaseException) -> bool:
         trace = trace.tb_next
     if trace is None or not is_users(trace.tb_frame):
         return False
-    operation = trace.tb_frame.f_code.co_code[trace.tb_lasti]
-    return dis.opname[operation] == "RAISE_VARARGS"
+    code = trace.tb_frame.f_code
+    operation = dis.opname[code.co_code[trace.tb_lasti]]
+    return operation == "RAISE_VARARGS" and not _is_installed(code)
 
 
 def asks_only_for_sign(frame: FrameType) -> bool:

@@ -51,7 +51,9 @@ class SampledUpdate:
                 return solver.y
         # A state that sticks at a jump, as under dry friction, stalls both methods.
         coarse, fine = (self._euler(rate, x, _FIXED_STEPS * k) for k in (1, 2))
-        if not (np.abs(coarse - fine) <= 1e-2 * (size + np.abs(fine))).all():
+        if not np.isfinite([coarse, fine]).all() or not np.allclose(
+            coarse, fine, rtol=1e-2, atol=1e-2 * size
+        ):
             raise RuntimeError(
                 f"the plant could not be integrated from the state {x} at time {t}: "
                 "it may escape to infinity, or leave the domain of its function"
