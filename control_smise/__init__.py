@@ -20,11 +20,14 @@ from .display.plots import (
 )
 from .display.plots.analysis import detectability_plot
 from .display.plots.planning import worst_case_plot
+from .enclosure.refusals import EnclosureError
+from .enclosure.sampling import sample_nlsys
 from .errors import AssumptionWarning, NotDetectableError, TargetError
 from .interface.episodes import Episodes
 from .interface.estimate import Estimate
 from .interface.exact import ExactBounds
 from .interface.factory import smise_observer
+from .interface.hidden import hidden_mode_ss
 from .interface.modelerror import model_error_noise
 from .interface.modeobserver import ModeObserver
 from .interface.moderesponse import ModeResponse
@@ -42,7 +45,7 @@ from .logs import read_log
 from .models import (
     HiddenModeSystem,
     Mode,
-    hidden_mode_ss,
+    NonlinearModeSystem,
 )
 from .results.episodes import Episode
 from .sets import Ball, BoundedSet, Box, Ellipsoid
@@ -54,6 +57,7 @@ __all__ = [
     "Box",
     "DetectabilityReport",
     "Ellipsoid",
+    "EnclosureError",
     "Episode",
     "Episodes",
     "Estimate",
@@ -62,6 +66,7 @@ __all__ = [
     "Mode",
     "ModeObserver",
     "ModeResponse",
+    "NonlinearModeSystem",
     "NotDetectableError",
     "SearchBudgetError",
     "SecurityIndex",
@@ -86,6 +91,7 @@ __all__ = [
     "readings_plot",
     "read_log",
     "residual_plot",
+    "sample_nlsys",
     "security_index",
     "sensors_to_add",
     "smise_observer",

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array, Floats
 from ..logs import read_state
 from ..logs.inputs import NOT_GIVEN
-from ..models import HiddenModeSystem
+from ..models import ModalSystem
 from ..recursive.design.mode import ModeDesign
 from ..recursive.engine import RecursiveEngine
 from ..results.engine import Capabilities, Engine
@@ -33,6 +33,8 @@ class Intake(NamedTuple):
     """The initial estimate, if none is given."""
     constants: int
     """The number of inputs, always 1, that carry an operating point's offsets."""
+    nonlinear: bool
+    """Whether some plant is, so that other inputs too may reach the outputs at once."""
     spacing_limits: Floats
     """Shape (outputs + inputs,): the rounding that uses up a noise bound."""
 
@@ -67,7 +69,7 @@ class Intake(NamedTuple):
 class Design(NamedTuple):
     """What `smise_observer` has built. It shares nothing with the caller."""
 
-    model: HiddenModeSystem
+    model: ModalSystem
     intake: Intake
     engine: Engine
     sensings: list[Sensing]

@@ -9,16 +9,17 @@ import control as ct
 import numpy as np
 
 from ..analysis.advice import not_detectable_error, resilience_warning
-from ..arrays import Array
 from ..errors import caller_level
 from ..horizon.engine import HorizonEngine, design_horizon
 from ..horizon.settings import Settings
 from ..labels.wording import listing
 from ..logs.precision import spacing_limits
-from ..models import HiddenModeSystem
+from ..models import ModalSystem
 from ..models.hypotheses import Hypothesis, hypotheses
+from ..models.mode import is_nonlinear
 from ..models.offsets import with_offsets
 from ..models.operating import read_operating_point, warn_of_drift
+from ..models.sparse import SparseChannels
 from ..recursive.engine import NoObserver, Options, RecursiveEngine, design_recursive
 from ..results.engine import Capabilities, Engine
 from ..results.labels import Labels
@@ -27,14 +28,21 @@ from ..results.roster import Naming
 from ..sets import Bound, as_set
 from ..workers import Workers, check_workers
 from .design import Design, Intake
+from .dynamics import check_dynamics, direct_inputs
 from .iofunctions import IOFunctions, output_names
 from .limits import limited
 from .observer import SmiseObserver
-from .options import check_outputs, check_params, read_model, read_options
+from .options import (
+    check_nonlinear,
+    check_outputs,
+    check_params,
+    read_model,
+    read_options,
+)
 
 
 def smise_observer(
-    sys: ct.StateSpace,
+    sys: ct.NonlinearIOSystem,
     process_noise: Bound,
     sensor_noise: Bound,
     initial_error: Bound | None = None,
@@ -62,7 +70,8 @@ def smise_observer(
     """Design an observer whose sets are certain to hold the state and the attack.
 
     The plant is ``x[k+1] = A x + B u + G d + w``, ``y = C x + D u + H d + v``, where
-    G and H are those of one mode and the attack d is anything at all.
+    G and H are those of one mode and the attack d is anything at all. A nonlinear
+    plant has its two functions in place of the terms in x and u.
 
     The default is the recursive observer, for an attacker who keeps to one mode
     throughout. With `memory` it is the horizon observer, which takes lost readings
@@ -70,9 +79,9 @@ def smise_observer(
 
     Parameters
     ----------
-    sys : control.StateSpace
+    sys : control.StateSpace or control.NonlinearIOSystem
         In discrete time: a model from `sparse_attack_ss` or `hidden_mode_ss`, or a
-        plain plant.
+        plain plant. A nonlinear one needs `memory`; see `sample_nlsys` too.
     process_noise, sensor_noise : float, 1D array_like, dict or BoundedSet
         The bounds on w and on v. A number bounds the 2-norm. An array bounds each
         component, and so does a dict or a Series, by name.
@@ -98,7 +107,7 @@ def smise_observer(
         Ranges that the states, and the attacks on the channels, never leave. Each
         is a size or a pair (lower, upper), with None for an open side. Give some by
         name, one for all, or one for each. An attack's range is widened to hold 0.
-        Both need `memory`.
+        Both need `memory`. An actuator that enters nonlinearly needs a limit.
     operating_point : control.OperatingPoint, tuple or dict, optional
         The point (x, u) or (x, u, y) about which `sys` is linearised; y is C x + D u
         if left out. Records, `initial_state`, `state_limits` and results are then in
@@ -133,8 +142,8 @@ def smise_observer(
         or one for each output. Or a pattern, such as ``"{name}_hat"`` or ``"z[{i}]"``.
         With `bounds`, a state's name also gives ``name_lower`` and ``name_upper``.
     **attack
-        For a plain plant, the keywords of `sparse_attack_ss`: `max_attacks`,
-        `sensors`, `actuators`, `G`, `H` and `groups`.
+        For a plain plant or listed modes, the keywords of `sparse_attack_ss`:
+        `max_attacks`, `sensors`, `actuators`, `G`, `H` and `groups`.
 
     Returns
     -------
@@ -144,6 +153,8 @@ def smise_observer(
     ------
     NotDetectableError
         If some mode has no recursive observer. With `memory` every mode has one.
+    EnclosureError
+        If a function of a nonlinear plant cannot be run on a box of states.
 
     Warns
     -----
@@ -162,9 +173,10 @@ def smise_observer(
     """
     check_outputs(bounds, prediction)
     check_workers(workers)
-    check_params(params)
     # A copy, so that nothing that the caller does later changes the observer.
     model = copy.deepcopy(read_model(sys, attack, max_modes))
+    check_params(model, params)
+    check_nonlinear(model, memory, operating_point)
     labels = Labels.of(model)
     names = output_names(outputs, labels.state_labels, bool(bounds))
     W = as_set(process_noise, model.nstates, "process_noise", labels.state_labels)
@@ -182,7 +194,7 @@ def smise_observer(
         state_limits=state_limits,
         attack_limits=attack_limits,
     )
-    modes = hypotheses(model, copy.deepcopy(W), copy.deepcopy(V))
+    modes = hypotheses(model, *copy.deepcopy((W, V, params)))
     origin, usual_inputs = np.zeros(model.nstates), np.zeros(model.ninputs)
     if operating_point is not None:
         point = read_operating_point(model, operating_point)
@@ -196,9 +208,10 @@ def smise_observer(
 
     engine: Engine
     if isinstance(options, Settings):
+        check_dynamics(modes, options.attack_limits, labels)
         engine = horizon = design_horizon(
             modes,
-            Naming.of(model),
+            _naming(model),
             options,
             usual_inputs=np.append(usual_inputs, np.ones(constants)),
             workers=workers,
@@ -212,7 +225,7 @@ def smise_observer(
     if caution and not labels.fitted:
         warnings.warn(caution, UserWarning, stacklevel=caller_level())
 
-    equations = sensings(modes[:-1])
+    direct = np.flatnonzero(direct_inputs(modes, model.ninputs))
     windowed = memory is not None
     fallback = Capabilities(windowed, windowed, not windowed)
     design = Design(
@@ -222,13 +235,14 @@ def smise_observer(
             capabilities=getattr(engine, "capabilities", fallback),
             memory=None if memory is None else int(memory),
             lag=int(lag),
-            direct_inputs=_direct_inputs(model, [sensing.D for sensing in equations]),
+            direct_inputs=[labels.input_labels[i] for i in direct],
             origin=origin,
             constants=constants,
+            nonlinear=is_nonlinear(model),
             spacing_limits=spacing_limits(modes, model.ninputs),
         ),
         engine=engine,
-        sensings=equations,
+        sensings=sensings(modes[:-1]),
         method=method,
     )
     functions = IOFunctions(
@@ -238,7 +252,7 @@ def smise_observer(
 
 
 def _recursive_engine(
-    model: HiddenModeSystem,
+    model: ModalSystem,
     modes: list[Hypothesis],
     options: Options,
     workers: Workers,
@@ -246,24 +260,30 @@ def _recursive_engine(
 ) -> RecursiveEngine:
     try:
         return design_recursive(
-            modes, Naming.of(model), options, workers=workers, progress=progress
+            modes, _naming(model), options, workers=workers, progress=progress
         )
     except NoObserver as failure:
         raise not_detectable_error(model, failure.reasons) from None
 
 
-def _direct_inputs(model: HiddenModeSystem, feedthroughs: list[Array]) -> list[str]:
-    """Return the inputs that the model's D uses, or that of some mode."""
-    stacked = np.vstack([model.D] + [D[:, : model.ninputs] for D in feedthroughs])
-    return [model.input_labels[i] for i in np.flatnonzero(stacked.any(axis=0))]
+def _naming(model: ModalSystem) -> Naming:
+    """Return the rules by which the surviving modes prove an attack on a channel."""
+    labels, lone = model.attack_labels, []
+    if isinstance(model, SparseChannels) and len(model.groups) > model.max_attacks:
+        # If a channel is clean, some mode without it holds the attack and survives.
+        lone = [group[0] for group in model.groups if len(group) == 1]
+    return Naming(
+        nameable=np.array([label in lone for label in labels], bool),
+        sole=len(labels) == 1 and not model.variants,
+    )
 
 
 def _horizon_caution(
-    model: HiddenModeSystem, engine: HorizonEngine, options: Settings
+    model: ModalSystem, engine: HorizonEngine, options: Settings
 ) -> str | None:
     """Return the one thing that the user should know of a design, if there is one."""
     if not engine.growing.any():
-        if np.isfinite(options.state_limits).all():
+        if is_nonlinear(model) or np.isfinite(options.state_limits).all():
             return None
         bounded = limited(options.attack_limits, model.attack_labels)
         return resilience_warning(model, bounded)
@@ -275,5 +295,7 @@ def _horizon_caution(
         f"{listing(map(model.modes.label, modes))}. The sensors that such a "
         "mode trusts do not determine them. The bounds still hold. To keep them "
         "small, give state_limits= or attack_limits=, or a lag= if the attack reaches "
-        "the sensors late. See detectability_analysis(model)."
+        "the sensors late. See detectability_analysis(model"
+        + ".linearize(x0, u0)" * is_nonlinear(model)
+        + ")."
     )

@@ -28,7 +28,7 @@ class SmiseObserver(ct.NonlinearIOSystem):
 
     Attributes
     ----------
-    model : HiddenModeSystem or SparseAttackSystem
+    model : HiddenModeSystem, SparseAttackSystem or NonlinearModeSystem
         A copy of the plant and its modes, as they were at the design.
     method : str
     memory : int or None

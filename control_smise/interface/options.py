@@ -9,8 +9,9 @@ import numpy as np
 from ..arrays import whole_number
 from ..horizon.settings import Settings
 from ..labels.wording import listing
-from ..models import HiddenModeSystem
-from ..models.mode import check_plant
+from ..models import ModalSystem, SparseModel
+from ..models.mode import check_any_plant, is_nonlinear
+from ..models.sparse import SparseChannels
 from ..recursive.engine import Options
 from ..results.labels import Labels
 from .limits import read_attack_limits, read_initial_error, read_limits
@@ -20,10 +21,10 @@ METHODS = ("hinf", "minimax", "paper")
 
 
 def read_model(
-    sys: ct.StateSpace, attack: dict[str, Any], max_modes: int
-) -> HiddenModeSystem:
+    sys: ct.NonlinearIOSystem, attack: dict[str, Any], max_modes: int
+) -> ModalSystem:
     """Return the model with its modes, from a model or a plain plant."""
-    check_plant(sys)
+    check_any_plant(sys)
     if not sys.dt:
         raise ValueError(
             f"the observer needs a discrete-time plant; found dt={sys.dt}. "
@@ -37,30 +38,43 @@ def read_model(
             f"an input and an output are both named {min(shared)!r}, and the observer "
             "takes both; rename one with sys.update_names"
         )
-    if not isinstance(sys, HiddenModeSystem):
-        sys = sparse_attack_ss(sys, **attack)
-    elif attack:
+    if attack and isinstance(sys, SparseChannels):
         raise TypeError(
-            f"sys has its modes already, so {list(attack)} cannot be given; "
-            "pass them to sparse_attack_ss instead"
+            f"sys has its attack already, so {list(attack)} cannot be given; describe "
+            "the whole attack in one call of sparse_attack_ss instead"
         )
+    if attack or not isinstance(sys, ModalSystem):
+        sys = sparse_attack_ss(sys, **attack)
     if sys.nmodes > whole_number(max_modes, "max_modes"):
+        cover = "model.cover(1000) for fewer, larger modes that hold every attack "
         raise ValueError(
-            f"the model has {sys.nmodes:,} modes, over the limit of {max_modes:,}. "
-            "Use model.cover(1000) for fewer, larger modes that hold every attack "
-            "pattern, or groups=, or raise the limit with max_modes=."
+            f"the model has {sys.nmodes:,} modes, over the limit of {max_modes:,}. Use "
+            + f"{cover}pattern, or " * isinstance(sys, SparseModel)
+            + "groups=, or raise the limit with max_modes=."
         )
     return sys
 
 
-def check_params(params: Any) -> None:
+def check_params(model: ModalSystem, params: Any) -> None:
     """Refuse parameters that no function of the plant would be given."""
     if params is not None and not isinstance(params, Mapping):
         raise TypeError(f"params must be a dict; found {params!r:.60}")
-    if params:
+    if params and not is_nonlinear(model):
         raise ValueError(
             "params= is for a nonlinear plant, and the matrices of a StateSpace do not "
             "depend on it. Leave it out."
+        )
+
+
+def check_nonlinear(model: ModalSystem, memory: Any, operating_point: Any) -> None:
+    """Refuse what a nonlinear plant does not go with."""
+    if is_nonlinear(model) and memory is None:
+        raise needs_memory("a nonlinear plant")
+    if is_nonlinear(model) and operating_point is not None:
+        raise ValueError(
+            "operating_point= is for a linearised plant, and a nonlinear one is in "
+            "absolute units already. Leave it out, and give the point's state as "
+            "initial_state when the observer is run."
         )
 
 

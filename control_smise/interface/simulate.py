@@ -7,15 +7,18 @@ import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, find_label, real_array
+from ..arrays import Array, Mask, find_label, real_array
 from ..labels import is_pandas, named
 from ..logs import read_state
 from ..logs.series import read_inputs, shaped
 from ..logs.timebase import read_time
-from ..models import HiddenModeSystem, Mode
-from ..models.hidden import attack_free_mode, mode_noise, mode_plant
+from ..models import ModalSystem, Mode
+from ..models.hidden import attack_free_mode, mode_noise
+from ..models.simulation import Stretch, simulate
+from ..models.sparse import SparseChannels
 from ..sets import Bound, as_set
-from .sparse import SparseAttackSystem, sparse_attack_ss
+from .options import check_params
+from .sparse import sparse_attack_ss
 
 
 class _AttackData(ct.TimeResponseData):
@@ -41,7 +44,7 @@ class _AttackData(ct.TimeResponseData):
 
 
 def attack_response(
-    model: ct.StateSpace,
+    model: ct.NonlinearIOSystem,
     timepts: ArrayLike,
     inputs: Any = 0,
     initial_state: Any = 0,
@@ -53,15 +56,18 @@ def attack_response(
     noise: Literal["inside", "edge"] = "inside",
     rng: Any = None,
     transpose: bool = False,
+    params: dict[str, Any] | None = None,
 ) -> ct.TimeResponseData:
     """Simulate a discrete-time plant with an attack and bounded noise.
 
     The plant is ``x[k+1] = A x + B u + G d + w`` and ``y = C x + D u + H d + v``.
+    A nonlinear plant has its two functions in place of the terms in x and u.
 
     Parameters
     ----------
-    model : SparseAttackSystem, HiddenModeSystem or control.StateSpace
-        The plant. In a plain `StateSpace`, every input and output is a channel.
+    model : control.StateSpace or control.NonlinearIOSystem
+        A model from `sparse_attack_ss` or `hidden_mode_ss`, or a plain plant, of which
+        every input and output is a channel.
     timepts : 1D array_like
         The time of each of the N samples, `model.dt` apart.
     inputs : array_like, default 0
@@ -73,10 +79,12 @@ def attack_response(
         A number or N samples for each attacked channel, by label; or an array of
         shape (channels, N), such as `stealthy_attack` returns. It may use more
         than `max_attacks` channels. On a sensor it may be inf or NaN.
-    mode : int or str, optional
+    mode : int or str, or a list of N, optional
         The true mode, by number or name. Its own plant and noise bounds are used,
         and the attack must keep to its channels. Without it, a model from
         `hidden_mode_ss` runs in its only mode, or else as the attack-free plant.
+        In a list, entry k is the mode that gives y[k] and x[k+1]. Where an attack was
+        added to listed modes, the name of one of those allows every channel.
     process_noise, sensor_noise : float, 1D array_like or BoundedSet, default 0
         The bounds on w and v, as for `smise_observer`: a radius, a bound on each
         component, or a set.
@@ -87,6 +95,8 @@ def attack_response(
     transpose : bool, default False
         If True, arrays of inputs and attacks have a row per sample, and so do the
         signals of the result.
+    params : dict, optional
+        Values for the parameters of a nonlinear plant, in place of its own.
 
     Returns
     -------
@@ -106,53 +116,41 @@ def attack_response(
     [[ 0.   1.   1.5]
      [ 0.   1.  11.5]]
     """
-    if not isinstance(model, HiddenModeSystem):
+    if not isinstance(model, ModalSystem):
         model = sparse_attack_ss(model, sensors="all", actuators="all")
     if model.isctime(strict=True):
         raise ValueError(
             "attack_response needs a discrete-time plant; convert it with "
             "sys.sample(dt)"
         )
+    check_params(model, params)
     time = read_time(timepts, model.dt)
-    N, labels = len(time), model.attack_labels
+    N = len(time)
     u = read_inputs(model, inputs, time, transpose)
-    d = _read_attack(attack, labels, N, transpose)
-    true = _true_mode(model, mode, d)
-    A, B, C, D, G, H = mode_plant(model, true)
-    active = d[[labels.index(channel) for channel in true.channels]]
-    for channel, signal, column in zip(true.channels, active, G.T, strict=True):
-        if column.any() and not np.isfinite(signal).all():
-            raise ValueError(
-                f"the attack on {channel!r} enters the state, so it must be finite; "
-                "only an attack on a sensor may be inf or NaN"
-            )
+    d = _read_attack(attack, model.attack_labels, N, transpose)
+    W = as_set(process_noise, model.nstates, "process_noise", model.state_labels)
+    V = as_set(sensor_noise, model.noutputs, "sensor_noise", model.output_labels)
 
-    rng = np.random.default_rng(rng)
-    W = as_set(process_noise, len(A), "process_noise", model.state_labels)
-    V = as_set(sensor_noise, len(C), "sensor_noise", model.output_labels)
-    w, v = (bound.sample(N, rng, noise) for bound in mode_noise(true, W, V))
-
-    x = np.empty((len(A), N))
-    x[:, 0] = read_state(model, initial_state)
-    with np.errstate(over="ignore", invalid="ignore"):
-        drive = B @ u + _inject(G, active) + w
-        for k in range(N - 1):
-            x[:, k + 1] = A @ x[:, k] + drive[:, k]
-        y = C @ x + D @ u + v + _inject(H, active)
-    if not np.isfinite(x).all():
-        k = int(np.argmin(np.isfinite(x).all(axis=0)))
-        raise OverflowError(
-            f"the state overflows at time {time[k]:.12g}; shorten the simulation, "
-            "or reduce the inputs and the attack"
+    rng, draws = np.random.default_rng(rng), {}
+    stretches = []
+    for key, samples in _mode_samples(model, mode, N).items():
+        true = _true_mode(model, key, np.where(samples, d, 0), time)
+        bounds = mode_noise(true, W, V)
+        if bounds not in draws:
+            draws[bounds] = [bound.sample(N, rng, noise) for bound in bounds]
+        own = d[[model.attack_labels.index(channel) for channel in true.channels]]
+        w, v = draws[bounds]
+        stretches.append(
+            Stretch(mode=true, samples=samples, attack=own, process=w, sensor=v)
         )
-
+    x, y = simulate(model, stretches, time, u, read_state(model, initial_state), params)
     return attack_data(
         model, time=time, outputs=y, states=x, inputs=u, attacks=d, transpose=transpose
     )
 
 
 def attack_data(
-    model: HiddenModeSystem,
+    model: ModalSystem,
     *,
     time: Array,
     outputs: Array,
@@ -206,36 +204,56 @@ def _read_attack(attack: Any, labels: Sequence[str], N: int, transpose: bool) ->
     return d
 
 
-def _true_mode(model: HiddenModeSystem, key: Any, d: Array) -> Mode:
+def _mode_samples(model: ModalSystem, given: Any, N: int) -> dict[Any, Mask]:
+    """Return the samples of each true mode, by its key."""
+    keys = [given] * N
+    if np.iterable(given) and not isinstance(given, str | set | frozenset):
+        listed = list(given)
+        # A sparse model's mode can be given by its channels, each once.
+        repeats = len(set(map(_hashable, listed))) < len(listed)
+        if len(listed) == N and (repeats or given not in model.modes):
+            keys = listed
+        elif len(listed) > max(len(model.attack_labels), 2):
+            raise ct.ControlDimension(
+                f"mode must be one mode, or one for each of the {N} samples; found "
+                f"{len(listed)}"
+            )
+    found: dict[Any, Mask] = {}
+    for k, key in enumerate(map(_hashable, keys)):
+        if key not in found:
+            found[key] = np.zeros(N, bool)
+        found[key][k] = True
+    return found
+
+
+def _hashable(key: Any) -> Any:
+    if isinstance(key, set):
+        return frozenset(key)
+    return tuple(map(_hashable, key)) if isinstance(key, list | tuple) else key
+
+
+def _true_mode(model: ModalSystem, key: Any, d: Array, time: Array) -> Mode:
     """Return the mode to simulate, which has every channel that `d` uses."""
-    used = [x for x, row in zip(model.attack_labels, d, strict=True) if row.any()]
-    if key is not None:
-        mode = model.modes[model.modes.find(key)]
-    elif isinstance(model, SparseAttackSystem):
-        mode = Mode(model.G, model.H)
-        mode.channels = tuple(model.attack_labels)
-    elif model.nmodes == 1:
-        mode = model.modes[0]
-    elif used:
-        raise ValueError(
-            f"an attack on {used[0]!r} acts differently in each mode; say which is "
-            f"true with mode=, from {model.modes!r}"
-        )
+    used = {x: row for x, row in zip(model.attack_labels, d, strict=True) if row.any()}
+    names = [mode.name for mode in model.variants]
+    if key is None and len(names) == 1:
+        key = names[0]
+    if isinstance(model, SparseChannels) and (key is None or key in names):
+        mode = model.unrestricted(key)
     else:
         mode = attack_free_mode(model)
-    for channel in used:
-        if channel not in mode.channels:
+        mode = mode if key is None else model.modes[model.modes.find(key)]
+    for channel, signal in used.items():
+        if channel in mode.channels:
+            continue
+        if key is None:
             raise ValueError(
-                f"mode {mode.name!r} has no channel {channel!r} to attack; its "
-                f"channels are {list(mode.channels)}"
+                f"an attack on {channel!r} acts differently in each mode; say which is "
+                f"true with mode=, from {model.modes!r}"
             )
+        when = time[np.flatnonzero(signal)[0]]
+        raise ValueError(
+            f"mode {mode.name!r} has no channel {channel!r} to attack at time "
+            f"{when:.12g}; its channels are {list(mode.channels)}"
+        )
     return mode
-
-
-def _inject(matrix: Array, d: Array) -> Array:
-    """Return ``matrix @ d``, where a zero entry passes nothing, not even inf or NaN."""
-    total = np.zeros((len(matrix), d.shape[1]))
-    for column, signal in zip(matrix.T, d, strict=True):
-        rows = np.flatnonzero(column)
-        total[rows] += np.outer(column[rows], signal)
-    return total

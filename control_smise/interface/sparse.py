@@ -3,10 +3,11 @@
 from typing import Any
 
 import control as ct
-from numpy.typing import ArrayLike
 
 from ..analysis.cover import find_cover
-from ..models.sparse import SparseModel, uncovered
+from ..models import HiddenModeSystem, ModalSystem, Mode, NonlinearModeSystem
+from ..models.mode import is_nonlinear
+from ..models.sparse import AttackedLinearSystem, SparseChannels, SparseModel, uncovered
 
 
 class SparseAttackSystem(SparseModel):
@@ -24,12 +25,15 @@ class SparseAttackSystem(SparseModel):
     max_attacks : int
         The largest number of groups that are attacked.
     attack_labels : list of str
-        Every channel: actuators first, then sensors.
+        Every channel: actuators first, then sensors, then those of `G` and `H`.
     G, H : ndarray
         How each channel enters the state and the outputs, a column per channel.
     groups : tuple of tuple of str
         The channels that fall together, in the order of their first channels. A
         channel that is in no group is a group of one.
+    named_groups : dict of tuple of str
+        The same by name. A channel outside the groups has its label for a name, and a
+        group without a name is called ``"{a, b}"``. A `cover` keeps the model's.
     modes : sequence of Mode
         The combinations of `max_attacks` groups, in `itertools.combinations`
         order and built on demand. A mode may also be looked up by its name, such
@@ -76,16 +80,26 @@ class SparseAttackSystem(SparseModel):
         return find_cover(uncovered(self), max_modes, max_tests)
 
 
+class AttackedNonlinearSystem(SparseChannels, NonlinearModeSystem):
+    """A sparse attack on a nonlinear plant, which may have listed modes too."""
+
+    def _linear_model(
+        self, plant: ct.StateSpace, variants: list[Mode]
+    ) -> HiddenModeSystem:
+        kind = AttackedLinearSystem if variants else SparseAttackSystem
+        return self._moved_to(kind, plant, variants)
+
+
 def sparse_attack_ss(
-    sys: ct.StateSpace,
+    sys: ct.NonlinearIOSystem,
     max_attacks: int = 1,
     *,
     sensors: Any = None,
     actuators: Any = None,
-    G: ArrayLike | None = None,
-    H: ArrayLike | None = None,
+    G: Any = None,
+    H: Any = None,
     groups: Any = None,
-) -> SparseAttackSystem:
+) -> Any:
     """Describe a plant of which a few unknown channels are attacked.
 
     The attacker holds the same channels throughout, and sends anything on them.
@@ -93,26 +107,32 @@ def sparse_attack_ss(
 
     Parameters
     ----------
-    sys : control.StateSpace
-        The attack-free plant, in discrete or continuous time.
+    sys : control.StateSpace or control.NonlinearIOSystem
+        The attack-free plant. A nonlinear one must be in discrete time. With a model
+        from `hidden_mode_ss`, each of its modes comes with each attack, under a name
+        such as ``"open {gps}"``. An attack that `sys` has already is replaced.
     max_attacks : int, default 1
         The largest number of attacked channels. Fewer are covered too. With 0
         there is one mode, with no channel: an ordinary set-valued observer.
     sensors, actuators : list, slice or "all", optional
         The vulnerable outputs and inputs, by name or index. An attacked actuator
-        enters through its columns of both B and D.
-    G, H : array_like, optional
-        Raw matrices instead. Each column of `G` is a channel into the state, and
-        each column of `H` one into the outputs. They are labelled ``d[i]``.
+        adds to the plant's input, so it enters through both B and D.
+    G, H : array_like or dict, optional
+        Further channels. Each column of `G` is one into the state, and each column of
+        `H` one into the outputs. They are labelled ``d[i]``, unless a dict names the
+        columns: ``G={"leak": [1, 0]}`` or ``G={"leak": {"level": 1}}``. A name that
+        is in both is one channel.
     groups : list of lists, or dict of lists, optional
         Channels that fall together, such as those behind one gateway, by label or
         by position in `attack_labels`. A group counts as one attack. The keys of a
-        dict name the groups in look-ups of modes; a channel outside a group keeps
+        dict name the groups in results and reports; a channel outside a group keeps
         its label even if the group has that name too.
 
     Returns
     -------
-    SparseAttackSystem
+    SparseAttackSystem, HiddenModeSystem or NonlinearModeSystem
+        The second if `sys` has listed modes, and the third if any plant is nonlinear.
+        All have `max_attacks` and `groups`.
 
     Examples
     --------
@@ -121,6 +141,11 @@ def sparse_attack_ss(
     >>> cs.sparse_attack_ss(sys, 2, sensors="all", actuators="pump").modes
     <3 modes: {pump, a}, {pump, b}, {a, b}>
     """
-    return SparseAttackSystem(
+    kind: type[SparseChannels] = SparseAttackSystem
+    if is_nonlinear(sys):
+        kind = AttackedNonlinearSystem
+    elif isinstance(sys, ModalSystem) and sys.variants:
+        kind = AttackedLinearSystem
+    return kind(
         sys, max_attacks, sensors=sensors, actuators=actuators, G=G, H=H, groups=groups
     )

@@ -1,7 +1,15 @@
 """Plants with modes."""
 
-from .hidden import HiddenModeSystem, hidden_mode_ss
+from .hidden import ModalSystem
+from .linear import HiddenModeSystem
 from .mode import Mode
+from .nonlinear import NonlinearModeSystem
 from .sparse import SparseModel
 
-__all__ = ["HiddenModeSystem", "Mode", "SparseModel", "hidden_mode_ss"]
+__all__ = [
+    "HiddenModeSystem",
+    "ModalSystem",
+    "Mode",
+    "NonlinearModeSystem",
+    "SparseModel",
+]

@@ -1,12 +1,71 @@
 """Reading a user's channels, and the groups in which they fall together."""
 
+import itertools
+import re
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import control as ct
 import numpy as np
 
-from ..arrays import find_label
+from ..arrays import Floats, columns, find_label, finite_array
+from ..labels import read_vector
+from .mode import is_nonlinear
+
+
+class Entry(NamedTuple):
+    """Where some channels enter a plant, with a column for each."""
+
+    G: Floats
+    """Shape (states, channels): added to the next state."""
+    H: Floats
+    """Shape (outputs, channels): added to the outputs."""
+    actuation: Floats | None = None
+    """Shape (inputs, channels): added to the inputs. None where G and H hold that."""
+
+    def on(self, sys: ct.NonlinearIOSystem) -> "Entry":
+        """Return the channels on one plant: a linear one has no use for `actuation`."""
+        if self.actuation is None or is_nonlinear(sys):
+            return self
+        return Entry(
+            G=self.G + sys.B @ self.actuation, H=self.H + sys.D @ self.actuation
+        )
+
+
+def read_matrices(
+    sys: ct.InputOutputSystem, G: Any, H: Any, first: int
+) -> tuple[Floats, Floats, list[str]]:
+    """Return a user's G and H with a column for every channel, and the labels.
+
+    A column without a name is a channel of its own, numbered from `first`.
+    """
+    numbered = (f"d[{i}]" for i in itertools.count(first))
+    found = []
+    for letter, given, rows, kind in (
+        ("G", G, sys.state_labels, "state"),
+        ("H", H, sys.output_labels, "output"),
+    ):
+        if isinstance(given, Mapping):
+            found.append({x: _column(x, given[x], rows, letter) for x in given})
+        else:
+            matrix = columns([] if given is None else given, len(rows), letter, kind)
+            found.append({next(numbered): column for column in matrix.T})
+    labels = list(found[0] | found[1])
+    G, H = np.zeros((sys.nstates, len(labels))), np.zeros((sys.noutputs, len(labels)))
+    for matrix, by_name in zip((G, H), found, strict=True):
+        for label, column in by_name.items():
+            matrix[:, labels.index(label)] = column
+    return G, H, labels
+
+
+def _column(label: Any, value: Any, rows: list[str], letter: str) -> Floats:
+    if not isinstance(label, str) or not label or re.fullmatch(r"d\[\d+\]", label):
+        raise ValueError(
+            f"the keys of {letter} name its channels, so each must be text, and not "
+            f"d[i], which is for those without a name; found {label!r}"
+        )
+    name = f"{letter}[{label!r}]"
+    return finite_array(read_vector(value, rows, name, default=0), name)
 
 
 def select(keys: Any, labels: list[str], kind: str) -> list[int]:
@@ -29,9 +88,9 @@ def select(keys: Any, labels: list[str], kind: str) -> list[int]:
 
 
 def signal_labels(
-    sys: ct.StateSpace, inputs: list[int], outputs: list[int]
+    sys: ct.InputOutputSystem, inputs: list[int], outputs: list[int], others: list[str]
 ) -> list[str]:
-    """Return the labels of the channels on these actuators and sensors."""
+    """Return the labels of these actuators and sensors, and then the `others`."""
     actuators = [sys.input_labels[i] for i in inputs]
     sensors = [sys.output_labels[i] for i in outputs]
     if shared := set(actuators) & set(sensors):
@@ -39,7 +98,12 @@ def signal_labels(
             f"an actuator and a sensor are both named {min(shared)!r}; rename one "
             "with sys.update_names"
         )
-    return actuators + sensors
+    if shared := set(actuators + sensors) & set(others):
+        raise ValueError(
+            f"a signal and a column of G or H are both named {min(shared)!r}; the "
+            "names of channels must differ"
+        )
+    return actuators + sensors + others
 
 
 def read_groups(

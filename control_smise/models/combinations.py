@@ -2,11 +2,14 @@
 
 import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
-from ..arrays import Array, find_label, whole_number
-from .hidden import LABEL_WIDTH, ModeSequence
+import numpy as np
+
+from ..arrays import find_label, whole_number
+from .channels import Entry
+from .hidden import LABEL_WIDTH, ListedModes, ModeSequence
 from .mode import Mode
 
 
@@ -15,14 +18,13 @@ class Combinations(ModeSequence):
 
     def __init__(
         self,
-        G: Array,
-        H: Array,
+        entry: Entry,
         labels: list[str],
         groups: list[list[int]],
         k: int,
         named: dict[str, list[int]],
     ) -> None:
-        self._G, self._H, self._labels, self._groups, self._k = G, H, labels, groups, k
+        self._entry, self._labels, self._groups, self._k = entry, labels, groups, k
         self.size = math.comb(len(groups), k)
         # The channels that each name stands for.
         self._names = {label: [i] for i, label in enumerate(labels)}
@@ -44,13 +46,22 @@ class Combinations(ModeSequence):
             key = key.channels
         if isinstance(key, str | tuple | list | set | frozenset):
             return self._rank(key)
-        q = whole_number(key, "a mode that is not given by name")
-        if not -self.size <= q < self.size:
-            raise ValueError(f"mode {q} is out of range: there are {self.size}")
-        return q % self.size
+        return _number(key, self.size)
 
     def title(self, mode: Mode) -> str:
-        return braced(dict.fromkeys(self._group_of.get(x, x) for x in mode.channels))
+        return braced(self.words(mode.channels))
+
+    def words(self, channels: Iterable[str]) -> list[str]:
+        """Return some channels' labels, with each whole named group by its name."""
+        given = list(channels)
+        names = [self._group_of.get(x) for x in given]
+        whole = {x for x in names if x and names.count(x) == len(self._names[x])}
+        pairs = zip(names, given, strict=True)
+        return list(dict.fromkeys(name if name in whole else x for name, x in pairs))
+
+    def unrestricted(self) -> Mode:
+        """Return a mode that has every channel."""
+        return self._mode(self._groups)
 
     def group_name(self, channels: tuple[str, ...]) -> str:
         """Return the name of one of the user's groups, or of a channel outside them."""
@@ -111,9 +122,74 @@ class Combinations(ModeSequence):
     def _mode(self, groups: Iterable[list[int]]) -> Mode:
         index = sorted(itertools.chain.from_iterable(groups))
         channels = tuple(self._labels[i] for i in index)
-        mode = Mode(self._G[:, index], self._H[:, index], braced(channels))
+        G, H, actuation = self._entry
+        mode = Mode(G[:, index], H[:, index], braced(channels))
+        mode.actuation = None if actuation is None else actuation[:, index]
         mode.channels = channels
         return mode
+
+
+class AttackedVariants(ModeSequence):
+    """Each listed mode with each attack. The attack changes fastest."""
+
+    def __init__(self, variants: Sequence[Mode], attacks: list[Combinations]) -> None:
+        self._variants, self._attacks = ListedModes(list(variants)), attacks
+        self._each = attacks[0].size
+        self.size = len(variants) * self._each
+
+    def find(self, key: Any) -> int:
+        if isinstance(key, Mode):
+            key = key.name
+        if isinstance(key, tuple | list) and len(key) == 2:
+            variant, attack = self._variants.find(key[0]), self._attacks[0].find(key[1])
+            return variant * self._each + attack
+        if not isinstance(key, str | tuple | list | set | frozenset):
+            return _number(key, self.size)
+        for i, variant in enumerate(self._variants):
+            rest = key.removeprefix(f"{variant.name} ") if isinstance(key, str) else key
+            if rest != key and rest in self._attacks[0]:
+                return i * self._each + self._attacks[0].find(rest)
+        raise ValueError(
+            f"unknown mode {key!r}; the known ones: {self!r}. A pair (listed mode, "
+            "attack) names one too."
+        )
+
+    def title(self, mode: Mode) -> str:
+        variant, attack = divmod(self.find(mode), self._each)
+        attacks = self._attacks[0]
+        return f"{self._variants[variant].name} {attacks.title(attacks[attack])}"
+
+    def unrestricted(self, variant: Any) -> Mode:
+        """Return one of the listed modes with every channel of the attack."""
+        i = self._variants.find(variant)
+        return _together(self._variants[i], self._attacks[i].unrestricted())
+
+    def _build(self, q: int) -> Mode:
+        variant, attack = divmod(q, self._each)
+        return _together(self._variants[variant], self._attacks[variant][attack])
+
+
+def _together(variant: Mode, attack: Mode) -> Mode:
+    """Return a listed mode with an attack's channels before its own."""
+    mode = Mode(
+        G=np.hstack([attack.G, variant.G]),
+        H=np.hstack([attack.H, variant.H]),
+        name=f"{variant.name} {attack.name}",
+        sys=variant.sys,
+        process_noise=variant.process_noise,
+        sensor_noise=variant.sensor_noise,
+    )
+    mode.channels = attack.channels + variant.channels
+    if attack.actuation is not None:
+        mode.actuation = np.pad(attack.actuation, [(0, 0), (0, len(variant.channels))])
+    return mode
+
+
+def _number(key: Any, size: int) -> int:
+    q = whole_number(key, "a mode that is not given by name")
+    if not -size <= q < size:
+        raise ValueError(f"mode {q} is out of range: there are {size}")
+    return q % size
 
 
 def braced(names: Iterable[str]) -> str:

@@ -10,56 +10,30 @@ import numpy as np
 from ..arrays import find_label, whole_number
 from ..labels.wording import counted
 from ..sets import BoundedSet, as_set
-from .mode import Mode, Plant, Recipe, check_plant, input_matrices, recipe
-from .sampling import Sampler, sampled_channels
+from .mode import Mode, Plant, check_any_plant, input_matrices, is_nonlinear
 
 # The longest name of a mode that plots and tables show in full.
 LABEL_WIDTH = 32
 
 
-class HiddenModeSystem(ct.StateSpace):
-    """A `control.StateSpace` with a list of modes, of which one is true.
-
-    Build one with `hidden_mode_ss`. As a `StateSpace` it is the attack-free
-    plant, and arithmetic on it gives a plain `StateSpace`.
-
-    Parameters
-    ----------
-    sys : control.StateSpace
-    modes : iterable
-        See `hidden_mode_ss`.
-
-    Attributes
-    ----------
-    modes : sequence of Mode
-        Numbered from 0. A mode may also be looked up by its name.
-    nmodes : int
-        The number of modes, even where that is too large for `len`.
-    attack_labels : list of str
-        The label of every attack channel.
-    fitted : bool
-        Whether the plant came from `fit_model`.
-    """
+class ModalSystem(ct.NonlinearIOSystem):
+    """What all models share: an attack-free plant, its modes and their channels."""
 
     modes: "ModeSequence"
     attack_labels: list[str]
     fitted = False
+    variants: Sequence[Mode] = ()
+    """The modes that the user listed, before any sparse attack was added to each."""
 
-    def __init__(self, sys: ct.StateSpace, modes: Iterable[Any]) -> None:
-        self._adopt(sys)
-        if isinstance(modes, Mode):
-            modes = [modes]
-        if not isinstance(modes, Iterable):
-            raise TypeError(f"modes must be a list of (G, H) or Mode; found {modes!r}")
-        fitted = [self._fit(mode, q) for q, mode in enumerate(modes)]
-        if not fitted:
-            raise ValueError("modes is empty; give at least one (G, H) or Mode")
-        names = [mode.name for mode in fitted]
-        if len(set(names)) < len(names):
-            twice = next(name for name in names if names.count(name) > 1)
-            raise ValueError(f"two modes are named {twice!r}; names must differ")
-        self.modes = _ListedModes(fitted)
-        self.attack_labels = list(max(fitted, key=lambda m: len(m.channels)).channels)
+    @property
+    def plant(self) -> ct.NonlinearIOSystem:
+        """The attack-free plant, which is a `control.StateSpace` if it is linear."""
+        return self
+
+    @property
+    def plants(self) -> list[ct.NonlinearIOSystem]:
+        """The attack-free plant, and then those that modes have of their own."""
+        return [self.plant, *(x.sys for x in self.variants if x.sys is not None)]
 
     @property
     def nmodes(self) -> int:
@@ -71,8 +45,14 @@ class HiddenModeSystem(ct.StateSpace):
         """The channels of each group, by its name. Listed modes have no groups."""
         return {}
 
-    def cover(self, max_modes: int, *, max_tests: int = 10_000) -> "HiddenModeSystem":
-        """Return this model if it fits the budget, since listed modes cannot be merged.
+    def params_of(
+        self, sys: ct.NonlinearIOSystem, params: dict[str, Any] | None
+    ) -> dict[str, Any]:
+        """Return the parameters of `sys`, one of `plants`, overridden by `params`."""
+        return {**(self if sys is self.plant else sys).params, **(params or {})}
+
+    def cover(self, max_modes: int, *, max_tests: int = 10_000) -> "ModalSystem":
+        """Return this model if it fits the budget, since its modes cannot be merged.
 
         Parameters
         ----------
@@ -83,7 +63,7 @@ class HiddenModeSystem(ct.StateSpace):
 
         Returns
         -------
-        HiddenModeSystem
+        HiddenModeSystem or NonlinearModeSystem
 
         Raises
         ------
@@ -93,38 +73,11 @@ class HiddenModeSystem(ct.StateSpace):
         if whole_number(max_modes, "max_modes") < self.nmodes:
             raise ValueError(
                 f"the model has {counted(self.nmodes, 'mode')}, more than "
-                f"max_modes={max_modes}, and only the modes of sparse_attack_ss can be "
-                "merged. Raise max_modes, or list fewer modes with more columns each."
+                f"max_modes={max_modes}, and only the attacks on one linear plant can "
+                "be merged. Raise max_modes, give groups= to sparse_attack_ss, or list "
+                "fewer modes with more columns each."
             )
         return self
-
-    def sample(self, Ts: float, *args: Any, **kwargs: Any) -> "HiddenModeSystem":
-        """Convert a continuous-time model to discrete time, with its modes.
-
-        Attacks are sampled like the known inputs. Noise bounds are per sample,
-        and are kept as they are.
-
-        Parameters
-        ----------
-        Ts : float
-            The sampling period.
-        *args, **kwargs
-            As for `control.StateSpace.sample`.
-
-        Returns
-        -------
-        HiddenModeSystem
-        """
-        sample, modes = Sampler(Ts, args, kwargs), []
-        for mode in self.modes:
-            new = copy.copy(mode)
-            new.G, new.H = sampled_channels(mode_plant(self, mode), sample)
-            if mode.sys is not None:
-                new.sys = sample(mode.sys)
-            modes.append(new)
-        model = HiddenModeSystem(sample(self, named=True), modes)
-        model.fitted = self.fitted
-        return model
 
     def __str__(self) -> str:
         return f"{super().__str__()}\n\nmodes = {self.modes!r}"
@@ -138,29 +91,31 @@ class HiddenModeSystem(ct.StateSpace):
     def _summary(self) -> str:
         return counted(self.nmodes, "mode")
 
-    def __getstate__(self) -> tuple[dict[str, Any], Recipe]:
-        # StateSpace makes these two as lambdas, which are tied to one object.
-        kept = {k: v for k, v in vars(self).items() if k not in ("updfcn", "outfcn")}
-        return kept, recipe(self)
+    def _use_modes(self, modes: Iterable[Any]) -> None:
+        """Take a user's list of modes."""
+        # The copies of the modes' plants, so that modes that share one still do.
+        copies: dict[int, Any] = {}
+        fitted = [self._fit(mode, q, copies) for q, mode in enumerate(as_list(modes))]
+        if not fitted:
+            raise ValueError("modes is empty; give at least one (G, H) or Mode")
+        names = [mode.name for mode in fitted]
+        if len(set(names)) < len(names):
+            twice = next(name for name in names if names.count(name) > 1)
+            raise ValueError(f"two modes are named {twice!r}; names must differ")
+        self.modes, self.variants = ListedModes(fitted), fitted
+        self.attack_labels = list(max(fitted, key=lambda m: len(m.channels)).channels)
 
-    def __setstate__(self, state: tuple[dict[str, Any], Recipe]) -> None:
-        attributes, plant = state
-        self._build(plant)
-        self.__dict__.update(attributes)
-
-    def _adopt(self, sys: ct.StateSpace) -> None:
-        """Take a copy of the plant, with its names."""
-        check_plant(sys)
-        self._build(recipe(sys))
-        self.fitted = bool(getattr(sys, "fitted", False))
-
-    def _build(self, plant: Recipe) -> None:
-        super().__init__(plant.A, plant.B, plant.C, plant.D, **plant.options)
-
-    def _fit(self, given: Any, q: int) -> Mode:
+    def _fit(self, given: Any, q: int, copies: dict[int, Any]) -> Mode:
         """Return mode `q` with full-sized matrices, a name and its channels."""
         if isinstance(given, Mode):
-            mode = copy.copy(given)
+            mode, original = copy.copy(given), given.sys
+            if mode.actuation is not None and mode.actuation.any():
+                raise ValueError(
+                    f"mode {mode.name!r} attacks an actuator of a nonlinear plant, "
+                    "which G and H cannot describe. Use sparse_attack_ss(sys, "
+                    "actuators=...), where sys may have modes of its own."
+                )
+            mode.actuation = None
         elif isinstance(given, tuple | list) and len(given) == 2:
             mode = Mode(G=given[0], H=given[1])
         else:
@@ -172,7 +127,7 @@ class HiddenModeSystem(ct.StateSpace):
         mode.channels = tuple(f"d[{i}]" for i in range(mode.G.shape[1]))
         if mode.sys is not None:
             self._check_variant(mode.sys, f"the plant {of}")
-            mode.sys = ct.StateSpace(mode.sys, remove_useless_states=False)
+            mode.sys = copies.setdefault(id(original), self._bare(original))
         if mode.process_noise is not None:
             mode.process_noise = as_set(
                 mode.process_noise, n, f"process_noise {of}", self.state_labels
@@ -183,10 +138,22 @@ class HiddenModeSystem(ct.StateSpace):
             )
         return mode
 
-    def _check_variant(self, sys: ct.StateSpace, name: str) -> None:
+    @staticmethod
+    def _bare(sys: ct.NonlinearIOSystem) -> ct.NonlinearIOSystem:
+        """Return a copy of a plant, without the modes that it may have."""
+        plant = sys.plant if isinstance(sys, ModalSystem) else sys
+        if not is_nonlinear(plant):
+            return ct.StateSpace(plant, remove_useless_states=False)
+        bare = copy.deepcopy(plant)
+        bare.params = copy.deepcopy(sys.params)
+        if bare.ninputs is None:
+            bare.set_inputs(0)
+        return bare
+
+    def _check_variant(self, sys: ct.NonlinearIOSystem, name: str) -> None:
         """Refuse a mode's own plant unless it has this one's sizes and timebase."""
-        check_plant(sys, name)
-        expected, found = ((s.nstates, s.ninputs, s.noutputs) for s in (self, sys))
+        check_any_plant(sys, name)
+        expected, found = ((s.nstates, s.ninputs or 0, s.noutputs) for s in (self, sys))
         if found != expected:
             raise ct.ControlDimension(
                 f"{name} has the wrong (states, inputs, outputs): "
@@ -264,7 +231,9 @@ class ModeSequence(Sequence[Mode]):
         return f"<{counted(self.size, 'mode')}: {', '.join(names)}>"
 
 
-class _ListedModes(ModeSequence):
+class ListedModes(ModeSequence):
+    """Modes that were given one by one."""
+
     def __init__(self, modes: list[Mode]) -> None:
         self._modes = modes
         self.size = len(modes)
@@ -277,35 +246,22 @@ class _ListedModes(ModeSequence):
         return self._modes[q]
 
 
-def hidden_mode_ss(sys: ct.StateSpace, modes: Iterable[Any]) -> HiddenModeSystem:
-    """Describe a plant that is in one of several modes.
+def as_list(modes: Any) -> list[Any]:
+    """Return a user's modes, of which there may be just one, as a list."""
+    if isinstance(modes, Mode):
+        return [modes]
+    if not isinstance(modes, Iterable):
+        raise TypeError(f"modes must be a list of (G, H) or Mode; found {modes!r}")
+    return list(modes)
 
-    The true mode is unknown and does not change. Column ``i`` of every mode is
-    the channel ``d[i]``; a channel that a mode lacks is 0 in that mode.
 
-    Parameters
-    ----------
-    sys : control.StateSpace
-        The attack-free plant.
-    modes : iterable of (G, H) or Mode
-        The hypotheses. A `Mode` may have its own name, plant and noise bounds.
-
-    Returns
-    -------
-    HiddenModeSystem
-
-    Examples
-    --------
-    >>> import control as ct, control_smise as cs
-    >>> sys = ct.ss(0.5, 1, [[1], [1]], 0, dt=1)
-    >>> cs.hidden_mode_ss(sys, [cs.Mode(name="ok"), cs.Mode(G=1, name="load")]).modes
-    <2 modes: ok, load>
-    """
-    return HiddenModeSystem(sys, modes)
+def own_plant(model: ModalSystem, mode: Mode) -> ct.NonlinearIOSystem:
+    """Return the system that one of a model's modes follows."""
+    return model.plant if mode.sys is None else mode.sys
 
 
 def mode_plant(model: ct.StateSpace, mode: Mode) -> Plant:
-    """Return the matrices of one of a model's modes."""
+    """Return the matrices of one of a linear model's modes."""
     sys = model if mode.sys is None else mode.sys
     return Plant(A=sys.A, B=sys.B, C=sys.C, D=sys.D, G=mode.G, H=mode.H)
 
@@ -320,6 +276,6 @@ def mode_noise(
     )
 
 
-def attack_free_mode(model: ct.StateSpace) -> Mode:
+def attack_free_mode(model: ct.InputOutputSystem) -> Mode:
     """Return the model's own plant as a mode with no channel."""
     return Mode(np.zeros((model.nstates, 0)), np.zeros((model.noutputs, 0)))

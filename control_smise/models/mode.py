@@ -23,7 +23,8 @@ class Recipe(NamedTuple):
 class Mode:
     """One hypothesis: where unknown inputs enter, and optionally its own plant.
 
-    In this mode ``x[k+1] = A x + B u + G d + w`` and ``y = C x + D u + H d + v``.
+    In this mode ``x[k+1] = A x + B u + G d + w`` and ``y = C x + D u + H d + v``. With
+    a nonlinear plant, its two functions stand in place of the terms in x and u.
 
     Parameters
     ----------
@@ -33,8 +34,9 @@ class Mode:
         unknown input.
     name : str, optional
         The mode's name in tables, plots and look-ups.
-    sys : control.StateSpace, optional
-        The mode's own A, B, C and D, where they differ from the model's.
+    sys : control.StateSpace or control.NonlinearIOSystem, optional
+        The mode's own plant, where it differs from the model's. Its signals are in
+        the model's order.
     process_noise, sensor_noise : float, array_like, dict or BoundedSet, optional
         The mode's own noise bounds, where they differ from the observer's. A dict or
         a Series gives them by the names of the model's states or outputs.
@@ -46,6 +48,9 @@ class Mode:
         (outputs, channels).
     channels : tuple of str
         In a model's `modes`, the label of each column of `G` and `H`.
+    actuation : ndarray or None
+        In the `modes` of a sparse attack on a nonlinear plant, how each channel adds
+        to the plant's inputs: shape (inputs, channels).
     name, sys, process_noise, sensor_noise
         As given.
 
@@ -60,7 +65,7 @@ class Mode:
         G: ArrayLike | None = None,
         H: ArrayLike | None = None,
         name: str | None = None,
-        sys: ct.StateSpace | None = None,
+        sys: ct.NonlinearIOSystem | None = None,
         process_noise: Bound | None = None,
         sensor_noise: Bound | None = None,
     ) -> None:
@@ -73,6 +78,7 @@ class Mode:
         self.process_noise = process_noise
         self.sensor_noise = sensor_noise
         self.channels: tuple[str, ...] = ()
+        self.actuation: Array | None = None
 
     def __repr__(self) -> str:
         title = f"Mode {self.name}".rstrip()
@@ -124,8 +130,37 @@ def recipe(sys: ct.StateSpace) -> Recipe:
     return Recipe(A=A, B=B, C=C, D=D, options=options)
 
 
+def is_nonlinear(sys: Any) -> bool:
+    """Say whether something is a system that is known only by its functions."""
+    return isinstance(sys, ct.NonlinearIOSystem) and not isinstance(sys, ct.StateSpace)
+
+
+def check_any_plant(sys: Any, name: str = "sys") -> None:
+    """Do as `check_plant`, but take a nonlinear plant in discrete time too."""
+    if not is_nonlinear(sys):
+        return check_plant(sys, name)
+    if not sys.nstates or not sys.noutputs:
+        raise ValueError(
+            f"{name} needs at least one state and one output; found {sys.nstates} and "
+            f"{sys.noutputs}. Give control.nlsys their numbers or names, as states= "
+            "and outputs=."
+        )
+    if not sys.dt:
+        raise ValueError(
+            f"{name} is nonlinear, and must be in discrete time; found dt={sys.dt}. "
+            "Sample a continuous-time plant with sample_nlsys(sys, Ts). If its update "
+            "function gives the next state, give control.nlsys the period, as dt=."
+        )
+
+
 def check_plant(sys: Any, name: str = "sys") -> None:
     """Refuse anything but a finite `StateSpace` with states and outputs."""
+    if is_nonlinear(sys):
+        raise TypeError(
+            f"{name} must be a control.StateSpace here; found a nonlinear system. "
+            "sparse_attack_ss and hidden_mode_ss take one in discrete time, and "
+            "model.linearize(x0, u0) gives the linear model near a point."
+        )
     if not isinstance(sys, ct.StateSpace):
         raise TypeError(
             f"{name} must be a control.StateSpace; found {type(sys).__name__}. "

@@ -13,6 +13,7 @@ from ..errors import caller_level
 from ..labels import read_vector
 from ..labels.names import all_labels
 from ..labels.wording import listing
+from .hidden import ModalSystem
 
 _PARTS = ("states", "inputs", "outputs")
 # How near to 1 a pole counts as an integrator's. A linearisation is no more accurate.
@@ -94,7 +95,7 @@ def _drifting_states(model: Any, value: Any) -> list[str]:
     If none does, return all where the search for the point left some rate free.
     """
     integrates = np.zeros(model.nstates, bool)
-    for plant in getattr(model, "plants", [model]):
+    for plant in model.plants if isinstance(model, ModalSystem) else [model]:
         A = matrix_balance(plant.A, permute=False)[0]
         _, sizes, directions = np.linalg.svd(A - np.eye(len(A)))
         # Rounding splits a repeated pole by far more than it moves a singular value.

@@ -1,63 +1,65 @@
 """A plant with a few attacked channels among many vulnerable ones."""
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import control as ct
 import numpy as np
-from numpy.typing import ArrayLike
 
-from ..arrays import columns, whole_number
-from .channels import read_groups, select, signal_labels
-from .combinations import Combinations
-from .hidden import HiddenModeSystem
-from .mode import Plant
+from ..arrays import Floats, whole_number
+from .channels import Entry, read_groups, read_matrices, select, signal_labels
+from .combinations import AttackedVariants, Combinations
+from .hidden import ModalSystem, own_plant
+from .linear import HiddenModeSystem
+from .mode import Mode, Plant
 from .sampling import Sampler, sampled_channels
 
+Attacked = TypeVar("Attacked", bound="SparseChannels")
+Linear = TypeVar("Linear", bound="AttackedLinearSystem")
 Sparse = TypeVar("Sparse", bound="SparseModel")
 
 
-class SparseModel(HiddenModeSystem):
-    """The channels, groups and modes behind the public `SparseAttackSystem`."""
+class SparseChannels(ModalSystem):
+    """The channels, groups and modes of a sparse attack, on any kind of plant.
 
-    modes: Combinations
-    # The vulnerable inputs and outputs, unless the channels are raw matrices.
-    _signals: tuple[list[int], list[int]] | None = None
+    If the plant has listed modes, each of them comes with each attack.
+    """
 
     def __init__(
         self,
-        sys: ct.StateSpace,
+        sys: ct.NonlinearIOSystem,
         max_attacks: int = 1,
         *,
         sensors: Any = None,
         actuators: Any = None,
-        G: ArrayLike | None = None,
-        H: ArrayLike | None = None,
+        G: Any = None,
+        H: Any = None,
         groups: Any = None,
     ) -> None:
-        self._adopt(sys)
-        if G is None and H is None:
-            if sensors is None and actuators is None:
-                sensors = "all"
-            self._use_signals(actuators, sensors)
-        elif sensors is None and actuators is None:
-            self._use_matrices(G, H)
-        else:
-            raise ValueError("give sensors and actuators, or G and H, but not both")
-        if not self.attack_labels:
+        self._adopt_with(sys, sys.variants if isinstance(sys, ModalSystem) else ())
+        if all(part is None for part in (sensors, actuators, G, H)):
+            sensors = "all"
+        inputs = select(actuators, self.input_labels, "actuator")
+        outputs = select(sensors, self.output_labels, "sensor")
+        G, H, others = read_matrices(self, G, H, first=len(self._listed_labels))
+        self._signals = inputs, outputs, others
+        labels = signal_labels(self, *self._signals)
+        if not labels:
             raise ValueError("no channel is vulnerable; list some sensors or actuators")
         self.max_attacks = whole_number(max_attacks, "max_attacks")
         # The user's groups are the threat; a cover merges them in `_members` only.
-        self._threat, self._named = read_groups(groups, self.attack_labels)
+        self._threat, self._named = read_groups(groups, labels)
         total = len(self._threat)
         if not 0 <= self.max_attacks <= total:
-            what = "channels" if total == len(self.attack_labels) else "groups"
+            what = "channels" if total == len(labels) else "groups"
             raise ValueError(
                 f"max_attacks must be from 1 to {total}, the number of "
                 f"vulnerable {what}, or 0 for no attack; found {self.max_attacks}"
             )
+        self._entry = self._whole_entry(G, H)
+        self._entries = [self._entry.on(plant) for plant in self._attacked_plants()]
         self._use_groups(self._threat)
 
     @property
@@ -68,32 +70,17 @@ class SparseModel(HiddenModeSystem):
         name is called ``"{a, b}"``.
         """
         groups = (tuple(self.attack_labels[i] for i in group) for group in self._threat)
-        return {self.modes.group_name(group): group for group in groups}
+        return {self._attacks.group_name(group): group for group in groups}
 
-    def sample(self: Sparse, Ts: float, *args: Any, **kwargs: Any) -> Sparse:
-        """Convert a continuous-time model to discrete time, with its channels.
+    def words(self, channels: Iterable[str]) -> list[str]:
+        """Return the `channels`, with each whole named group among them by its name."""
+        return self._attacks.words(channels)
 
-        Parameters
-        ----------
-        Ts : float
-            The sampling period.
-        *args, **kwargs
-            As for `control.StateSpace.sample`.
-
-        Returns
-        -------
-        SparseAttackSystem
-        """
-        sample = Sampler(Ts, args, kwargs)
-        plant = Plant(A=self.A, B=self.B, C=self.C, D=self.D, G=self.G, H=self.H)
-        model = type(self)(sample(self, named=True))
-        model.G, model.H = sampled_channels(plant, sample)
-        model.attack_labels, model._signals = list(self.attack_labels), self._signals
-        model._threat, model._named = self._threat, self._named
-        model._members, model.max_attacks = self._members, self.max_attacks
-        model.fitted = self.fitted
-        model._follow_names()
-        return model
+    def unrestricted(self, variant: Any = None) -> Mode:
+        """Return the plant, or a listed mode `variant`, with every channel."""
+        if variant is None:
+            return self._attacks.unrestricted()
+        return self.modes.unrestricted(variant)
 
     def update_names(self, **kwargs: Any) -> None:
         """Rename the system and its signals. The channels and modes follow.
@@ -124,47 +111,113 @@ class SparseModel(HiddenModeSystem):
             yield
             # StateSpace also sets the names while it is being built.
             if "modes" in before:
-                self._follow_names()
+                self._use_groups(self._members)
         except Exception:
             self.__dict__.update(before)
             raise
 
-    def _follow_names(self) -> None:
-        if self._signals is not None:
-            inputs, outputs = self._signals
-            self.attack_labels = signal_labels(self, inputs, outputs)
-        self._use_groups(self._members)
-
     def _summary(self) -> str:
         return f"{super()._summary()}, max_attacks={self.max_attacks}"
 
-    def _use_signals(self, actuators: Any, sensors: Any) -> None:
-        inputs = select(actuators, self.input_labels, "actuator")
-        outputs = select(sensors, self.output_labels, "sensor")
-        self.G = np.hstack([self.B[:, inputs], np.zeros((self.nstates, len(outputs)))])
-        self.H = np.hstack([self.D[:, inputs], np.eye(self.noutputs)[:, outputs]])
-        self._signals = inputs, outputs
-        self.attack_labels = signal_labels(self, inputs, outputs)
+    def _adopt_with(self, sys: ct.NonlinearIOSystem, variants: Sequence[Mode]) -> None:
+        """Take a copy of the plant, and of the modes that were listed for it."""
+        self._adopt(sys)
+        self._listed_labels: list[str] = []
+        if variants:
+            self._use_modes(variants)
+            self._listed_labels = self.attack_labels
+            # The modes are made anew once the channels are known.
+            del self.modes
 
-    def _use_matrices(self, G: ArrayLike | None, H: ArrayLike | None) -> None:
-        n, l = self.nstates, self.noutputs
-        Ga = columns([] if G is None else G, n, "G", "state")
-        Hs = columns([] if H is None else H, l, "H", "output")
-        self.G = np.hstack([Ga, np.zeros((n, Hs.shape[1]))])
-        self.H = np.hstack([np.zeros((l, Ga.shape[1])), Hs])
-        self.attack_labels = [f"d[{i}]" for i in range(self.G.shape[1])]
+    def _attacked_plants(self) -> list[ct.NonlinearIOSystem]:
+        """Return the plant of each listed mode, and last the attack-free one."""
+        return [*(own_plant(self, mode) for mode in self.variants), self.plant]
+
+    def _whole_entry(self, G: Floats, H: Floats) -> Entry:
+        """Return the channels on the actuators, on the sensors, and of G and H."""
+        inputs, outputs, others = self._signals
+        a, s = len(inputs), len(outputs)
+        sensors = np.eye(self.noutputs)[:, outputs]
+        return Entry(
+            G=np.pad(G, [(0, 0), (a + s, 0)]),
+            H=np.pad(np.hstack([sensors, H]), [(0, 0), (a, 0)]),
+            actuation=np.pad(
+                np.eye(self.ninputs)[:, inputs], [(0, 0), (0, s + len(others))]
+            ),
+        )
 
     def _use_groups(self, members: list[list[int]]) -> None:
-        labels, self._members = self.attack_labels, members
+        inputs, outputs, others = self._signals
+        everything = signal_labels(self, inputs, outputs, others + self._listed_labels)
+        labels = everything[: self._entry.G.shape[1]]
+        self.attack_labels, self._members = everything, members
         self.groups = tuple(tuple(labels[i] for i in group) for group in members)
-        self.modes = Combinations(
-            G=self.G,
-            H=self.H,
-            labels=labels,
-            groups=members,
-            k=self.max_attacks,
-            named=self._named,
+        *attacks, self._attacks = (
+            Combinations(entry, labels, members, self.max_attacks, self._named)
+            for entry in self._entries
         )
+        self.modes: Any = (
+            AttackedVariants(self.variants, attacks) if attacks else self._attacks
+        )
+
+    def _moved_to(
+        self,
+        kind: type[Attacked],
+        sys: ct.StateSpace,
+        variants: Sequence[Mode],
+        entries: list[Entry] | None = None,
+    ) -> Attacked:
+        """Return the same attack on another plant, where it enters as `entries` say."""
+        model = kind.__new__(kind)
+        model._adopt_with(sys, variants)
+        model._signals, model._entry = self._signals, self._entry
+        model._threat, model._named = self._threat, self._named
+        model.max_attacks, model.fitted = self.max_attacks, self.fitted
+        model._entries = entries or list(map(self._entry.on, model._attacked_plants()))
+        model._use_groups(self._members)
+        return model
+
+
+class AttackedLinearSystem(SparseChannels, HiddenModeSystem):
+    """A sparse attack on a linear plant, which may have listed modes too."""
+
+    def sample(self: Linear, Ts: float, *args: Any, **kwargs: Any) -> Linear:
+        """Convert a continuous-time model to discrete time, with its channels.
+
+        Parameters
+        ----------
+        Ts : float
+            The sampling period.
+        *args, **kwargs
+            As for `control.StateSpace.sample`.
+
+        Returns
+        -------
+        HiddenModeSystem
+            Of this model's own class.
+        """
+        sample, entries = Sampler(Ts, args, kwargs), []
+        for sys, (G, H, _) in zip(self._attacked_plants(), self._entries, strict=True):
+            plant = Plant(A=sys.A, B=sys.B, C=sys.C, D=sys.D, G=G, H=H)
+            entries.append(Entry(*sampled_channels(plant, sample)))
+        variants = self._sampled_variants(sample)
+        return self._moved_to(type(self), sample(self, named=True), variants, entries)
+
+
+class SparseModel(AttackedLinearSystem):
+    """A sparse attack on one linear plant, which the analysis searches by channels."""
+
+    def _adopt_with(self, sys: ct.StateSpace, variants: Sequence[Mode]) -> None:
+        if variants:
+            raise TypeError(
+                "sys has listed modes, and a SparseAttackSystem has one plant. "
+                "sparse_attack_ss(sys, ...) gives each of them with each attack."
+            )
+        super()._adopt_with(sys, variants)
+
+    def _use_groups(self, members: list[list[int]]) -> None:
+        self.G, self.H, _ = self._entries[-1]
+        super()._use_groups(members)
 
 
 def regroup(model: Sparse, members: list[list[int]]) -> Sparse:

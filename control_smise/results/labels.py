@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from ..logs.inputs import acting_inputs
-from ..models import HiddenModeSystem
+from ..models import ModalSystem
 from ..models.hidden import ModeSequence
 
 
@@ -53,7 +53,7 @@ class Labels(NamedTuple):
     fitted: bool
 
     @classmethod
-    def of(cls, model: HiddenModeSystem) -> "Labels":
+    def of(cls, model: ModalSystem) -> "Labels":
         """Return a copy of a model's names."""
         return cls(
             dt=model.dt,

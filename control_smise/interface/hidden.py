@@ -1,0 +1,46 @@
+"""The function that describes a plant with a list of modes."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import control as ct
+
+from ..models import HiddenModeSystem, NonlinearModeSystem
+from ..models.hidden import as_list
+from ..models.mode import is_nonlinear
+
+
+def hidden_mode_ss(
+    sys: ct.NonlinearIOSystem, modes: Iterable[Any]
+) -> HiddenModeSystem | NonlinearModeSystem:
+    """Describe a plant that is in one of several modes.
+
+    The true mode is unknown. Column ``i`` of every mode is the channel ``d[i]``; a
+    channel that a mode lacks is 0 in that mode. To let an attack come on top of each
+    mode, pass the result to `sparse_attack_ss`.
+
+    Parameters
+    ----------
+    sys : control.StateSpace or control.NonlinearIOSystem
+        The attack-free plant. A nonlinear one must be in discrete time. If it is a
+        model already, `modes` replace its own.
+    modes : iterable of (G, H) or Mode
+        The hypotheses. A `Mode` may have its own name, plant and noise bounds.
+
+    Returns
+    -------
+    HiddenModeSystem or NonlinearModeSystem
+        The second if any plant is nonlinear.
+
+    Examples
+    --------
+    >>> import control as ct, control_smise as cs
+    >>> sys = ct.ss(0.5, 1, [[1], [1]], 0, dt=1)
+    >>> cs.hidden_mode_ss(sys, [cs.Mode(name="ok"), cs.Mode(G=1, name="load")]).modes
+    <2 modes: ok, load>
+    """
+    modes = as_list(modes)
+    plants = [sys, *(getattr(mode, "sys", None) for mode in modes)]
+    if any(map(is_nonlinear, plants)):
+        return NonlinearModeSystem(sys, modes)
+    return HiddenModeSystem(sys, modes)
