@@ -14,6 +14,7 @@ from ..results.engine import Capabilities, Engine
 from ..results.labels import Labels
 from ..results.readings import Sensing
 from ..results.verdict import Samples
+from ..safety.transitions import Transitions
 
 
 class RecursiveOnlyError(ValueError, AttributeError):
@@ -33,6 +34,8 @@ class Intake(NamedTuple):
     """The initial estimate, if none is given."""
     constants: int
     """The number of inputs, always 1, that carry an operating point's offsets."""
+    transitions: Transitions
+    """How the modes can move the state, for forecasts."""
     nonlinear: bool
     """Whether some plant is, so that other inputs too may reach the outputs at once."""
     spacing_limits: Floats

@@ -25,6 +25,7 @@ from ..results.engine import Capabilities, Engine
 from ..results.labels import Labels
 from ..results.readings import sensings
 from ..results.roster import Naming
+from ..safety.transitions import Transitions
 from ..sets import Bound, as_set
 from ..workers import Workers, check_workers
 from .design import Design, Intake
@@ -228,16 +229,24 @@ def smise_observer(
     direct = np.flatnonzero(direct_inputs(modes, model.ninputs))
     windowed = memory is not None
     fallback = Capabilities(windowed, windowed, not windowed)
+    capabilities = getattr(engine, "capabilities", fallback)
     design = Design(
         model=model,
         intake=Intake(
             labels=labels,
-            capabilities=getattr(engine, "capabilities", fallback),
+            capabilities=capabilities,
             memory=None if memory is None else int(memory),
             lag=int(lag),
             direct_inputs=[labels.input_labels[i] for i in direct],
             origin=origin,
             constants=constants,
+            transitions=Transitions.of(
+                modes,
+                ninputs=model.ninputs,
+                returning=capabilities.recovers,
+                state_limits=getattr(options, "state_limits", None),
+                attack_limits=getattr(options, "attack_limits", None),
+            ),
             nonlinear=is_nonlinear(model),
             spacing_limits=spacing_limits(modes, model.ninputs),
         ),
