@@ -102,7 +102,7 @@ def window_factor(taps: int) -> float:
     return 2 + taps / 16
 
 
-def opening_factor(taps: int) -> float:
+def initial_factor(taps: int) -> float:
     """Return the same for sample 0's residuals, with a whole share for each tap."""
     return 2 + taps
 

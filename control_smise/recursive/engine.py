@@ -25,7 +25,6 @@ from .design.stacks import select
 from .exact import WholeRecord
 from .runtime.filters import scaled_signals
 from .runtime.fusion import ModeTable
-from .runtime.packing import unpack
 from .runtime.replay import replay
 from .runtime.run import Run
 from .runtime.sets import BankSets, LinearBounds
@@ -52,6 +51,7 @@ class RecursiveEngine:
     """A designed bank. The attack-free plant follows the modes, if it has a design."""
 
     capabilities = Capabilities(takes_missing=False, recovers=False, has_residuals=True)
+    _loops_loaded = False
 
     def __init__(
         self, designs: PackedDesigns, bank: Bank, table: ModeTable, exact: WholeRecord
@@ -61,11 +61,17 @@ class RecursiveEngine:
 
     def start(self, initial_state: Array, packable: bool = False) -> Run:
         """Return the run before sample 0."""
-        return Run.start(self.table, self.bank, initial_state, packable)
+        run = Run.start(self.table, self.bank, initial_state, packable)
+        if not (packable or RecursiveEngine._loops_loaded):
+            # So that a stream's first sample does not wait for the compiler.
+            z = np.split(run.signals[:, :1], [self.bank.noutputs])
+            run.step(Samples(outputs=z[0], inputs=z[1]))
+            RecursiveEngine._loops_loaded = True
+        return run
 
     def unpack(self, vector: Array) -> Run:
         """Return the packable run that a vector stands for."""
-        return unpack(vector, self._fresh)
+        return self._fresh.unpacked(vector)
 
     def replay(
         self, initial_state: Array, samples: Samples, verdict: Verdict, wanted: slice
@@ -147,7 +153,6 @@ def design_recursive(
     plain = np.array([mode.plain for mode in hypotheses[: len(designs)]])
     feedthrough = np.unique(np.hstack([mode.plant.H for mode in hypotheses]), axis=1)
     bank_options = BankOptions(
-        contains_nominal=plain,
         nested=len(designs) > count and bool(plain.all()),
         # Only their directions matter, and the square of a long column would overflow.
         feedthrough=unit_rows(feedthrough.T)[0].T,

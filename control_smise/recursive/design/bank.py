@@ -5,9 +5,9 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Floats, Indices, Mask
 from ..allowances import UNIT
-from .opening import Opening
+from .initial import InitialResiduals
 from .rounding import Rounding
 from .schedule import Schedule
 from .stacks import modes_adjacent, select
@@ -19,22 +19,22 @@ from .window import Search
 class SharedGain(NamedTuple):
     """Stacked gains on signals that all modes share, less the columns that are zero."""
 
-    matrix: Array
+    matrix: Floats  # (modes, rows, the signals in `columns`)
     columns: slice
 
-    def __matmul__(self, signals: Array) -> Array:
+    def __matmul__(self, signals: Floats) -> Floats:
         modes, rows, width = self.matrix.shape
         product = signals[self.columns].T @ self.matrix.T.reshape(width, rows * modes)
         return product.reshape(signals.shape[1], rows, modes).T
 
 
 class SparseGain(NamedTuple):
-    """The same for rows with few entries: (modes, rows, entries), and their columns."""
+    """The same for rows with few entries."""
 
-    values: Array
-    columns: Array
+    values: Floats  # (modes, rows, entries)
+    columns: Indices  # (modes, rows, entries): the signal that each multiplies.
 
-    def __matmul__(self, signals: Array) -> Array:
+    def __matmul__(self, signals: Floats) -> Floats:
         terms = np.asarray(signals.T.take(self.columns.T, axis=1), float)
         terms *= self.values.T
         return (terms[:, 0] if terms.shape[1] == 1 else terms.sum(axis=1)).T
@@ -43,7 +43,7 @@ class SparseGain(NamedTuple):
 Gain: TypeAlias = SharedGain | SparseGain
 
 
-def compact_gain(gains: Array) -> Gain:
+def compact_gain(gains: Floats) -> Gain:
     """Return stacked gains in the form that is the faster to multiply by."""
     used = gains != 0
     wanted = np.flatnonzero(used.any(axis=(0, 1)))
@@ -67,76 +67,61 @@ class RowGains(NamedTuple):
 class Filters(NamedTuple):
     """The rows at sample k, from x̂[k-1] and the signals; and those of sample 0."""
 
-    state: Array
+    state: Floats  # (modes, rows, states)
     signal: RowGains
-    opening: Opening
-    may_overflow: bool
-    """Whether some gain is so large that a row can overflow in the true mode."""
-
-
-@dataclass(frozen=True)
-class Gate:
-    """The attack-free plant's parity, of which every mode's own is a part.
-
-    In a large bank, the modes' parities are tested only where this one is too big.
-    """
-
-    gain: Gain
-    size: float
+    initial: InitialResiduals
+    may_overflow: bool  # Whether a row can, in the true mode: some gain is huge.
 
 
 class Parity(NamedTuple):
     """The residuals that see the present sensor noise alone."""
 
-    gain: Gain
-    """Their gain on z[k]."""
-    size: Array
-    """The largest norm that the noise can give them; inf for a mode with none."""
-    rounding: Array
-    gate: Gate | None
+    gain: Floats  # (modes, parities, signals), on z[k].
+    size: Floats  # (modes,): the most norm that noise gives them; inf without any.
+    rounding: Floats  # (modes,), per ρ.
+
+
+@dataclass(frozen=True)
+class ErrorSystems:
+    """The modes' error systems as they were designed, so indexed by `Bank.numbers`."""
+
+    paths: Paths
+    tail: Tail
 
 
 class Bounds(NamedTuple):
     """What the noise and rounding can make of the rows' errors."""
 
-    paths: Paths
-    tail: Tail
+    systems: ErrorSystems
     widths: Schedule
     rounding: Rounding
-    signals: Gain
-    """`rounding.signal`, in the form to multiply by."""
-    distrusted: Gain
-    """The channels' rounding, per size of y[k-1]."""
+    signals: Gain  # `rounding.signal`, in the form to multiply by.
+    distrusted: Gain  # The channels' rounding, per size of y[k-1].
 
 
 class AttackStructure(NamedTuple):
     """What each mode's attack can do."""
 
-    trusted: Array
-    settable: Array
-    """The sensors that it can set to any value, while it spares the others."""
-    offsets: Array
-    """For each channel that acts on sensors alone, the sensors that it reaches."""
-    identifiable: Array
+    trusted: Mask  # (modes, sensors)
+    settable: Mask  # (modes, sensors): it can set this one and spare the others.
+    offsets: Mask  # (modes, channels, sensors), for channels that reach no state.
+    identifiable: Mask  # (modes, channels)
 
 
 class Correction(NamedTuple):
     """The minimax estimates, ``estimates[k] + Σ taps[a] @ residuals[k-a]``."""
 
-    taps: Array
-    """Shape (modes, ages, states and channels, residuals)."""
-    gain: Array
-    """The same, as one matrix on the stacked residuals, oldest first."""
-    rounding: Array
-    """The weights on ρ over those samples."""
+    taps: Floats  # (modes, ages, states and channels, residuals)
+    gain: Floats  # (modes, states and channels, ages × residuals), oldest first.
+    rounding: Floats  # (modes, states and channels, ages): weights on ρ, likewise.
     widths: Schedule
 
 
 class NormTest(NamedTuple):
-    """The paper's thresholds on ‖r‖: δtri, and δinf while it is known."""
+    """The paper's thresholds on ‖r‖."""
 
-    triangle: Schedule
-    vertex: Array
+    triangle: Schedule  # δtri
+    vertex: Floats  # (modes, first samples): δinf, while it is known.
 
 
 class Bank(NamedTuple):
@@ -145,8 +130,8 @@ class Bank(NamedTuple):
     Every signal and bound is multiplied by `UNIT`.
     """
 
-    numbers: Array
-    """Each mode's place in the bank as it was designed."""
+    numbers: Indices  # (modes,): each one's place in the bank as it was designed.
+    nominal: int  # The attack-free plant's number if every mode contains it, or -1.
     filters: Filters
     parity: Parity
     bounds: Bounds
@@ -177,14 +162,14 @@ class Bank(NamedTuple):
     @property
     def window(self) -> int:
         """The number of samples that are searched together, or 0."""
-        return self.test.shape.length if isinstance(self.test, Search) else 0
+        return self.test.length if isinstance(self.test, Search) else 0
 
     def fork(self) -> "Bank":
         """Return the same bank, with its own places in the schedules."""
         return select(self, slice(None))
 
 
-def steady_half_widths(bank: Bank) -> Array:
+def steady_half_widths(bank: Bank) -> Floats:
     """Return each mode's half-widths of the states at late samples, in user units."""
     widths = bank.bounds.widths.steady()[:, : bank.nstates]
     if bank.correction:

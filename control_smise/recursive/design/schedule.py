@@ -75,9 +75,7 @@ class Schedule:
         costly = len(paths.matrix) * work > _COSTLY
         series = Series.of(paths, functional, tail, joint, costly)
         sums = start(series)
-        self._head = Table(
-            first=1 - CHUNK, chunks=[constant_chunk(sums.peak)], units=None
-        )
+        self._head = Table(first=1 - CHUNK, chunks=[constant_chunk(sums.peak)])
         self._origin = _Cursor(
             sample=0,
             settled=sums.peak,
@@ -195,7 +193,7 @@ def _tabulate(cursor: _Cursor, samples: int) -> tuple[Table, _Cursor]:
         chunk, cursor = _next_chunk(cursor)
         chunks.append(chunk)
     chunks.append(constant_chunk(cursor.settled))
-    table = Table(first=1 - CHUNK, chunks=chunks, units=None)
+    table = Table(first=1 - CHUNK, chunks=chunks)
     return table.rounded_up() if cursor.series.shortcuts else table, cursor
 
 

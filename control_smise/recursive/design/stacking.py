@@ -14,16 +14,16 @@ from .bank import (
     Bank,
     Bounds,
     Correction,
+    ErrorSystems,
     Filters,
-    Gate,
     NormTest,
     Parity,
     RowGains,
     compact_gain,
 )
 from .errormap import sensor_gains
+from .initial import InitialResiduals, channels_are_testable, initial_residuals
 from .mode import ModeDesign
-from .opening import Opening, design_opening, opens_fully
 from .packed import PackedDesigns
 from .rounding import Rounding
 from .schedule import Schedule
@@ -31,17 +31,13 @@ from .stacks import map_fields, modes_adjacent, select, stack
 from .support import Functional, Paths
 from .tail import Tail
 from .thresholds import early_thresholds
-from .window import Search, Shape, design_search
-from .witness import Witnesses
+from .window import Search, WindowShape, design_search
 
 
 class BankOptions(NamedTuple):
     """What a bank needs to know besides its modes' designs."""
 
-    contains_nominal: Array
-    """For each mode, whether it is the attack-free plant with unknown inputs added."""
-    nested: bool
-    """Whether all are, and the last is that plant itself."""
+    nested: bool  # Whether the last mode is the attack-free plant, which all contain.
     feedthrough: Array
     """The H of all the modes' inputs."""
     paper: bool
@@ -80,7 +76,7 @@ class _Mode(NamedTuple):
     """One mode, padded to the bank's rows and in its units."""
 
     gains: _Gains
-    opening: Opening
+    initial: InitialResiduals
     proof: _Proof
     attack: AttackStructure
     degenerate: Array
@@ -107,14 +103,13 @@ def stack_modes(
     filters = Filters(
         state=modes_adjacent(modes.gains.state),
         signal=RowGains._make(map(compact_gain, gains)),
-        opening=modes.opening,
+        initial=modes.initial,
         may_overflow=bool(modes.gains.may_overflow.any()),
     )
     parity = Parity(
-        gain=compact_gain(modes.gains.parity),
+        gain=modes.gains.parity,
         size=modes.gains.parity_size,
         rounding=proof.parity_rounding,
-        gate=None,
     )
     # The gains with every column are as large as the table that comes next.
     del modes, gains
@@ -126,8 +121,7 @@ def stack_modes(
     rows = estimates + sizes.residuals
     identity = np.broadcast_to(np.eye(rows), (count, rows, rows))
     bounds = Bounds(
-        paths=proof.paths,
-        tail=proof.tail,
+        systems=ErrorSystems(paths=proof.paths, tail=proof.tail),
         widths=schedule(Functional.of(identity)),
         rounding=modes_adjacent(proof.rounding),
         signals=compact_gain(proof.rounding.signal[:, None]),
@@ -150,22 +144,15 @@ def stack_modes(
     elif sizes.residuals:
         widths = bounds.widths
         scale = widths.latest[:, :n] + 1e-6 * widths.at(1, 2)[:, :n, 0]
-        test = design_search(
-            proof.paths,
-            filters.opening,
-            Shape(
-                length=options.window or 0,
-                residuals=sizes.residuals,
-                degenerate=degenerate,
-            ),
-            scale,
-            Witnesses.of(designs, options.contains_nominal, attack.trusted, scale),
+        window = WindowShape(
+            length=options.window or 0, residuals=sizes.residuals, degenerate=degenerate
         )
-        if options.nested and test.large and np.isfinite(parity.size[-1]):
-            gate = Gate(gain=select(parity.gain, np.array([-1])), size=parity.size[-1])
-            parity = parity._replace(gate=gate)
+        test = design_search(
+            proof.paths, filters.initial, window, scale, options.nested
+        )
     return Bank(
         numbers=np.arange(count),
+        nominal=count - 1 if options.nested else -1,
         filters=filters,
         parity=parity,
         bounds=bounds,
@@ -189,7 +176,7 @@ def _padded_mode(design: ModeDesign, sizes: _Sizes, options: BankOptions) -> _Mo
     before, now = sensor_gains(plant, design.errors)
     errors = map_fields(placed, design.errors)
     paths = select(Paths.of(errors, design.noise.times(UNIT)), 0)
-    full = options.nested and opens_fully(design, options.feedthrough)
+    full = options.nested and channels_are_testable(design, options.feedthrough)
     offsets = (plant.H * ~plant.G.any(axis=0)).T != 0
     signal = placed(np.hstack([before, now]))
     sums = np.abs(np.hstack([errors.state, errors.process, signal])).sum(axis=1)
@@ -201,7 +188,7 @@ def _padded_mode(design: ModeDesign, sizes: _Sizes, options: BankOptions) -> _Mo
             parity_size=np.array(UNIT * design.rows.parity_size or np.inf),
             may_overflow=sums.max() > SAFE_GAIN,
         ),
-        opening=design_opening(paths, errors.process, sizes.channels, full),
+        initial=initial_residuals(paths, errors.process, sizes.channels, full),
         proof=_Proof(
             paths=paths,
             tail=design.proof.tail,

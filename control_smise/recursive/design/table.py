@@ -4,39 +4,39 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Floats, Indices
 from .stacks import join, modes_adjacent, select
 from .summation import CHUNK
 
 
 class Table(NamedTuple):
-    """Bounds that are `units` times chunks of shape (modes, rows, CHUNK)."""
+    """The bounds of consecutive samples, as `units` times `chunks`."""
 
-    first: int
-    """The sample that the first chunk begins with."""
-    chunks: list[Array]
-    units: Array | None
+    first: int  # The sample that the first chunk begins with.
+    chunks: list[Floats]  # Each (modes, rows, CHUNK); with units, in single precision.
+    units: Floats | None = None  # (modes, rows, 1)
+    modes: Indices | None = None  # Those that are still wanted, unless all are.
 
     @property
     def stop(self) -> int:
         """The sample after the last."""
         return self.first + CHUNK * len(self.chunks)
 
-    def between(self, first: int, stop: int) -> Array:
+    def between(self, first: int, stop: int) -> Floats:
         """Return the bounds of some samples, which the table holds."""
-        index, offset = divmod(first - self.first, CHUNK)
-        chunks = self.chunks[index : index + (offset + stop - first - 1) // CHUNK + 1]
-        joined = chunks[0] if len(chunks) == 1 else np.concatenate(chunks, axis=2)
-        entries = joined[..., offset : offset + stop - first]
-        return entries if self.units is None else entries * self.units
+        parts = []
+        while first < stop:
+            index, offset = divmod(first - self.first, CHUNK)
+            part = self.chunks[index][..., offset : offset + stop - first]
+            parts.append(self._bounds(part))
+            first += CHUNK - offset
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=2)
 
-    def extended(self, chunk: Array, first: int) -> "Table":
+    def extended(self, chunk: Floats, first: int) -> "Table":
         """Add a chunk, and drop those that end before sample `first`."""
         done = min(max(first - self.first, 0) // CHUNK, len(self.chunks))
-        kept = self.chunks[done:]
-        if self.units is not None:
-            kept = [old * self.units for old in kept]
-        return Table(first=self.first + CHUNK * done, chunks=[*kept, chunk], units=None)
+        kept = map(self._bounds, self.chunks[done:])
+        return Table(first=self.first + CHUNK * done, chunks=[*kept, chunk])
 
     def rounded_up(self) -> "Table":
         """Return bounds in single precision that are no smaller."""
@@ -49,13 +49,18 @@ class Table(NamedTuple):
         # A row of zeros has no unit, and stays as it is.
         return self._replace(chunks=chunks, units=units * (peak != 0)[..., None])
 
-    def of_modes(self, modes: Array) -> "Table":
-        """Return the table of some modes."""
-        chunks = [select(chunk, modes) for chunk in self.chunks]
-        return self._replace(chunks=chunks, units=select(self.units, modes))
+    def of_modes(self, modes: Indices) -> "Table":
+        """Return the table of some modes, without a copy."""
+        return self._replace(modes=modes if self.modes is None else self.modes[modes])
+
+    def _bounds(self, entries: Floats) -> Floats:
+        units = self.units
+        if self.modes is not None:
+            entries, units = select(entries, self.modes), select(units, self.modes)
+        return entries if units is None else entries * units
 
 
-def constant_chunk(bounds: Array) -> Array:
+def constant_chunk(bounds: Floats) -> Floats:
     """Return a chunk with the same bounds at every sample."""
     return np.repeat(bounds.T[None], CHUNK, axis=0).T
 

@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
+from numpy.lib.stride_tricks import sliding_window_view
 
-from ...arrays import Array
-from ...results.verdict import Interval
+from ...arrays import Floats
+from ...compiled import compiled
 from ..allowances import UNIT
 from ..design.bank import Bank, Correction
 
@@ -18,160 +18,142 @@ MISSING = float(np.finfo(float).max)
 class FilterState(NamedTuple):
     """What each mode carries from one sample to the next; histories end with it."""
 
-    state: Array
-    size: Array
-    """The state's share of the next ρ."""
-    opening: Array
-    """The residuals at sample 0."""
-    opening_rho: Array
-    """Their own ρ. No estimate uses y[0] yet, so it stays out of the history."""
-    residuals: Array
-    """Shape (modes, residuals, samples)."""
-    rho: Array
+    state: Floats  # (modes, states)
+    size: Floats  # (modes,): the state's share of the next ρ.
+    initial: Floats  # (modes, channels and residuals): the residuals at sample 0.
+    initial_rho: Floats  # (modes,): their own ρ, since no estimate uses y[0] yet.
+    residuals: Floats  # (modes, residuals, samples)
+    rho: Floats  # (modes, samples)
+
+    def without_oldest(self, count: int) -> "FilterState":
+        """Drop as many samples from the histories as a block has added."""
+        return self._replace(
+            residuals=self.residuals[..., count:], rho=self.rho[:, count:]
+        )
 
 
 class Boxes(NamedTuple):
-    """Some of the bank's rows over a block: (modes, rows, samples)."""
+    """Some of the bank's rows over a block."""
 
-    centre: Array
-    half_width: Array
-
-    def ends(self) -> Interval:
-        """Return the lower and upper bounds."""
-        return Interval(self.centre - self.half_width, self.centre + self.half_width)
+    centre: Floats  # (modes, rows, samples)
+    half_width: Floats  # (modes, rows, samples)
 
 
 class Estimates(NamedTuple):
     """Each mode's results over a block, in the bank's units."""
 
-    first: int
-    """The number of the block's first sample."""
-    uncorrected: Boxes
-    """All the rows, before any correction."""
-    corrected: Boxes | None
-    """The minimax states and channels, with rounding's share of their half-widths."""
-    reported: Boxes
-    """The states and channels, each from the narrower of those two."""
-    history: FilterState
-    """The memory after the block, with the block's samples added to its histories."""
-    gaps: bool
-    """Whether a signal is `MISSING` in the block, or in the sample before it."""
+    first: int  # The number of the block's first sample.
+    uncorrected: Boxes  # All the rows.
+    corrected: Boxes | None  # Minimax's; the half-widths hold only its rounding.
+    reported: Boxes  # The states and channels, each from the narrower of those two.
+    rho: Floats  # (modes, samples): the envelope of rounding.
+    gaps: bool  # Whether a signal is `MISSING` in the block, or just before it.
 
     @property
     def length(self) -> int:
         """The number of samples."""
         return self.uncorrected.centre.shape[2]
 
-    @property
-    def rho(self) -> Array:
-        """The envelope of rounding at each sample."""
-        return self.history.rho[:, -self.length :]
 
-
-def scaled_signals(outputs: Array, inputs: Array) -> Array:
+def scaled_signals(outputs: Floats, inputs: Floats) -> Floats:
     """Return z = (y, u) in the bank's units, a column per sample."""
     z = np.concatenate([outputs, inputs]) * UNIT
     return np.where(np.isfinite(z), z, MISSING)
 
 
-def initial_filters(bank: Bank, state: Array) -> FilterState:
+def initial_filters(bank: Bank, state: Floats) -> FilterState:
     """Return the memory before sample 0."""
     modes = len(bank.numbers)
     kept = max(bank.window, bank.correction.taps.shape[1] if bank.correction else 1)
     return FilterState(
         state=np.tile(state * UNIT, (modes, 1)),
         size=np.zeros(modes),
-        opening=np.zeros(bank.filters.opening.used.shape),
-        opening_rho=np.zeros(modes),
+        initial=np.zeros(bank.filters.initial.used.shape),
+        initial_rho=np.zeros(modes),
         residuals=np.zeros((modes, bank.nresiduals, kept - 1), order="F"),
         rho=np.zeros((modes, kept), order="F"),
     )
 
 
 def advance(
-    bank: Bank, carried: FilterState, k: int, last: Array, z: Array
+    bank: Bank, carried: FilterState, k: int, z: Floats
 ) -> tuple[FilterState, Estimates]:
-    """Run samples k, k + 1, ... whose signals are `z`; `last` is z[k-1].
+    """Run samples k, k + 1, ...; the columns of `z` are their signals, after z[k-1].
 
-    Sample 0 is a block of its own.
+    Sample 0 is a block of its own. The histories come back longer by the block.
     """
-    n, split, count = bank.nstates, bank.nstates + bank.nchannels, z.shape[1]
+    n, split, count = bank.nstates, bank.nstates + bank.nchannels, z.shape[1] - 1
     filters, rounding = bank.filters, bank.bounds.rounding
-    both = np.concatenate([np.concatenate([last[:, None], z[:, :-1]], axis=1), z])
-    uncorrected = np.concatenate([(gain @ both).T for gain in filters.signal], axis=1).T
-    opening, opening_rho = carried.opening, carried.opening_rho
-    if k:
-        _feed_back(filters.state, carried.state, uncorrected)
-    else:
-        opening = uncorrected[:, n:] + filters.opening.state @ carried.state[..., None]
-        opening = np.where(filters.opening.used, opening[..., 0], 0)
-        uncorrected[:, :n, 0], uncorrected[:, n:] = carried.state, 0
+    both = np.concatenate([z[:, :-1], z[:, 1:]])
+    centre = np.empty((*filters.state.shape[:2], count), order="F")
+    np.concatenate([gain @ both for gain in filters.signal], axis=1, out=centre)
+    signals = np.abs(both)
+    half_width = bank.bounds.widths.at(k, k + count, bank.window).copy(order="F")
+    rho = np.asfortranarray((bank.bounds.signals @ signals)[:, 0])
+    state, size = carried.state.copy(order="F"), carried.size.copy()
+    initial, initial_rho = carried.initial, carried.initial_rho
+    if not k:
+        initial = centre[:, n:] + filters.initial.state @ state[..., None]
+        initial = np.where(filters.initial.used, initial[..., 0], 0)
+        centre[:, :n, 0], centre[:, n:] = state, 0
+        initial_rho, state[:], rho[:] = rho[:, 0].copy(), 0, 0
+    _recurse(
+        _Recursion(
+            gain=filters.state.T,
+            size_weights=rounding.state.T,
+            floor=rounding.floor,
+            decay=rounding.decay,
+            margins=rounding.rows.T,
+        ),
+        _Block(centre=centre.T, half_width=half_width.T, rho=rho.T),
+        state.T,
+        size,
+        carried.rho[:, -1].copy(),
+    )
     if filters.may_overflow:
         # A sum that has overflowed stays infinite even if its terms cancel, so it says
         # nothing. In a state's row it makes ρ infinite too.
-        uncorrected[:, n:][np.isinf(uncorrected[:, n:])] = np.nan
-        opening = np.where(np.isinf(opening), np.nan, opening)
-
-    widths, signals = bank.bounds.widths.at(k, k + count, bank.window), np.abs(both)
-    sizes = np.abs(uncorrected[:, :n])
-    sizes += widths[:, :n]
-    sizes = np.einsum("qij,qjk->qik", rounding.state, sizes, order="F")
-    rho = tested = _rho(bank, carried, sizes, signals)
-    if not k:
-        opening_rho, rho = rho[:, 0], _rho(bank, carried, sizes, 0 * signals)
+        centre[:, n:][np.isinf(centre[:, n:])] = np.nan
+        initial = np.where(np.isinf(initial), np.nan, initial)
     gaps = bool(signals.max() == MISSING)
     if gaps:
         # A mode that needs a missing value has no bound from then on.
-        needed = bank.attack.trusted @ (z[: bank.noutputs] == MISSING)
+        needed = bank.attack.trusted @ (z[: bank.noutputs, 1:] == MISSING)
         lost = np.logical_or.accumulate(needed, axis=1)
-        tested[lost] = rho[lost] = np.inf
-    margin = np.multiply(rounding.rows[..., None], rho[:, None], order="F")
-    margin += widths
+        rho[lost] = half_width.mT[lost] = np.inf
 
     history = FilterState(
-        state=uncorrected[:, :n, -1].copy(order="F"),
-        size=sizes[:, 0, -1],
-        opening=opening,
-        opening_rho=opening_rho,
-        residuals=np.concatenate([carried.residuals, uncorrected[:, split:]], axis=2),
+        state=state,
+        size=size,
+        initial=initial,
+        initial_rho=initial_rho if k else initial_rho + rho[:, 0],
+        residuals=np.concatenate([carried.residuals, centre[:, split:]], axis=2),
         rho=np.concatenate([carried.rho, rho], axis=1),
     )
     estimates = Estimates(
         first=k,
-        uncorrected=Boxes(centre=uncorrected, half_width=margin),
+        uncorrected=Boxes(centre=centre, half_width=half_width),
         corrected=None,
-        reported=Boxes(centre=uncorrected[:, :split], half_width=margin[:, :split]),
-        history=history,
+        reported=Boxes(centre=centre[:, :split], half_width=half_width[:, :split]),
+        rho=rho,
         gaps=gaps,
     )
     if bank.correction:
-        estimates = _corrected(bank, bank.correction, estimates)
+        estimates = _corrected(bank, bank.correction, history, estimates)
     if split > n:
         _widen_attacks(bank, estimates.reported.half_width[:, n:], k, signals, gaps)
-    after = history._replace(
-        residuals=history.residuals[..., count:], rho=history.rho[:, count:]
-    )
-    return after, estimates
+    return history, estimates
 
 
-def windows(history: Array, length: int, count: int) -> Array:
-    """Return the last `count` windows of a history, each flattened oldest first."""
-    tail = np.ascontiguousarray(history[:, history.shape[1] - count - length + 1 :])
-    if count == 1:
-        return tail.reshape(len(tail), 1, tail[0].size)
-    width, item = tail[0, 0].size, tail.itemsize
-    shape = (len(tail), count, length * width)
-    return as_strided(tail, shape, (tail[0].size * item, width * item, item)).copy()
-
-
-def _corrected(bank: Bank, correction: Correction, estimates: Estimates) -> Estimates:
+def _corrected(
+    bank: Bank, correction: Correction, history: FilterState, estimates: Estimates
+) -> Estimates:
     """Report the minimax estimates, in the rows and samples where they are narrower."""
-    k, history, uncorrected = estimates.first, estimates.history, estimates.reported
+    k, uncorrected = estimates.first, estimates.reported
     _, rows, count = uncorrected.centre.shape
-    residuals, rho = (
-        windows(kept, correction.taps.shape[1], count).swapaxes(1, 2)
-        for kept in (history.residuals.swapaxes(1, 2), history.rho)
-    )
+    ages = correction.taps.shape[1]
+    residuals = _windows(history.residuals.mT, ages, count)
+    rho = _windows(history.rho, ages, count)
     corrected = uncorrected.centre + correction.gain @ residuals
     rounding = correction.rounding @ rho
     rounding += bank.bounds.rounding.rows[:, :rows, None] * rho[:, -1:]
@@ -188,7 +170,7 @@ def _corrected(bank: Bank, correction: Correction, estimates: Estimates) -> Esti
 
 
 def _widen_attacks(
-    bank: Bank, half_width: Array, k: int, signals: Array, gaps: bool
+    bank: Bank, half_width: Floats, k: int, signals: Floats, gaps: bool
 ) -> None:
     """Add the distrusted sensors' rounding, and inf for what is not known."""
     half_width += bank.bounds.distrusted @ signals
@@ -200,33 +182,61 @@ def _widen_attacks(
         half_width[bank.bounds.distrusted @ (signals == MISSING) > 0] = np.inf
 
 
-def _feed_back(gain: Array, state: Array, rows: Array) -> None:
-    """Add ``gain @ x̂[k-1]`` to the rows of each sample k, from x̂ before the block."""
-    modes, n = state.shape
-    if modes > 2 * n or rows.shape[2] == 1:
-        # With the modes adjacent, one long loop replaces many small products.
-        before = state.T
-        for now in rows.T:
-            now += np.einsum("jiq,jq->iq", gain.T, before)
-            before = now[:n]
-        return
-    gain = np.ascontiguousarray(gain)
-    states = np.empty((rows.shape[2], modes, n, 1))
-    states[0, ..., 0], states[1:, ..., 0] = state, rows[:, :n, :-1].transpose(2, 0, 1)
-    Ae = gain[:, :n]
-    for before, now in zip(states, states[1:], strict=False):
-        now += Ae @ before
-    rows += gain @ np.ascontiguousarray(states[..., 0].transpose(1, 2, 0))
+def _windows(history: Floats, length: int, count: int) -> Floats:
+    """Return each mode's last `count` windows as columns, each oldest first."""
+    tail = history[:, history.shape[1] - count - length + 1 :].reshape(len(history), -1)
+    if count == 1:
+        return tail[..., None]
+    width = history[0, 0].size
+    return sliding_window_view(tail, length * width, axis=1)[:, ::width].copy().mT
 
 
-def _rho(bank: Bank, carried: FilterState, sizes: Array, signals: Array) -> Array:
-    """Return the envelope of the signals that each mode rounds."""
-    rounding = bank.bounds.rounding
-    rho = (bank.bounds.signals @ signals)[:, 0].T + rounding.floor + sizes[:, 1].T
-    rho[0] += carried.size
-    rho[1:] += sizes[:, 0, :-1].T
-    before = carried.rho[:, -1]
-    for now in rho:
-        np.maximum(now, rounding.decay * before, out=now)
-        before = now
-    return rho.T
+class _Recursion(NamedTuple):
+    """The matrices of `_recurse`, with the modes last, so that its loops are long."""
+
+    gain: Floats  # (states, rows, modes): `Filters.state`.
+    size_weights: Floats  # (states, 2, modes): `Rounding.state`.
+    floor: Floats  # (modes,)
+    decay: Floats  # (modes,)
+    margins: Floats  # (rows, modes): `Rounding.rows`.
+
+
+class _Block(NamedTuple):
+    """What the signals and the noise give, to which `_recurse` adds the rest."""
+
+    centre: Floats  # (samples, rows, modes)
+    half_width: Floats  # (samples, rows, modes)
+    rho: Floats  # (samples, modes)
+
+
+@compiled
+def _recurse(
+    matrices: _Recursion, block: _Block, state: Floats, size: Floats, last_rho: Floats
+) -> None:
+    """Add the last state's part to each sample's rows, and then their rounding.
+
+    The other arguments are those of the sample before, and end as those of the last.
+    """
+    gain, weights, floor, decay, margins = matrices
+    centre, half_width, rho = block
+    n, rows, modes = gain.shape
+    for k in range(len(rho)):
+        for i in range(rows):
+            for j in range(n):
+                for q in range(modes):
+                    centre[k, i, q] += gain[j, i, q] * state[j, q]
+        for q in range(modes):
+            rho[k, q] += floor[q] + size[q]
+            size[q] = 0
+        for j in range(n):
+            for q in range(modes):
+                state[j, q] = centre[k, j, q]
+                largest = abs(centre[k, j, q]) + half_width[k, j, q]
+                size[q] += weights[j, 0, q] * largest
+                rho[k, q] += weights[j, 1, q] * largest
+        for q in range(modes):
+            # Unlike max, this keeps a NaN.
+            last_rho[q] = rho[k, q] = np.maximum(rho[k, q], decay[q] * last_rho[q])
+        for i in range(rows):
+            for q in range(modes):
+                half_width[k, i, q] += margins[i, q] * rho[k, q]

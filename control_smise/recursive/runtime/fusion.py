@@ -4,82 +4,135 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
-from ...results.fusion import FusedAttacks, OpenLoop, Slots, fuse_attacks, hull, known
+from ...arrays import Floats, Indices, Mask
+from ...compiled import compiled
+from ...results.fusion import OpenLoop, known
 from ...results.roster import Naming
 from ...results.verdict import Interval
 from ..allowances import UNIT
 from ..design.bank import Bank
-from .filters import MISSING
+from .filters import MISSING, Boxes
 
 
 class ModeTable(NamedTuple):
     """How a bank's modes relate to the model. The attack-free plant may come last."""
 
-    nmodes: int
-    channels: Array
-    """For each row of the bank, the model's number of each channel; -1 for none."""
-    alarming: Array
-    """For each row, whether its elimination rules out the attack-free plant."""
-    covers_plant: bool
-    """Whether naming a channel rules it out too."""
+    nmodes: int  # Of the model.
+    channels: Indices  # (modes, their channels): the model's number of each, or -1.
+    alarming: Mask  # (modes,): whether its fall rules out the attack-free plant.
+    covers_plant: bool  # Whether naming a channel rules it out too.
     naming: Naming
     plant: OpenLoop
 
 
-def box_around(own: Interval, alive: Array) -> Interval:
-    """Return the box around the living modes' boxes, in the user's units."""
-    return _in_user_units(hull(own, alive))
+class Fused(NamedTuple):
+    """What the survivors agree on over a block."""
+
+    lower: Floats  # (states and the model's channels, samples)
+    upper: Floats
+    named: Mask  # (the model's channels, samples): it must have been attacked.
+    proved: Mask  # (modes, their channels): attacked by now, if that mode is true.
+
+
+def fuse(
+    bank: Bank,
+    table: ModeTable,
+    boxes: Boxes,
+    missing: Mask | None,
+    alive: Mask,
+    proved: Mask,
+) -> Fused:
+    """Join the boxes of the bank's first modes, which are `alive`: (modes, samples).
+
+    `missing` marks the signals that are not finite, if any. `proved` is of the sample
+    before the block.
+    """
+    nameable, count = table.naming.nameable, alive.shape[1]
+    if missing is None:
+        blamed = np.zeros((*proved.shape, count), bool)
+    else:
+        # A channel is blamed if it alone reaches a sensor that is not finite.
+        offsets = bank.attack.offsets
+        alone = offsets & (offsets.sum(axis=1, keepdims=True) == 1)
+        blamed = np.ascontiguousarray(alone @ missing[: alone.shape[2]])
+    shape = (bank.nstates + len(nameable), count)
+    fused = Fused(
+        lower=np.empty(shape),
+        upper=np.empty(shape),
+        named=np.empty((len(nameable), count), bool),
+        proved=proved.copy(),
+    )
+    centre, half_width = (np.ascontiguousarray(part.T) for part in boxes)
+    channels = table.channels.take(bank.numbers, axis=0)
+    _fuse(centre, half_width, alive.T.copy(), channels, nameable, blamed, fused)
+    return fused
 
 
 @np.errstate(all="ignore")
-def own_boxes(centre: Array, half_width: Array) -> Interval:
-    """Return each mode's own bounds, in the user's units."""
-    return _in_user_units(known(centre - half_width, centre + half_width))
-
-
-def attacks_of(
-    naming: Naming,
-    slots: Slots,
-    bank: Bank,
-    ends: Interval,
-    missing: Array | None,
-    alive: Array,
-    proved: Array,
-) -> tuple[FusedAttacks, Array]:
-    """Return a block's fused attacks, and what is `proved` after it.
-
-    `ends` bounds each mode's states and channels, and `missing` marks the signals that
-    are not finite, if any. `proved` says for each mode and channel what is known to
-    have been attacked.
-    """
-    place = (slots.columns + bank.nstates) * len(bank.numbers) + slots.rows
-    own = Interval(
-        ends.lower.T.reshape(alive.shape[1], -1).take(place, axis=1).T,
-        ends.upper.T.reshape(alive.shape[1], -1).take(place, axis=1).T,
+def in_user_units(boxes: Boxes) -> Interval:
+    """Return the boxes' ends, unscaled. A side that overflows inwards stays finite."""
+    lower, upper = known(
+        boxes.centre - boxes.half_width, boxes.centre + boxes.half_width
     )
-    seen = (own.lower > 0) | (own.upper < 0)
-    if missing is not None:
-        seen |= _blamed_for_gaps(bank, missing)[slots.rows, slots.columns]
-    if seen.any() or proved.any():
-        seen |= proved[slots.rows, slots.columns, None]
-        seen = np.logical_or.accumulate(seen, axis=1)
-        proved = proved.copy()
-        proved[slots.rows, slots.columns] = seen[:, -1]
-    bounds, named = fuse_attacks(naming, slots, own, seen, alive)
-    return FusedAttacks(bounds=_in_user_units(bounds), named=named), proved
-
-
-def _in_user_units(bounds: Interval) -> Interval:
-    """Undo the bank's scaling. A side that overflows inwards stays finite."""
     return Interval(
-        np.minimum(bounds.lower / UNIT, MISSING),
-        np.maximum(bounds.upper / UNIT, -MISSING),
+        np.minimum(lower / UNIT, MISSING), np.maximum(upper / UNIT, -MISSING)
     )
 
 
-def _blamed_for_gaps(bank: Bank, missing: Array) -> Array:
-    """Say which channels alone reach a sensor whose value is not finite."""
-    offsets = bank.attack.offsets
-    alone = offsets & (offsets.sum(axis=1, keepdims=True) == 1)
-    return alone @ missing[: alone.shape[2]]
+@compiled
+def _fuse(
+    centre: Floats,
+    half_width: Floats,
+    alive: Mask,
+    channels: Indices,
+    nameable: Mask,
+    blamed: Mask,
+    fused: Fused,
+) -> None:
+    """Do what `hull`, `fuse_attacks` and `in_user_units` do, in one pass.
+
+    The boxes are (samples, rows, modes), and `alive` is (samples, modes).
+    """
+    lower, upper, named, proved = fused
+    n = len(lower) - len(named)
+    # For each channel, the survivors that have it, and those that prove it attacked.
+    having, proving = np.empty(len(named), np.intp), np.empty(len(named), np.intp)
+    for k in range(len(alive)):
+        for i in range(n):
+            least, most = np.inf, -np.inf
+            for q in range(alive.shape[1]):
+                if alive[k, q]:
+                    low, high = _ends(centre[k, i, q], half_width[k, i, q])
+                    least, most = min(least, low), max(most, high)
+            lower[i, k], upper[i, k] = least, most
+        for c in range(len(named)):
+            having[c] = proving[c] = 0
+            lower[n + c, k], upper[n + c, k] = np.inf, -np.inf
+        survivors = 0
+        for q in range(alive.shape[1]):
+            survivors += alive[k, q]
+            for i in range(channels.shape[1]):
+                c = channels[q, i]
+                if alive[k, q] and c >= 0:
+                    low, high = _ends(centre[k, n + i, q], half_width[k, n + i, q])
+                    lower[n + c, k] = min(lower[n + c, k], low)
+                    upper[n + c, k] = max(upper[n + c, k], high)
+                    proved[q, i] |= low > 0 or high < 0 or blamed[q, i, k]
+                    having[c] += 1
+                    proving[c] += proved[q, i]
+        for c in range(len(named)):
+            everywhere = having[c] == survivors
+            certain = proving[c] == survivors or (everywhere and nameable[c])
+            named[c, k] = certain and survivors > 0
+            if not everywhere:  # A channel outside a mode is 0 in that mode.
+                lower[n + c, k] = min(lower[n + c, k], 0.0)
+                upper[n + c, k] = max(upper[n + c, k], 0.0)
+        for i in range(len(lower)):
+            lower[i, k] = min(lower[i, k] / UNIT, MISSING) if survivors else -np.inf
+            upper[i, k] = max(upper[i, k] / UNIT, -MISSING) if survivors else np.inf
+
+
+@compiled
+def _ends(centre: float, half_width: float) -> tuple[float, float]:
+    low, high = centre - half_width, centre + half_width
+    return (low, high) if low <= high else (-np.inf, np.inf)

@@ -1,48 +1,51 @@
 """The parity residuals, which show how much of the sensor noise's bound is used up."""
 
+import math
+
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Floats
+from ...compiled import compiled
 from ..allowances import ROOM
 from ..design.bank import Parity
 
 
-def exceeds_parity(parity: Parity, z: Array, rho: Array) -> Array:
-    """Say for each mode and sample whether the parity needs too much sensor noise."""
-    exceeds = np.zeros(rho.shape, bool)
-    samples: Array | slice = slice(None)
-    if gate := parity.gate:
-        plain = (gate.gain @ z)[0]
-        within = np.vecdot(plain.T, plain.T) <= gate.size**2
-        if within.all():
-            return exceeds
-        samples = np.flatnonzero(~within)
-    exceeds[:, samples] = _share(parity, z[:, samples], rho[:, samples]) > 1
-    return exceeds
+def radius_left(parity: Parity, modes: slice, z: Floats, rho: Floats) -> Floats:
+    """Return the share of the sensor noise's radius that the parity leaves.
+
+    Its shape is that of `rho`, (modes, samples). It is negative where the parity alone
+    needs too much noise.
+    """
+    gain = parity.gain[modes]
+    residuals = (gain.reshape(-1, len(z)) @ z).reshape(*gain.shape[:2], z.shape[1])
+    return _left(lower_norm(residuals), parity.rounding[modes], parity.size[modes], rho)
 
 
-def room(parity: Parity, z: Array, rho: Array) -> Array:
-    """Return the share of the sensor noise's radius that the parity leaves."""
-    share = _share(parity, z, rho)
-    return np.sqrt(np.maximum(1 - share * share, 0) + ROOM)
-
-
-def lower_norm(vectors: Array) -> Array:
+@compiled
+def lower_norm(vectors: Floats) -> Floats:
     """Return the 2-norm over axis 1, or the largest entry where that overflows.
 
     An infinite entry counts as 0, since it may be a sum of terms that cancel.
     """
-    norms = np.sqrt(np.einsum("qib,qib->qb", vectors, vectors))
-    overflow = np.isinf(norms)
-    if overflow.any():
-        largest = np.abs(vectors).max(axis=1, where=np.isfinite(vectors), initial=0)
-        norms[overflow] = largest[overflow]
+    norms = np.empty((len(vectors), vectors.shape[2]))
+    for q in range(len(vectors)):
+        for k in range(vectors.shape[2]):
+            square = largest = 0.0
+            for i in range(vectors.shape[1]):
+                size = abs(vectors[q, i, k])
+                square += size * size
+                if largest < size < np.inf:
+                    largest = size
+            norms[q, k] = largest if square == np.inf else math.sqrt(square)
     return norms
 
 
-def _share(parity: Parity, z: Array, rho: Array) -> Array:
-    """Return a lower bound on the sensor noise, as a share of its bound."""
-    if np.isinf(parity.size).all():
-        return np.zeros(rho.shape)
-    norms = lower_norm(parity.gain @ z) - parity.rounding[:, None] * rho
-    return np.fmax(norms, 0) / parity.size[:, None]
+@compiled
+def _left(norms: Floats, rounding: Floats, size: Floats, rho: Floats) -> Floats:
+    """Overwrite the parity's norms with √(1 − π²), for a lower bound π on its share."""
+    for q in range(len(norms)):
+        for k in range(norms.shape[1]):
+            least = norms[q, k] - rounding[q] * rho[q, k]
+            share = least / size[q] if least > 0 else 0.0
+            norms[q, k] = -1 if share > 1 else math.sqrt(1 - share * share + ROOM)
+    return norms

@@ -20,7 +20,7 @@ def replay(
     """
     wanted = np.isin(bank.numbers, lifetimes.nonzero()[0])
     bank = select(bank._replace(test=None), wanted.nonzero()[0])
-    carried, last = initial_filters(bank, state), np.zeros(len(z))
+    carried, z = initial_filters(bank, state), np.pad(z, ((0, 0), (1, 0)))
     k, end = 0, lifetimes[bank.numbers].max(initial=0)
     while k < end:
         kept = (lifetimes[bank.numbers] > k).nonzero()[0]
@@ -28,6 +28,7 @@ def replay(
             bank, carried = select(bank, kept), select(carried, kept)
         samples = slice(k, min(k + block_size(bank, k), end))
         with np.errstate(all="ignore"):
-            carried, estimates = advance(bank, carried, k, last, z[:, samples])
+            carried, estimates = advance(bank, carried, k, z[:, k : samples.stop + 1])
+        carried = carried.without_oldest(estimates.length)
         yield samples, bank, estimates
-        k, last = samples.stop, z[:, samples.stop - 1]
+        k = samples.stop

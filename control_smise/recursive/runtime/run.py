@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, Floats, Mask
 from ...results.engine import Step
-from ...results.fusion import Slots, centres, findings
+from ...results.fusion import centres, findings
 from ...results.verdict import Findings, Interval, Samples, Verdict
 from ..allowances import UNIT
 from ..design.bank import Bank
 from ..design.stacks import select
-from .elimination import blank_recent, survivors
+from .elimination import survivors
 from .filters import (
     MISSING,
     FilterState,
@@ -20,9 +20,8 @@ from .filters import (
     initial_filters,
     scaled_signals,
 )
-from .fusion import ModeTable, attacks_of, box_around
+from .fusion import ModeTable, fuse
 from .sets import BankSets, LinearBounds
-from .witness import Recent
 
 # The numbers in a block's main array, and the most samples in a block.
 _BLOCK_NUMBERS = 300_000
@@ -34,20 +33,16 @@ class ActiveModes(NamedTuple):
 
     table: ModeTable
     bank: Bank
-    slots: Slots
-    modes: int
-    """The number of the bank's rows that are modes of the model."""
-    packable: bool
-    """Whether eliminated modes are kept, so that the run's size stays the same."""
+    modes: int  # How many are the model's. The attack-free plant may follow them.
+    packable: bool  # Whether eliminated modes are kept, so that `pack` has one size.
     functions: dict[bytes, LinearBounds]
 
     @classmethod
     def of(cls, table: ModeTable, bank: Bank, packable: bool) -> "ActiveModes":
-        """Return the crew of a bank, or of what is left of one."""
+        """Return the modes of a bank, or of what is left of one."""
         return cls(
             table=table,
             bank=bank,
-            slots=Slots.of(table.channels[bank.numbers], len(table.naming.nameable)),
             modes=int((bank.numbers < table.nmodes).sum()),
             packable=packable,
             functions={},
@@ -58,32 +53,32 @@ class Conclusions(NamedTuple):
     """What the samples so far have proved. None of it is ever taken back."""
 
     alarm: bool
-    compromised: Array
-    alive: Array
-    proved: Array
-    """For each row of the bank, its channels that were attacked if it is true."""
+    compromised: Mask  # (the model's channels,)
+    alive: Mask  # (modes,)
+    proved: Mask  # (modes, their channels): attacked, if that mode is true.
 
 
 class Run(NamedTuple):
     """A bank and all that it remembers. A step returns a new run and spares this."""
 
     active: ActiveModes
-    sample: int
-    """The number of samples so far."""
-    centre: Array
-    recent: Recent
+    sample: int  # The number of samples so far.
+    centre: Floats  # (states,): the last estimate.
+    signals: Floats  # (signals, samples): the last z, for a window's length.
     conclusions: Conclusions
     carried: FilterState
 
     @classmethod
-    def start(cls, table: ModeTable, bank: Bank, state: Array, packable: bool) -> "Run":
+    def start(
+        cls, table: ModeTable, bank: Bank, state: Floats, packable: bool
+    ) -> "Run":
         """Return the run before sample 0, from an initial estimate."""
         modes = len(bank.numbers)
         return cls(
             active=ActiveModes.of(table, bank.fork(), packable),
             sample=0,
             centre=state,
-            recent=blank_recent(bank),
+            signals=np.zeros((bank.parity.gain.shape[2], max(bank.window, 1))),
             conclusions=Conclusions(
                 alarm=False,
                 compromised=np.zeros(len(table.naming.nameable), bool),
@@ -99,11 +94,6 @@ class Run(NamedTuple):
         return block_size(self.active.bank, self.sample)
 
     @property
-    def last(self) -> Array:
-        """The last sample's signals."""
-        return self.recent.signals[-1]
-
-    @property
     def violated(self) -> bool:
         """Whether every mode has been eliminated."""
         return not self.conclusions.alive[: self.active.modes].any()
@@ -113,42 +103,34 @@ class Run(NamedTuple):
         """Take at most `block` samples."""
         active, z = self.active, scaled_signals(samples.outputs, samples.inputs)
         bank, modes, count = active.bank, active.modes, z.shape[1]
-        carried, estimates = advance(bank, self.carried, self.sample, self.last, z)
-        ends = estimates.reported.ends()
-        alive, recent = survivors(
-            bank, estimates, ends, z, self.conclusions.alive, self.recent
-        )
-        own = np.s_[:modes, : bank.nstates]
-        states = box_around(Interval(ends.lower[own], ends.upper[own]), alive[:modes])
-        centre = self._centre(states, z)
-        attacks, proved = attacks_of(
-            active.table.naming,
-            active.slots,
-            bank,
-            ends,
-            z == MISSING if estimates.gaps else None,
-            alive[:modes],
-            self.conclusions.proved,
-        )
-        found = self._findings(alive, attacks.named)
+        signals = np.concatenate([self.signals, z], axis=1)
+        latest = signals[:, -count - 1 :]
+        history, estimates = advance(bank, self.carried, self.sample, latest)
+        alive = survivors(bank, estimates, history, signals, self.conclusions.alive)
+        missing, n = z == MISSING if estimates.gaps else None, bank.nstates
+        boxes, proved = estimates.reported, self.conclusions.proved
+        fused = fuse(bank, active.table, boxes, missing, alive[:modes], proved)
+        states = Interval(fused.lower[:n], fused.upper[:n])
+        centre = self._centre(states, latest[:, :-1])
+        found = self._findings(alive, fused.named)
         run = Run(
             active=active,
             sample=self.sample + count,
             centre=centre[:, -1].copy(),
-            recent=recent,
+            signals=signals[:, count:],
             conclusions=Conclusions(
                 alarm=bool(found.alarm[-1]),
                 compromised=found.compromised[:, -1].copy(),
                 alive=alive[:, -1],
-                proved=proved,
+                proved=fused.proved,
             ),
-            carried=carried,
+            carried=history.without_oldest(count),
         )
         verdict = Verdict(
             samples=np.arange(self.sample, run.sample),
             centre=centre,
             states=states,
-            attacks=attacks.bounds,
+            attacks=Interval(fused.lower[n:], fused.upper[n:]),
             findings=found,
             since=np.zeros(count, int),
         )
@@ -162,24 +144,24 @@ class Run(NamedTuple):
             run=run if active.packable else run._compacted(), verdict=verdict, sets=sets
         )
 
-    def with_inputs(self, inputs: Array) -> "Run":
+    def with_inputs(self, inputs: Floats) -> "Run":
         """Replace the last sample's inputs, of which none that D uses may change."""
-        signals = self.recent.signals.copy()
-        signals[-1, self.active.bank.noutputs :] = inputs * UNIT
-        return self._replace(recent=self.recent._replace(signals=signals))
+        signals = self.signals.copy()
+        signals[self.active.bank.noutputs :, -1] = inputs * UNIT
+        return self._replace(signals=signals)
 
     def finish(self) -> Iterator[Step]:
         """Yield nothing, since no sample is held back."""
         return iter(())
 
-    def prediction(self) -> Array:
+    def prediction(self) -> Floats:
         """Return the attack-free plant's next state, from the last estimate."""
         if not self.sample:
             return self.centre
-        inputs = self.last[self.active.bank.noutputs :] / UNIT
+        inputs = self.signals[self.active.bank.noutputs :, -1] / UNIT
         return self.active.table.plant.next(self.centre, inputs)
 
-    def pack(self) -> Array:
+    def pack(self) -> Floats:
         """Return the vector of a packable run. It begins with x̂.
 
         The sample count is negated, so that no run's vector is one number repeated.
@@ -190,7 +172,7 @@ class Run(NamedTuple):
         head = [
             self.centre,
             np.array([-self.sample, conclusions.alarm]),
-            np.concatenate([part.ravel("F") for part in self.recent]),
+            self.signals.ravel("F"),
             conclusions.compromised,
             ~conclusions.alive,
         ]
@@ -200,18 +182,52 @@ class Run(NamedTuple):
             parts = [np.where(conclusions.alive, part.T, 0).T for part in parts]
         return np.concatenate(head + [part.ravel("F") for part in parts], dtype=float)
 
-    def _centre(self, states: Interval, z: Array) -> Array:
-        """Return the middle of a block's bounds, or a prediction where it has none."""
+    def unpacked(self, vector: Floats) -> "Run":
+        """Undo `pack`. This run is a packable one that has not started."""
+        end = n = len(self.centre)
+
+        def take(like: Array) -> Array:
+            nonlocal end
+            end += like.size
+            part = vector[end - like.size : end]
+            return part.reshape(like.shape, order="F").astype(like.dtype, copy=False)
+
+        centre, (negated, alarm) = vector[:n], take(np.empty(2))
+        if not negated or (negated == alarm and (vector == alarm).all()):
+            carried = initial_filters(self.active.bank, centre)
+            return self._replace(centre=centre, carried=carried)
+        if not (negated < 0 and negated % 1 == 0) or alarm not in (0, 1):
+            raise ValueError(
+                "this is not a state of the observer; for an initial estimate x0, "
+                "start from obs.initial_state(x0)"
+            )
+        return self._replace(
+            sample=-int(negated),
+            centre=centre,
+            signals=take(self.signals),
+            conclusions=Conclusions(
+                alarm=bool(alarm),
+                compromised=take(self.conclusions.compromised),
+                alive=~take(self.conclusions.alive),
+                proved=take(self.conclusions.proved),
+            ),
+            carried=FilterState._make(map(take, self.carried)),
+        )
+
+    def _centre(self, states: Interval, before: Floats) -> Floats:
+        """Return the middle of a block's bounds, or a prediction where it has none.
+
+        Each column of `before` holds the signals of the sample before its own.
+        """
         centre = centres(states)
         if not self.sample:
             centre[:, 0] = self.centre
         elif np.isnan(centre).any():
-            before = np.column_stack([self.last, z[:, :-1]])
             inputs = before[self.active.bank.noutputs :] / UNIT
             self.active.table.plant.fill(centre, self.centre, inputs)
         return centre
 
-    def _findings(self, alive: Array, named: Array) -> Findings:
+    def _findings(self, alive: Mask, named: Mask) -> Findings:
         """Return what a block proves, together with all that was proved before."""
         table, numbers, modes = (
             self.active.table,
@@ -238,7 +254,7 @@ class Run(NamedTuple):
     def _compacted(self) -> "Run":
         """Drop the eliminated modes, once there are enough to pay for the copy."""
         active, alive = self.active, self.conclusions.alive
-        if max(int(np.count_nonzero(alive)), 1) > 0.75 * len(alive):
+        if max(int(np.count_nonzero(alive)), 1) > len(alive) / 3:
             return self
         kept = alive.nonzero()[0] if alive.any() else np.zeros(1, int)
         smaller = ActiveModes.of(

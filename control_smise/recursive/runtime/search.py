@@ -2,114 +2,177 @@
 
 Douglas–Rachford iterations alternate between the noise that explains the window and
 the noise that is admissible. They end with a point of both, or with a direction that
-seems to separate them. They are cheap, and serve balls well; what they leave open at
-the corners of a box goes to `newton`. Nothing here needs to be exact: see `proof`.
+seems to separate them. Nothing here needs to be exact: `proof` checks each direction.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
-from ..design.stacks import select
+from ...arrays import Floats, Indices, Mask
+from ...compiled import compiled_search
 from ..design.window import Window
-from .newton import decide, separates, squares
 
-_ITERATIONS = 10
-# The numbers in the matrices that go to Newton's method at once.
-_NEWTON_NUMBERS = 2**19
-
-
-class _Problems(NamedTuple):
-    """For each mode and sample: find noise within `radii` that gives `target`."""
-
-    target: Array
-    noise: Array
-    radii: Array
-    open: Array
-    """Whether the problem is yet to be decided."""
+ITERATIONS = 100
+# Noise within this factor of its bound counts as admissible.
+_ADMISSIBLE = 1.002
+# A direction is proposed if it exceeds what noise can reach by this factor.
+_SEPARATING = 1 + 1e-5
+# An iteration costs the entries of the basis, and this much for each of its columns.
+_COLUMN_COST = 100
+# Its multiples are spread evenly over [0, 1), modulo 1.
+_GOLDEN = 0.6180339887498949
 
 
-def propose(
-    window: Window, stacked: Array, radii: Array, wanted: Array, thorough: bool
-) -> Array | None:
-    """Return a direction for each mode and sample, 0 for none; or None if all are 0.
+class WindowData(NamedTuple):
+    """What some modes' windows hold at some samples, oldest first.
 
-    `stacked` is (modes, samples, residuals), and may stop short of a full window.
-    `radii` bounds each block of the noise, and `wanted` says which pairs to search.
+    The window of sample j begins j samples into `residuals`, `rho` and `radius`.
     """
-    size = stacked.shape[-1]
-    window = window._replace(
-        whiten=window.whiten[:, :size, :size], basis=window.basis[:, :size]
-    )
-    target = stacked @ window.whiten.swapaxes(1, 2)
-    noise = target @ window.basis
-    # The least explanation is admissible on most samples, which settles them.
-    open_ = wanted & (squares(noise, window.blocks) > radii * radii).any(axis=-1)
-    if not open_.any():
-        return None
-    problems = _Problems(target=target, noise=noise, radii=radii, open=open_)
-    directions, open_ = _alternate(window, problems)
-    if thorough:
-        # A mode that falls at one sample needs no search at the later ones.
-        open_ &= ~np.logical_or.accumulate(directions.any(axis=-1), axis=1)
-        _finish(window, problems._replace(open=open_), directions)
-    return directions @ window.whiten if directions.any() else None
+
+    first: int  # The number of sample j = 0.
+    numbers: Indices  # (modes,)
+    residuals: Floats  # (modes, samples and earlier ones × residuals)
+    size: int  # The number of residuals in a window.
+    step: int  # The number of residuals at a sample.
+    rho: Floats  # (modes, samples and earlier ones)
+    radius: Floats  # Likewise: what the parity leaves of v.
+    past: Floats  # (modes, states or 0, samples): half-widths before a sliding window.
 
 
-def rectangle(pairs: Array) -> tuple[Array, Array]:
-    """Return the modes and the samples that any of the pairs has."""
-    return np.flatnonzero(pairs.any(axis=1)), np.flatnonzero(pairs.any(axis=0))
+class Budget(NamedTuple):
+    """The work that one sample may take, and one proof takes, in multiplications."""
+
+    sample: float
+    proof: float
 
 
-def _alternate(window: Window, problems: _Problems) -> tuple[Array, Array]:
-    """Return the directions that are found, and which problems are still open."""
-    directions, undecided = np.zeros_like(problems.target), np.zeros_like(problems.open)
-    modes, samples = map(np.arange, problems.open.shape)
-    basis, blocks, image = window.basis, window.blocks, np.zeros_like(problems.noise)
-    for _ in range(_ITERATIONS):
-        rows, columns = rectangle(problems.open)
-        if not rows.size:
-            break
-        if rows.size * columns.size < 0.75 * problems.open.size:
-            pairs = np.ix_(rows, columns)
-            problems, image = select(problems, pairs), image[pairs]
-            basis, modes, samples = basis[rows], modes[rows], samples[columns]
-        noise, radii = problems.noise, problems.radii
-        outside = np.fmax(1 - radii / np.sqrt(squares(noise, blocks)), 0)
-        excess = noise * np.repeat(outside, blocks.widths, axis=-1)
-        direction = excess @ basis.swapaxes(1, 2)
-        last, image = image, direction @ basis
-        value = np.vecdot(direction, problems.target)
-        found = problems.open & separates(value, image, blocks, radii)
-        if found.any():
-            rows, columns = np.nonzero(found)
-            directions[modes[rows], samples[columns]] = direction[found]
-        noise = noise - excess + 2 * image - last
-        too_big = (squares(noise - excess, blocks) > radii * radii).any(axis=-1)
-        problems = problems._replace(noise=noise, open=problems.open & ~found & too_big)
-    undecided[np.ix_(modes, samples)] = problems.open
-    return directions, undecided
+@compiled_search
+def propose(
+    window: Window,
+    data: WindowData,
+    past_scale: Floats,
+    budget: Budget,
+    alive: Mask,
+    start: int,
+    directions: Floats,
+) -> int:
+    """Return the first sample from `start` on with a direction, or the number of all.
+
+    It writes them to `directions`, (modes, size). `alive` is (samples, modes). Those
+    that the budget leaves out at one sample have their turn at another.
+    """
+    count, modes = alive.shape
+    balls, size = len(window.edges) - 1, data.size
+    living, radii = np.empty(modes, np.intp), np.empty(balls)
+    target, direction = np.empty(size), np.empty(size)
+    iterate = np.empty(window.basis.shape[2])
+    for j in range(start, count):
+        total, found, separated, left = 0, False, False, budget.sample
+        for i in range(modes):
+            if alive[j, i] and data.numbers[i] >= window.first_mode:
+                living[total] = i
+                total += 1
+        turn = int((data.first + j) * _GOLDEN % 1 * total)
+        for place in range(turn, turn + total):
+            if left < 0:
+                break
+            i = living[place % total]
+            q = data.numbers[i] - window.first_mode
+            for b in range(balls):
+                radii[b] = 1
+            for b in range(data.past.shape[1]):
+                radii[b] = data.past[i, b, j] / past_scale[data.numbers[i], b]
+            for b in range(data.radius.shape[1] - count + 1):
+                radii[window.first_sensor + b] = data.radius[i, j + b]
+            whiten, residuals = window.whiten[q], data.residuals[i, j * data.step :]
+            for r in range(size):
+                value = 0.0
+                for c in range(r + 1):
+                    value += whiten[r, c] * residuals[c]
+                target[r] = value
+            # What has refuted one mode is a good start for the next.
+            if not separated:
+                for c in range(len(iterate)):
+                    iterate[c] = 0
+            separated, spent = _separate(
+                window.basis[q], window.edges, radii, target, iterate, direction
+            )
+            left -= (spent + 1) * (size + _COLUMN_COST) * len(iterate)
+            if separated:
+                found, left = True, left - budget.proof
+                for r in range(size):
+                    for c in range(r + 1):
+                        directions[i, c] += direction[r] * whiten[r, c]
+        if found:
+            return j
+    return count
 
 
-def _finish(window: Window, problems: _Problems, directions: Array) -> None:
-    """Add the directions that Newton's method finds for the open problems."""
-    modes, samples = np.nonzero(problems.open)
-    step = max(_NEWTON_NUMBERS // window.basis.shape[2] ** 2, 1)
-    for first in range(0, len(modes), step):
-        pairs = modes[first : first + step], samples[first : first + step]
-        distinct, which = np.unique(pairs[0], return_inverse=True)
-        free = _complement(window.basis[distinct])[which]
-        least, radii = problems.noise[pairs], problems.radii[pairs]
-        normal = decide(least, free, window.blocks, radii).separating
-        directions[pairs] = (window.basis[pairs[0]] @ normal[..., None])[..., 0]
+@compiled_search
+def _separate(
+    basis: Floats,
+    edges: Indices,
+    radii: Floats,
+    target: Floats,
+    iterate: Floats,
+    direction: Floats,
+) -> tuple[bool, int]:
+    """Seek ξ with ``basis @ ξ = target`` in balls of these radii, or a `direction`.
 
-
-def _complement(basis: Array) -> Array:
-    """Return columns that span what stacked orthonormal or zero rows do not."""
-    real = np.vecdot(basis, basis) > 0.5
-    order = np.argsort(~real, axis=1, kind="stable")[..., None]
-    rows = np.take_along_axis(basis * real[..., None], order, axis=1)
-    Q, ranks = np.linalg.qr(rows.swapaxes(1, 2), mode="complete")[0], real.sum(axis=1)
-    beyond = np.arange(Q.shape[2]) >= ranks[:, None, None]
-    return (Q * beyond)[..., ranks.min() :]
+    It goes on from `iterate`, and returns whether it found one and in how many steps.
+    """
+    columns = basis.shape[1]
+    # `noise` is the iterate less its last `image`. It always explains the target, and
+    # so does `ahead`, which is one step further on and is admissible sooner.
+    noise, ahead = np.empty(columns), np.empty(columns)
+    excess, image = np.empty(columns, np.float32), np.empty(columns, np.float32)
+    for c in range(columns):
+        noise[c] = iterate[c]
+    for r in range(len(target)):
+        missing = target[r]
+        for c in range(columns):
+            missing -= basis[r, c] * iterate[c]
+        for c in range(columns):
+            noise[c] += missing * basis[r, c]
+    for c in range(columns):
+        ahead[c] = noise[c]
+    for iteration in range(ITERATIONS):
+        # What sticks out of each ball. NaN counts as admissible, which ends the search.
+        admissible = True
+        for b in range(len(radii)):
+            explained = square = 0.0
+            for c in range(edges[b], edges[b + 1]):
+                explained += ahead[c] * ahead[c]
+                square += iterate[c] * iterate[c]
+            limit = radii[b] * radii[b]
+            if explained > limit * _ADMISSIBLE * _ADMISSIBLE:
+                admissible = False
+            outside = 1 - radii[b] / math.sqrt(square) if square > limit else 0.0
+            for c in range(edges[b], edges[b + 1]):
+                excess[c], image[c] = outside * iterate[c], 0
+        if admissible:
+            return False, iteration
+        # Its part along the basis is a direction, which may separate.
+        value = support = 0.0
+        for r in range(len(target)):
+            weight = np.float32(0)
+            for c in range(columns):
+                weight += basis[r, c] * excess[c]
+            for c in range(columns):
+                image[c] += weight * basis[r, c]
+            direction[r] = weight
+            value += weight * target[r]
+        for b in range(len(radii)):
+            square = 0.0
+            for c in range(edges[b], edges[b + 1]):
+                square += np.float64(image[c]) * image[c]
+            support += radii[b] * math.sqrt(square)
+        if value > support * _SEPARATING:
+            return True, iteration + 1
+        for c in range(columns):
+            step = image[c] - excess[c]
+            noise[c] += step
+            ahead[c], iterate[c] = noise[c] + step, noise[c] + image[c]
+    return False, ITERATIONS

@@ -7,13 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array, unit_rows
+from ...results.fusion import hull
 from ...results.verdict import Interval
 from ..design.bank import Bank
 from ..design.schedule import Schedule
 from ..design.stacks import select
 from ..design.support import Functional
 from .filters import Boxes, Estimates
-from .fusion import box_around, own_boxes
+from .fusion import in_user_units
 
 # The number of different arguments of `interval` whose bounds are kept.
 _FUNCTIONS = 32
@@ -45,10 +46,7 @@ class BankSets(NamedTuple):
     def deferred_boxes(self) -> Callable[[], Interval]:
         """Return `boxes` as a function that keeps neither the bank nor a history."""
         states = np.s_[: len(self.alive), : self.bank.nstates]
-        rows = self.estimates.reported
-        return functools.partial(
-            own_boxes, rows.centre[states], rows.half_width[states]
-        )
+        return functools.partial(in_user_units, select(self.estimates.reported, states))
 
     def interval(self, C: Array) -> Interval:
         """Return bounds on ``C @ x`` over the survivors."""
@@ -76,7 +74,11 @@ class LinearBounds:
             functionals.append(
                 Functional(direct=direct, taps=C @ bank.correction.taps[:, :, :n])
             )
-        paths, tail = bank.bounds.paths, bank.bounds.tail
+        systems = bank.bounds.systems
+        paths, tail = (
+            select(systems.paths, bank.numbers),
+            select(systems.tail, bank.numbers),
+        )
         self._schedules = [Schedule(paths, f, tail) for f in functionals]
 
     def serves(self, bank: Bank) -> bool:
@@ -106,8 +108,7 @@ class LinearBounds:
             use = narrower < half_width
             centre = np.where(use, C @ values[:, :n], centre)
             half_width = np.where(use, narrower, half_width)
-        lower, upper = box_around(
-            Boxes(centre[: len(alive)], half_width[: len(alive)]).ends(), alive
-        )
+        boxes = Boxes(centre[: len(alive)], half_width[: len(alive)])
+        lower, upper = hull(in_user_units(boxes), alive)
         lower, upper = (np.ldexp(M, self._exponents) for M in (lower, upper))
         return Interval(np.nextafter(lower, -np.inf), np.nextafter(upper, np.inf))

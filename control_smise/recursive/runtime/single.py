@@ -9,7 +9,8 @@ from ..design.bank import Bank, NormTest
 from ..design.mode import ModeDesign
 from ..design.thresholds import radius_schedule
 from .elimination import norm_threshold
-from .fusion import own_boxes
+from .filters import Boxes
+from .fusion import in_user_units
 from .replay import replay
 
 
@@ -32,7 +33,7 @@ class SingleMode:
         centre, half_width, uncorrected, self._rho = (
             np.concatenate(blocks, axis=-1)[0] for blocks in zip(*parts, strict=True)
         )
-        lower, upper = own_boxes(centre[: n + p], half_width[: n + p])
+        lower, upper = in_user_units(Boxes(centre[: n + p], half_width[: n + p]))
         with np.errstate(all="ignore"):
             self._half_width = half_width[: n + p] / UNIT
             self._shift = (centre[: n + p] - uncorrected[: n + p]) / UNIT

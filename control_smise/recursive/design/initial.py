@@ -9,7 +9,7 @@ from .mode import ModeDesign
 from .support import Paths
 
 
-class Opening(NamedTuple):
+class InitialResiduals(NamedTuple):
     """No input has moved the state yet, so the channels' rows are residuals too.
 
     These are all the bank's rows but the states'.
@@ -26,7 +26,7 @@ class Opening(NamedTuple):
         return self.used[..., None] * paths.errors.now[..., paths.nstates :, :]
 
 
-def opens_fully(design: ModeDesign, feedthrough: Array) -> bool:
+def channels_are_testable(design: ModeDesign, feedthrough: Array) -> bool:
     """Say whether to test a mode's channel rows at sample 0, or its residuals alone.
 
     They are left out if they see an attack that the residuals do not. Otherwise
@@ -43,12 +43,16 @@ def opens_fully(design: ModeDesign, feedthrough: Array) -> bool:
     return bool(((seen <= 1e-9 * size) | (kept > 1e-9 * size)).all())
 
 
-def design_opening(paths: Paths, process: Array, channels: int, full: bool) -> Opening:
+def initial_residuals(
+    paths: Paths, process: Array, channels: int, full: bool
+) -> InitialResiduals:
     """Return the opening of one mode, whose error map has this `process`."""
     n = paths.nstates
     used = np.ones(len(process) - n)
     used[:channels] = full
-    opening = Opening(used=used, state=used[:, None] * process[n:], widths=used)
-    widths = paths.layout.initial.support(opening.state @ paths.initial)
-    widths += paths.layout.sensor.support(opening.sensor(paths))
-    return opening._replace(widths=widths)
+    initial = InitialResiduals(
+        used=used, state=used[:, None] * process[n:], widths=used
+    )
+    widths = paths.layout.initial.support(initial.state @ paths.initial)
+    widths += paths.layout.sensor.support(initial.sensor(paths))
+    return initial._replace(widths=widths)

@@ -1,4 +1,4 @@
-"""One explanation that spares many modes their tests, and the search that finds it."""
+"""The search for a window that rules out a mode: whom it tests, and what it finds."""
 
 import numpy as np
 import oracles
@@ -10,9 +10,7 @@ import simulator
 
 import control_smise as cs
 from control_smise.recursive.design import window
-from control_smise.recursive.design.noise import Blocks
-from control_smise.recursive.runtime import elimination
-from control_smise.recursive.runtime.newton import decide
+from control_smise.recursive.runtime import elimination, search
 
 PLANT = plants.random_plant(7, n=3, l=7, feedthrough=True)
 BOUNDS = {
@@ -29,21 +27,20 @@ def large(request):
     model = cs.sparse_attack_ss(PLANT, 2, sensors="all", actuators=[0])
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(window, "_BUDGET", 0)
-        patch.setattr(window, "_IN_ADVANCE", 0)
         return bounds, cs.smise_observer(model, *bounds)
 
 
 @pytest.fixture
 def searched(monkeypatch):
-    """Collect the samples at which some mode's own window is searched."""
-    samples, search = [], elimination.refuted_by_window
+    """Collect the number of modes that each search is given."""
+    counts = []
 
-    def spy(bank, estimates, z, wanted, thorough):
-        samples.extend(estimates.first + np.flatnonzero(wanted.any(axis=0)))
-        return search(bank, estimates, z, wanted, thorough)
+    def spy(window, data, *rest):
+        counts.append(len(data.numbers))
+        return search.propose(window, data, *rest)
 
-    monkeypatch.setattr(elimination, "refuted_by_window", spy)
-    return samples
+    monkeypatch.setattr(elimination, "propose", spy)
+    return counts
 
 
 def attacked(model, bounds, channel, attack, where, seed=0):
@@ -56,43 +53,62 @@ def attacked(model, bounds, channel, attack, where, seed=0):
 
 
 @pytest.mark.parametrize("where", ["inside", "edge"])
-def test_a_clean_record_needs_no_test_of_a_mode(large, searched, where):
+def test_on_a_clean_record_only_the_attack_free_plant_is_searched(
+    large, searched, where
+):
     bounds, obs = large
     record = attacked(obs.model, bounds, 0, np.zeros(60), where)
     resp = cs.smise_response(obs, *record[:3])
-    assert resp.compatible.all() and not resp.alarm.any() and not searched
+    assert resp.compatible.all() and not resp.alarm.any() and set(searched) == {1}
 
 
 @pytest.mark.parametrize(("channel", "size"), [(0, 5), (3, 5), (3, np.inf)])
-def test_a_witness_serves_the_survivors_of_an_attack(large, searched, channel, size):
+def test_the_modes_that_hold_an_attack_survive(large, channel, size):
     bounds, obs = large
     attack = np.where(np.arange(40) < 10, 0, size)
     record = attacked(obs.model, bounds, channel, attack, "edge")
     resp = cs.smise_response(obs, *record[:3])
     assert resp.compatible[:, -1].sum() == 7 and resp.contains(record.states).all()
-    # With balls, so few modes are tested as fast by themselves.
-    if np.ndim(bounds[1]):
-        assert all(10 <= k < 16 for k in searched)
 
 
-@pytest.mark.parametrize("channel", [0, 3])
-def test_a_witness_changes_no_verdict(large, monkeypatch, channel):
+def ramp_record(large, channel):
     bounds, obs = large
     ramp = np.maximum(np.arange(36) - 4, 0) / 700
-    record = attacked(obs.model, bounds, channel, ramp, "inside", seed=channel)
-    resp = cs.smise_response(obs, *record[:3])
-    assert len(set(np.asarray(resp.compatible).sum(axis=0))) > 2
-    tracker = obs.start(0)
+    return attacked(obs.model, bounds, channel, ramp, "inside", seed=channel)
+
+
+def batch_and_stream(obs, record):
+    """Return the survivors at each sample, on which the two must agree."""
+    resp, tracker = cs.smise_response(obs, *record[:3]), obs.start(0)
     pairs = zip(record.outputs.T, record.inputs.T, strict=True)
     stream = [tracker.step(y, u).compatible for y, u in pairs]
     np.testing.assert_array_equal(np.transpose(stream), resp.compatible)
+    return np.asarray(resp.compatible)
 
-    def none(explainer, freedom, recent, steps, opening):
-        return np.zeros(len(recent.signals) - steps, bool)
 
-    monkeypatch.setattr(elimination, "witnessed", none)
-    each = cs.smise_response(obs, *record[:3])
-    np.testing.assert_array_equal(each.compatible, resp.compatible)
+@pytest.mark.parametrize("channel", [0, 3])
+def test_testing_the_attack_free_plant_first_changes_no_verdict(
+    large, monkeypatch, channel
+):
+    obs, record = large[1], ramp_record(large, channel)
+    alive = batch_and_stream(obs, record)
+    assert len(set(alive.sum(axis=0))) > 2
+    engine = obs._design.engine
+    monkeypatch.setattr(engine, "bank", engine.bank._replace(nominal=-1))
+    np.testing.assert_array_equal(cs.smise_response(obs, *record[:3]).compatible, alive)
+
+
+def test_with_work_for_one_mode_a_sample_each_has_its_turn(large, monkeypatch):
+    # The step is too small for any test but the window's.
+    bounds, obs = large
+    step = np.where(np.arange(400) < 6, 0, 0.014 if np.ndim(bounds[1]) else 0.0085)
+    record = attacked(obs.model, bounds, 3, step, "inside")
+    full = cs.smise_response(obs, *record[:3])
+    monkeypatch.setattr(elimination, "WORK", 0.0)
+    alive = batch_and_stream(obs, record)
+    assert (alive >= full.compatible).all() and (alive > full.compatible).any()
+    np.testing.assert_array_equal(cs.smise_response(obs, *record[:3]).alarm, full.alarm)
+    assert alive[:, -1].sum() == full.compatible[:, -1].sum() == 7
 
 
 def test_a_mode_with_bounds_of_its_own_is_not_spared():
@@ -122,17 +138,18 @@ def test_a_large_bank_is_nearly_as_sharp_as_the_exact_test(large):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_newtons_method_agrees_with_a_linear_program(seed):
+def test_the_search_agrees_with_a_linear_program(seed):
     rng = np.random.default_rng(seed)
     free, least = scipy.linalg.orth(rng.normal(size=(30, 6))), rng.normal(size=30)
     sides = np.column_stack([np.vstack([free, -free]), -np.ones(60)])
     program = scipy.optimize.linprog(
         np.eye(7)[-1], sides, np.concatenate([-least, least]), bounds=(None, None)
     )
-    radii = program.fun * np.outer([0.5, 0.999, 1, 1.001], np.ones(30))
-    with np.errstate(all="ignore"):
-        found = decide(np.tile(least, (4, 1)), free, Blocks((1,) * 30), radii)
-    assert found.explained.tolist() == [False, False, True, True]
-    for normal, radius in zip(found.separating[:2], radii[:2], strict=True):
-        np.testing.assert_allclose(normal @ free, 0, atol=1e-12)
-        assert normal @ least > np.abs(normal) @ radius
+    basis = scipy.linalg.null_space(free.T).T
+    single, target = np.array(basis, np.float32, order="C"), basis @ least
+    for ratio in (0.5, 0.98, 1, 1.02):
+        radii, c = np.full(30, ratio * program.fun), np.zeros(24)
+        found, _ = search._separate(
+            single, np.arange(31), radii, target, np.zeros(30), c
+        )
+        assert found == (ratio < 1) == (c @ target > np.abs(c @ basis) @ radii)
