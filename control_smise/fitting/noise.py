@@ -26,11 +26,19 @@ class NoiseFit(NamedTuple):
     mismatch: Mismatch | None
 
 
+class Bounds(NamedTuple):
+    """Half-widths for the states and then the sensors, and what set them."""
+
+    bounds: Floats
+    rounding: Floats  # the part of each that is the rounding of floats
+    outliers: list[Outliers]
+
+
 def fit_bounds(log: Log, floors: Floats) -> NoiseFit:
     """Return bounds, none below its floor, under which the plant explains the log."""
     _check_size(log)
     rows, n = log_rows(log), len(log.A)
-    steps = np.r_[np.zeros(n), [_step(y) for y in log.y.T]]
+    steps = np.r_[np.zeros(n), [rounding_step(y) for y in log.y.T]]
     floors = np.maximum(floors, steps / 2)
     constant = np.r_[np.zeros(n, bool), [_is_constant(y) for y in log.y.T]]
     # Taken at its word, a reading that seldom changes would rule out all other noise.
@@ -43,22 +51,30 @@ def fit_bounds(log: Log, floors: Floats) -> NoiseFit:
     judged = stretches(rows)
     scales = noise_scales(rows.take(judged), guess, np.maximum(least, coarse))
 
+    found = explaining_bounds(rows, scales, floors, least)
+    return NoiseFit(
+        bounds=np.where(unseen, floors, found.bounds),
+        unseen=unseen | constant,
+        rounded=~unseen & ~constant & (found.bounds < 4 * found.rounding),
+        outliers=found.outliers,
+        mismatch=find_mismatch(log, rows, judged, scales),
+    )
+
+
+def explaining_bounds(
+    rows: Rows, scales: Floats, floors: Floats, resolution: Floats | float = 0
+) -> Bounds:
+    """Return the least bounds that explain the rows, given each noise's scale."""
     # A generous floor makes room for misfit, which the other signals need not take.
     lowest = np.maximum(LEAST_SCALES * scales, floors)
     smooth = Smoother(rows, scales**-2).trajectory()
     trajectory = least_box_trajectory(rows, smooth, lowest / LEAST_SCALES, lowest)
-    rounding = np.maximum(rows.rounding(trajectory), least)
-    needed = np.abs(rows.misfit(trajectory)).max(axis=0) + rounding
-    bounds = np.where(unseen, floors, np.maximum(needed, lowest))
-    return NoiseFit(
-        bounds=bounds,
-        unseen=unseen | constant,
-        rounded=~unseen & ~constant & (bounds < 4 * rounding),
-        outliers=find_outliers(
-            rows, rows.misfit(smooth), scales, bounds, np.maximum(floors, rounding)
-        ),
-        mismatch=find_mismatch(log, rows, judged, scales),
+    rounding = np.maximum(rows.rounding(trajectory), resolution)
+    bounds = np.maximum(np.abs(rows.misfit(trajectory)).max(axis=0) + rounding, lowest)
+    outliers = find_outliers(
+        rows, rows.misfit(smooth), scales, bounds, np.maximum(floors, rounding)
     )
+    return Bounds(bounds=bounds, rounding=rounding, outliers=outliers)
 
 
 def _starting_scales(rows: Rows, coarse: Floats) -> tuple[Floats, Floats]:
@@ -70,7 +86,7 @@ def _starting_scales(rows: Rows, coarse: Floats) -> tuple[Floats, Floats]:
     return guess, np.r_[guess[:n] * (rounding / guess[n:]).min(), rounding]
 
 
-def _step(readings: Floats) -> float:
+def rounding_step(readings: Floats) -> float:
     """Return the step to which readings were rounded, or 0 if none shows."""
     readings = readings[~np.isnan(readings)]
     gaps = np.diff(np.unique(readings))
@@ -88,14 +104,20 @@ def _is_constant(readings: Floats) -> bool:
 
 def _check_size(log: Log) -> None:
     """Refuse a log that is too short to tell the noises apart, or too long to hold."""
-    (N, l), n = log.y.shape, len(log.A)
+    l, n = log.y.shape[1], len(log.A)
     readings, enough = np.count_nonzero(~np.isnan(log.y)), 5 * (n + l)
     if readings < enough:
         raise ValueError(
             f"the log is too short: it has {readings} readings, and {n + l} noise "
             f"bounds need at least {enough}. Hundreds of samples are better."
         )
-    unknowns = n + np.isnan(log.u).any(axis=0).sum()
+    check_length(log.y, log.u, n)
+
+
+def check_length(y: Floats, u: Floats, n: int) -> None:
+    """Refuse signals, a row for each sample, that are too long to fit with n states."""
+    N, l = y.shape
+    unknowns = n + np.isnan(u).any(axis=0).sum()
     most = MOST_NUMBERS // (2 * unknowns * (unknowns + n) + 10 * (n + l))
     if most < N:
         raise ValueError(

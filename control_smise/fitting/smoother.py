@@ -29,6 +29,7 @@ class Log(NamedTuple):
     D: Floats
     y: Floats  # (N, l)
     u: Floats  # (N, m)
+    drift: Floats | float = 0  # (n,): a constant that each transition adds
 
 
 class Rows(NamedTuple):
@@ -80,19 +81,20 @@ class Rows(NamedTuple):
         return self._replace(known=known, present=present, free=self.free[samples])
 
 
-def log_rows(log: Log) -> Rows:
-    """Return the rows of a log."""
+def log_rows(log: Log, cuts: Mask | None = None) -> Rows:
+    """Return the rows of a log, with no transition from the samples in `cuts`."""
     A, B, C, D, y, u = log.A, log.B, log.C, log.D, log.y, log.u
     N, n = len(y), len(A)
     lost = np.isnan(u)
     holed = lost.any(axis=0)
     logged = np.where(lost, 0, u)
     present = np.hstack([np.ones((N, n), bool), ~np.isnan(y)])
-    present[-1, :n] = False
+    present[-1 if cuts is None else cuts, :n] = False
+    sides = np.hstack([logged @ B.T + log.drift, y - logged @ D.T])
     return Rows(
         nstates=n,
         matrix=np.block([[-A, -B[:, holed]], [C, D[:, holed]]]),
-        known=np.where(present, np.hstack([logged @ B.T, y - logged @ D.T]), 0),
+        known=np.where(present, sides, 0),
         present=present,
         free=np.hstack([np.ones((N, n), bool), lost[:, holed]]),
     )
@@ -135,6 +137,10 @@ class Smoother:
         F *= rows.free
         half = dtbtrs(self._factor, F.reshape(len(F), -1).T, "L", overwrite_b=True)[0]
         return half.T @ half
+
+    def log_determinant(self) -> float:
+        """Return that of the normal matrix."""
+        return 2 * float(np.log(self._factor[0]).sum())
 
     def leftover(self, sides: Floats) -> Floats:
         """Return the part of some left-hand sides that no trajectory explains."""

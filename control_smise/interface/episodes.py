@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
+from ..arrays import whole_number
 from ..display.tables.episodes import episode_column, episode_frame, episode_table
-from ..results.episodes import Episode, find_episodes
+from ..results.episodes import Episode, find_episodes, joined
 from ..results.response import Response
 
 
@@ -38,6 +39,26 @@ class Episodes(Sequence[Episode]):
         if isinstance(key, slice):
             return Episodes(self._resp, self._rows[key])
         return self._rows[key]
+
+    def merged(self, gap: int) -> "Episodes":
+        """Return the incidents: episodes that are close together become one.
+
+        An incident is in doubt if any part of it is.
+
+        Parameters
+        ----------
+        gap : int
+            Two episodes are merged if the first sample of one comes fewer than so many
+            samples after the last of the other.
+
+        Returns
+        -------
+        Episodes
+        """
+        if whole_number(gap, "gap") < 0:
+            raise ValueError(f"gap is a number of samples, 0 or more; found {gap}")
+        spans = joined((slice(row.first, row.last + 1) for row in self._rows), gap)
+        return Episodes(self._resp, find_episodes(self._resp, spans))
 
     def to_pandas(self) -> Any:
         """Return the episodes with a column for each field of `Episode`.

@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array, finite_array
 from ..fitting.modelerror import Family, deviation, largest_effect, sampled
 from ..labels.wording import listing
-from ..logs.operating import read_operating_point
+from ..models.operating import read_operating_point
 from ..sets import Bound, BoundedSet, Box, as_set
 from .limits import read_limits
 from .noisefit import check_sampled, named_box

@@ -1,7 +1,7 @@
 """`fit_noise`: its arguments, and its warnings in the user's own names."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import control as ct
@@ -15,7 +15,7 @@ from ..fitting.smoother import Log
 from ..labels import read_vector
 from ..labels.wording import counted, listing
 from ..logs import NOT_GIVEN, Record, read_record
-from ..logs.operating import read_operating_point
+from ..models.operating import read_operating_point, warn_of_drift
 from ..sets import BoundedSet, Box, as_set
 
 
@@ -94,28 +94,38 @@ def fit_noise(
         operating_point, outputs = outputs, None
         if inputs is not NOT_GIVEN and isinstance(inputs, int | float):
             margin, inputs = inputs, NOT_GIVEN
-    factor = finite_array(margin, "margin")
-    if factor.ndim or factor < 1:
-        raise ValueError(
-            f"margin must be one number, 1 or more; found {margin!r}. Below 1, the "
-            "bounds would not explain even the log."
-        )
+    factor = read_margin(margin)
     floors = np.r_[
-        _read_floor(process_floor, sys.state_labels, "process_floor"),
-        _read_floor(sensor_floor, sys.output_labels, "sensor_floor"),
+        read_floor(process_floor, sys.state_labels, "process_floor"),
+        read_floor(sensor_floor, sys.output_labels, "sensor_floor"),
     ]
     record = read_record(sys, log, outputs, inputs, transpose, missing=True)
     _check_readings(sys, record, floors[sys.nstates :])
-    y, u = record.outputs.T, record.inputs.T
+    log = Log(*ct.ssdata(sys), y=record.outputs.T, u=record.inputs.T)
     if operating_point is not None:
-        point = read_operating_point(sys, operating_point)
-        y, u = y - point.outputs, u - point.inputs
-    fit = fit_bounds(Log(A=sys.A, B=sys.B, C=sys.C, D=sys.D, y=y, u=u), floors / factor)
+        log = _about(sys, log, operating_point)
+    fit = fit_bounds(log, floors / factor)
     for message in _doubts(sys, record, fit, floors):
         warnings.warn(message, stacklevel=caller_level())
-    bounds = np.where(fit.bounds > floors / factor, factor * fit.bounds, floors)
+    return boxes_with_margin(sys, fit.bounds, floors, factor)
+
+
+def boxes_with_margin(
+    sys: ct.StateSpace, bounds: Floats, floors: Floats, margin: float
+) -> tuple[Box, Box]:
+    """Return the process and sensor noise, from a fit above ``floors / margin``."""
+    bounds = np.where(bounds > floors / margin, margin * bounds, floors)
     process, sensor = np.split(np.maximum(bounds, floors), [sys.nstates])
     return named_box(process, sys.state_labels), named_box(sensor, sys.output_labels)
+
+
+def _about(sys: ct.StateSpace, log: Log, operating_point: Any) -> Log:
+    """Return a log's deviations from an operating point."""
+    point = read_operating_point(sys, operating_point)
+    warn_of_drift(sys, point)
+    return log._replace(
+        y=log.y - point.outputs, u=log.u - point.inputs, drift=point.drift
+    )
 
 
 def check_sampled(sys: Any, caller: str) -> None:
@@ -141,7 +151,19 @@ def named_box(half_widths: Floats, labels: list[str]) -> Box:
     return Box(dict(zip(labels, half_widths, strict=True)))
 
 
-def _read_floor(floor: Any, labels: list[str], name: str) -> Floats:
+def read_margin(margin: Any) -> float:
+    """Return the factor that multiplies fitted bounds."""
+    factor = finite_array(margin, "margin")
+    if factor.ndim or factor < 1:
+        raise ValueError(
+            f"margin must be one number, 1 or more; found {margin!r}. Below 1, the "
+            "bounds would not explain even the log."
+        )
+    return float(factor)
+
+
+def read_floor(floor: Any, labels: list[str], name: str) -> Floats:
+    """Return the least bound on each of these signals."""
     if isinstance(floor, BoundedSet):
         return np.asarray(as_set(floor, len(labels), name, labels).half_widths)
     sizes = finite_array(read_vector(floor, labels, name, default=0, fill=True), name)
@@ -150,18 +172,23 @@ def _read_floor(floor: Any, labels: list[str], name: str) -> Floats:
     return sizes
 
 
-def _check_readings(sys: ct.StateSpace, record: Record, floors: Floats) -> None:
-    for label, y, floor in zip(sys.output_labels, record.outputs, floors, strict=True):
-        # Beyond this, a square overflows.
+def check_sizes(labels: Sequence[str], signals: Floats, record: Record) -> None:
+    """Refuse signals of a record, a row for each, whose squares leave the floats."""
+    for label, y in zip(labels, signals, strict=True):
         wild = np.flatnonzero(np.abs(y) > 1e100)
         if wild.size:
             raise ValueError(
                 f"the log is not clean: {label!r} reads {y[wild[0]]:g} at "
-                f"{_times(record, wild)}. Set those readings to NaN."
+                f"{times_of(record, wild)}. Set those readings to NaN."
             )
-        readings = y[~np.isnan(y)]
-        if 0 < np.abs(readings).max(initial=0) < 1e-100:
+        if 0 < np.abs(y[~np.isnan(y)]).max(initial=0) < 1e-100:
             raise ValueError(f"{label!r} stays below 1e-100; log it in smaller units")
+
+
+def _check_readings(sys: ct.StateSpace, record: Record, floors: Floats) -> None:
+    check_sizes(sys.output_labels, record.outputs, record)
+    for label, y, floor in zip(sys.output_labels, record.outputs, floors, strict=True):
+        readings = y[~np.isnan(y)]
         if not floor and len(readings) < 5:
             raise ValueError(
                 f"the log has {counted(len(readings), 'reading')} of {label!r}. Use a "
@@ -204,7 +231,7 @@ def _outlier_message(sys: ct.StateSpace, record: Record, outliers: Outliers) -> 
     if outliers.jumped:
         return (
             f"the reading of {sys.output_labels[sensor]!r} jumps at "
-            f"{_times(record, outliers.samples)}, and that sets the bounds. If the "
+            f"{times_of(record, outliers.samples)}, and that sets the bounds. If the "
             "log is not clean there, set the wrong readings to NaN and fit again."
         )
     if sensor < 0:
@@ -214,7 +241,7 @@ def _outlier_message(sys: ct.StateSpace, record: Record, outliers: Outliers) -> 
         bound, signals = f"the noise of {sys.output_labels[sensor]!r}", "those readings"
     return (
         f"outliers set the bound on {bound}: {counted(len(outliers.samples), 'sample')}"
-        f" at {_times(record, outliers.samples)}. If the log is not clean there, set "
+        f" at {times_of(record, outliers.samples)}. If the log is not clean there, set "
         f"{signals} to NaN and fit again."
     )
 
@@ -234,7 +261,7 @@ def _mismatch_message(sys: ct.StateSpace, mismatch: Mismatch) -> str:
     )
 
 
-def _times(record: Record, samples: Indices) -> str:
+def times_of(record: Record, samples: Indices) -> str:
     """Return some samples as runs of the log's own times."""
 
     def when(k: int) -> str:

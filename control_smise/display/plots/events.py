@@ -35,7 +35,7 @@ class Events(NamedTuple):
             (resp.alarm, "alarm", "tab:orange", 0.25, ":"),
             (resp.violated, "no mode left", "tab:purple", 0.5, "-."),
         ):
-            if resp.memory is not None:
+            if resp.capabilities.recovers:
                 tint = _tint(ax, colour, strength)
                 stretches(ax, resp.time, flags, color=tint, zorder=0, label=label)
             elif flags.any():
@@ -46,7 +46,7 @@ class Events(NamedTuple):
         """Mark where a channel is named."""
         resp = self.resp
         named = np.asarray(resp.compromised)[channel]
-        if resp.memory is not None and named.any():
+        if resp.capabilities.recovers and named.any():
             # Make room for the strip.
             low, high = ax.get_ylim()
             ax.set_ylim(low, high + 2 * STRIP * (high - low))
@@ -54,7 +54,7 @@ class Events(NamedTuple):
             (named & self.doubt, "named, in doubt", "tab:pink"),
             (named & ~self.doubt, "attack proved", "tab:red"),
         ):
-            if resp.memory is not None:
+            if resp.capabilities.recovers:
                 stretches(ax, resp.time, flags, 1 - STRIP, color=colour, label=label)
             elif flags.any():
                 mark_time(ax, resp.time[flags.argmax()], label, colour, "-")

@@ -84,7 +84,7 @@ def draw_modes(
         bar = bars(ax, time, alive, row, color="0.7", lw=6, solid_capstyle="butt")
         lines.append(bar)
         # With memory a mode that is ruled out comes back, so none is greyed.
-        if alive[-1] or resp.memory is not None:
+        if alive[-1] or resp.capabilities.recovers:
             bar.set(color="C0", label=label, marker="s" if len(time) == 1 else "")
             bar.set(**options)
         falls = ~alive & np.append(True, alive[:-1])

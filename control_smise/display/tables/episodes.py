@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,15 +15,6 @@ from .cells import at_least, stamp
 from .table import Table, import_pandas
 
 _FIELDS = {field.name: field.type for field in dataclasses.fields(Episode)}
-_HEADER = [
-    "alarm from",
-    "to",
-    "attacked",
-    "by at least",
-    "until at least",
-    "modes left",
-    "notes",
-]
 _NONE = "-"
 _ROWS = 20
 
@@ -32,51 +23,111 @@ def episode_table(resp: Response, episodes: Sequence[Episode]) -> Table:
     """Return a row for each episode; a column that says nothing is left out."""
     if not episodes:
         return Table("No episodes of alarm.")
+    if resp.fitted:
+        return ranking_table(resp, episodes)
     label = functools.cache(lambda name: resp.modes.label(resp.mode_names.index(name)))
-    rows = [_row(resp, episode, label) for episode in episodes]
-    kept = [j for j in range(len(_HEADER)) if any(row[j] != _NONE for row in rows)]
-    # A sparse model's mode is named for its channels.
-    if all(row.modes == ("{" + ", ".join(row.channels) + "}",) for row in episodes):
-        kept.remove(_HEADER.index("modes left"))
+    rows = [
+        _span(resp, episode)
+        | _proofs(resp, episode, label)
+        | {"likeliest": likeliest(episode), "notes": _notes(episode, doubts=True)}
+        for episode in episodes
+    ]
+    # A sparse model's mode is named for its channels, and ranks them first.
+    settled = all(
+        row.modes == ("{" + ", ".join(row.channels) + "}",) for row in episodes
+    )
     notes = []
-    if len(rows) > _ROWS + 1:
-        notes.append(f"resp.episodes.to_pandas() lists all {len(rows)} episodes.")
     if any(episode.in_doubt for episode in episodes):
         notes.append(
             "In doubt: the assumptions were refuted in or near the episode, so its "
             "findings may be wrong."
         )
-    return Table(
-        header=[_HEADER[j] for j in kept],
-        rows=[[row[j] for j in kept] for row in rows],
-        notes=notes,
-        max_rows=_ROWS,
-    )
+    return _table(rows, notes, hidden=("modes left", "likeliest") if settled else ())
 
 
-def _row(resp: Response, episode: Episode, label: Callable[[str], str]) -> list[str]:
-    sizes = [at_least(size) for size in episode.sizes.values()]
+def ranking_table(resp: Response, episodes: Sequence[Episode]) -> Table:
+    """Return a row for each episode, with only what is ranked."""
+    rows = [
+        _span(resp, episode)
+        | {"likeliest": likeliest(episode), "notes": _notes(episode, doubts=False)}
+        for episode in episodes
+    ]
+    return _table(rows, [])
+
+
+def likeliest(episode: Episode, limit: int = 3) -> str:
+    """Return the first of an episode's ranking, and count any others that tie."""
+    shares = [(name, x) for name, x in episode.ranking.items() if x]
+    if len(episode.ranking) < 2 or not shares:
+        return _NONE
+    # Rounded down, so that 100% is every sample.
+    text = ", ".join(f"{name} {int(100 * x + 1e-9)}%" for name, x in shares[:limit])
+    tied = sum(x == shares[0][1] for _, x in shares[limit:])
+    return text + f" and {tied} more alike" * (tied > 0)
+
+
+def with_groups(resp: Response, channels: Iterable[str], limit: int = 8) -> str:
+    """List some channels, and then the groups that they are in."""
+    channels = list(channels)
+    groups = [
+        name
+        for name, group in resp.groups.items()
+        if name not in (group[0], "{" + ", ".join(group) + "}")
+        and not set(group).isdisjoint(channels)
+    ]
+    return listing(channels, limit) + f" (in {listing(groups, limit)})" * bool(groups)
+
+
+def _table(
+    rows: list[dict[str, str]], notes: list[str], hidden: Collection[str] = ()
+) -> Table:
+    header = [
+        name
+        for name in rows[0]
+        if name not in hidden and any(row[name] != _NONE for row in rows)
+    ]
+    if "likeliest" in header:
+        notes = [
+            "Likeliest: only a ranking, by the share of the alarm that each explains.",
+            *notes,
+        ]
+    if len(rows) > _ROWS + 1:
+        notes = [f"The episodes' to_pandas() lists all {len(rows)}.", *notes]
+    cells = [[row[name] for name in header] for row in rows]
+    return Table(header=header, rows=cells, notes=notes, max_rows=_ROWS)
+
+
+def _span(resp: Response, episode: Episode) -> dict[str, str]:
+    end = "the end" if episode.ongoing else stamp(resp, episode.last)
+    return {"alarm from": stamp(resp, episode.first), "to": end}
+
+
+def _proofs(
+    resp: Response, episode: Episode, label: Callable[[str], str]
+) -> dict[str, str]:
+    sizes, until = map(at_least, episode.sizes.values()), episode.last_proved
     modes = listing(map(label, episode.modes), 3)
     if len(episode.modes) == len(resp.mode_names) > 1:
         modes = "all"
+    return {
+        "attacked": with_groups(resp, episode.channels, 3) or _NONE,
+        "by at least": listing(sizes, 3) if episode.size else _NONE,
+        "until at least": _NONE if until is None else stamp(resp, until),
+        "modes left": modes or "none",
+    }
+
+
+def _notes(episode: Episode, doubts: bool) -> str:
     notes = []
-    if episode.in_doubt:
+    if doubts and episode.in_doubt:
         notes.append("in doubt")
-    if episode.suspects:
+    if doubts and episode.suspects:
         notes.append(f"suspected: {listing(episode.suspects, 3)}")
     if episode.violated:
         notes.append(f"{counted(episode.violated, 'sample')} violated")
     if episode.missing:
         notes.append(f"missing: {tally(episode.missing, 3)}")
-    return [
-        stamp(resp, episode.first),
-        "the end" if episode.ongoing else stamp(resp, episode.last),
-        listing(episode.channels, 3) or _NONE,
-        listing(sizes, 3) if episode.size else _NONE,
-        _NONE if episode.last_proved is None else stamp(resp, episode.last_proved),
-        modes or "none",
-        "; ".join(notes) or _NONE,
-    ]
+    return "; ".join(notes) or _NONE
 
 
 def tally(counts: Mapping[str, int], limit: int) -> str:

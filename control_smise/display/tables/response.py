@@ -6,15 +6,21 @@ import numpy as np
 
 from ...arrays import Array
 from ...labels.wording import counted, listing
-from ...results.episodes import Episode, find_episodes
+from ...results.episodes import Episode, find_episodes, find_incidents, incident_gap
 from ...results.response import Response
 from .cells import at_least, interval, when
-from .episodes import episode_table, tally
+from .episodes import episode_table, likeliest, ranking_table, tally, with_groups
 from .table import Table, import_pandas
+
+FITTED = "The model is fitted: a change in the process can look like a lying sensor."
+# More episodes than this are summed up as incidents.
+_FEW = 5
 
 
 def response_table(resp: Response) -> Table:
     """Return a report on a run: the verdict, then the last state intervals."""
+    if resp.fitted:
+        return _fitted_table(resp)
     N, episodes = len(resp.time), find_episodes(resp)
     caption = f"The state at {when(resp, N - 1)}, after {counted(N, 'sample')}:"
     rows = [
@@ -29,12 +35,34 @@ def response_table(resp: Response) -> Table:
         for i, label in enumerate(resp.state_labels)
     ]
     header = ["state", "lower", "estimate", "upper"]
-    if resp.memory is None:
+    if not resp.capabilities.recovers:
         return Table([*_lasting(resp, episodes), caption], header, rows)
     above = [Table(_passing(resp, episodes))]
+    if len(episodes) > _FEW and len(found := find_incidents(resp)) < len(episodes):
+        above.insert(0, _incident_table(resp, found))
     if episodes:
         above.append(episode_table(resp, episodes))
     return Table(caption, header, rows, above=above)
+
+
+def _fitted_table(resp: Response) -> Table:
+    """Return the report for a fitted model, whose states and bounds say little."""
+    if incidents := find_incidents(resp):
+        first = _incident_table(resp, incidents)
+    else:
+        first = Table(f"No alarm in {counted(len(resp.time), 'sample')}.")
+    lines = _missing(resp)
+    if resp.violated.any():
+        lines.append("Violated: no attack that the model allows explains the sample.")
+    return Table([*lines, FITTED], above=[first])
+
+
+def _incident_table(resp: Response, incidents: list[Episode]) -> Table:
+    table = ranking_table(resp, incidents)
+    merged = f": resp.episodes.merged(gap={incident_gap(resp)})"
+    count = counted(len(incidents), "incident")
+    table.title = [f"ALARM in {count}{merged if resp.capabilities.recovers else '.'}"]
+    return table
 
 
 def _lasting(resp: Response, episodes: list[Episode]) -> list[str]:
@@ -55,6 +83,8 @@ def _lasting(resp: Response, episodes: list[Episode]) -> list[str]:
     survivors = f": {listing(map(resp.modes.label, left), 6)}" if left else ""
     lines.append(f"Modes left: {len(left)} of {len(resp.mode_names)}{survivors}")
     for episode in episodes:
+        if not episode.channels and len(left) != 1 and len(episode.ranking) > 1:
+            lines.append(f"Likeliest, as a ranking only: {likeliest(episode)}")
         if episode.size and episode.last_proved is not None:
             sizes = (
                 f"{at_least(x)} on {name}" for name, x in episode.sizes.items() if x
@@ -96,25 +126,30 @@ def _passing(resp: Response, episodes: list[Episode]) -> list[str]:
             f"ALARM in {counted(len(episodes), 'episode')}, first at "
             f"{when(resp, episodes[0].first)}. It is {now}."
         )
-        lines.append(f"Compromised: {_named(episodes)}")
-    counts = np.asarray(resp.missing).sum(axis=1).tolist()
-    if lost := {x: n for x, n in zip(resp.output_labels, counts, strict=True) if n}:
-        lines.append(f"Missing readings: {tally(lost, 6)}.")
+        lines.append(f"Compromised: {_named(resp, episodes)}")
+    lines += _missing(resp)
     finite = np.isfinite(resp.state_lower) & np.isfinite(resp.state_upper)
     if unbounded := np.count_nonzero(~np.asarray(finite).all(axis=0)):
         lines.append(f"A state is unbounded at {unbounded} of {counted(N, 'sample')}.")
     return lines
 
 
-def _named(episodes: list[Episode]) -> str:
+def _missing(resp: Response) -> list[str]:
+    counts = np.asarray(resp.missing).sum(axis=1).tolist()
+    lost = {x: n for x, n in zip(resp.output_labels, counts, strict=True) if n}
+    return [f"Missing readings: {tally(lost, 6)}."] if lost else []
+
+
+def _named(resp: Response, episodes: list[Episode]) -> str:
     """List the channels that some episode proves attacked, then the other suspects."""
     proved = dict.fromkeys(name for row in episodes for name in row.channels)
     suspects = dict.fromkeys(
         name for row in episodes for name in row.suspects if name not in proved
     )
-    doubt = f". In doubt: {listing(suspects)}" if suspects else ""
+    doubt = f". In doubt: {with_groups(resp, suspects)}" if suspects else ""
     sound = not any(row.in_doubt for row in episodes)
-    return (listing(proved) or ("none proved" if sound else "not known")) + doubt
+    nothing = "none proved" if sound else "not known"
+    return (with_groups(resp, proved) or nothing) + doubt
 
 
 def _first(resp: Response, flags: Array) -> str:
@@ -144,8 +179,9 @@ def response_frame(resp: Response) -> Any:
         "_compromised": resp.compromised,
     }
     signals = [(resp.state_labels, states), (resp.attack_labels, attacks)]
-    if resp.memory is not None:
+    if resp.capabilities.recovers:
         columns["violated"], columns["since"] = resp.violated, resp.since
+    if resp.capabilities.takes_missing:
         signals.append((resp.output_labels, {"_missing": resp.missing}))
     for labels, fields in signals:
         for i, label in enumerate(labels):

@@ -1,0 +1,149 @@
+"""The likeliest plant of one order, by stochastic expectation-maximisation.
+
+The observer gives each sensor a bound of its own, so what the sensors have in common
+must be in the state. A subspace fit knows nothing of that. So draw a trajectory that
+is likely under the plant, fit the plant to the trajectory, and repeat. A missing
+reading is simply left out.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Indices, Mask
+from .smoother import Log, Rows, Smoother, log_rows
+from .subspace import regression, whitener
+
+
+class Signals(NamedTuple):
+    """Some logs end to end, with NaN for what is missing."""
+
+    y: Floats  # (N, outputs)
+    u: Floats  # (N, inputs)
+    cuts: Mask  # (N,): the next sample does not follow this one
+
+    def take(self, samples: Indices) -> "Signals":
+        """Return some of the samples, with a cut at each jump."""
+        cuts = self.cuts[samples] | (np.diff(samples, append=-1) != 1)
+        return Signals(y=self.y[samples], u=self.u[samples], cuts=cuts)
+
+    def stretches(self) -> list["Signals"]:
+        """Return the parts between the cuts."""
+        parts = np.split(np.arange(len(self.y)), np.flatnonzero(self.cuts[:-1]) + 1)
+        return [self.take(samples) for samples in parts]
+
+
+class GaussianPlant(NamedTuple):
+    """A plant with white process noise of unit covariance."""
+
+    A: Floats
+    B: Floats
+    C: Floats
+    D: Floats
+    deviations: Floats  # (outputs,): of each sensor's own noise
+
+    @property
+    def scales(self) -> Floats:
+        """The deviation of each state's noise, and then of each sensor's."""
+        return np.r_[np.ones(len(self.A)), self.deviations]
+
+    def rows(self, signals: Signals) -> Rows:
+        """Return the plant's equations on a log."""
+        log = Log(A=self.A, B=self.B, C=self.C, D=self.D, y=signals.y, u=signals.u)
+        return log_rows(log, signals.cuts)
+
+    def transformed(self, T: Floats) -> "GaussianPlant":
+        """Return the plant whose state is T x."""
+        inverse = np.linalg.inv(T)
+        return self._replace(A=T @ self.A @ inverse, B=T @ self.B, C=self.C @ inverse)
+
+
+def interpolated(values: Floats) -> Floats:
+    """Return the columns with a straight line across each hole; an empty one is 0."""
+    filled, time = np.nan_to_num(values), np.arange(len(values))
+    for column, known in zip(filled.T, ~np.isnan(values.T), strict=True):
+        if known.any():
+            column[~known] = np.interp(time[~known], time[known], column[known])
+    return filled
+
+
+def typical_steps(values: Floats) -> Floats:
+    """Return each column's root mean square change from one value to the next."""
+    steps = (np.diff(column[~np.isnan(column)]) for column in values.T)
+    return np.array([np.sqrt(step @ step / max(len(step), 1)) for step in steps])
+
+
+def plant_of_states(states: Floats, signals: Signals, least: Floats) -> GaussianPlant:
+    """Fit a plant to a trajectory, (N, states), and signals with no input missing.
+
+    No sensor's deviation is below `least`.
+    """
+    n, regressors = states.shape[1], np.hstack([states, signals.u])
+    steps = np.flatnonzero(~signals.cuts)
+    AB = regression(regressors[steps], states[steps + 1])
+    read = ~np.isnan(signals.y)
+    CD = regression(regressors, np.nan_to_num(signals.y))
+    for j in np.flatnonzero(read.any(axis=0) & ~read.all(axis=0)):
+        CD[j] = regression(regressors[read[:, j]], signals.y[read[:, j], j])
+    squares = np.nansum((signals.y - regressors @ CD.T) ** 2, axis=0)
+    deviations = np.maximum(np.sqrt(squares / np.maximum(read.sum(axis=0), 1)), least)
+    plant = GaussianPlant(
+        A=AB[:, :n], B=AB[:, n:], C=CD[:, :n], D=CD[:, n:], deviations=deviations
+    )
+    return plant.transformed(whitener(states[steps + 1] - regressors[steps] @ AB.T))
+
+
+def refined(
+    plant: GaussianPlant, signals: Signals, least: Floats, passes: int
+) -> GaussianPlant:
+    """Return a likelier plant. The random draws are the same at every call."""
+    rng = np.random.default_rng(0)
+    for _ in range(passes):
+        rows, scales = _with_guessed_inputs(plant, signals)
+        smoother = Smoother(rows, scales**-2)
+        # The best fit to sides with fresh noise is a draw from the posterior.
+        sides = rows.known + scales * rng.standard_normal(rows.known.shape)
+        states, u = _unknowns(smoother.solve(smoother.weights * sides), rows, signals)
+        plant = plant_of_states(states, signals._replace(u=u), least)
+    return plant
+
+
+def completed(plant: GaussianPlant, signals: Signals) -> Signals:
+    """Return the signals with the plant's best estimate in each hole."""
+    rows, scales = _with_guessed_inputs(plant, signals)
+    states, u = _unknowns(Smoother(rows, scales**-2).trajectory(), rows, signals)
+    y = np.where(np.isnan(signals.y), states @ plant.C.T + u @ plant.D.T, signals.y)
+    return Signals(y=y, u=u, cuts=signals.cuts)
+
+
+def deviance(plant: GaussianPlant, signals: Signals) -> float:
+    """Return -2 log likelihood, with a flat prior on each stretch's first state."""
+    rows, scales = _with_guessed_inputs(plant, signals)
+    smoother = Smoother(rows, scales**-2)
+    squares = ((rows.misfit(smoother.trajectory()) / scales) ** 2).sum()
+    spread = 2 * rows.present.sum(axis=0) @ np.log(scales)
+    return float(squares + spread + smoother.log_determinant())
+
+
+def _with_guessed_inputs(plant: GaussianPlant, signals: Signals) -> tuple[Rows, Floats]:
+    """Return rows, and their scales, that put a lost input near its neighbours."""
+    lost = np.isnan(signals.u)
+    holed = lost.any(axis=0)
+    guesses = np.where(lost, interpolated(signals.u), np.nan)[:, holed]
+    steps = typical_steps(signals.u[:, holed])
+    sensed = plant._replace(
+        C=np.pad(plant.C, [(0, holed.sum()), (0, 0)]),
+        D=np.vstack([plant.D, np.eye(len(holed))[holed]]),
+        deviations=np.r_[plant.deviations, np.where(steps > 0, steps, 1)],
+    )
+    rows = sensed.rows(signals._replace(y=np.hstack([signals.y, guesses])))
+    return rows, sensed.scales
+
+
+def _unknowns(
+    trajectory: Floats, rows: Rows, signals: Signals
+) -> tuple[Floats, Floats]:
+    """Return a trajectory's states, and the inputs with its values in their holes."""
+    n, u = rows.nstates, signals.u.copy()
+    u[np.isnan(u)] = trajectory[:, n:][rows.free[:, n:]]
+    return trajectory[:, :n], u
