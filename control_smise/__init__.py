@@ -48,6 +48,7 @@ from .models import (
     NonlinearModeSystem,
 )
 from .results.episodes import Episode
+from .results.switches import Switch
 from .sets import Ball, BoundedSet, Box, Ellipsoid
 
 __all__ = [
@@ -73,6 +74,7 @@ __all__ = [
     "SmiseObserver",
     "SmiseResponse",
     "SparseAttackSystem",
+    "Switch",
     "TargetError",
     "Tracker",
     "WorstCaseError",

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array
 from ..labels import named
 from ..labels.wording import counted
-from ..results.engine import ModeEstimates, ModeFilter, on_own_samples
+from ..results.engine import ModeEstimates, ModeFilter
 from ..results.fusion import centres
 from ..results.response import ModeView
 from ..results.verdict import Samples, Verdict
@@ -47,11 +47,7 @@ class ModeResponse(ModeView):
         self.channels = design.model.modes[q].channels
         self.compatible = verdict.findings.compatible[q].copy()
         self._recovers = design.intake.capabilities.recovers
-        if self._recovers or hasattr(design.engine, "capabilities"):
-            found = design.engine.replay_mode(q, initial_state, samples, verdict)
-        else:
-            own = design.engine.replay_mode(q, initial_state, samples)
-            found = own.states, on_own_samples(own.attacks), own
+        found = design.engine.replay_mode(q, initial_state, samples, verdict)
         states, attacks, self._filter = ModeEstimates(*found)
         if self._filter is None:
             state_centre, attack_centre = centres(states), centres(attacks)

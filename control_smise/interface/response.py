@@ -18,6 +18,7 @@ from ..results.engine import ModeSets, on_own_samples
 from ..results.fusion import centres, inside
 from ..results.readings import honest_readings
 from ..results.response import Response
+from ..results.switches import Switches
 from ..results.verdict import Interval, Samples
 from .batch import final_columns, run_record
 from .design import Design
@@ -56,6 +57,9 @@ class SmiseResponse(Response):
         The first such time.
     since : ndarray of int, shape (N,)
         The first sample that each sample's sets rest on.
+    switches : tuple of Switch
+        With ``switching=True``, each change of mode that is proved, in the order of
+        time. A change that the data do not pin to two modes is not among them.
     outputs, inputs : ndarray, shape (sensors, N) and (inputs, N)
         The record.
     missing : ndarray of bool, shape (sensors, N)
@@ -121,6 +125,7 @@ class SmiseResponse(Response):
         self.compromised = named(found.compromised, self.attack_labels)
         self.alarm, self.violated = found.alarm, found.violated.copy()
         self.since = verdict.since.copy()
+        self.switches = Switches.of(verdict.switches, self.mode_names)
         self.violation_time = None
         if found.violated.any():
             self.violation_time = float(self.time[found.violated.argmax()])
@@ -197,8 +202,8 @@ class SmiseResponse(Response):
     def output_bounds(self) -> tuple[Array, Array]:
         """Return guaranteed bounds on what honest sensors would have read.
 
-        That is ``C x + D u + v``, for the true state and with no attack added. A
-        reading outside them has been attacked.
+        That is ``C x + D u + v``, or a nonlinear plant's output and v, for the true
+        state and with no attack added. A reading outside them has been attacked.
 
         Returns
         -------

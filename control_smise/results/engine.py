@@ -1,6 +1,6 @@
 """What both observers do, so that the interface is written once."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple, Protocol
 
 from ..arrays import Array, Floats
@@ -35,9 +35,6 @@ class ModeSets(Protocol):
 
     def boxes(self) -> Interval:
         """Return each mode's box on the state: (len(modes), states, samples)."""
-
-    def deferred_boxes(self) -> Callable[[], Interval]:
-        """Return `boxes` as a picklable function that keeps little else in memory."""
 
     def interval(self, C: Array) -> Interval:
         """Return bounds on ``C @ x`` over the survivors: (len(C), samples)."""

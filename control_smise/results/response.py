@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Array
 from ..models.hidden import ModeSequence
 from .engine import Capabilities
+from .switches import Switches
 
 
 class ModeView(abc.ABC):
@@ -75,6 +76,7 @@ class Response(abc.ABC):
     violated: Array
     since: Array
     violation_time: float | None
+    switches: Switches
 
     @abc.abstractmethod
     def mode(self, q: Any) -> ModeView:
