@@ -42,7 +42,7 @@ def not_detectable_error(
         f"no observer exists for {count} of {counted(model.nmodes, 'mode')}{unless}."
     ]
     for q in listed:
-        lines.append(f"  {model.modes[q].name}: {failures[q]}.")
+        lines.append(f"  {_title(model, q)}: {failures[q]}.")
         if note := report.sampling_note(q):
             lines.append(f"    {note[0].upper()}{note[1:]}.")
     if len(failures) > _LISTED:
@@ -92,13 +92,14 @@ def _hidden_channels(search: ChannelSearch, limited: Collection[str]) -> str | N
         return None
     if not found:
         return "the plant is not detectable even without attack"
-    return f"attacks on {_quoted(search.labels(found))} can hide a move of the state"
+    channels = _quoted(search.model, search.labels(found))
+    return f"attacks on {channels} can hide a move of the state"
 
 
 def _hidden_pair(report: Assessment) -> str | None:
     if report.unbounded_pair is None:
         return None
-    true, other = (report.model.modes[q].name for q in report.unbounded_pair)
+    true, other = (_title(report.model, q) for q in report.unbounded_pair)
     if true == other:
         return f"in {true!r} the state can move unseen"
     return f"the estimates of {true!r} and {other!r} can be driven apart"
@@ -132,9 +133,10 @@ def _remedy(model: HiddenModeSystem, mode: Mode, only_late: bool) -> str:
         remedy = f"add a sensor that sees {state!r}"
     if isinstance(model, SparseModel):
         return _protection(model, remedy, only_late)
+    name = model.modes.title(mode)
     if not mode.G.size:
-        return f"{mode.name!r} has no unknown input to remove: {remedy}."
-    return f"Remove unknown inputs from {mode.name!r}, or {remedy}."
+        return f"{name!r} has no unknown input to remove: {remedy}."
+    return f"Remove unknown inputs from {name!r}, or {remedy}."
 
 
 def _protection(model: SparseModel, remedy: str, only_late: bool) -> str:
@@ -148,12 +150,12 @@ def _protection(model: SparseModel, remedy: str, only_late: bool) -> str:
     except SearchBudgetError as error:
         if error.upper >= len(model.attack_labels):
             return f"Protect what {at_once} returns, or {remedy}."
-        return f"Protect {_quoted(error.channels)} (fewer may do), or {remedy}."
-    advice = f"Protect {_quoted(needed)}, or {remedy}."
+        return f"Protect {_quoted(model, error.channels)} (fewer may do), or {remedy}."
+    advice = f"Protect {_quoted(model, needed)}, or {remedy}."
     if only_late:
         advice = (
-            f"Protect {_quoted(needed)} only if no lag will do, or else {remedy}; "
-            f"see {at_once}."
+            f"Protect {_quoted(model, needed)} only if no lag will do, or else "
+            f"{remedy}; see {at_once}."
         )
     groups = exposed(search.groups, _numbers(search, needed))
     try:
@@ -168,7 +170,11 @@ def _numbers(search: ChannelSearch, labels: Collection[str]) -> Channels:
     return Channels(map(search.model.attack_labels.index, labels))
 
 
-def _quoted(labels: tuple[str, ...]) -> str:
-    """List labels as a sentence does."""
-    *first, last = map(repr, labels)
+def _title(model: HiddenModeSystem, q: int) -> str:
+    return model.modes.title(model.modes[q])
+
+
+def _quoted(model: SparseModel, labels: tuple[str, ...]) -> str:
+    """List channels as a sentence does, with each whole named group by its name."""
+    *first, last = map(repr, model.words(labels))
     return f"{', '.join(first)} and {last}" if first else last

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ..arrays import finite_array
 from ..models import HiddenModeSystem
 from ..models.mode import input_matrices
-from .arguments import is_discrete
+from .arguments import is_discrete, refuse_nonlinear
 from .structure import mode_structure
 from .units import System
 
@@ -62,6 +62,8 @@ def is_strongly_detectable(
         args = tuple(args[0])
     if len(args) == 4:
         return _verdict(System._make(args), discrete=True)
+    if len(args) == 1:
+        refuse_nonlinear(args[0], "is_strongly_detectable", "control.ss({})")
     if len(args) != 1 or not isinstance(args[0], ct.StateSpace):
         raise TypeError(_USAGE.format(", ".join(type(arg).__name__ for arg in args)))
     (sys,) = args

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..errors import NotDetectableError
 from ..labels.wording import counted
+from ..models.combinations import braced
 from ..models.sparse import uncovered
 from .arguments import sparse_model
 from .budget import MAX_TESTS, SearchBudgetError
@@ -43,11 +44,13 @@ class SecurityIndex:
     max_attacks: int
     marginal: bool = False
     grouped: bool = field(default=False, repr=False, compare=False)
+    # The channels, with each whole named group by its name.
+    _words: tuple[str, ...] = field(default=(), repr=False, compare=False)
 
     def __str__(self) -> str:
         if not self.size:
             return "Security index 0: the plant is not detectable even without attack."
-        cause = f"{{{', '.join(self.channels)}}}" if self.channels else "no attack"
+        cause = braced(self._words or self.channels) if self.channels else "no attack"
         unit = ", counted in groups" if self.grouped else ""
         return (
             f"Security index {self.size}{unit}: {cause} can move the state unseen. "
@@ -107,7 +110,7 @@ def security_index(
         raise SearchBudgetError(
             f"{error}. Proved so far: the security index is at least {lower} and at "
             f"most {counted(len(best), 'group') if grouped else len(best)}, since "
-            f"{{{', '.join(labels)}}} can move the state unseen. "
+            f"{braced(search.model.words(labels))} can move the state unseen. "
             "Raise max_tests, or group the channels.",
             lower=lower,
             upper=len(best),
@@ -121,6 +124,7 @@ def security_index(
         max_attacks=survived,
         marginal=marginal,
         grouped=grouped,
+        _words=tuple(search.model.words(labels)),
     )
 
 

@@ -28,7 +28,7 @@ def channel_catalogue(model: SparseModel, costs: Any) -> Catalogue:
 
 
 def sensor_catalogue(model: SparseModel, candidates: Any, costs: Any) -> Catalogue:
-    """Return an item for each candidate, or for a named group that is all candidates."""
+    """Return an item for each candidate, or for a named group of candidates."""
     labels, devices = model.output_labels, _devices(model)
     listed = _read_candidates(candidates, labels, devices)
     lacking = union(listed.values())

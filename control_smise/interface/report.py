@@ -70,7 +70,8 @@ def detectability_analysis(
     ----------
     model : SparseAttackSystem, HiddenModeSystem or control.StateSpace
         In continuous or discrete time. In a plain `StateSpace`, any one sensor may be
-        attacked.
+        attacked. For a nonlinear model, pass ``model.linearize(x0, u0)``; the answer
+        is then local.
     max_tests : int, default 10000
         The most sets of channels, or pairs of modes, to test for one verdict. Past
         it the verdict raises `SearchBudgetError`, and prints as "undecided".

@@ -14,6 +14,7 @@ from ..display.plots.planning import worst_case_plot
 from ..display.tables.planning import worst_case_table
 from ..errors import AssumptionWarning, caller_level
 from ..labels import named
+from ..models.mode import is_nonlinear
 from ..planning.lengths import STEADY, ErrorKind
 from ..planning.records import PlantRun, RunPair
 from ..planning.worstcase import WorstCase, worst_errors
@@ -122,6 +123,11 @@ class WorstCaseError(WorstCase):
             If the observer's half-width had not settled on the longest record.
         """
         check_observer(obs)
+        if is_nonlinear(obs.model):
+            raise ValueError(
+                "obs is of a nonlinear plant, and this limit is of a linear one. "
+                "Design the observer on worst.model to compare the two."
+            )
         if not all(
             np.array_equal(getattr(obs.model, M), getattr(self.model, M))
             for M in "ABCD"
@@ -266,7 +272,8 @@ def worst_case_error(
     ----------
     model : SparseAttackSystem, HiddenModeSystem or control.StateSpace
         In discrete time. In a plain `StateSpace`, any one sensor may be attacked. A
-        mode may have its own noise bounds, but not its own plant.
+        mode may have its own noise bounds, but not its own plant. For a nonlinear
+        model, pass ``model.linearize(x0, u0)``; the answer is then local.
     process_noise, sensor_noise : float, array_like, dict or BoundedSet
         The bounds on w and v, as for `smise_observer`.
     initial_error : float, array_like, dict or BoundedSet, optional

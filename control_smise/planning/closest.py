@@ -40,7 +40,9 @@ def not_resilient(
             f"the plant is not detectable even without attack, so it is no help if "
             f"{everything}. Add a sensor that sees its unstable or marginal modes."
         )
-    labels = listing(repr(model.attack_labels[i]) for i in sorted(channels))
+    labels = listing(
+        map(repr, model.words(model.attack_labels[i] for i in sorted(channels)))
+    )
     if late is not None:
         return NotDetectableError(
             f"the model is not resilient with lag={requirement.lag} even if "

@@ -10,10 +10,12 @@ from ..analysis.search import channel_groups
 from ..analysis.subsets import Channels, union
 from ..analysis.units import System
 from ..arrays import Indices, Mask
-from ..models import HiddenModeSystem, SparseModel
+from ..models import HiddenModeSystem, Mode, SparseModel
 from ..models.hidden import mode_noise
 from ..results.verdict import Interval
 from ..sets import BoundedSet
+
+_MOST_LISTED = 10_000
 
 
 class NoiseBounds(NamedTuple):
@@ -137,12 +139,13 @@ def threat_of(
         G, H, channel_of = model.G, model.H, np.arange(len(model.attack_labels))
         groups, max_attacks = channel_groups(model), model.max_attacks
     else:
-        _refuse_other_plants(model)
-        G = np.hstack([mode.G for mode in model.modes])
-        H = np.hstack([mode.H for mode in model.modes])
-        channel_of = np.concatenate([np.arange(m.G.shape[1]) for m in model.modes])
+        modes = _listed_modes(model)
+        G = np.hstack([mode.G for mode in modes])
+        H = np.hstack([mode.H for mode in modes])
+        labels = [label for mode in modes for label in mode.channels]
+        channel_of = np.array([*map(model.attack_labels.index, labels)], int)
         groups, max_attacks, columns = [], 0, itertools.count()
-        for mode in model.modes:
+        for mode in modes:
             process, sensor = mode_noise(mode, noise.process, noise.sensor)
             noises.append(NoiseBounds(process=process, sensor=sensor))
             channels = Channels(itertools.islice(columns, len(mode.channels)))
@@ -159,8 +162,14 @@ def threat_of(
     )
 
 
-def _refuse_other_plants(model: HiddenModeSystem) -> None:
-    for mode in model.modes:
+def _listed_modes(model: HiddenModeSystem) -> list[Mode]:
+    """Return the modes, unless they are too many or have plants of their own."""
+    if model.nmodes > _MOST_LISTED:
+        raise ValueError(
+            f"listed modes are tried pair by pair, and {model.nmodes:,} are more than "
+            f"the limit of {_MOST_LISTED:,}. Lower max_attacks, or group the channels."
+        )
+    for mode in model.variants:
         if mode.sys is not None and not all(
             np.array_equal(getattr(mode.sys, M), getattr(model, M)) for M in "ABCD"
         ):
@@ -170,3 +179,4 @@ def _refuse_other_plants(model: HiddenModeSystem) -> None:
                 "it. Write the difference as an unknown input of that mode, with "
                 "attack_limits, or run an observer on the inputs that you expect."
             )
+    return list(model.modes)

@@ -10,7 +10,7 @@ import numpy as np
 from ..analysis.budget import SearchBudgetError
 from ..arrays import Array, Floats
 from ..labels import named
-from ..models import HiddenModeSystem
+from ..models import HiddenModeSystem, SparseModel
 from ..workers import Workers, run_jobs
 from .difference import Start
 from .lengths import ErrorKind, PairError, bounds_agree
@@ -69,9 +69,11 @@ class WorstCase:
 
     def cause(self, direction: int) -> str:
         """Return what makes the error in one direction as large as it is."""
-        if self._study.errors.threat.listed:
-            return " against ".join(dict.fromkeys(self.modes[direction]))
-        return ", ".join(self.channels[direction]) or "the noise alone"
+        if isinstance(self.model, SparseModel):
+            words = self.model.words(self.channels[direction])
+            return ", ".join(words) or "the noise alone"
+        modes, names = self.model.modes, dict.fromkeys(self.modes[direction])
+        return " against ".join(modes.title(modes[name]) for name in names)
 
     def observer_remark(self) -> str:
         """Say where an observer's half-widths are not the steady ones, if anywhere."""

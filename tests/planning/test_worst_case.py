@@ -192,6 +192,29 @@ def test_listed_modes_keep_their_own_noise():
         cs.worst_case_error(other, *bounds)
 
 
+def test_listed_modes_with_a_sparse_attack_on_each():
+    sys = random_plant(6, n=2, m=1, l=3)
+    listed = cs.hidden_mode_ss(
+        sys, [cs.Mode(name="ok"), cs.Mode(G=[1, 0], name="leak")]
+    )
+    model = cs.sparse_attack_ss(listed, groups={"plc": [0, 1]})
+    bounds = ([0.01, 0.01], [0.02, 0.02, 0.02], [1, 1])
+    limits = {"d[0]": (0, 0.3), "y[2]": (-0.1, 0.2)}
+    worst = cs.worst_case_error(
+        model, *bounds, 4, directions="x[0]", attack_limits=limits
+    )
+    expected = over_two_runs(model, bounds, 4, np.eye(2)[0], limits)
+    assert worst.half_widths[0] == pytest.approx(expected, rel=1e-3)
+    assert_evidence(worst, 0, bounds, limits)
+    assert "{plc}" in str(worst)
+    other = cs.hidden_mode_ss(sys, [cs.Mode(), cs.Mode(sys=2 * sys, name="strong")])
+    with pytest.raises(ValueError, match="'strong' has a plant of its own"):
+        cs.worst_case_error(cs.sparse_attack_ss(other), *bounds)
+    many = cs.hidden_mode_ss(random_plant(0, l=40), [cs.Mode()])
+    with pytest.raises(ValueError, match="more than the limit of 10,000"):
+        cs.worst_case_error(cs.sparse_attack_ss(many, 20), 1, 1)
+
+
 def test_units_play_no_part():
     sys = random_plant(7, n=3, m=1, l=3)
     scaled = in_units(sys, 0, decades=6)
