@@ -29,6 +29,7 @@ from .interface.exact import ExactBounds
 from .interface.factory import smise_observer
 from .interface.hidden import hidden_mode_ss
 from .interface.modelerror import model_error_noise
+from .interface.modelfit import FittedModel, fit_model
 from .interface.modeobserver import ModeObserver
 from .interface.moderesponse import ModeResponse
 from .interface.noisefit import fit_noise
@@ -63,6 +64,7 @@ __all__ = [
     "Episodes",
     "Estimate",
     "ExactBounds",
+    "FittedModel",
     "HiddenModeSystem",
     "Mode",
     "ModeObserver",
@@ -84,6 +86,7 @@ __all__ = [
     "detectability_analysis",
     "detectability_plot",
     "elimination_plot",
+    "fit_model",
     "fit_noise",
     "hidden_mode_ss",
     "is_strongly_detectable",

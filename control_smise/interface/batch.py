@@ -14,7 +14,7 @@ from ..results.verdict import Findings, Interval, Samples, Verdict
 def run_record(run: Run, samples: Samples, labels: Labels, progress: bool) -> Verdict:
     """Return the verdict on a record, whose column k is of sample k."""
     count = samples.outputs.shape[1]
-    whole = _blank(labels, count)
+    whole, switches = _blank(labels, count), np.full((4, count), -1)
     with progress_bar("estimating", count, "sample", progress) as bar:
         for step in steps(run, samples):
             columns, kept = final_columns(step.verdict.samples)
@@ -23,9 +23,8 @@ def run_record(run: Run, samples: Samples, labels: Labels, progress: bool) -> Ve
             ):
                 target[..., columns] = source[..., kept]
             if step.verdict.switches is not None:
-                if whole.switches is None:
-                    whole = whole._replace(switches=np.full((4, count), -1))
-                whole.switches[:, columns] = step.verdict.switches[:, kept]
+                switches[:, columns] = step.verdict.switches[:, kept]
+                whole = whole._replace(switches=switches)
             bar.update(step.run.sample - run.sample)
             run = step.run
     return whole

@@ -16,6 +16,7 @@ from .accuracy import read_with_accuracy
 from .observer import SmiseObserver, check_observer
 from .options import needs_memory
 from .response import SmiseResponse
+from .rounding import allow_for_rounding
 
 
 def smise_response(
@@ -111,6 +112,7 @@ def smise_response(
         record.inputs,
         accuracy,
     )
+    accuracy = allow_for_rounding(design, record.outputs, accuracy)
     resp = SmiseResponse(
         design, record, accuracy=accuracy, initial_state=start, progress=progress
     )

@@ -69,8 +69,9 @@ class Combinations(ModeSequence):
         return self._group_of.get(channels[0], unnamed)
 
     def _shortened(self, q: int, name: str) -> str:
-        if len(name) > LABEL_WIDTH and (count := len(self._build(q).channels)) > 1:
-            return f"#{q} ({count} channels)"
+        mode = self._build(q)
+        if len(mode.name) > LABEL_WIDTH and len(mode.channels) > 1:
+            return f"#{q} ({len(mode.channels)} channels)"
         return super()._shortened(q, name)
 
     def _rank(self, key: Any) -> int:
@@ -145,8 +146,8 @@ class AttackedVariants(ModeSequence):
             return variant * self._each + attack
         if not isinstance(key, str | tuple | list | set | frozenset):
             return _number(key, self.size)
-        for i, variant in enumerate(self._variants):
-            rest = key.removeprefix(f"{variant.name} ") if isinstance(key, str) else key
+        for i, listed in enumerate(self._variants):
+            rest = key.removeprefix(f"{listed.name} ") if isinstance(key, str) else key
             if rest != key and rest in self._attacks[0]:
                 return i * self._each + self._attacks[0].find(rest)
         raise ValueError(

@@ -43,7 +43,7 @@ def simulate(
         y[:, samples] = _inject(mode.H, d) + v[:, samples]
         if mode.actuation is not None:
             u[:, samples] += _inject(mode.actuation, d)
-        for k in np.flatnonzero(samples):
+        for k in np.flatnonzero(samples).tolist():
             plants[k] = own_plant(model, mode)
 
     x = np.empty((model.nstates, N + 1))
