@@ -46,7 +46,8 @@ def caller_level() -> int:
 _CAUSES = (
     "Likely causes: more attacked channels than the model allows, an attack on a "
     "channel that it trusts, noise or an initial error beyond its bound, a wrong "
-    "plant, signals in other units, or a forgotten operating_point=."
+    "plant, signals in other units, or a linearised plant with a forgotten "
+    "operating_point=."
 )
 
 
@@ -65,7 +66,8 @@ def warn_of_restarts(when: str) -> None:
     _warn(
         f"no mode explains the data {when}, so the assumptions are false there. The "
         "bounds are infinite at such a sample, and the observer starts again after "
-        f"it; see `violated`. {_CAUSES}"
+        f"it; see `violated`. {_CAUSES} A mode that changes at once to another needs "
+        "switching=True."
     )
 
 

@@ -49,7 +49,7 @@ def output_names(given: Any, states: list[str], bounds: bool) -> list[str]:
     return [str(name) for name in names]
 
 
-class _Memo(NamedTuple):
+class _LastStep(NamedTuple):
     """The last step. The toolbox asks for the same one several times in a row."""
 
     key: tuple[float, bytes]
@@ -65,35 +65,35 @@ class IOFunctions:
     ) -> None:
         self._engine, self._intake = design.engine, design.intake
         self._bounds, self._prediction = bounds, prediction
-        self._memo: _Memo | None = None
+        self._last: _LastStep | None = None
         origin = design.intake.origin
-        self._has_phase = design.intake.capabilities.recovers or bool(origin.any())
+        self._has_status = design.intake.capabilities.recovers or bool(origin.any())
         self._size = len(design.engine.start(origin, packable=True).pack())
 
         n = len(origin)
         self.outputs = outputs
-        kept = self._size + self._has_phase - n
+        kept = self._size + self._has_status - n
         self.states = [f"xhat[{i}]" for i in range(n)]
         self.states += [f"memory[{i}]" for i in range(kept)]
 
     def initial_state(self, estimate: Array) -> Array:
         """Return the state vector that starts from an estimate."""
         packed = np.pad(estimate, (0, self._size - len(estimate)))
-        return np.append(packed, _STARTED) if self._has_phase else packed
+        return np.append(packed, _STARTED) if self._has_status else packed
 
     def update(self, t: float, x: Array, u: Array, params: Any) -> Array:
         """Return the state after the sample."""
-        memo = self._memoized(t, x, u)
-        run, recovers = memo.step.run, self._intake.capabilities.recovers
+        last = self._last_step(t, x, u)
+        run, recovers = last.step.run, self._intake.capabilities.recovers
         # One number repeated is an initial state, whatever the number.
         warned = recovers and x[-1] == _WARNED and np.any(x != x[-1])
-        if run.violated and not (warned or memo.before.violated):
+        if run.violated and not (warned or last.before.violated):
             warned = True
             if recovers:
                 warn_of_restarts(f"for the first time at time {t:.12g}")
             else:
                 warn_of_violation(t)
-        if not self._has_phase:
+        if not self._has_status:
             return run.pack()
         return np.append(run.pack(), _WARNED if warned else _STARTED)
 
@@ -110,17 +110,17 @@ class IOFunctions:
 
     def step(self, t: float, x: Array, u: Array) -> Step:
         """Return all that the observer says of the sample."""
-        return self._memoized(t, x, u).step
+        return self._last_step(t, x, u).step
 
     def _unpack(self, x: Array) -> Run:
-        if self._has_phase and not x[-1] and not x.any():
+        if self._has_status and not x[-1] and not x.any():
             x = self.initial_state(self._intake.origin)
         return self._engine.unpack(x[: self._size])
 
-    def _memoized(self, t: float, x: Array, u: Array) -> _Memo:
+    def _last_step(self, t: float, x: Array, u: Array) -> _LastStep:
         x, u = np.array(x, dtype=float), np.asarray(u, dtype=float)
-        key, memo, intake = (t, x.tobytes() + u.tobytes()), self._memo, self._intake
-        if memo is None or memo.key != key:
+        key, last, intake = (t, x.tobytes() + u.tobytes()), self._last, self._intake
+        if last is None or last.key != key:
             y, u = np.split(u, [intake.labels.noutputs])
             missing = intake.capabilities.takes_missing
             refused = np.isinf(u) if missing else ~np.isfinite(u)
@@ -133,5 +133,5 @@ class IOFunctions:
             y, u = read_sample(intake.labels, y, u, missing=missing)
             before = self._unpack(x)
             step = before.step(intake.sample(y, u, time=t))
-            self._memo = memo = _Memo(key=key, before=before, step=step)
-        return memo
+            self._last = last = _LastStep(key=key, before=before, step=step)
+        return last

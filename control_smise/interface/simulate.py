@@ -14,7 +14,7 @@ from ..logs.series import read_inputs, shaped
 from ..logs.timebase import read_time
 from ..models import ModalSystem, Mode
 from ..models.hidden import attack_free_mode, mode_noise
-from ..models.simulation import Stretch, simulate
+from ..models.simulation import ModeSignals, simulate
 from ..models.sparse import SparseChannels
 from ..sets import Bound, as_set
 from .options import check_params
@@ -132,7 +132,7 @@ def attack_response(
     V = as_set(sensor_noise, model.noutputs, "sensor_noise", model.output_labels)
 
     rng, draws = np.random.default_rng(rng), {}
-    stretches = []
+    signals = []
     for key, samples in _mode_samples(model, mode, N).items():
         true = _true_mode(model, key, np.where(samples, d, 0), time)
         bounds = mode_noise(true, W, V)
@@ -140,10 +140,10 @@ def attack_response(
             draws[bounds] = [bound.sample(N, rng, noise) for bound in bounds]
         own = d[[model.attack_labels.index(channel) for channel in true.channels]]
         w, v = draws[bounds]
-        stretches.append(
-            Stretch(mode=true, samples=samples, attack=own, process=w, sensor=v)
+        signals.append(
+            ModeSignals(mode=true, samples=samples, attack=own, process=w, sensor=v)
         )
-    x, y = simulate(model, stretches, time, u, read_state(model, initial_state), params)
+    x, y = simulate(model, signals, time, u, read_state(model, initial_state), params)
     return attack_data(
         model, time=time, outputs=y, states=x, inputs=u, attacks=d, transpose=transpose
     )
@@ -206,24 +206,19 @@ def _read_attack(attack: Any, labels: Sequence[str], N: int, transpose: bool) ->
 
 def _mode_samples(model: ModalSystem, given: Any, N: int) -> dict[Any, Mask]:
     """Return the samples of each true mode, by its key."""
-    keys = [given] * N
     if np.iterable(given) and not isinstance(given, str | set | frozenset):
-        listed = list(given)
-        # A sparse model's mode can be given by its channels, each once.
-        repeats = len(set(map(_hashable, listed))) < len(listed)
-        if len(listed) == N and (repeats or given not in model.modes):
-            keys = listed
-        elif len(listed) > max(len(model.attack_labels), 2):
+        keys = [_hashable(key) for key in given]
+        numbers = {key: i for i, key in enumerate(dict.fromkeys(keys))}
+        # A list may also be one mode of a sparse model, by its channels, each once.
+        if len(keys) == N and (len(numbers) < N or given not in model.modes):
+            sequence = np.array([numbers[key] for key in keys])
+            return {key: sequence == i for key, i in numbers.items()}
+        if len(keys) > max(len(model.attack_labels), 2):
             raise ct.ControlDimension(
                 f"mode must be one mode, or one for each of the {N} samples; found "
-                f"{len(listed)}"
+                f"{len(keys)}"
             )
-    found: dict[Any, Mask] = {}
-    for k, key in enumerate(map(_hashable, keys)):
-        if key not in found:
-            found[key] = np.zeros(N, bool)
-        found[key][k] = True
-    return found
+    return {_hashable(given): np.ones(N, bool)}
 
 
 def _hashable(key: Any) -> Any:

@@ -13,7 +13,7 @@ from ..labels import read_vector
 from .mode import is_nonlinear
 
 
-class Entry(NamedTuple):
+class ChannelMatrices(NamedTuple):
     """Where some channels enter a plant, with a column for each."""
 
     G: Floats
@@ -23,11 +23,11 @@ class Entry(NamedTuple):
     actuation: Floats | None = None
     """Shape (inputs, channels): added to the inputs. None where G and H hold that."""
 
-    def on(self, sys: ct.NonlinearIOSystem) -> "Entry":
+    def on(self, sys: ct.NonlinearIOSystem) -> "ChannelMatrices":
         """Return the channels on one plant: a linear one has no use for `actuation`."""
         if self.actuation is None or is_nonlinear(sys):
             return self
-        return Entry(
+        return ChannelMatrices(
             G=self.G + sys.B @ self.actuation, H=self.H + sys.D @ self.actuation
         )
 

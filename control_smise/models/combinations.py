@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import find_label, whole_number
-from .channels import Entry
+from .channels import ChannelMatrices
 from .hidden import LABEL_WIDTH, ListedModes, ModeSequence
 from .mode import Mode
 
@@ -18,13 +18,18 @@ class Combinations(ModeSequence):
 
     def __init__(
         self,
-        entry: Entry,
+        matrices: ChannelMatrices,
         labels: list[str],
         groups: list[list[int]],
         k: int,
         named: dict[str, list[int]],
     ) -> None:
-        self._entry, self._labels, self._groups, self._k = entry, labels, groups, k
+        self._matrices, self._labels, self._groups, self._k = (
+            matrices,
+            labels,
+            groups,
+            k,
+        )
         self.size = math.comb(len(groups), k)
         # The channels that each name stands for.
         self._names = {label: [i] for i, label in enumerate(labels)}
@@ -123,7 +128,7 @@ class Combinations(ModeSequence):
     def _mode(self, groups: Iterable[list[int]]) -> Mode:
         index = sorted(itertools.chain.from_iterable(groups))
         channels = tuple(self._labels[i] for i in index)
-        G, H, actuation = self._entry
+        G, H, actuation = self._matrices
         mode = Mode(G[:, index], H[:, index], braced(channels))
         mode.actuation = None if actuation is None else actuation[:, index]
         mode.channels = channels

@@ -159,6 +159,13 @@ class ModalSystem(ct.NonlinearIOSystem):
                 f"{name} has the wrong (states, inputs, outputs): "
                 f"expected {expected}, found {found}"
             )
+        for kind in ("state", "input", "output"):
+            usual, own = (getattr(s, f"{kind}_labels") for s in (self, sys))
+            if own != usual and set(own) == set(usual):
+                raise ValueError(
+                    f"{name} has its {kind}s in the order {own}, but the model has "
+                    f"{usual}; write both in one order"
+                )
         try:
             ct.common_timebase(self.dt, sys.dt)
         except ValueError:

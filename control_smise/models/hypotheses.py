@@ -19,13 +19,18 @@ class Hypothesis(NamedTuple):
     sensor: BoundedSet
     channels: Array
     """The model's number of each column of G and H."""
-    plain: bool
+    contains_nominal: bool
     """Whether it is the attack-free plant and its noise, with unknown inputs added."""
     dynamics: NonlinearPlant | None = None
     """The functions of a nonlinear mode, whose A, B, C and D are then zero:
     x⁺ = f(t, x, u + actuation d) + G d + w, y = g(t, x, u + actuation d) + H d + v."""
     actuation: Floats | None = None
     """Shape (inputs, channels): how the attack adds to the inputs of `dynamics`."""
+
+    @property
+    def plain(self) -> bool:
+        """The old name of `contains_nominal`."""
+        return self.contains_nominal
 
 
 def hypotheses(
@@ -62,7 +67,7 @@ def hypotheses(
                 process=own_process,
                 sensor=own_sensor,
                 channels=np.array([number[x] for x in mode.channels], int),
-                plain=all(part is None for part in own),
+                contains_nominal=all(part is None for part in own),
                 dynamics=functions.get(key),
                 actuation=actuation,
             )

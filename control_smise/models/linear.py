@@ -7,7 +7,7 @@ from typing import Any
 import control as ct
 
 from .hidden import ModalSystem, mode_plant
-from .mode import Mode, Recipe, check_plant, recipe
+from .mode import Mode, StateSpaceData, check_plant, state_space_data
 from .sampling import Sampler, sampled_channels
 
 
@@ -76,12 +76,12 @@ class HiddenModeSystem(ModalSystem, ct.StateSpace):
             modes.append(new)
         return modes
 
-    def __getstate__(self) -> tuple[dict[str, Any], Recipe]:
+    def __getstate__(self) -> tuple[dict[str, Any], StateSpaceData]:
         # StateSpace makes these two as lambdas, which are tied to one object.
         kept = {k: v for k, v in vars(self).items() if k not in ("updfcn", "outfcn")}
-        return kept, recipe(self)
+        return kept, state_space_data(self)
 
-    def __setstate__(self, state: tuple[dict[str, Any], Recipe]) -> None:
+    def __setstate__(self, state: tuple[dict[str, Any], StateSpaceData]) -> None:
         attributes, plant = state
         self._build(plant)
         self.__dict__.update(attributes)
@@ -89,8 +89,8 @@ class HiddenModeSystem(ModalSystem, ct.StateSpace):
     def _adopt(self, sys: ct.StateSpace) -> None:
         """Take a copy of the plant, with its names."""
         check_plant(sys)
-        self._build(recipe(sys))
+        self._build(state_space_data(sys))
         self.fitted = bool(getattr(sys, "fitted", False))
 
-    def _build(self, plant: Recipe) -> None:
+    def _build(self, plant: StateSpaceData) -> None:
         super().__init__(plant.A, plant.B, plant.C, plant.D, **plant.options)

@@ -10,7 +10,7 @@ from ..arrays import Array, columns, finite_array
 from ..sets import Bound
 
 
-class Recipe(NamedTuple):
+class StateSpaceData(NamedTuple):
     """The arguments that rebuild a plant, which itself cannot be pickled."""
 
     A: Array
@@ -91,12 +91,12 @@ class Mode:
         ]
         return f"<{title}: {', '.join(parts) or 'no unknown input'}>"
 
-    def __getstate__(self) -> tuple[dict[str, Any], Recipe | None]:
+    def __getstate__(self) -> tuple[dict[str, Any], StateSpaceData | None]:
         if isinstance(self.sys, ct.StateSpace):
-            return {**vars(self), "sys": None}, recipe(self.sys)
+            return {**vars(self), "sys": None}, state_space_data(self.sys)
         return vars(self), None
 
-    def __setstate__(self, state: tuple[dict[str, Any], Recipe | None]) -> None:
+    def __setstate__(self, state: tuple[dict[str, Any], StateSpaceData | None]) -> None:
         attributes, plant = state
         vars(self).update(attributes)
         if plant is not None:
@@ -116,7 +116,7 @@ class Plant(NamedTuple):
     H: Array
 
 
-def recipe(sys: ct.StateSpace) -> Recipe:
+def state_space_data(sys: ct.StateSpace) -> StateSpaceData:
     """Return a copy of a plant's matrices, timebase and names."""
     A, B, C, D = (np.array(M, dtype=float) for M in (sys.A, sys.B, sys.C, sys.D))
     options = {
@@ -127,7 +127,7 @@ def recipe(sys: ct.StateSpace) -> Recipe:
         "states": sys.state_labels,
         "remove_useless_states": False,
     }
-    return Recipe(A=A, B=B, C=C, D=D, options=options)
+    return StateSpaceData(A=A, B=B, C=C, D=D, options=options)
 
 
 def is_nonlinear(sys: Any) -> bool:

@@ -11,7 +11,7 @@ from .hidden import ModalSystem, own_plant
 from .mode import Mode, is_nonlinear
 
 
-class Stretch(NamedTuple):
+class ModeSignals(NamedTuple):
     """The samples of one true mode. Its signals have a column for every sample."""
 
     mode: Mode
@@ -25,7 +25,7 @@ class Stretch(NamedTuple):
 @np.errstate(all="ignore")
 def simulate(
     model: ModalSystem,
-    stretches: Sequence[Stretch],
+    signals: Sequence[ModeSignals],
     time: Floats,
     inputs: Floats,
     initial_state: Floats,
@@ -33,35 +33,42 @@ def simulate(
 ) -> tuple[Floats, Floats]:
     """Return the states and the outputs, with a column for each sample."""
     N = len(time)
-    # What is added to the next state and to the outputs, and the inputs as applied.
-    drive, y = np.zeros((model.nstates, N)), np.zeros((model.noutputs, N))
-    u, plants = inputs.copy(), np.empty(N, object)
-    for mode, samples, attack, w, v in stretches:
-        d = attack[:, samples]
+    # What is added to the next state, the inputs as applied, and each sample's plant.
+    drive, u, plant_of = np.zeros((model.nstates, N)), inputs.copy(), np.zeros(N, int)
+    plants = [own_plant(model, part.mode) for part in signals]
+    for i, (mode, samples, attack, w, _) in enumerate(signals):
+        d, sys, plant_of[samples] = attack[:, samples], plants[i], i
         _check_finite(mode, d)
-        drive[:, samples] = _inject(mode.G, d) + w[:, samples]
-        y[:, samples] = _inject(mode.H, d) + v[:, samples]
         if mode.actuation is not None:
             u[:, samples] += _inject(mode.actuation, d)
-        for k in np.flatnonzero(samples).tolist():
-            plants[k] = own_plant(model, mode)
+        known = 0 if is_nonlinear(sys) else sys.B @ u[:, samples]
+        drive[:, samples] = known + _inject(mode.G, d) + w[:, samples]
 
-    x = np.empty((model.nstates, N + 1))
+    x = np.full((model.nstates, N), np.nan)
     x[:, 0] = initial_state
-    for k, sys in enumerate(plants):
-        if not np.isfinite(x[:, k]).all():
-            raise _not_finite(time[k], x[:, k], is_nonlinear(plants[k - 1]))
-        if not is_nonlinear(sys):
-            y[:, k] += sys.C @ x[:, k] + sys.D @ u[:, k]
-            x[:, k + 1] = sys.A @ x[:, k] + (sys.B @ u[:, k] + drive[:, k])
-            continue
-        own = model.params_of(sys, params)
-        outputs = sys.output(time[k], x[:, k].copy(), u[:, k].copy(), own)
-        y[:, k] += _sized(outputs, len(y), "output")
-        if k + 1 < N:
-            state = sys.dynamics(time[k], x[:, k].copy(), u[:, k].copy(), own)
+    for k, i in enumerate(plant_of[:-1].tolist()):
+        if not is_nonlinear(sys := plants[i]):
+            x[:, k + 1] = sys.A @ x[:, k] + drive[:, k]
+        elif np.isfinite(x[:, k]).all():
+            point = time[k], x[:, k].copy(), u[:, k].copy()
+            state = sys.dynamics(*point, model.params_of(sys, params))
             x[:, k + 1] = _sized(state, len(x), "update") + drive[:, k]
-    return x[:, :N], y
+    if not np.isfinite(x).all():
+        k = int(np.argmin(np.isfinite(x).all(axis=0)))
+        raise _not_finite(time[k], x[:, k], is_nonlinear(plants[plant_of[k - 1]]))
+
+    y = np.zeros((model.noutputs, N))
+    for sys, (mode, samples, attack, _, v) in zip(plants, signals, strict=True):
+        if is_nonlinear(sys):
+            for k in np.flatnonzero(samples).tolist():
+                point = time[k], x[:, k].copy(), u[:, k].copy()
+                outputs = sys.output(*point, model.params_of(sys, params))
+                y[:, k] = _sized(outputs, len(y), "output")
+        else:
+            y[:, samples] = sys.C @ x[:, samples] + sys.D @ u[:, samples]
+        y[:, samples] += v[:, samples]
+        y[:, samples] += _inject(mode.H, attack[:, samples])
+    return x, y
 
 
 def _check_finite(mode: Mode, d: Floats) -> None:

@@ -9,7 +9,7 @@ import control as ct
 import numpy as np
 
 from ..arrays import Floats, whole_number
-from .channels import Entry, read_groups, read_matrices, select, signal_labels
+from .channels import ChannelMatrices, read_groups, read_matrices, select, signal_labels
 from .combinations import AttackedVariants, Combinations
 from .hidden import ModalSystem, own_plant
 from .linear import HiddenModeSystem
@@ -49,18 +49,20 @@ class SparseChannels(ModalSystem):
         if not labels:
             raise ValueError("no channel is vulnerable; list some sensors or actuators")
         self.max_attacks = whole_number(max_attacks, "max_attacks")
-        # The user's groups are the threat; a cover merges them in `_members` only.
-        self._threat, self._named = read_groups(groups, labels)
-        total = len(self._threat)
+        # The user's groups are the threat; a cover merges them in `_mode_groups` only.
+        self._user_groups, self._named = read_groups(groups, labels)
+        total = len(self._user_groups)
         if not 0 <= self.max_attacks <= total:
             what = "channels" if total == len(labels) else "groups"
             raise ValueError(
                 f"max_attacks must be from 1 to {total}, the number of "
                 f"vulnerable {what}, or 0 for no attack; found {self.max_attacks}"
             )
-        self._entry = self._whole_entry(G, H)
-        self._entries = [self._entry.on(plant) for plant in self._attacked_plants()]
-        self._use_groups(self._threat)
+        self._matrices = self._all_channels(G, H)
+        self._per_plant = [
+            self._matrices.on(plant) for plant in self._attacked_plants()
+        ]
+        self._use_groups(self._user_groups)
 
     @property
     def named_groups(self) -> dict[str, tuple[str, ...]]:
@@ -69,7 +71,9 @@ class SparseChannels(ModalSystem):
         A channel outside the groups has its label for a name, and a group without a
         name is called ``"{a, b}"``.
         """
-        groups = (tuple(self.attack_labels[i] for i in group) for group in self._threat)
+        groups = (
+            tuple(self.attack_labels[i] for i in group) for group in self._user_groups
+        )
         return {self._attacks.group_name(group): group for group in groups}
 
     def words(self, channels: Iterable[str]) -> list[str]:
@@ -111,7 +115,7 @@ class SparseChannels(ModalSystem):
             yield
             # StateSpace also sets the names while it is being built.
             if "modes" in before:
-                self._use_groups(self._members)
+                self._use_groups(self._mode_groups)
         except Exception:
             self.__dict__.update(before)
             raise
@@ -133,12 +137,12 @@ class SparseChannels(ModalSystem):
         """Return the plant of each listed mode, and last the attack-free one."""
         return [*(own_plant(self, mode) for mode in self.variants), self.plant]
 
-    def _whole_entry(self, G: Floats, H: Floats) -> Entry:
+    def _all_channels(self, G: Floats, H: Floats) -> ChannelMatrices:
         """Return the channels on the actuators, on the sensors, and of G and H."""
         inputs, outputs, others = self._signals
         a, s = len(inputs), len(outputs)
         sensors = np.eye(self.noutputs)[:, outputs]
-        return Entry(
+        return ChannelMatrices(
             G=np.pad(G, [(0, 0), (a + s, 0)]),
             H=np.pad(np.hstack([sensors, H]), [(0, 0), (a, 0)]),
             actuation=np.pad(
@@ -149,12 +153,12 @@ class SparseChannels(ModalSystem):
     def _use_groups(self, members: list[list[int]]) -> None:
         inputs, outputs, others = self._signals
         everything = signal_labels(self, inputs, outputs, others + self._listed_labels)
-        labels = everything[: self._entry.G.shape[1]]
-        self.attack_labels, self._members = everything, members
+        labels = everything[: self._matrices.G.shape[1]]
+        self.attack_labels, self._mode_groups = everything, members
         self.groups = tuple(tuple(labels[i] for i in group) for group in members)
         *attacks, self._attacks = (
-            Combinations(entry, labels, members, self.max_attacks, self._named)
-            for entry in self._entries
+            Combinations(matrices, labels, members, self.max_attacks, self._named)
+            for matrices in self._per_plant
         )
         self.modes: Any = (
             AttackedVariants(self.variants, attacks) if attacks else self._attacks
@@ -165,16 +169,18 @@ class SparseChannels(ModalSystem):
         kind: type[Attacked],
         sys: ct.StateSpace,
         variants: Sequence[Mode],
-        entries: list[Entry] | None = None,
+        per_plant: list[ChannelMatrices] | None = None,
     ) -> Attacked:
-        """Return the same attack on another plant, where it enters as `entries` say."""
+        """Return the same attack on another plant, with new matrices if given."""
         model = kind.__new__(kind)
         model._adopt_with(sys, variants)
-        model._signals, model._entry = self._signals, self._entry
-        model._threat, model._named = self._threat, self._named
+        model._signals, model._matrices = self._signals, self._matrices
+        model._user_groups, model._named = self._user_groups, self._named
         model.max_attacks, model.fitted = self.max_attacks, self.fitted
-        model._entries = entries or list(map(self._entry.on, model._attacked_plants()))
-        model._use_groups(self._members)
+        model._per_plant = per_plant or list(
+            map(self._matrices.on, model._attacked_plants())
+        )
+        model._use_groups(self._mode_groups)
         return model
 
 
@@ -196,12 +202,14 @@ class AttackedLinearSystem(SparseChannels, HiddenModeSystem):
         HiddenModeSystem
             Of this model's own class.
         """
-        sample, entries = Sampler(Ts, args, kwargs), []
-        for sys, (G, H, _) in zip(self._attacked_plants(), self._entries, strict=True):
+        sample, per_plant = Sampler(Ts, args, kwargs), []
+        for sys, (G, H, _) in zip(
+            self._attacked_plants(), self._per_plant, strict=True
+        ):
             plant = Plant(A=sys.A, B=sys.B, C=sys.C, D=sys.D, G=G, H=H)
-            entries.append(Entry(*sampled_channels(plant, sample)))
+            per_plant.append(ChannelMatrices(*sampled_channels(plant, sample)))
         variants = self._sampled_variants(sample)
-        return self._moved_to(type(self), sample(self, named=True), variants, entries)
+        return self._moved_to(type(self), sample(self, named=True), variants, per_plant)
 
 
 class SparseModel(AttackedLinearSystem):
@@ -216,7 +224,7 @@ class SparseModel(AttackedLinearSystem):
         super()._adopt_with(sys, variants)
 
     def _use_groups(self, members: list[list[int]]) -> None:
-        self.G, self.H, _ = self._entries[-1]
+        self.G, self.H, _ = self._per_plant[-1]
         super()._use_groups(members)
 
 
@@ -229,4 +237,8 @@ def regroup(model: Sparse, members: list[list[int]]) -> Sparse:
 
 def uncovered(model: Sparse) -> Sparse:
     """Return the model that a cover was made from; any other model as it is."""
-    return model if model._members == model._threat else regroup(model, model._threat)
+    return (
+        model
+        if model._mode_groups == model._user_groups
+        else regroup(model, model._user_groups)
+    )

@@ -94,6 +94,13 @@ def test_the_mode_and_the_attacked_sensor_are_both_found(memory):
     assert resp.compromised[:, -1].tolist() == [False, True, False]
 
 
+def test_a_modes_signals_cannot_be_in_another_order():
+    other = tank()
+    other.update_names(outputs=["b", "a", "c"])
+    with pytest.raises(ValueError, match="outputs in the order"):
+        cs.hidden_mode_ss(tank(), [cs.Mode(sys=other)])
+
+
 def test_a_mode_for_each_sample():
     modes = ["shut", "shut", "open", "open", 0]
     data = cs.attack_response(valve(), range(5), 1, 0, [0, 0, 1, 0, 0], mode=modes)
