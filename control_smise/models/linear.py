@@ -59,8 +59,11 @@ class HiddenModeSystem(ModalSystem, ct.StateSpace):
         Returns
         -------
         HiddenModeSystem
+            Of this model's own class.
         """
-        sample = Sampler(Ts, args, kwargs)
+        return self._sampled(Sampler(Ts, args, kwargs))
+
+    def _sampled(self, sample: Sampler) -> "HiddenModeSystem":
         modes = self._sampled_variants(sample)
         model = HiddenModeSystem(sample(self, named=True), modes)
         model.fitted = self.fitted

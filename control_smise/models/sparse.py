@@ -17,7 +17,6 @@ from .mode import Mode, Plant
 from .sampling import Sampler, sampled_channels
 
 Attacked = TypeVar("Attacked", bound="SparseChannels")
-Linear = TypeVar("Linear", bound="AttackedLinearSystem")
 Sparse = TypeVar("Sparse", bound="SparseModel")
 
 
@@ -187,22 +186,8 @@ class SparseChannels(ModalSystem):
 class AttackedLinearSystem(SparseChannels, HiddenModeSystem):
     """A sparse attack on a linear plant, which may have listed modes too."""
 
-    def sample(self: Linear, Ts: float, *args: Any, **kwargs: Any) -> Linear:
-        """Convert a continuous-time model to discrete time, with its channels.
-
-        Parameters
-        ----------
-        Ts : float
-            The sampling period.
-        *args, **kwargs
-            As for `control.StateSpace.sample`.
-
-        Returns
-        -------
-        HiddenModeSystem
-            Of this model's own class.
-        """
-        sample, per_plant = Sampler(Ts, args, kwargs), []
+    def _sampled(self, sample: Sampler) -> HiddenModeSystem:
+        per_plant = []
         for sys, (G, H, _) in zip(
             self._attacked_plants(), self._per_plant, strict=True
         ):
