@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, unit_rows
+from ..arrays import Floats, unit_rows
 from ..models.hypotheses import Hypothesis
 from ..models.mode import Plant
 from ..results.engine import Capabilities, ModeEstimates, on_own_samples
@@ -59,7 +59,7 @@ class RecursiveEngine:
         self.designs, self.bank, self.table = designs, bank, table
         self._exact = exact
 
-    def start(self, initial_state: Array, packable: bool = False) -> Run:
+    def start(self, initial_state: Floats, packable: bool = False) -> Run:
         """Return the run before sample 0."""
         run = Run.start(self.table, self.bank, initial_state, packable)
         if not (packable or RecursiveEngine._loops_loaded):
@@ -69,12 +69,12 @@ class RecursiveEngine:
             RecursiveEngine._loops_loaded = True
         return run
 
-    def unpack(self, vector: Array) -> Run:
+    def unpack(self, vector: Floats) -> Run:
         """Return the packable run that a vector stands for."""
         return self._fresh.unpacked(vector)
 
     def replay(
-        self, initial_state: Array, samples: Samples, verdict: Verdict, wanted: slice
+        self, initial_state: Floats, samples: Samples, verdict: Verdict, wanted: slice
     ) -> Iterator[BankSets]:
         """Run the modes again that survive into the `wanted` samples."""
         first, stop, _ = wanted.indices(len(verdict.samples))
@@ -93,13 +93,13 @@ class RecursiveEngine:
                 )
 
     def explanations(
-        self, initial_state: Array, samples: Samples, verdict: Verdict, k: int
+        self, initial_state: Floats, samples: Samples, verdict: Verdict, k: int
     ) -> Explanations:
         """Return the modes' exact sets at sample k."""
         return self._exact.explanations(initial_state, samples, verdict, k)
 
     def replay_mode(
-        self, q: int, initial_state: Array, samples: Samples, verdict: Verdict
+        self, q: int, initial_state: Floats, samples: Samples, verdict: Verdict
     ) -> ModeEstimates:
         """Run one mode by itself over a whole record."""
         z = scaled_signals(samples.outputs, samples.inputs)
@@ -107,7 +107,7 @@ class RecursiveEngine:
         attacks = on_own_samples(own.attacks)
         return ModeEstimates(states=own.states, attacks=attacks, filter=own)
 
-    def half_widths(self, q: int) -> Array:
+    def half_widths(self, q: int) -> Floats:
         """Return a mode's state half-widths once the initial error has died out."""
         return np.asarray(steady_half_widths(self.bank_of(q))[0])
 
@@ -146,10 +146,8 @@ def design_recursive(
     if reasons:
         raise NoObserver(reasons)
     found = [outcome for outcome in outcomes.values() if not isinstance(outcome, str)]
-    designs, taps = (
-        PackedDesigns([mode.design for mode in found]),
-        [mode.taps for mode in found],
-    )
+    designs = PackedDesigns([mode.design for mode in found])
+    taps = [mode.taps for mode in found]
     plain = np.array([mode.plain for mode in hypotheses[: len(designs)]])
     feedthrough = np.unique(np.hstack([mode.plant.H for mode in hypotheses]), axis=1)
     bank_options = BankOptions(

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from ...analysis.structure import Structure, mode_structure
-from ...arrays import Array
+from ...arrays import Floats
 from ...models.mode import Plant
 from ...workers import Result, Workers, run_jobs
 from .gain import GammaHint
@@ -25,7 +25,7 @@ class Designed(NamedTuple):
     """A mode's observer, and its minimax taps if it has any."""
 
     design: PackedDesign
-    taps: Array
+    taps: Floats  # (ages, states and channels, dynamic residuals)
 
 
 DesignOrReason: TypeAlias = Designed | str
@@ -36,8 +36,9 @@ class Problem(NamedTuple):
 
     plant: Plant
     noise: Noise
-    contains_nominal: bool
-    """Whether it is the attack-free plant and its noise, with unknown inputs added."""
+    contains_nominal: (
+        bool  # Whether it only adds unknown inputs to the attack-free plant.
+    )
 
 
 def design_modes(

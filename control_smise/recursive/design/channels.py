@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...analysis.structure import Structure, mode_structure, sensor_attacks
-from ...arrays import Array
+from ...arrays import Floats, Mask
 from ...models.mode import Plant
 from ..allowances import LARGEST, drive_terms, sum_error
 from .inverses import geometric_sum, left_inverse
@@ -25,11 +25,9 @@ _FEEDTHROUGH = (
 class ChannelMap(NamedTuple):
     """The channels d, from the independent inputs s."""
 
-    matrix: Array
-    slack: Array
-    """d is ``matrix @ s`` to within ``slack @ |s|``."""
-    identifiable: Array
-    """For each channel, whether that is so. The rows of the others are 0."""
+    matrix: Floats  # (channels, inputs)
+    slack: Floats  # Likewise: d is ``matrix @ s`` to within ``slack @ |s|``.
+    identifiable: Mask  # (channels,): whether that is so. The rows of the others are 0.
 
 
 class Channels(NamedTuple):
@@ -39,13 +37,10 @@ class Channels(NamedTuple):
     then the whole attack on each distrusted sensor.
     """
 
-    G: Array
-    H: Array
-    """The independent inputs' columns."""
-    drive: Span
-    """The driving inputs, from [G; H] on the trusted sensors."""
-    feedthrough: Span
-    """The same for H alone, which acts a sample before G shows."""
+    G: Floats  # (states, independent inputs)
+    H: Floats  # (sensors, independent inputs)
+    drive: Span  # The driving inputs, from [G; H] on the trusted sensors.
+    feedthrough: Span  # The same for H alone, which acts a sample before G shows.
     channel_map: ChannelMap
 
     @property
@@ -54,12 +49,12 @@ class Channels(NamedTuple):
         return self.drive.basis.shape[1]
 
     @property
-    def exposed(self) -> Array:
+    def exposed(self) -> Mask:
         """The trusted sensors on which attacks can cancel and leave their rounding."""
         return np.asarray(self.feedthrough.misfit.any(axis=1))
 
 
-def settable_sensors(G: Array, H: Array) -> Array:
+def settable_sensors(G: Floats, H: Floats) -> Mask:
     """Say which sensors some attack sets at will, with no effect anywhere else."""
     offsets = H[:, ~G.any(axis=0)]
     if (np.count_nonzero(offsets, axis=0) <= 1).all():
@@ -67,7 +62,7 @@ def settable_sensors(G: Array, H: Array) -> Array:
     return left_inverse(offsets.T)[1]
 
 
-def distrusted_sensors(G: Array, H: Array) -> Array:
+def distrusted_sensors(G: Floats, H: Floats) -> Mask:
     """Say which sensors are settable by channels that reach no other sensors."""
     while True:
         distrusted = settable_sensors(G, H)
@@ -77,7 +72,7 @@ def distrusted_sensors(G: Array, H: Array) -> Array:
         G, H = G[:, inside], H[:, inside]
 
 
-def structure_on(plant: Plant, trusted: Array, whole: Structure) -> Structure:
+def structure_on(plant: Plant, trusted: Mask, whole: Structure) -> Structure:
     """Return a mode's structure if all sensors but the `trusted` are attacked too.
 
     `whole` is the mode's own. Raises LinAlgError if that leaves no observer.
@@ -94,7 +89,7 @@ def structure_on(plant: Plant, trusted: Array, whole: Structure) -> Structure:
 
 
 def sort_channels(
-    plant: Plant, trusted: Array, units: Units, structure: Structure
+    plant: Plant, trusted: Mask, units: Units, structure: Structure
 ) -> Channels:
     """Replace a mode's channels by as many independent inputs as its ranks say."""
     H, distrusted = plant.H * trusted[:, None], int((~trusted).sum())
@@ -115,13 +110,13 @@ def sort_channels(
     return Channels(G=G, H=H, drive=drive, feedthrough=direct, channel_map=channel_map)
 
 
-def _with_sensors(G: Array, H: Array, sensors: Array) -> tuple[Array, Array]:
+def _with_sensors(G: Floats, H: Floats, sensors: Mask) -> tuple[Floats, Floats]:
     """Add an input for each of some sensors."""
     own = np.eye(len(H))[:, sensors]
     return np.hstack([G, np.zeros((len(G), own.shape[1]))]), np.hstack([H, own])
 
 
-def _channel_map(mixing: Array, terms: int) -> ChannelMap:
+def _channel_map(mixing: Floats, terms: int) -> ChannelMap:
     """Invert s = ``mixing @ d``, whose sums of `terms` round, as far as is provable."""
     used, error = mixing != 0, sum_error(terms + 1)
     if (used.sum(axis=0) == 1).all() and (used.sum(axis=1) == 1).all():

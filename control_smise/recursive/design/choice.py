@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Floats
 from .gain import Predictor
 from .noise import Layout
 
@@ -15,7 +15,7 @@ _NUMBERS = 200_000
 _LEAST_GAIN = 0.999
 
 
-def narrowest(problem: Predictor, layout: Layout, gains: Sequence[Array]) -> Array:
+def narrowest(problem: Predictor, layout: Layout, gains: Sequence[Floats]) -> Floats:
     """Return the gain whose steady half-widths have the least geometric mean.
 
     That mean does not depend on the states' units. The first gain stays if its error
@@ -34,7 +34,7 @@ def narrowest(problem: Predictor, layout: Layout, gains: Sequence[Array]) -> Arr
     return best
 
 
-def _half_widths(problem: Predictor, layout: Layout, K: Array) -> Array | None:
+def _half_widths(problem: Predictor, layout: Layout, K: Floats) -> Floats | None:
     """Estimate the steady half-widths, which steers a choice and proves nothing."""
     A, B = problem.A - K @ problem.C, problem.F - K @ problem.J
     w, v = sum(layout.process.widths), sum(layout.sensor.widths)

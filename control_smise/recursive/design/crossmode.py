@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Floats
 from ..allowances import UNIT
 from .bank import Bank, NormTest
 from .mode import ModeDesign
@@ -13,7 +13,7 @@ from .rounding import Rounding
 
 def attack_path(
     true: ModeDesign, other: ModeDesign
-) -> tuple[Array, Array, Array, Array]:
+) -> tuple[Floats, Floats, Floats, Floats]:
     """Return A, B, C and D from the attack of `true` to the residual of `other`."""
     A, B, C, D = _prediction_path(true, other)
     gain = other.recursion.N.T @ other.errors.now[other.estimates.stop :]
@@ -21,8 +21,8 @@ def attack_path(
 
 
 def certain_amplitudes(
-    true: ModeDesign, other: ModeDesign, bank: Bank, angles: Array, signal_size: float
-) -> Array:
+    true: ModeDesign, other: ModeDesign, bank: Bank, angles: Floats, signal_size: float
+) -> Floats:
     """Return the amplitude at which a cosine on each channel eliminates `other`.
 
     `bank` holds `other` alone, and `angles` are in radians per sample. No state,
@@ -67,7 +67,7 @@ def certain_amplitudes(
     return needed.min(axis=1).T
 
 
-def _shared(mode: ModeDesign) -> list[Array]:
+def _shared(mode: ModeDesign) -> list[Floats]:
     """Return what two modes must have in common for an attack alone to part them."""
     plant, noise = mode.plant, mode.noise
     return [plant.A, plant.B, plant.C, plant.D, noise.process, noise.sensor]
@@ -77,12 +77,11 @@ class _Envelope(NamedTuple):
     """A bound on the rounding's ρ under a cosine of amplitude a: constant + a slope."""
 
     constant: float
-    slope: Array
-    """Shape (angles, channels)."""
+    slope: Floats  # (angles, channels)
 
 
 def _envelope(
-    rounding: Rounding, size: float, widths: Array, error: Array, H: Array
+    rounding: Rounding, size: float, widths: Floats, error: Floats, H: Floats
 ) -> _Envelope:
     """Bound ρ in a false mode whose state errs by `error` for an attack of size 1."""
     state, signal = (
@@ -101,7 +100,7 @@ def _envelope(
 
 def _prediction_path(
     true: ModeDesign, other: ModeDesign
-) -> tuple[Array, Array, Array, Array]:
+) -> tuple[Floats, Floats, Floats, Floats]:
     """Return the system from the attack to y − C x̂[k|k-1] of `other`."""
     A, _, C, _, _, _ = other.plant
     At, _, Ct, _, G, H = true.plant

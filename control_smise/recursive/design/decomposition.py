@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Floats, Mask
 from ...models.mode import Plant
 from .channels import Channels, distrusted_sensors
 from .scaling import Units
@@ -17,25 +17,22 @@ class Gains(NamedTuple):
     y − C (A x̂ + B u) − D u at the present one.
     """
 
-    before: Array
-    now: Array
+    before: Floats  # (estimates, sensors)
+    now: Floats  # (estimates, sensors)
 
 
 class Decomposition(NamedTuple):
     """The paper's recursion before the gain L, as gains on the raw sensors."""
 
-    inputs: Gains
-    """The estimates of the independent inputs at the previous sample."""
-    state: Gains
-    """The paper's x*."""
-    residual: Gains
-    """N r, with the rows that see the state first."""
-    seeing: int
-    """The number of those rows. The others hold sensor noise alone."""
-    direct: Array
-    """V1 M1 T1, a generalised inverse of H."""
-    T2: Array
-    N: Array
+    inputs: Gains  # The estimates of the independent inputs at the previous sample.
+    state: Gains  # The paper's x*.
+    residual: Gains  # N r, with the rows that depend on the state first.
+    dynamic: int  # The number of those rows. The others hold sensor noise alone.
+    direct: (
+        Floats  # (independent inputs, sensors): V1 M1 T1, a generalised inverse of H.
+    )
+    T2: Floats  # (rows of T2, sensors)
+    N: Floats  # (residuals, rows of T2)
 
 
 def decompose(plant: Plant, channels: Channels, units: Units) -> Decomposition:
@@ -64,21 +61,21 @@ def decompose(plant: Plant, channels: Channels, units: Units) -> Decomposition:
     N = U[:, p - rank :].T
     U, sigma, _ = np.linalg.svd(N @ C2 * scales)
     N = U.T @ N
-    seeing = int((sigma > 1e-14 * np.linalg.norm(C2 * scales)).sum())
+    dynamic = int((sigma > 1e-14 * np.linalg.norm(C2 * scales)).sum())
     return Decomposition(
         inputs=Gains(
             before=np.vstack([before, distrusted]), now=np.vstack([now, 0 * distrusted])
         ),
         state=Gains(before=G @ before, now=G @ now),
         residual=Gains(before=-N @ T2 @ leak, now=N @ T2),
-        seeing=seeing,
+        dynamic=dynamic,
         direct=np.vstack([direct, distrusted]),
         T2=T2,
         N=N,
     )
 
 
-def uncancelled(C: Array, channels: Channels, gains: Gains) -> Array:
+def uncancelled(C: Floats, channels: Channels, gains: Gains) -> Floats:
     """Return what is left of each input in the errors, which only rounding causes.
 
     The rows estimate the states, then the channels, and then 0.
@@ -98,15 +95,15 @@ def uncancelled(C: Array, channels: Channels, gains: Gains) -> Array:
 class PaperForm(NamedTuple):
     """The matrices of the paper's recursion that the filter itself does without."""
 
-    T1: Array
-    V1: Array
-    V2: Array
-    M1: Array
-    M2: Array
+    T1: Floats  # (rank of H, sensors)
+    V1: Floats  # (channels, rank of H)
+    V2: Floats  # (channels, channels - rank of H)
+    M1: Floats  # (rank of H, rank of H)
+    M2: Floats  # (channels - rank of H, rows of T2)
 
 
 def paper_form(
-    plant: Plant, weights: Array, trusted: Array, T2: Array, residuals: int
+    plant: Plant, weights: Floats, trusted: Mask, T2: Floats, residuals: int
 ) -> PaperForm:
     """Return the paper's matrices, for the mode's own channels.
 
@@ -124,7 +121,7 @@ def paper_form(
     return PaperForm(T1=T1, V1=V1, V2=V2, M1=M1, M2=M2)
 
 
-def _svd(M: Array, rank: int) -> tuple[Array, Array, Array]:
+def _svd(M: Floats, rank: int) -> tuple[Floats, Floats, Floats]:
     """Return a full SVD with `rank` singular values; the identity for rank 0."""
     if not rank:
         return np.eye(len(M)), np.zeros(0), np.eye(M.shape[1])

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Floats, Indices
 from ...models.mode import Plant
 from .decomposition import Gains
 
@@ -17,16 +17,16 @@ class ErrorMap(NamedTuple):
     in, the noises are points of unit balls. A leading axis stacks modes.
     """
 
-    state: Array
-    process: Array
-    before: Array
-    now: Array
+    state: Floats  # (rows, states)
+    process: Floats  # (rows, states)
+    before: Floats  # (rows, sensors)
+    now: Floats  # (rows, sensors)
 
-    def rows(self, index: slice | Array) -> "ErrorMap":
+    def rows(self, index: slice | Indices) -> "ErrorMap":
         """Return the map of some of the estimates."""
         return ErrorMap._make(M[..., index, :] for M in self)
 
-    def driven_by(self, process: Array, sensor: Array) -> "ErrorMap":
+    def driven_by(self, process: Floats, sensor: Floats) -> "ErrorMap":
         """Return the map from the unit balls that generate the noise."""
         return ErrorMap(
             state=self.state,
@@ -35,20 +35,20 @@ class ErrorMap(NamedTuple):
             now=self.now @ sensor,
         )
 
-    def balanced(self, scales: Array) -> tuple[Array, Array]:
+    def balanced(self, scales: Floats) -> tuple[Floats, Floats]:
         """Return the state rows' matrices on e and on all noise, in scaled states."""
         noise = np.hstack([self.process, self.before, self.now])
         return self.state / scales[:, None] * scales, noise / scales[:, None]
 
 
-def error_map(plant: Plant, target: Array, gains: Gains) -> ErrorMap:
+def error_map(plant: Plant, target: Floats, gains: Gains) -> ErrorMap:
     """Return the error map of estimates of ``target @ x[k]`` plus some attack."""
     process = target - gains.now @ plant.C
     state = process @ plant.A - gains.before @ plant.C
     return ErrorMap(state=state, process=process, before=gains.before, now=gains.now)
 
 
-def sensor_gains(plant: Plant, errors: ErrorMap) -> tuple[Array, Array]:
+def sensor_gains(plant: Plant, errors: ErrorMap) -> tuple[Floats, Floats]:
     """Return the estimates' gains on z = (y, u), at the last sample and at this one.
 
     The estimates are ``errors.state @ x̂[k-1]`` plus these times z[k-1] and z[k].

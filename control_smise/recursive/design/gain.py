@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import slycot
 
-from ...arrays import Array, triangular_root
+from ...arrays import Floats, triangular_root
 from .riccati import ROBUST_SOLVERS, Solver, doubling
 
 # γ is searched on this grid, so that a warm start cannot change the result.
@@ -40,18 +40,18 @@ _REGULARISATIONS = (
 class Predictor(NamedTuple):
     """The error ``e[k] = (A - K C) e[k-1] + (F - K J) ν[k]``, seen as ``Z e``."""
 
-    A: Array
-    C: Array
-    F: Array
-    J: Array
-    Z: Array
+    A: Floats  # (states, states)
+    C: Floats  # (residuals, states)
+    F: Floats  # (states, noises)
+    J: Floats  # (residuals, noises)
+    Z: Floats  # (states, states)
 
-    def norm(self, K: Array) -> float:
+    def norm(self, K: Floats) -> float:
         """Return the H∞ norm from ν to Z e; inf if the error is not stable."""
         return hinf_norm(self.A - K @ self.C, self.F - K @ self.J, self.Z)
 
 
-def hinf_norm(A: Array, B: Array, Z: Array) -> float:
+def hinf_norm(A: Floats, B: Floats, Z: Floats) -> float:
     """Return the H∞ norm of Z (zI − A)⁻¹ B; inf if A is not stable."""
     if not np.isfinite(A).all() or np.abs(np.linalg.eigvals(A)).max() >= 1:
         return math.inf
@@ -73,20 +73,18 @@ def hinf_norm(A: Array, B: Array, Z: Array) -> float:
 class GammaHint(NamedTuple):
     """What other modes tell of this one's γ. It changes the search, not the result."""
 
-    guess: float = 0.0
-    """A similar problem's γ."""
-    infeasible: float = 0.0
-    """A γ that is known to be too small."""
+    guess: float = 0.0  # A similar problem's γ.
+    infeasible: float = 0.0  # A γ that is known to be too small.
 
 
 class Gain(NamedTuple):
     """A gain, and what its search has shown of the least H∞ norm."""
 
-    K: Array
-    reached: float
-    """The gain's norm, or a γ within a step of the grid from it; inf if unknown."""
-    infeasible: float
-    """A γ one step of the grid lower that no gain reaches; 0 if none is known."""
+    K: Floats  # (states, residuals)
+    reached: (
+        float  # Its norm, or a γ within a step of the grid from it; inf if unknown.
+    )
+    infeasible: float  # A γ one step lower that no gain reaches; 0 if none is known.
 
 
 def hinf_gain(problem: Predictor, hint: GammaHint, measure: bool) -> Gain:
@@ -117,7 +115,7 @@ def hinf_gain(problem: Predictor, hint: GammaHint, measure: bool) -> Gain:
     return best
 
 
-def nearby_gains(problem: Predictor, gain: Gain) -> list[Array]:
+def nearby_gains(problem: Predictor, gain: Gain) -> list[Floats]:
     """Return a gain, then one nearer the least norm and one almost 0.5% above it."""
     if not gain.infeasible:
         return [gain.K]
@@ -144,9 +142,8 @@ def _gamma(level: float) -> float:
 class _Solution(NamedTuple):
     """The central gain at one γ."""
 
-    K: Array
-    accurate: bool
-    """Whether its Riccati equation holds to many digits in every state."""
+    K: Floats  # (states, residuals)
+    accurate: bool  # Whether its Riccati equation holds to many digits in every state.
 
 
 class _Search:
@@ -215,7 +212,7 @@ class _Search:
                 return found
         return None
 
-    def _central_gain(self, P: Array, Z: Array) -> _Solution | None:
+    def _central_gain(self, P: Floats, Z: Floats) -> _Solution | None:
         """Return the gain, if P solves the equation with 0 ≤ P < γ² and stabilises."""
         A, C, seen = self.A, self.C, Z @ P
         # The factorisation fails unless P < γ².

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Floats
 from .mode import ModeDesign
 from .support import Paths
 
@@ -15,18 +15,16 @@ class InitialResiduals(NamedTuple):
     These are all the bank's rows but the states'.
     """
 
-    used: Array
-    """1 for the rows that are tested, and 0 for the others."""
-    state: Array
-    """Their gain on x̂[0], which is also their error's coefficient on e[0]."""
-    widths: Array
+    used: Floats  # (modes, rows): 1 for those that are tested, and 0 for the others.
+    state: Floats  # (modes, rows, states): the gain on x̂[0], and the error's on e[0].
+    widths: Floats  # (modes, rows): the most that the noise makes of them.
 
-    def sensor(self, paths: Paths) -> Array:
+    def sensor(self, paths: Paths) -> Floats:
         """Return their images on the unit balls of v[0]."""
         return self.used[..., None] * paths.errors.now[..., paths.nstates :, :]
 
 
-def channels_are_testable(design: ModeDesign, feedthrough: Array) -> bool:
+def channels_are_testable(design: ModeDesign, feedthrough: Floats) -> bool:
     """Say whether to test a mode's channel rows at sample 0, or its residuals alone.
 
     They are left out if they see an attack that the residuals do not. Otherwise
@@ -44,7 +42,7 @@ def channels_are_testable(design: ModeDesign, feedthrough: Array) -> bool:
 
 
 def initial_residuals(
-    paths: Paths, process: Array, channels: int, full: bool
+    paths: Paths, process: Floats, channels: int, full: bool
 ) -> InitialResiduals:
     """Return the opening of one mode, whose error map has this `process`."""
     n = paths.nstates

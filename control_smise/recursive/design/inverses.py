@@ -4,10 +4,10 @@ from fractions import Fraction
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Floats, Mask
 
 
-def left_inverse(M: Array) -> tuple[Array, Array]:
+def left_inverse(M: Floats) -> tuple[Floats, Mask]:
     """Solve ``U @ M = I`` in rationals, row by row, from the first rows of M that do.
 
     Returns U, rounded once, and which of its rows exist; the others are 0. An entry
@@ -36,7 +36,7 @@ def left_inverse(M: Array) -> tuple[Array, Array]:
     return inverse, found
 
 
-def geometric_sum(E: Array) -> Array:
+def geometric_sum(E: Floats) -> Floats:
     """Bound (I − E)⁻¹ for E ≥ 0, entry by entry: a ≤ b + E a gives a ≤ this times b.
 
     Sums of positive terms keep the zeros and the small entries, which a solver does

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from ...arrays import Array
+from ...arrays import Floats
 from .mode import ModeDesign
 from .noise import Blocks
 from .support import Paths
@@ -26,16 +26,15 @@ _PASSES = 60
 class _Stage(NamedTuple):
     """From weights ω on a sample's errors and the next taps c, the images and ω⁺."""
 
-    images: Array
-    """``[ω, c] @ images`` is the image on one w and one v."""
-    onward: Array
-    """``[ω, c] @ onward`` is the next ω, which ends in c."""
+    images: Floats  # (estimates, len([ω, c]), balls' entries): on one w and one v.
+    onward: Floats  # (estimates, len([ω, c]), len(ω⁺)). The next ω ends in c.
 
 
-def minimax_taps(design: ModeDesign) -> Array:
+def minimax_taps(design: ModeDesign) -> Floats:
     """Return taps of shape (ages, states and channels, dynamic residuals)."""
     rows, m = design.estimates.stop, design.rows.dynamic
-    paths = Paths.of(design.errors.rows(slice(rows + m)), design.noise).compressed()
+    paths = Paths.of(design.errors.rows(slice(rows + m)), design.noise)
+    paths = paths.compressed(paths.sensor_rank())
     _, process, before, now = paths.errors
     if not m or not (process.any() or before.any() or now.any()):
         return np.zeros((0, rows, m))
@@ -66,7 +65,7 @@ class _Problem:
         older = np.hstack([process, before + state @ now[:n]])
         newest = np.hstack([np.zeros((len(now), w)), now])
 
-        def stage(images: Array, onward: Array) -> _Stage:
+        def stage(images: Floats, onward: Floats) -> _Stage:
             images = np.concatenate([images, np.tile(newest[rows:], (rows, 1, 1))], 1)
             onward = np.array([scipy.linalg.block_diag(M, np.eye(m)) for M in onward])
             return _Stage(images, onward)
@@ -86,7 +85,7 @@ class _Problem:
         root = gramian_root(state[:n] / np.sqrt(alpha), root)
         self.tail = np.vstack([root, np.zeros((m, len(root.T)))])
 
-    def solve(self, taps: Array) -> tuple[Array, Array, Array]:
+    def solve(self, taps: Floats) -> tuple[Floats, Floats, Floats]:
         """Return better taps, their cost, and the part of it that is older."""
         sizes, old = self._sizes(taps)
         best, least, least_old = taps.copy(), sizes.sum(axis=(0, 2)) + old, old
@@ -111,7 +110,7 @@ class _Problem:
                 break
         return best, least, least_old
 
-    def trimmed(self, taps: Array, cost: Array) -> Array:
+    def trimmed(self, taps: Floats, cost: Floats) -> Floats:
         """Drop the last taps, by quarters, while that costs next to nothing."""
         keep = len(taps)
         while keep > 1:
@@ -123,7 +122,7 @@ class _Problem:
             keep = keep * 3 // 4
         return taps[:keep]
 
-    def _regulator(self, weights: Array, old_weight: Array) -> list[Array]:
+    def _regulator(self, weights: Floats, old_weight: Floats) -> list[Floats]:
         """Return for each age the matrix that gives the best taps from ω."""
         m, feedback = self.m, []
         value = old_weight[:, None, None] * (self.tail @ self.tail.T)
@@ -141,8 +140,8 @@ class _Problem:
         return feedback[::-1]
 
     def _sizes(
-        self, taps: Array, feedback: list[Array] | None = None
-    ) -> tuple[Array, Array]:
+        self, taps: Floats, feedback: list[Floats] | None = None
+    ) -> tuple[Floats, Floats]:
         """Return every block's image's norm, and the tail's; `feedback` sets `taps`."""
         rows = taps.shape[1]
         omega, images = np.ones((rows, 1, 1)), []

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Floats, Mask
 from ...models.mode import Plant
 from .errormap import ErrorMap
 from .gain import hinf_norm
@@ -16,24 +16,18 @@ from .tail import Tail
 class Sensors(NamedTuple):
     """How a mode uses the sensors."""
 
-    trusted: Array
-    settable: Array
-    """Those that some attack sets at will, with no effect anywhere else."""
-    weights: Array
-    """Their weights, in which T2 has orthonormal rows."""
-    degenerate: bool
-    """Whether some mix of the trusted sensors is free of noise."""
+    trusted: Mask  # (sensors,)
+    settable: Mask  # (sensors,): some attack sets it at will, with no other effect.
+    weights: Floats  # (trusted, sensors): with these, T2 has orthonormal rows.
+    degenerate: bool  # Whether some mix of the trusted sensors is free of noise.
 
 
 class RowLayout(NamedTuple):
     """What the rows of a mode's error map hold, after those of the states."""
 
-    identifiable: Array
-    """For each channel, whether its row estimates it."""
-    dynamic: int
-    """The number of dynamic residuals."""
-    parity_size: float
-    """The largest norm of the parity residuals, which see sensor noise alone."""
+    identifiable: Mask  # (channels,): whether its row estimates it.
+    dynamic: int  # The number of residuals that depend on the state error.
+    parity_size: float  # The largest norm of the others, which see sensor noise alone.
 
 
 class ErrorBounds(NamedTuple):
@@ -41,29 +35,24 @@ class ErrorBounds(NamedTuple):
 
     tail: Tail
     rounding: Rounding
-    distrusted: Array
-    """Each row's rounding, per size of the distrusted sensors' last values."""
+    distrusted: Floats  # (rows, sensors): rounding, per size of the distrusted y[k-1].
 
 
 class Recursion(NamedTuple):
     """The filter in the paper's symbols."""
 
-    L: Array
-    T2: Array
-    N: Array
-    direct_gain: Array
-    """G1 M1 T1, by which a sample's outputs enter the next prediction."""
+    L: Floats  # (states, rows of T2)
+    T2: Floats  # (rows of T2, sensors)
+    N: Floats  # (residuals, rows of T2)
+    direct_gain: Floats  # (states, sensors): G1 M1 T1, from y to the next prediction.
 
 
 class Norm(NamedTuple):
     """What the search found of the H∞ norm from the noise to the state error."""
 
-    scaled: bool
-    """Whether that noise is scaled by its bounds."""
-    guess: float
-    """About the norm, which `ModeDesign.gamma` measures."""
-    infeasible: float
-    """A γ that no estimator of this mode can reach, or 0."""
+    scaled: bool  # Whether that noise is scaled by its bounds.
+    guess: float  # About the norm, which `ModeDesign.gamma` measures.
+    infeasible: float  # A γ that no estimator of this mode can reach, or 0.
 
 
 class ModeDesign(NamedTuple):

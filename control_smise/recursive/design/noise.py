@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Floats, Indices
 from ...sets import BoundedSet
 from ..allowances import LARGEST
 
@@ -16,11 +16,11 @@ class Blocks(NamedTuple):
     widths: tuple[int, ...]
 
     @property
-    def starts(self) -> Array:
+    def starts(self) -> Indices:
         """The first column of each block."""
         return np.cumsum((0, *self.widths[:-1]))
 
-    def norms(self, images: Array) -> Array:
+    def norms(self, images: Floats) -> Floats:
         """Return the 2-norm of each block of the last axis."""
         if len(self.widths) == 1:
             return np.sqrt(np.einsum("...i,...i->...", images, images))[..., None]
@@ -28,12 +28,12 @@ class Blocks(NamedTuple):
             return np.abs(images)
         return np.sqrt(np.add.reduceat(np.square(images), self.starts, axis=-1))
 
-    def support(self, images: Array) -> Array:
+    def support(self, images: Floats) -> Floats:
         """Return the support function Σ ‖Mᵢᵀ c‖ of each row ``c @ generators``."""
         norms = self.norms(images)
         return norms[..., 0] if norms.shape[-1] == 1 else norms.sum(axis=-1)
 
-    def radius(self, images: Array) -> Array:
+    def radius(self, images: Floats) -> Floats:
         """Return Σ ‖Mᵢ‖₂, which bounds all the rows together, as one row."""
         if len(self.widths) == images.shape[-1] or not images.shape[-2]:
             return np.linalg.norm(images, axis=-2).sum(axis=-1)[..., None]
@@ -53,9 +53,9 @@ class Layout(NamedTuple):
 class Noise(NamedTuple):
     """One mode's bounds: each signal is its matrix times a point of unit balls."""
 
-    process: Array
-    sensor: Array
-    initial: Array
+    process: Floats  # (states, generators)
+    sensor: Floats  # (sensors, generators)
+    initial: Floats  # (states, generators)
     layout: Layout
 
     def times(self, factor: float) -> "Noise":
@@ -96,7 +96,7 @@ def _widest(sets: Sequence[BoundedSet]) -> Blocks:
     return Blocks(tuple(widths))
 
 
-def _padded(bound: BoundedSet, blocks: Blocks) -> Array:
+def _padded(bound: BoundedSet, blocks: Blocks) -> Floats:
     generators = np.zeros((bound.dim, sum(blocks.widths)))
     for start, M in zip(blocks.starts, bound.blocks, strict=False):
         generators[:, start : start + M.shape[1]] = M

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ...arrays import Array
+from ...arrays import Floats
 from .mode import ModeDesign
 from .stacks import map_fields
 
@@ -17,9 +18,8 @@ _SMALLEST = 256
 @dataclass(frozen=True, slots=True)
 class _Sparse:
     shape: tuple[int, ...]
-    pattern: Array
-    """A bit for each entry, set where it is not zero."""
-    values: Array
+    pattern: NDArray[np.uint8]  # A bit for each entry, set where it is not zero.
+    values: Floats  # Those entries.
 
 
 class PackedDesign:
@@ -29,18 +29,22 @@ class PackedDesign:
         # The modes share these two, or most of them.
         self.plant, self.noise = design.plant, design.noise
         self.dynamic = design.rows.dynamic
-        self.parities = len(design.errors.now) - design.residuals.stop
+        now, self.parity = map(
+            np.copy, np.split(design.errors.now, [design.residuals.stop])
+        )
         # Where the sensors are weighted alike, N is a part of the error map.
-        same = np.array_equal(design.recursion.N, _residual_gain(design))
+        self._same = np.array_equal(design.recursion.N, _residual_gain(design))
         dropped: dict[str, Any] = {"plant": None, "noise": None}
-        if same:
+        if self._same:
             dropped["recursion"] = design.recursion._replace(N=np.zeros(0))
-        self._rest, self._same = map_fields(_pack, design._replace(**dropped)), same
+        design = design._replace(errors=design.errors._replace(now=now), **dropped)
+        self._rest = map_fields(_pack, design)
 
     def unpack(self) -> ModeDesign:
         """Return the design, with exactly the numbers that it had."""
         design = map_fields(_unpack, self._rest)
-        design = design._replace(plant=self.plant, noise=self.noise)
+        errors = design.errors._replace(now=np.vstack([design.errors.now, self.parity]))
+        design = design._replace(plant=self.plant, noise=self.noise, errors=errors)
         if not self._same:
             return design
         recursion = design.recursion._replace(N=_residual_gain(design))
@@ -63,7 +67,7 @@ class PackedDesigns:
         return (packed.unpack() for packed in self.packed)
 
 
-def _residual_gain(design: ModeDesign) -> Array:
+def _residual_gain(design: ModeDesign) -> Floats:
     return design.errors.now[design.estimates.stop :, design.sensors.trusted]
 
 

@@ -11,20 +11,20 @@ import scipy.linalg
 import slycot
 from scipy.linalg.lapack import dgesv
 
-from ...arrays import Array
+from ...arrays import Floats
 
-Solver: TypeAlias = Callable[..., Array]
+Solver: TypeAlias = Callable[..., Floats]
 
 _DOUBLINGS = 24
 
 
-def slicot(A: Array, B: Array, Q: Array, R: Array, s: Array) -> Array:
+def slicot(A: Floats, B: Floats, Q: Floats, R: Floats, s: Floats) -> Floats:
     """Call SLICOT, which is faster than SciPy but gives up on singular weights."""
     copies = (M.copy() for M in (A, B, Q, R))
     return slycot.sb02od(*B.shape, *copies, "D", L=s.copy())[0]
 
 
-def doubling(A: Array, B: Array, Q: Array, R: Array, s: Array) -> Array:
+def doubling(A: Floats, B: Floats, Q: Floats, R: Floats, s: Floats) -> Floats:
     """Solve by structure-preserving doubling, the fastest where R is well conditioned.
 
     Each pass doubles the number of steps of ``P ← Aᵀ P (I + G P)⁻¹ A + Q``.

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, unit_rows
+from ...arrays import Floats, Mask, unit_rows
 from ...models.mode import Plant
 from ..allowances import (
     UNDERFLOW,
@@ -39,21 +39,19 @@ class Rounding(NamedTuple):
     only their own attack's estimate, by the `step_errors` on y[k-1].
     """
 
-    decay: Array
-    state: Array
-    signal: Array
-    floor: Array
-    rows: Array
+    decay: Floats  # (); here and below, a leading axis stacks modes.
+    state: Floats  # (2, states)
+    signal: Floats  # (2 × signals,)
+    floor: Floats  # ()
+    rows: Floats  # (rows,)
 
 
 class StepErrors(NamedTuple):
     """One step's rounding in each row, per size of the terms that the plant adds up."""
 
-    state: Array
-    """On the terms of the state equation."""
-    before: Array
-    now: Array
-    """On those of the output equation, at the last sample and at this one."""
+    state: Floats  # (rows, states): on the terms of the state equation.
+    before: Floats  # (rows, sensors): on those of the last sample's output equation.
+    now: Floats  # (rows, sensors): on those of this sample's.
 
 
 def step_errors(
@@ -61,7 +59,7 @@ def step_errors(
     channels: Channels,
     split: Decomposition,
     errors: ErrorMap,
-    weights: Array,
+    weights: Floats,
 ) -> StepErrors:
     """Bound one step's rounding, and all that it leaves of the attack."""
     epsilon, C, n = precision(plant), plant.C, len(plant.A)
@@ -93,8 +91,8 @@ def step_errors(
 
 
 def _feedthrough_error(
-    gain: Array, span: Span, weights: Array, epsilon: float
-) -> Array:
+    gain: Floats, span: Span, weights: Floats, epsilon: float
+) -> Floats:
     """Bound what `gain` leaves of H d[k], per size of it: G d[k] has yet to show."""
     if not span.basis.size:
         return np.zeros(())
@@ -105,7 +103,7 @@ def _feedthrough_error(
     return left @ _size_bound(inverse, span, epsilon) @ np.abs(inverse)
 
 
-def _size_bound(inverse: Array, span: Span, epsilon: float) -> Array:
+def _size_bound(inverse: Floats, span: Span, epsilon: float) -> Floats:
     """Return the R for which |s| ≤ R |inverse| |M d|; `inverse` inverts the basis."""
     gap = np.abs(np.eye(len(inverse)) - inverse @ span.basis)
     gap += np.abs(inverse) @ (epsilon * np.abs(span.basis) + span.misfit)
@@ -117,8 +115,8 @@ def rounding_bound(
     noise: Noise,
     errors: ErrorMap,
     steps: StepErrors,
-    leak: Array,
-    trusted: Array,
+    leak: Floats,
+    trusted: Mask,
     tail: Tail,
     thorough: bool,
 ) -> Rounding:
@@ -160,8 +158,8 @@ def rounding_bound(
 
 
 def _accumulated(
-    state: Array, g: Array, loop: Array, tail: Tail, decay: float, enough: int
-) -> Array:
+    state: Floats, g: Floats, loop: Floats, tail: Tail, decay: float, enough: int
+) -> Floats:
     """Bound Σ |state Aeᵃ| g / decay^(a+1): what older rounding adds to each row."""
     n, rows = len(g), np.asarray(state.any(axis=1))
     rows[:n] = True

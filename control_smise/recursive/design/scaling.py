@@ -5,32 +5,25 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dgebal
 
-from ...analysis.units import System, natural_units
-from ...arrays import Array
+from ...arrays import Floats, Mask
 from ...models.mode import Plant
 
 # The least variance of a mix of sensors, against that of the sensors themselves.
 _FLATTEST = 1e-8
 # A sensor with no noise is weighted as this much better than the best noisy one.
 _EXACT_SENSOR = 1e-4
-# The least noise that `with_noise_floor` leaves, against the largest.
-_QUIETEST = 1e-6
 
 
 class Units(NamedTuple):
     """The units of a mode's trusted sensors and of its states."""
 
-    weights: Array
-    """They make the noise like a ball, and are 0 on the distrusted sensors."""
-    radius: float
-    """That ball's radius."""
-    full_rank: bool
-    """Whether the weighted noise has no flat direction."""
-    scales: Array
-    """Each state's size, a power of 2."""
+    weights: Floats  # (trusted, sensors): they make the sensor noise like a ball.
+    radius: float  # That ball's radius.
+    full_rank: bool  # Whether the weighted noise reaches every direction.
+    scales: Floats  # (states,): each one's size, a power of 2.
 
 
-def mode_units(plant: Plant, trusted: Array, process: Array, sensor: Array) -> Units:
+def mode_units(plant: Plant, trusted: Mask, process: Floats, sensor: Floats) -> Units:
     """Return the units for noise with these generators."""
     whitening, radius, full_rank = _sensor_weights(sensor[trusted], plant.C[trusted])
     weights = np.zeros((len(whitening), len(trusted)))
@@ -39,24 +32,7 @@ def mode_units(plant: Plant, trusted: Array, process: Array, sensor: Array) -> U
     return Units(weights=weights, radius=radius, full_rank=full_rank, scales=scales)
 
 
-def with_noise_floor(
-    plant: Plant, process: Array, sensor: Array
-) -> tuple[Array, Array]:
-    """Add noise where it is far smaller than elsewhere, in the plant's natural units.
-
-    Orthogonal transformations are accurate only against their largest entry. If one
-    sensor is 1e16 times as precise as another, their round-off outweighs the other.
-    """
-    units = natural_units(System(plant.A, plant.G, plant.C, plant.H), discrete=True)
-    pairs = ((process, units.states), (sensor, units.outputs))
-    largest = max((np.abs(M).max(axis=1) / unit).max() for M, unit in pairs)
-    process, sensor = (
-        np.hstack([M, np.diag(_QUIETEST * largest * unit)]) for M, unit in pairs
-    )
-    return process, sensor
-
-
-def _sensor_weights(generators: Array, C: Array) -> tuple[Array, float, bool]:
+def _sensor_weights(generators: Floats, C: Floats) -> tuple[Floats, float, bool]:
     """Return W and σ that make W v like a ball of radius σ, and whether it is one.
 
     W is the identity where the noise is a ball already, or zero.
@@ -82,7 +58,7 @@ def _sensor_weights(generators: Array, C: Array) -> tuple[Array, float, bool]:
     return root * (sigma / sizes), sigma, bool(noisy.all() and values[0] > _FLATTEST)
 
 
-def _state_scales(A: Array, C: Array, generators: Array) -> Array:
+def _state_scales(A: Floats, C: Floats, generators: Floats) -> Floats:
     """Return powers of 2 that balance A with what drives and sees each state."""
     n = len(A)
     graph = np.zeros((n + 1, n + 1))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Floats, Indices
 from ...workers import Workers, run_jobs
 from ..allowances import UNDERFLOW, UNIT
 from .stacks import cache_sized_parts, join, modes_adjacent, select
@@ -35,14 +35,14 @@ class _Cursor(NamedTuple):
     """The sums up to one sample."""
 
     sample: int
-    settled: Array
-    """Each mode's bounds from now on, unless it is still moving."""
-    moving: Array
-    """The positions of the modes that have not settled, whose sums follow."""
+    settled: Floats  # (modes, rows): the bounds from now on, unless the mode is moving.
+    moving: (
+        Indices  # The modes that have not settled, of which the next two fields are.
+    )
     series: Series
     sums: Sums
 
-    def keep(self, kept: Array) -> "_Cursor":
+    def keep(self, kept: Indices) -> "_Cursor":
         """Go on with some of the moving modes."""
         return self._replace(
             moving=self.moving[kept],
@@ -50,7 +50,7 @@ class _Cursor(NamedTuple):
             sums=select(self.sums, kept),
         )
 
-    def of_modes(self, modes: Array) -> "_Cursor":
+    def of_modes(self, modes: Indices) -> "_Cursor":
         """Return the cursor of some of all the modes."""
         cursor = self.keep(np.flatnonzero(np.isin(self.moving, modes)))
         moving = np.searchsorted(modes, cursor.moving)
@@ -115,7 +115,7 @@ class Schedule:
         self._rewind()
         return self
 
-    def at(self, first: int, stop: int, keep: int = 0) -> Array:
+    def at(self, first: int, stop: int, keep: int = 0) -> Floats:
         """Return the bounds for samples `first` to `stop` - 1: (modes, rows, samples).
 
         The cost is constant as long as `first` never goes back further than the last
@@ -140,7 +140,7 @@ class Schedule:
             return later
         return np.concatenate([self._table.between(first, known), later], axis=2)
 
-    def steady(self) -> Array:
+    def steady(self) -> Floats:
         """Return the settled bounds; for a very slow mode, a looser bound on them."""
         cursor = self._origin
         while cursor.moving.size and cursor.sample < _LONGEST_WAIT:
@@ -152,12 +152,12 @@ class Schedule:
         return steady
 
     @property
-    def latest(self) -> Array:
+    def latest(self) -> Floats:
         """The bounds at the last sample that was computed in advance."""
         last = self._origin.sample
         return self._head.between(last, last + 1)[..., 0]
 
-    def of_modes(self, modes: Array | slice) -> "Schedule":
+    def of_modes(self, modes: Indices | slice) -> "Schedule":
         """Return the schedule of some modes, with a place in time of its own."""
         part = copy.copy(self)
         if isinstance(modes, slice) and modes == slice(None):
@@ -197,7 +197,7 @@ def _tabulate(cursor: _Cursor, samples: int) -> tuple[Table, _Cursor]:
     return table.rounded_up() if cursor.series.shortcuts else table, cursor
 
 
-def _next_chunk(cursor: _Cursor) -> tuple[Array, _Cursor]:
+def _next_chunk(cursor: _Cursor) -> tuple[Floats, _Cursor]:
     """Return the bounds of the samples after a cursor, and the cursor after those."""
     series, sample = cursor.series, cursor.sample + CHUNK
     cuts = _parts(series)

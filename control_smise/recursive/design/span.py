@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from ...arrays import Array, unit_rows
+from ...arrays import Floats, Indices, Mask, unit_rows
 from ..allowances import CANCELLATION, ROUND_OFF, sum_error
 
 
@@ -16,17 +16,14 @@ class Span(NamedTuple):
     for attacks that cancel by no more than `CANCELLATION`.
     """
 
-    basis: Array
-    """Some columns of M, scaled by powers of 2."""
-    shares: Array
-    misfit: Array
-    linked: Array
-    """Which columns of `basis` another column depends on."""
-    cancelling: Array
-    """Which rows of M the columns reach that can cancel each other."""
+    basis: Floats  # (rows, rank): some columns of M, scaled by powers of 2.
+    shares: Floats  # (rank, columns)
+    misfit: Floats  # (rows, rank)
+    linked: Mask  # (rank,): whether another column depends on this one.
+    cancelling: Mask  # (rows,): whether columns reach it that can cancel each other.
 
 
-def span_of(M: Array, metric: Array, rank: int, fault: str, terms: int) -> Span:
+def span_of(M: Floats, metric: Floats, rank: int, fault: str, terms: int) -> Span:
     """Replace the columns of M by `rank` of them, or raise LinAlgError with `fault`.
 
     ``metric @ M`` is M in well-scaled units, and the plant adds M d in sums of `terms`.
@@ -62,10 +59,10 @@ def span_of(M: Array, metric: Array, rank: int, fault: str, terms: int) -> Span:
     )
 
 
-def _dependence(unit: Array, rank: int, fault: str) -> tuple[Array, Array]:
+def _dependence(unit: Floats, rank: int, fault: str) -> tuple[Indices, Floats]:
     """Choose `rank` columns of length 1; return them, and every column's shares."""
     chosen = np.sort(scipy.linalg.qr(unit, mode="r", pivoting=True)[1][:rank])
-    shares = np.linalg.lstsq(unit[:, chosen], unit, rcond=None)[0]
+    shares = np.asarray(np.linalg.lstsq(unit[:, chosen], unit, rcond=None)[0], float)
     shares[:, chosen] = np.eye(rank)
     shares[np.abs(shares) < ROUND_OFF / 2] = 0
     tolerance = ROUND_OFF * np.abs(shares).max(initial=1)

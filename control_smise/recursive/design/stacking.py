@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, Floats, Mask
 from ...models.mode import Plant
 from ...workers import Workers
 from ..allowances import SAFE_GAIN, UNIT, taps_factor
@@ -38,8 +38,7 @@ class BankOptions(NamedTuple):
     """What a bank needs to know besides its modes' designs."""
 
     nested: bool  # Whether the last mode is the attack-free plant, which all contain.
-    feedthrough: Array
-    """The H of all the modes' inputs."""
+    feedthrough: Floats  # (sensors, inputs): the distinct columns of all the modes' H.
     paper: bool
     window: int | None
 
@@ -52,39 +51,24 @@ class _Sizes(NamedTuple):
     parities: int
 
 
-class _Gains(NamedTuple):
-    """A mode's gains, with every column."""
-
-    state: Array
-    signal: Array
-    parity: Array
-    parity_size: Array
-    may_overflow: Array
-
-
-class _Proof(NamedTuple):
-    """What a mode's bounds are computed from."""
-
-    paths: Paths
-    tail: Tail
-    rounding: Rounding
-    parity_rounding: Array
-    distrusted: Array
-
-
 class _Mode(NamedTuple):
     """One mode, padded to the bank's rows and in its units."""
 
-    gains: _Gains
+    signal_gain: Floats  # (rows, 2 × signals), with every column.
+    may_overflow: Mask  # ()
+    degenerate: Mask  # ()
+    distrusted: Floats  # (channels, sensors)
+    paths: Paths
+    tail: Tail
+    rounding: Rounding
     initial: InitialResiduals
-    proof: _Proof
+    parity: Parity
     attack: AttackStructure
-    degenerate: Array
 
 
 def stack_modes(
     designs: PackedDesigns,
-    taps: Sequence[Array],
+    taps: Sequence[Floats],
     options: BankOptions,
     workers: Workers,
     progress: bool,
@@ -93,39 +77,36 @@ def stack_modes(
     sizes = _Sizes(
         channels=max(d.plant.G.shape[1] for d in designs.packed),
         residuals=max(d.dynamic for d in designs.packed),
-        parities=max(d.parities for d in designs.packed),
+        parities=max(len(d.parity) for d in designs.packed),
     )
     modes = stack((_padded_mode(d, sizes, options) for d in designs), len(designs))
-    proof, attack, degenerate = modes.proof, modes.attack, bool(modes.degenerate.any())
-    n, count = proof.paths.nstates, len(designs)
+    for packed, gain in zip(designs.packed, modes.parity.gain, strict=True):
+        # A design's largest part is kept once, as a view of the bank's.
+        packed.parity = gain[: len(packed.parity), : packed.parity.shape[1]]
+    n, count = modes.paths.nstates, len(designs)
     estimates = n + sizes.channels
-    gains = np.split(modes.gains.signal, [n, estimates], axis=1)
+    gains = np.split(modes.signal_gain, [n, estimates], axis=1)
     filters = Filters(
-        state=modes_adjacent(modes.gains.state),
+        state=modes_adjacent(modes.paths.errors.state),
         signal=RowGains._make(map(compact_gain, gains)),
         initial=modes.initial,
-        may_overflow=bool(modes.gains.may_overflow.any()),
-    )
-    parity = Parity(
-        gain=modes.gains.parity,
-        size=modes.gains.parity_size,
-        rounding=proof.parity_rounding,
+        may_overflow=bool(modes.may_overflow.any()),
     )
     # The gains with every column are as large as the table that comes next.
-    del modes, gains
+    modes, gains = modes._replace(signal_gain=np.zeros(0)), []
 
     def schedule(functional: Functional, joint: bool = False) -> Schedule:
-        fresh = Schedule(proof.paths, functional, proof.tail, joint=joint)
+        fresh = Schedule(modes.paths, functional, modes.tail, joint=joint)
         return fresh.tabulated(workers, progress)
 
     rows = estimates + sizes.residuals
     identity = np.broadcast_to(np.eye(rows), (count, rows, rows))
     bounds = Bounds(
-        systems=ErrorSystems(paths=proof.paths, tail=proof.tail),
+        systems=ErrorSystems(paths=modes.paths, tail=modes.tail),
         widths=schedule(Functional.of(identity)),
-        rounding=modes_adjacent(proof.rounding),
-        signals=compact_gain(proof.rounding.signal[:, None]),
-        distrusted=compact_gain(proof.distrusted),
+        rounding=modes_adjacent(modes.rounding),
+        signals=compact_gain(modes.rounding.signal[:, None]),
+        distrusted=compact_gain(modes.distrusted),
     )
     correction = None
     if any(t.size for t in taps):
@@ -133,30 +114,30 @@ def stack_modes(
         stacked = np.array([_padded(t, shape) for t in taps])
         functional = Functional(direct=identity[:, :estimates], taps=stacked)
         plant = designs.packed[0].plant
-        correction = _correction(functional, schedule, proof.rounding, plant)
+        correction = _correction(functional, schedule, modes.rounding, plant)
     test: Search | NormTest | None = None
     if options.paper:
         residuals = Functional.of(identity[:, estimates:])
         test = NormTest(
             triangle=schedule(residuals, joint=True),
-            vertex=early_thresholds(proof.paths, residuals),
+            vertex=early_thresholds(modes.paths, residuals),
         )
     elif sizes.residuals:
         widths = bounds.widths
         scale = widths.latest[:, :n] + 1e-6 * widths.at(1, 2)[:, :n, 0]
         window = WindowShape(
-            length=options.window or 0, residuals=sizes.residuals, degenerate=degenerate
+            length=options.window or 0,
+            residuals=sizes.residuals,
+            degenerate=bool(modes.degenerate.any()),
         )
-        test = design_search(
-            proof.paths, filters.initial, window, scale, options.nested
-        )
+        test = design_search(modes.paths, modes.initial, window, scale, options.nested)
     return Bank(
         numbers=np.arange(count),
         nominal=count - 1 if options.nested else -1,
         filters=filters,
-        parity=parity,
+        parity=modes.parity,
         bounds=bounds,
-        attack=modes_adjacent(attack),
+        attack=modes_adjacent(modes.attack),
         correction=correction,
         test=test,
     )
@@ -167,7 +148,7 @@ def _padded_mode(design: ModeDesign, sizes: _Sizes, options: BankOptions) -> _Mo
     (n, p), parities = plant.G.shape, slice(design.residuals.stop, None)
     estimates = n + sizes.channels
 
-    def placed(M: Array) -> Array:
+    def placed(M: Floats) -> Floats:
         rows = np.zeros((estimates + sizes.residuals, *M.shape[1:]))
         rows[: n + p] = M[: n + p]
         rows[estimates : estimates + design.rows.dynamic] = M[design.residuals]
@@ -181,22 +162,20 @@ def _padded_mode(design: ModeDesign, sizes: _Sizes, options: BankOptions) -> _Mo
     signal = placed(np.hstack([before, now]))
     sums = np.abs(np.hstack([errors.state, errors.process, signal])).sum(axis=1)
     return _Mode(
-        gains=_Gains(
-            state=errors.state,
-            signal=signal,
-            parity=_padded(now[parities], (sizes.parities, now.shape[1])),
-            parity_size=np.array(UNIT * design.rows.parity_size or np.inf),
-            may_overflow=sums.max() > SAFE_GAIN,
+        signal_gain=signal,
+        may_overflow=sums.max() > SAFE_GAIN,
+        degenerate=np.array(design.sensors.degenerate),
+        distrusted=placed(design.proof.distrusted)[n:estimates],
+        paths=paths,
+        tail=design.proof.tail,
+        rounding=rounding._replace(
+            floor=rounding.floor * UNIT, rows=placed(rounding.rows)
         ),
         initial=initial_residuals(paths, errors.process, sizes.channels, full),
-        proof=_Proof(
-            paths=paths,
-            tail=design.proof.tail,
-            rounding=rounding._replace(
-                floor=rounding.floor * UNIT, rows=placed(rounding.rows)
-            ),
-            parity_rounding=rounding.rows[parities].sum(),
-            distrusted=placed(design.proof.distrusted)[n:estimates],
+        parity=Parity(
+            gain=_padded(now[parities], (sizes.parities, now.shape[1])),
+            size=np.array(UNIT * design.rows.parity_size or np.inf),
+            rounding=rounding.rows[parities].sum(),
         ),
         attack=AttackStructure(
             trusted=design.sensors.trusted,
@@ -204,7 +183,6 @@ def _padded_mode(design: ModeDesign, sizes: _Sizes, options: BankOptions) -> _Mo
             offsets=_padded(offsets, (sizes.channels, len(plant.C))),
             identifiable=~_padded(~design.rows.identifiable, (sizes.channels,)),
         ),
-        degenerate=np.array(design.sensors.degenerate),
     )
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, unit_rows
+from ...arrays import Floats, unit_rows
 from ..allowances import gram_margin, schedule_factor
 from .noise import Blocks
 from .support import Functional, Paths
@@ -17,12 +17,11 @@ CHUNK = 8
 class Shortcuts(NamedTuple):
     """What a costly series does to end sooner, for a slightly larger bound."""
 
-    sensor: Array | None
-    """A square matrix that stands for the states' paths from a wider sensor ball."""
-    initial: Array | None
-    """The radius of the initial set if it is a ball, which then needs no product."""
-    states: bool
-    """Whether the first rows are the states, whose own bounds then bound the rest."""
+    sensor: (
+        Floats | None
+    )  # (modes, states, states): replaces the paths from a wide ball.
+    initial: Floats | None  # (modes, 1, 1): the initial set's radius, if it is a ball.
+    states: bool  # Whether the first rows are the states, whose bounds bound the rest.
 
     @classmethod
     def of(cls, paths: Paths, functional: Functional, joint: bool) -> "Shortcuts":
@@ -46,10 +45,8 @@ class Series(NamedTuple):
     paths: Paths
     functional: Functional
     tail: Tail
-    tail_gain: Array
-    """A bound on what all older noise makes of a row c of the state, per ‖c root‖."""
-    joint: bool
-    """Whether the rows have one bound together, on their 2-norm."""
+    tail_gain: Floats  # (modes, 1): bounds what older noise makes of c x, per ‖c root‖.
+    joint: bool  # Whether the rows have one bound together, on their 2-norm.
     shortcuts: Shortcuts | None
 
     @classmethod
@@ -59,7 +56,7 @@ class Series(NamedTuple):
         """Return the series of a functional."""
         errors, layout = paths.errors.rows(slice(paths.nstates)), paths.layout
 
-        def size(blocks: Blocks, M: Array) -> Array:
+        def size(blocks: Blocks, M: Floats) -> Floats:
             # Frobenius norms bound the blocks' 2-norms.
             return blocks.support(np.linalg.norm(M / tail.scales[..., None], axis=-2))
 
@@ -76,7 +73,7 @@ class Series(NamedTuple):
             shortcuts=Shortcuts.of(paths, functional, joint) if costly else None,
         )
 
-    def measure(self, blocks: Blocks, images: Array) -> Array:
+    def measure(self, blocks: Blocks, images: Floats) -> Floats:
         """Return the most that some unit balls make of the rows with these images."""
         return blocks.radius(images) if self.joint else blocks.support(images)
 
@@ -88,17 +85,16 @@ class Series(NamedTuple):
 class Sums(NamedTuple):
     """A series up to some age. `state` and `pending` are as in `Images`."""
 
-    total: Array
-    peak: Array
-    """The largest bound so far."""
-    state: Array
-    pending: Array
+    total: Floats  # (modes, rows), or one row if they are bounded jointly.
+    peak: Floats  # Likewise: the largest bound so far.
+    state: Floats  # (modes, rows, states)
+    pending: Floats  # (modes, rows, generators of v)
 
 
 class Chunk(NamedTuple):
-    """The bounds of some samples, (modes, samples, rows), and the sums after them."""
+    """The bounds of some samples, and the sums after them."""
 
-    bounds: Array
+    bounds: Floats  # (modes, samples, rows)
     sums: Sums
 
 
@@ -126,7 +122,7 @@ def advance(series: Series, sums: Sums, age: int) -> Chunk:
     errors = paths.errors.rows(slice(weights.shape[-1]))
     modes, ages, rows, _ = weights.shape
 
-    def images(left: Array, M: Array) -> Array:
+    def images(left: Floats, M: Floats) -> Floats:
         product = left.reshape(modes, ages * rows, M.shape[1]) @ M
         return product.reshape(modes, ages, rows, M.shape[2])
 
@@ -163,7 +159,7 @@ def advance(series: Series, sums: Sums, age: int) -> Chunk:
     return Chunk(bounds=bounds, sums=after)
 
 
-def rest(series: Series, sums: Sums, age: int) -> Array:
+def rest(series: Series, sums: Sums, age: int) -> Floats:
     """Bound all that any later sample adds to the sums of so many ages."""
     size = series.tail.size(sums.state)
     if series.joint:
@@ -180,7 +176,7 @@ def rest(series: Series, sums: Sums, age: int) -> Array:
     return older + pending
 
 
-def _radius(generators: Array, blocks: Blocks) -> Array | None:
+def _radius(generators: Floats, blocks: Blocks) -> Floats | None:
     """Return the radii of stacked sets, if all are balls."""
     radius, n = generators[:, :1, :1], generators.shape[1]
     ball = blocks.widths == (n,) and (generators == radius * np.eye(n)).all()
@@ -188,7 +184,7 @@ def _radius(generators: Array, blocks: Blocks) -> Array | None:
     return np.abs(radius) if ball and np.abs(radius).max() <= 1 else None
 
 
-def _root_above(M: Array) -> Array:
+def _root_above(M: Floats) -> Floats:
     """Return a square R with ‖c R‖ ≥ ‖c M‖ for every row c, for stacked matrices."""
     M, exponents = unit_rows(M)
     gram, rows = M @ M.swapaxes(1, 2), np.arange(M.shape[1])
@@ -198,7 +194,7 @@ def _root_above(M: Array) -> Array:
     return np.ldexp(np.linalg.cholesky(gram) * used[..., None], exponents)
 
 
-def _weights(series: Series, state: Array, age: int) -> tuple[Array, Array]:
+def _weights(series: Series, state: Floats, age: int) -> tuple[Floats, Floats]:
     """Return ω at each age of a chunk, and λ after each: (modes, ages, rows, ·)."""
     functional, S = series.functional, series.paths.errors.state
     modes, rows, n = state.shape

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Floats
 from .errormap import ErrorMap
 from .noise import Layout, Noise
 
@@ -13,17 +13,15 @@ from .noise import Layout, Noise
 class Functional(NamedTuple):
     """Rows of ``direct @ errors[k] + Σ taps[a] @ residual errors[k-a]``, per mode."""
 
-    direct: Array
-    """Shape (modes, rows, error rows). The residuals are the last error rows."""
-    taps: Array
-    """Shape (modes, ages, rows, residuals)."""
+    direct: Floats  # (modes, rows, error rows). The residuals are the last error rows.
+    taps: Floats  # (modes, ages, rows, residuals)
 
     @classmethod
-    def of(cls, direct: Array) -> "Functional":
+    def of(cls, direct: Floats) -> "Functional":
         """Return a functional of the present errors alone."""
         return cls(direct, np.zeros((len(direct), 0, direct.shape[1], 0)))
 
-    def at(self, age: int) -> Array | None:
+    def at(self, age: int) -> Floats | None:
         """Return new weights on the error rows at sample k - age, if there are any."""
         if age and age >= self.taps.shape[1]:
             return None
@@ -34,16 +32,12 @@ class Functional(NamedTuple):
 
 
 class Images(NamedTuple):
-    """A functional's coefficients on the noise of one age a, at sample k."""
+    """A functional's coefficients on the noise of age a: each (modes, rows, ·)."""
 
-    process: Array
-    """On the unit balls of w[k-a-1]."""
-    sensor: Array
-    """On those of v[k-a], with both of its paths added."""
-    state: Array
-    """On e[k-a-1], which stands for all that is older."""
-    pending: Array
-    """On the balls of v[k-a-1], by the path that does not pass through `state`."""
+    process: Floats  # On the unit balls of w[k-a-1].
+    sensor: Floats  # On those of v[k-a], with both of its paths added.
+    state: Floats  # On e[k-a-1], which stands for all that is older.
+    pending: Floats  # On the balls of v[k-a-1], by the path that bypasses `state`.
 
 
 class Paths(NamedTuple):
@@ -52,9 +46,8 @@ class Paths(NamedTuple):
     The columns are those of an `ErrorMap`, and the first rows are the states.
     """
 
-    matrix: Array
-    initial: Array
-    """The generators of the initial error."""
+    matrix: Floats  # (modes, rows, states + generators of w + 2 × those of v)
+    initial: Floats  # (modes, states, generators of the initial error)
     layout: Layout
 
     @classmethod
@@ -75,46 +68,45 @@ class Paths(NamedTuple):
         """The four parts of `matrix`."""
         return self._parts(self.matrix)
 
-    def compressed(self) -> "Paths":
-        """Rotate a lone sensor ball onto the directions that matter, and drop the rest.
+    def sensor_rank(self) -> int:
+        """Return the most directions of the sensor noise that matter to any mode."""
+        sigma = np.linalg.svd(self._sensor_paths(), compute_uv=False)
+        return max(int((sigma > 1e-7).sum(axis=-1).max()), 1)
+
+    def compressed(self, rank: int) -> "Paths":
+        """Rotate a lone sensor ball onto so many directions, and drop the rest.
 
         This is for heuristics: no bound is computed from the result.
         """
         state, process, before, now = self.errors
         if len(self.layout.sensor.widths) > 1:
             return self
-        both = np.concatenate([before, now], axis=-2)
-        sizes = np.linalg.norm(both, axis=-1, keepdims=True)
-        scale = np.maximum(sizes, 1e-6 * sizes.max(axis=-2, keepdims=True))
-        _, sigma, Vt = np.linalg.svd(both / (scale + (scale == 0)), full_matrices=False)
-        rank = max(int((sigma > 1e-7).sum(axis=-1).max()), 1)
-        basis = Vt[:, :rank].swapaxes(-1, -2)
+        basis = np.linalg.svd(self._sensor_paths(), full_matrices=False)[2][:, :rank].mT
         matrix = np.concatenate([state, process, before @ basis, now @ basis], axis=-1)
         sensor = self.layout.sensor._replace(widths=(rank,))
         return self._replace(matrix=matrix, layout=self.layout._replace(sensor=sensor))
 
-    def step(self, last: Images | None, weights: Array | None) -> Images:
-        """Go back one sample, where a functional has `weights` (which are used up)."""
-        n = self.nstates
-        if weights is None:
-            assert last is not None
-            images = last.state @ self.matrix[:, :n]
-        else:
-            if last is not None:
-                weights[..., :n] += last.state
-            images = weights @ self.matrix
-        state, process, before, now = self._parts(images)
-        sensor = now if last is None else now + last.pending
-        return Images(process=process, sensor=sensor, state=state, pending=before)
-
     def sweep(self, functional: Functional, ages: int) -> Iterator[Images]:
         """Yield a functional's images, the newest noise first."""
-        images = None
+        n, state, pending = self.nstates, np.zeros(()), np.zeros(())
         for age in range(ages):
-            images = self.step(images, functional.at(age))
-            yield images
+            if (weights := functional.at(age)) is None:
+                images = state @ self.matrix[:, :n]
+            else:
+                weights[..., :n] += state
+                images = weights @ self.matrix
+            state, process, before, now = self._parts(images)
+            sensor, pending = now + pending, before
+            yield Images(process=process, sensor=sensor, state=state, pending=pending)
 
-    def _parts(self, M: Array) -> ErrorMap:
+    def _sensor_paths(self) -> Floats:
+        """Return both paths of v, with their rows scaled to similar lengths."""
+        both = np.concatenate([self.errors.before, self.errors.now], axis=-2)
+        sizes = np.linalg.norm(both, axis=-1, keepdims=True)
+        scale = np.maximum(sizes, 1e-6 * sizes.max(axis=-2, keepdims=True))
+        return both / (scale + (scale == 0))
+
+    def _parts(self, M: Floats) -> ErrorMap:
         n = self.nstates
         w = n + sum(self.layout.process.widths)
         v = (w + M.shape[-1]) // 2

@@ -6,17 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ...analysis.structure import Structure
-from ...arrays import Array
+from ...arrays import Floats
 from ...models.mode import Plant
-from .channels import (
-    Channels,
-    distrusted_sensors,
-    settable_sensors,
-)
+from .channels import Channels, distrusted_sensors, settable_sensors
 from .choice import narrowest
 from .decomposition import Decomposition, Gains, decompose, uncancelled
 from .errormap import ErrorMap, error_map
-from .formulation import Formulation, formulate, noise_to_design_for, raise_noise_floor
+from .formulation import (
+    DesignNoise,
+    Formulation,
+    formulate,
+    noise_to_design_for,
+    with_noise_floor,
+)
 from .gain import GammaHint, Predictor, hinf_gain, nearby_gains
 from .mode import ErrorBounds, ModeDesign, Norm, Recursion, RowLayout, Sensors
 from .noise import Noise
@@ -28,10 +30,8 @@ from .tail import tail_bound
 class GainOptions(NamedTuple):
     """What a mode's gain is designed for."""
 
-    scaled: bool
-    """Whether the noise is scaled by its bounds. The paper's is not."""
-    thorough: bool
-    """Whether to take time to check the gain's norm, and to compare nearby gains."""
+    scaled: bool  # Whether the noise is scaled by its bounds. The paper's is not.
+    thorough: bool  # Whether to check the gain's norm, and to compare nearby gains.
     hint: GammaHint
 
 
@@ -43,73 +43,50 @@ def design_mode(
     Raises LinAlgError, with the reason, if no bound is proved.
     """
     trusted = ~distrusted_sensors(plant.G, plant.H)
-    design_noise = noise_to_design_for(noise, trusted, options.scaled)
+
+    def attempt(assumed: DesignNoise) -> ModeDesign:
+        # Attacks that cancel on a trusted sensor leave a rounding that nothing bounds
+        # until the next sample. So do without such sensors, if that is possible.
+        form = formulate(plant, trusted, assumed, structure)
+        exposed = form.channels.exposed
+        if exposed.any() and not form.channels.drive.linked.any():
+            with contextlib.suppress(np.linalg.LinAlgError):
+                safer = formulate(plant, trusted & ~exposed, assumed, structure)
+                if not safer.cancels:
+                    return _design(plant, noise, safer, options)
+        return _design(plant, noise, form, options)
+
+    assumed = noise_to_design_for(noise, trusted, options.scaled)
     try:
-        formulation = formulate(plant, trusted, design_noise, structure)
-        return _design_without_cancellation(
-            plant, noise, formulation, structure, options
-        )
+        return attempt(assumed)
     except np.linalg.LinAlgError:
         # The paper's method does not weigh the sensors.
         if options.scaled:
             with contextlib.suppress(np.linalg.LinAlgError):
-                formulation = formulate(
-                    plant, trusted, raise_noise_floor(plant, design_noise), structure
-                )
-                return _design_without_cancellation(
-                    plant, noise, formulation, structure, options
-                )
+                return attempt(with_noise_floor(plant, assumed))
         raise
 
 
-def _design_without_cancellation(
-    plant: Plant,
-    noise: Noise,
-    formulation: Formulation,
-    structure: Structure,
-    options: GainOptions,
-) -> ModeDesign:
-    """Design without the sensors on which attacks can cancel, if that is possible.
-
-    Such attacks leave a rounding that nothing bounds until the next sample.
-    """
-    exposed = formulation.channels.exposed
-    if exposed.any() and not formulation.channels.drive.linked.any():
-        with contextlib.suppress(np.linalg.LinAlgError):
-            safer = formulate(
-                plant,
-                formulation.trusted & ~exposed,
-                formulation.design_noise,
-                structure,
-            )
-            if not safer.cancels:
-                return _design(plant, noise, safer, options)
-    return _design(plant, noise, formulation, options)
-
-
 def _design(
-    plant: Plant, noise: Noise, formulation: Formulation, options: GainOptions
+    plant: Plant, noise: Noise, form: Formulation, options: GainOptions
 ) -> ModeDesign:
     """Find the gain, and prove the bounds for the matrices that come of it."""
-    (n, p), units, channels = plant.G.shape, formulation.units, formulation.channels
-    split = decompose(plant, channels, units)
-    design_noise = formulation.design_noise
-    problem = _predictor(
-        plant, split, design_noise.process, design_noise.sensor, units.scales
-    )
+    (n, p), units, channels = plant.G.shape, form.units, form.channels
+    split, assumed = decompose(plant, channels, units), form.assumed
+    problem = _predictor(plant, split, assumed, units.scales)
     # Other modes' γ tell nothing of a problem with stand-ins for the noise.
-    posed = design_noise.own or not options.scaled
+    posed = assumed.own or not options.scaled
     gain = hinf_gain(problem, options.hint if posed else GammaHint(), options.thorough)
     K = gain.K
-    if options.thorough and design_noise.own:
+    if options.thorough and assumed.own:
         K = narrowest(problem, noise.layout, nearby_gains(problem, gain))
     K = units.scales[:, None] * K
     gains = _gains(plant, channels, split, K)
     errors = error_map(plant, np.eye(len(gains.now), n), gains)
 
     dynamic, parity_size, leak = len(split.N), 0.0, np.zeros(len(gains.now))
-    if design_noise.own and units.full_rank and len(noise.layout.sensor.widths) == 1:
-        dynamic = split.seeing
+    if assumed.own and units.full_rank and len(noise.layout.sensor.widths) == 1:
+        dynamic = split.dynamic
         parity_size, leak = _separate_parity(
             errors, slice(n, n + p), dynamic, noise.sensor, units.radius
         )
@@ -117,18 +94,17 @@ def _design(
     tail = tail_bound(errors.state[:n], units.scales)
     steps = step_errors(plant, channels, split, errors, units.weights)
     rounding = rounding_bound(
-        plant, noise, errors, steps, leak, formulation.trusted, tail, options.thorough
+        plant, noise, errors, steps, leak, form.trusted, tail, options.thorough
     )
-    degenerate = not (units.full_rank and posed)
     return ModeDesign(
         plant=plant,
         noise=noise,
         errors=errors,
         sensors=Sensors(
-            trusted=formulation.trusted,
+            trusted=form.trusted,
             settable=settable_sensors(plant.G, plant.H),
             weights=units.weights,
-            degenerate=degenerate,
+            degenerate=not (units.full_rank and posed),
         ),
         rows=RowLayout(
             identifiable=channels.channel_map.identifiable,
@@ -136,10 +112,10 @@ def _design(
             parity_size=parity_size,
         ),
         proof=ErrorBounds(
-            tail=tail, rounding=rounding, distrusted=steps.before * ~formulation.trusted
+            tail=tail, rounding=rounding, distrusted=steps.before * ~form.trusted
         ),
         recursion=Recursion(
-            L=K @ split.N[: split.seeing],
+            L=K @ split.N[: split.dynamic],
             T2=split.T2,
             N=split.N,
             direct_gain=channels.G @ split.direct,
@@ -152,11 +128,11 @@ def _design(
     )
 
 
-def _gains(plant: Plant, channels: Channels, split: Decomposition, K: Array) -> Gains:
+def _gains(plant: Plant, channels: Channels, split: Decomposition, K: Floats) -> Gains:
     """Return the gains of the states, the channels and the residuals."""
 
-    def stacked(state: Array, inputs: Array, residual: Array) -> Array:
-        corrected = state + K @ residual[: split.seeing]
+    def stacked(state: Floats, inputs: Floats, residual: Floats) -> Floats:
+        corrected = state + K @ residual[: split.dynamic]
         return np.vstack([corrected, channels.channel_map.matrix @ inputs, residual])
 
     gains = Gains(*map(stacked, split.state, split.inputs, split.residual))
@@ -169,13 +145,13 @@ def _gains(plant: Plant, channels: Channels, split: Decomposition, K: Array) -> 
 
 
 def _predictor(
-    plant: Plant, split: Decomposition, process: Array, sensor: Array, scales: Array
+    plant: Plant, split: Decomposition, noise: DesignNoise, scales: Floats
 ) -> Predictor:
-    """Pose the gain's problem in balanced states, for these noise generators."""
-    n = len(scales)
-    seeing = select(split.residual, slice(split.seeing))
+    """Pose the gain's problem in balanced states, for this noise."""
+    n, process, sensor = len(scales), noise.process, noise.sensor
+    gains = select(split.residual, slice(split.dynamic))
     state = error_map(plant, np.eye(n), split.state).driven_by(process, sensor)
-    residual = error_map(plant, np.zeros((split.seeing, n)), seeing)
+    residual = error_map(plant, np.zeros((split.dynamic, n)), gains)
     residual = residual.driven_by(process, sensor)
     A, F = state.balanced(scales)
     # A residual is minus its own error.
@@ -184,8 +160,8 @@ def _predictor(
 
 
 def _separate_parity(
-    errors: ErrorMap, channels: slice, dynamic: int, sensor: Array, sigma: float
-) -> tuple[float, Array]:
+    errors: ErrorMap, channels: slice, dynamic: int, sensor: Floats, sigma: float
+) -> tuple[float, Floats]:
     """Make all but `dynamic` residuals a function of the present sensor noise alone.
 
     Returns their largest norm, and for each row the most that it can owe to the

@@ -5,18 +5,18 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dtrtri
 
-from ...arrays import Array, triangular_root
+from ...arrays import Floats, triangular_root
 from ..allowances import LEAST_NORM, spectral_factor, sum_error, wide_error
 
 
 class Tail(NamedTuple):
     """``Σ ‖c Aeᵃ S‖² / rate²ᵃ ≤ ‖c root‖²`` for every row c; S is diag(scales)."""
 
-    root: Array
-    scales: Array
-    rate: Array
+    root: Floats  # (states, states); here and below, a leading axis stacks modes.
+    scales: Floats  # (states,)
+    rate: Floats  # ()
 
-    def size(self, rows: Array) -> Array:
+    def size(self, rows: Floats) -> Floats:
         """Return ‖c root‖ for each row c, rounded up."""
         error = sum_error(rows.shape[-1]) * np.abs(rows) @ np.abs(self.root)
         entries = np.abs(rows @ self.root) + error
@@ -26,7 +26,7 @@ class Tail(NamedTuple):
         return norms
 
 
-def tail_bound(Ae: Array, scales: Array) -> Tail:
+def tail_bound(Ae: Floats, scales: Floats) -> Tail:
     """Take a root R of the Gramian of Ae/α, and check the rate that it really has."""
     A, I = Ae / scales[:, None] * scales, np.eye(len(Ae))
     radius = np.abs(np.linalg.eigvals(A)).max()
@@ -57,7 +57,7 @@ def tail_bound(Ae: Array, scales: Array) -> Tail:
     )
 
 
-def gramian_root(A: Array, B: Array) -> Array:
+def gramian_root(A: Floats, B: Floats) -> Floats:
     """Return a triangular root of nearly all of Σ Aᵏ B Bᵀ Aᵏᵀ; NaN if it overflows.
 
     Doubling on the root keeps the small directions that a Lyapunov solver's

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Floats
 from ..allowances import sum_error, vertex_error
 from .mode import ModeDesign
 from .schedule import Schedule
@@ -22,7 +22,7 @@ def radius_schedule(design: ModeDesign, rows: slice) -> Schedule:
     return Schedule(Paths.of(design.errors, design.noise), functional, tail, joint=True)
 
 
-def noise_blocks(paths: Paths, functional: Functional, k: int) -> list[Array]:
+def noise_blocks(paths: Paths, functional: Functional, k: int) -> list[Floats]:
     """Return a functional at sample k ≥ 1 as matrices on each noise's unit balls.
 
     The noises are e[0], then w[0] to w[k-1], then v[0] to v[k].
@@ -36,7 +36,7 @@ def noise_blocks(paths: Paths, functional: Functional, k: int) -> list[Array]:
     ]
 
 
-def vertex_maximum(M: Array) -> float:
+def vertex_maximum(M: Floats) -> float:
     """Return the largest ‖M t‖ with every |t[i]| ≤ 1; inf if there are too many."""
     sizes = np.linalg.norm(M, axis=0)
     if len(M) <= 1:
@@ -51,7 +51,7 @@ def vertex_maximum(M: Array) -> float:
     return float(largest + sizes[~large].sum() + vertex_error(*M.shape) * sizes.sum())
 
 
-def early_thresholds(paths: Paths, functional: Functional) -> Array:
+def early_thresholds(paths: Paths, functional: Functional) -> Floats:
     """Return δinf for each mode, from sample 0 for as long as any is finite."""
     table = [np.full(len(paths.matrix), np.inf)]
     for k in range(1, MAX_DIMENSION + 1):
@@ -62,6 +62,6 @@ def early_thresholds(paths: Paths, functional: Functional) -> Array:
     return np.column_stack(table)
 
 
-def _vertices(M: Array) -> Array:
+def _vertices(M: Floats) -> Floats:
     signs = np.array(list(itertools.product((-1.0, 1.0), repeat=M.shape[1])))
     return signs @ M.T

@@ -4,7 +4,7 @@ They only propose: a direction counts once the support function has proved it.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +19,9 @@ _BUDGET = 250_000
 # A larger bank's window is limited by its entries per mode, or in all.
 _LARGE_MODE = 7_000
 _LARGE_BANK = 1_500_000
+
+# A window begins at sample 0, or at an error with these half-widths.
+_Start: TypeAlias = InitialResiduals | Floats
 
 
 class WindowShape(NamedTuple):
@@ -66,18 +69,23 @@ def design_search(
     A `nested` bank ends with the attack-free plant, which every mode contains. If it
     is large, the other modes do without the window from sample 0.
     """
-    modes, paths = len(paths.matrix), paths.compressed()
+    modes, rank = len(paths.matrix), 0
+    if len(paths.layout.sensor.widths) == 1:
+        parts = cache_sized_parts(modes, paths.matrix[0].size)
+        rank = max(select(paths, part).sensor_rank() for part in parts)
+    one = select(paths, slice(1)).compressed(rank)
     lengths = [shape.length] if shape.length else [16, 8, 4]
-    fitting = [L for L in lengths if modes * _entries(paths, shape, L) <= _BUDGET]
+    fitting = [L for L in lengths if modes * _entries(one, shape, L) <= _BUDGET]
     large = not fitting
     if large:
         limit = max(_LARGE_MODE, _LARGE_BANK / modes)
-        fitting = [L for L in (4, 2) if _entries(paths, shape, L) <= limit]
+        fitting = [L for L in (4, 2) if _entries(one, shape, L) <= limit]
     shape = shape._replace(length=shape.length or max(fitting, default=1))
+    first = modes - 1 if large and nested else 0
     return Search(
         length=shape.length,
-        initial=_windows(paths, initial, shape, modes - 1 if large and nested else 0),
-        sliding=_windows(paths, past_scale, shape, 0),
+        initial=_windows(paths, rank, initial, shape, first),
+        sliding=_windows(paths, rank, past_scale, shape, 0),
         past_scale=np.ascontiguousarray(past_scale + 1e-300),
     )
 
@@ -90,11 +98,12 @@ def _entries(paths: Paths, shape: WindowShape, length: int) -> int:
 
 
 def _windows(
-    paths: Paths, start: InitialResiduals | Floats, shape: WindowShape, first_mode: int
+    paths: Paths, rank: int, start: _Start, shape: WindowShape, first_mode: int
 ) -> Window:
-    """Return the windows that begin at sample 0, or at an error of these sizes."""
+    """Return the windows of the modes from `first_mode` on."""
     paths, start = select(paths, np.s_[first_mode:]), select(start, np.s_[first_mode:])
-    layout, length, size = paths.layout, shape.length, shape.length * shape.residuals
+    layout = select(paths, slice(1)).compressed(rank).layout
+    length, size = shape.length, shape.length * shape.residuals
     widths = (1,) * paths.nstates
     if isinstance(start, InitialResiduals):
         widths, size = layout.initial.widths, size + start.used.shape[1]
@@ -104,7 +113,8 @@ def _windows(
     whiten = np.empty((len(paths.matrix), size, size))
     basis = np.empty((len(paths.matrix), size, sum(widths)), np.float32)
     for part in cache_sized_parts(len(basis), basis[0].size):
-        M = _noise_to_residuals(select(paths, part), select(start, part), shape)
+        own = select(paths, part).compressed(rank)
+        M = _noise_to_residuals(own, select(start, part), shape)
         # A floor gives full row rank to padded, repeated and noise-free residuals.
         sizes = np.linalg.norm(M, axis=-1, keepdims=True)
         floor = np.where(sizes > 0, 1e-9 * sizes, 1e-70) * np.eye(size)
@@ -121,9 +131,7 @@ def _windows(
     )
 
 
-def _noise_to_residuals(
-    paths: Paths, start: InitialResiduals | Floats, shape: WindowShape
-) -> Floats:
+def _noise_to_residuals(paths: Paths, start: _Start, shape: WindowShape) -> Floats:
     """Return the M of `Window`."""
     (modes, rows, _), size = paths.matrix.shape, shape.length * shape.residuals
     taps = np.eye(size).reshape(size, shape.length, -1).transpose(1, 0, 2)[::-1]

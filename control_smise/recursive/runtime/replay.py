@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Floats, Indices
 from ..design.bank import Bank
 from ..design.stacks import select
 from .filters import Estimates, advance, initial_filters
@@ -12,7 +12,7 @@ from .run import block_size
 
 
 def replay(
-    bank: Bank, state: Array, z: Array, lifetimes: Array
+    bank: Bank, state: Floats, z: Floats, lifetimes: Indices
 ) -> Iterator[tuple[slice, Bank, Estimates]]:
     """Yield blocks of estimates, with each mode for at least its first `lifetimes`.
 

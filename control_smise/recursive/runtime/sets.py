@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, unit_rows
+from ...arrays import Floats, Indices, Mask, unit_rows
 from ...results.fusion import hull
 from ...results.verdict import Interval
 from ..design.bank import Bank
@@ -25,17 +25,16 @@ class BankSets(NamedTuple):
 
     bank: Bank
     estimates: Estimates
-    alive: Array
-    functions: dict[bytes, "LinearBounds"]
-    """A cache that the blocks of one run share, the latest used last."""
+    alive: Mask  # (the model's modes among the bank's, samples)
+    functions: dict[bytes, "LinearBounds"]  # The run's cache, the latest used last.
 
     @property
-    def samples(self) -> Array:
+    def samples(self) -> Indices:
         """The number of the sample that each column is of."""
         return self.estimates.first + np.arange(self.alive.shape[1])
 
     @property
-    def modes(self) -> Array:
+    def modes(self) -> Indices:
         """The numbers of the modes that were stepped."""
         return self.bank.numbers[: len(self.alive)]
 
@@ -48,7 +47,7 @@ class BankSets(NamedTuple):
         states = np.s_[: len(self.alive), : self.bank.nstates]
         return functools.partial(in_user_units, select(self.estimates.reported, states))
 
-    def interval(self, C: Array) -> Interval:
+    def interval(self, C: Floats) -> Interval:
         """Return bounds on ``C @ x`` over the survivors."""
         functions = self.functions
         bounds = functions.pop(C.tobytes(), None)
@@ -63,7 +62,7 @@ class BankSets(NamedTuple):
 class LinearBounds:
     """Each mode's interval for some linear functions ``C @ x`` of the state."""
 
-    def __init__(self, bank: Bank, C: Array) -> None:
+    def __init__(self, bank: Bank, C: Floats) -> None:
         # The allowance for underflow holds for weights near 1.
         C, self._exponents = unit_rows(C)
         self._C, self._numbers = C, bank.numbers
@@ -87,7 +86,7 @@ class LinearBounds:
         return bank.numbers is held or bool(np.isin(bank.numbers, held).all())
 
     @np.errstate(all="ignore")
-    def __call__(self, bank: Bank, estimates: Estimates, alive: Array) -> Interval:
+    def __call__(self, bank: Bank, estimates: Estimates, alive: Mask) -> Interval:
         """Return a block's bounds over the living modes; some may have been dropped."""
         if len(bank.numbers) < len(self._numbers):
             kept = np.searchsorted(self._numbers, bank.numbers)

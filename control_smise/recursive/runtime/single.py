@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Floats
 from ...results.verdict import Interval
 from ..allowances import UNIT, sum_error
 from ..design.bank import Bank, NormTest
@@ -21,7 +21,7 @@ class SingleMode:
     """
 
     def __init__(
-        self, design: ModeDesign, bank: Bank, initial_state: Array, z: Array
+        self, design: ModeDesign, bank: Bank, initial_state: Floats, z: Floats
     ) -> None:
         self._design, self._bank = design, bank
         n, p = design.plant.G.shape
@@ -52,16 +52,16 @@ class SingleMode:
         self.attacks = Interval(lower[n:], upper[n:])
         self.state_centre, self.attack_centre = centre[:n], centre[n:]
 
-    def state_radius(self) -> Array:
+    def state_radius(self) -> Floats:
         """Return a bound on the 2-norm of the state error at each sample."""
         return self._radius(slice(len(self.state_centre)))
 
-    def attack_radius(self) -> Array:
+    def attack_radius(self) -> Floats:
         """Return a bound on the 2-norm of the attack's error at each sample."""
         n, p = self._design.plant.G.shape
         return self._radius(slice(n, n + p))
 
-    def threshold(self) -> Array:
+    def threshold(self) -> Floats:
         """Return a bound on the 2-norm of the true mode's residual at each sample."""
         bank, design = self._bank, self._design
         rows = slice(design.estimates.stop, None)
@@ -71,7 +71,7 @@ class SingleMode:
         return self._joint_bound(rows)
 
     @np.errstate(all="ignore")
-    def _radius(self, rows: slice) -> Array:
+    def _radius(self, rows: slice) -> Floats:
         half_width = self._half_width[rows]
         # The distrusted sensors' rounding is in the half-widths, and not in ρ.
         distrusted = self._distrusted[rows].sum(axis=0)
@@ -83,7 +83,7 @@ class SingleMode:
         return np.where(np.isfinite(half_width).all(axis=0), radius, np.inf)
 
     @np.errstate(all="ignore")
-    def _joint_bound(self, rows: slice) -> Array:
+    def _joint_bound(self, rows: slice) -> Floats:
         """Return Σ ‖Mᵢ‖₂ for some rows of the error map, with their rounding."""
         design = self._design
         noise = radius_schedule(design, rows).at(0, len(self._rho))[0, 0]
