@@ -25,6 +25,8 @@ class Instant(NamedTuple):
     stamp: Any
     outputs: Array
     inputs: Array
+    violated: bool = False
+    """Whether no mode was left once it had been taken."""
 
 
 class Column(NamedTuple):

@@ -13,9 +13,11 @@ from ..errors import (
     warn_of_violation,
 )
 from ..labels.wording import counted
+from ..logs.precision import warn_of_precision
 from ..logs.timebase import period
 from ..results.engine import Run, Step
 from ..results.verdict import Samples
+from ..safety.transitions import Present
 from .accuracy import read_accuracy
 from .clock import Clock
 from .design import Intake
@@ -42,14 +44,21 @@ class Stream(NamedTuple):
     violation_time: float | None = None
     lost_bounds: bool = False
     """Whether an observer that takes no missing value has had an infinite bound."""
+    coarse: bool = False
+    """Whether the caller has been told of a type that is too coarse for the noise."""
 
     @classmethod
     def start(cls, intake: Intake, run: Run) -> "Stream":
         """Return the stream before sample 0."""
         return cls(intake=intake, run=run, clock=Clock(period=period(intake.labels.dt)))
 
-    def take(self, y: Floats, u: Floats, time: Any, accuracy: Any) -> "Stream":
-        """Return the stream after a sample, and after those that its `time` skips."""
+    def take(
+        self, y: Floats, u: Floats, time: Any, accuracy: Any, given: list[Any]
+    ) -> "Stream":
+        """Return the stream after a sample, and after those that its `time` skips.
+
+        `given` has the caller's own arguments, from which y and u were read.
+        """
         intake, stream = self.intake, self
         takes_missing = intake.capabilities.takes_missing
         if accuracy is not None:
@@ -67,8 +76,15 @@ class Stream(NamedTuple):
                 _warn_of_first_skip(skipped, clock)
             stream = self._skip(skipped)
 
+        coarse = self._is_coarse(given, y, u, accuracy)
         step = stream.run.step(intake.sample(y, u, accuracy, clock.time))
-        instant = Instant(time=clock.time, stamp=clock.stamp, outputs=y, inputs=u)
+        instant = Instant(
+            time=clock.time,
+            stamp=clock.stamp,
+            outputs=y,
+            inputs=u,
+            violated=step.run.violated,
+        )
         return Stream(
             intake=intake,
             run=step.run,
@@ -78,14 +94,41 @@ class Stream(NamedTuple):
             violation_time=stream.violation_time,
             lost_bounds=self.lost_bounds
             or (not takes_missing and np.inf in step.verdict.states.upper),
+            coarse=coarse,
         ).noting(step)
 
-    def with_inputs(self, u: Floats) -> "Stream":
+    def with_inputs(self, u: Floats, given: Any = None) -> "Stream":
         """Replace the newest sample's inputs, of which none that D uses may change."""
+        newest, coarse = self.recent[-1], self.coarse
+        if given is not None:
+            coarse = self._is_coarse([given], np.zeros_like(newest.outputs), u, None)
         return self._replace(
             run=self.run.with_inputs(self.intake.inputs(u)),
-            recent=(*self.recent[:-1], self.recent[-1]._replace(inputs=u)),
+            recent=(*self.recent[:-1], newest._replace(inputs=u)),
+            coarse=coarse,
         )
+
+    @property
+    def newest(self) -> Step:
+        """What the newest sample gave; an error before the first."""
+        if self.last is None:
+            raise ValueError("the tracker has had no sample yet; call step first")
+        return self.last
+
+    def present(self, ahead: int) -> Present:
+        """Return what a forecast of so many samples starts from."""
+        step, times = self.newest, []
+        past = np.empty((len(self.recent) - 1, self.intake.labels.ninputs))
+        for row, instant in zip(past, self.recent, strict=False):
+            row[:] = instant.inputs
+        if self.intake.nonlinear:
+            times = [instant.time for instant in self.recent] + self.coming(ahead)
+        refuted = any(instant.violated for instant in self.recent)
+        return Present.of(step, inputs=past, times=times, refuted=refuted)
+
+    def coming(self, count: int) -> list[float]:
+        """Return the times of the next samples."""
+        return [self.clock.after(j + 1).time for j in range(count)]
 
     def noting(self, step: Step) -> "Stream":
         """Keep the time of the first violation, if it is in this step."""
@@ -121,6 +164,11 @@ class Stream(NamedTuple):
             warn_of_restarts(f"for the first time at time {self.violation_time:.12g}")
         else:
             warn_of_violation(self.violation_time)
+
+    def _is_coarse(self, given: list[Any], y: Floats, u: Floats, accuracy: Any) -> bool:
+        """Warn, once in a stream, of a type that is too coarse for the noise."""
+        labels, limits = self.intake.labels, self.intake.spacing_limits
+        return self.coarse or warn_of_precision(labels, limits, given, y, u, accuracy)
 
     def _skip(self, count: int) -> "Stream":
         """Take samples of which nothing is known, in the run's largest blocks."""

@@ -1,19 +1,23 @@
 """The observer on a stream of samples."""
 
+import itertools
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
+from ..errors import caller_level
 from ..labels import named, names_of
 from ..labels.names import all_labels, matches
 from ..labels.wording import listing
 from ..logs import read_sample
 from ..logs.inputs import NOT_GIVEN, warn_of_forgotten_inputs
 from ..logs.samples import forgets_inputs, read_input
-from ..results.engine import Run, Step
+from ..results.engine import Run
 from .design import Intake
 from .estimate import Estimate
+from .forecast import Forecast, read_coming_inputs
 from .stream import Stream
 
 
@@ -23,8 +27,8 @@ class _State(NamedTuple):
     stream: Stream
     pending: bool = False
     """Whether `update` has begun a sample, which `predict` must complete."""
-    complete: bool = True
-    """Whether all of the newest sample's inputs were given. The others stand as 0."""
+    given: list[bool] | None = None
+    """Which of that sample's inputs `update` was given."""
     warned_of_inputs: bool = False
 
 
@@ -88,7 +92,7 @@ class Tracker:
         if not warned and forgets_inputs(labels, y, u):
             warn_of_forgotten_inputs(labels)
             warned = True
-        stream = state.stream.take(outputs, inputs, time, accuracy)
+        stream = state.stream.take(outputs, inputs, time, accuracy, given=[y, u])
         return self._advance(_State(stream, warned_of_inputs=warned))
 
     def update(
@@ -119,15 +123,16 @@ class Tracker:
             labels._replace(acting_inputs=direct), y, u, self._takes_missing
         )
         names = names_of(y if u is NOT_GIVEN else u, labels.input_labels)
-        complete = not forgotten and (
-            names is None
-            or all(matches(labels.acting_inputs, names, all_labels(labels)))
-        )
+        given = [not forgotten] * labels.ninputs
+        if names is not None and not forgotten:
+            found = matches(labels.input_labels, names, all_labels(labels))
+            given = [bool(places) for places in found]
+        if self._intake.nonlinear:
+            # Should the output function use one after all, 0 would be a wrong value.
+            inputs = np.where(given, inputs, np.nan)
         state = self._state
-        stream = state.stream.take(outputs, inputs, time, accuracy)
-        return self._advance(
-            state._replace(stream=stream, pending=True, complete=complete)
-        )
+        stream = state.stream.take(outputs, inputs, time, accuracy, given=[y, u])
+        return self._advance(state._replace(stream=stream, pending=True, given=given))
 
     def predict(self, u: Any = NOT_GIVEN) -> Array:
         """Complete the sample of the last `update` with the inputs that were applied.
@@ -154,8 +159,8 @@ class Tracker:
         if u is not NOT_GIVEN:
             inputs = read_input(labels, u, self._takes_missing)
             self._check_direct(inputs, stream.recent[-1].inputs)
-            stream = stream.with_inputs(inputs)
-        elif labels.acting_inputs and not state.complete:
+            stream = stream.with_inputs(inputs, given=u)
+        elif not set(labels.acting_inputs) <= set(self._given_inputs()):
             raise ValueError(
                 f"predict needs the inputs {listing(map(repr, labels.acting_inputs))} "
                 "that were applied; if they were 0, pass 0 to say so"
@@ -196,7 +201,51 @@ class Tracker:
         -------
         lower, upper : float, or ndarray of shape (functions,)
         """
-        return self._state.stream.estimate(self._last()).interval(c)
+        stream = self._state.stream
+        return stream.estimate(stream.newest).interval(c)
+
+    def forecast(self, inputs: Any = NOT_GIVEN, samples: int | None = None) -> Forecast:
+        """Return guaranteed bounds on the coming states. The tracker stays as it is.
+
+        They allow for the noise and for every attack that the promise still allows,
+        with no further reading.
+
+        Parameters
+        ----------
+        inputs : array_like of shape (inputs, N), dict or pandas.DataFrame
+            After the readings y[k], column j is u[k+j]. So the first is the input that
+            `predict` is yet to take, or that `step` has taken. One input may have a
+            1-D array. By default u[k] is held.
+        samples : int, optional
+            The forecast's length, if it is more than N. The last input is then held.
+
+        Returns
+        -------
+        Forecast
+            Its column j is of x[k+1+j].
+        """
+        stream, labels = self._state.stream, self._intake.labels
+        if stream.last is None:
+            raise ValueError("a forecast starts from a sample; call update(y) first")
+        applied, given = stream.recent[-1].inputs, self._given_inputs()
+        if inputs is NOT_GIVEN:
+            if not set(labels.acting_inputs) <= set(given):
+                raise ValueError("forecast needs the coming inputs, from u[k] on")
+            inputs = applied[:, None]
+        coming = read_coming_inputs(self._intake, inputs, samples)
+        settled = self._intake.direct_inputs if self._state.pending else given
+        for i, label in enumerate(labels.input_labels):
+            differs = abs(coming[0, i] - applied[i]) > 0
+            if differs and label in settled and label in labels.acting_inputs:
+                warnings.warn(
+                    "a forecast's first input is that of the last sample, where "
+                    f"{label!r} was {applied[i]:.12g}, not {coming[0, i]:.12g}. So "
+                    "this forecast is of what would have followed. Begin with the "
+                    "input that was applied, or forecast between update and predict.",
+                    stacklevel=caller_level(),
+                )
+                break
+        return Forecast(stream, coming)
 
     def __repr__(self) -> str:
         total, last = len(self._intake.labels.mode_names), self._state.stream.last
@@ -207,10 +256,10 @@ class Tracker:
     def _takes_missing(self) -> bool:
         return self._intake.capabilities.takes_missing
 
-    def _last(self) -> Step:
-        if (last := self._state.stream.last) is None:
-            raise ValueError("the tracker has had no sample yet; call step first")
-        return last
+    def _given_inputs(self) -> list[str]:
+        """Return the inputs of the newest sample that have been given."""
+        labels, given = self._intake.labels.input_labels, self._state.given
+        return labels if given is None else list(itertools.compress(labels, given))
 
     def _check_complete(self, call: str) -> None:
         if self._state.pending:
@@ -233,4 +282,4 @@ class Tracker:
         """Take on the state after a sample, and return that sample's estimate."""
         before, self._state = self._state.stream, state
         state.stream.warn_of_changes(before)
-        return state.stream.estimate(self._last())
+        return state.stream.estimate(state.stream.newest)

@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Floats, Indices
 from ..enclosure.plant import NonlinearPlant
 from ..models.hypotheses import Hypothesis
-from ..results.engine import ModeSets
+from ..results.engine import ModeSets, Step
 from ..results.verdict import Interval
 from ..sets import BoundedSet
 
@@ -118,6 +118,12 @@ class Transitions(NamedTuple):
             groups.setdefault(self.kinds[kind].plant, []).append(kind)
         return tuple(map(tuple, groups.values()))
 
+    def unlimited_channels(self, sets: ModeSets | None) -> Indices:
+        """Return the channels that may yet move the state, and have no limit."""
+        kinds = [self.kinds[i] for group in self.groups(sets) for i in group]
+        found = [x.channels[np.isinf(x.limits).any(axis=0)] for x in kinds]
+        return np.unique(np.concatenate(found))
+
     def is_linear(self, group: Sequence[int]) -> bool:
         """Say whether some kinds share one linear plant."""
         first = self.kinds[group[0]]
@@ -138,6 +144,22 @@ class Present(NamedTuple):
     """Shape (lag, inputs): those since the sets' sample, with NaN for a lost one."""
     times: Sequence[float]
     """The t of the sets' sample and of each later one. A linear plant needs none."""
+
+    @classmethod
+    def of(
+        cls, step: Step, inputs: Floats, times: Sequence[float], refuted: bool
+    ) -> "Present":
+        """Return what one sample's step knows; `refuted` since the sets' sample."""
+        verdict = step.verdict
+        lower, upper = verdict.states
+        return cls(
+            sets=step.sets,
+            box=Interval(lower[:, -1], upper[:, -1]),
+            centre=verdict.centre[:, -1],
+            violated=refuted or bool(verdict.findings.violated[-1]),
+            inputs=inputs,
+            times=times,
+        )
 
 
 def _plant_numbers(modes: Sequence[Hypothesis]) -> list[int]:

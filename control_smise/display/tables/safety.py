@@ -1,0 +1,128 @@
+"""Forecasts, safety filters and their actions, as short reports."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...arrays import Floats, Indices
+from ...labels.wording import counted, listing
+from ...results.labels import Labels
+from ...safety.constraints import Constraints
+from ...safety.planner import Decision
+from ...safety.results import ForecastBounds, Unknowns
+from .cells import interval
+from .table import Table
+
+# A forecast's table shows so many states, at so many samples.
+_STATES, _SAMPLES = 4, 10
+
+
+def forecast_table(bounds: ForecastBounds, labels: Labels) -> Table:
+    """Return the first states' bounds, at samples that span the forecast."""
+    count, names = len(bounds.samples), labels.state_labels[:_STATES]
+    columns = np.unique(np.linspace(0, count - 1, _SAMPLES).round().astype(int))
+    rows = []
+    for j in columns.tolist():
+        cells = [str(bounds.samples[j]), f"{bounds.time[j]:.12g}"]
+        for lower, upper in np.array(bounds.states)[:, :_STATES, j].T.tolist():
+            least, _, most = interval(lower=lower, centre=lower, upper=upper)
+            cells.append(f"{least} to {most}")
+        rows.append(cells)
+    notes = []
+    if (hidden := len(labels.state_labels) - len(names)) > 0:
+        notes.append(f"Not shown: {counted(hidden, 'more state')}.")
+    if np.isinf(bounds.states).any():
+        notes.append(
+            f"Some bounds are infinite: {why_unbounded(bounds.unknowns, labels)}."
+        )
+    title = f"Forecast of {counted(count, 'sample')}, with no further reading"
+    return Table(title, ["sample", "time", *names], rows, notes)
+
+
+def why_unbounded(unknowns: Unknowns, labels: Labels) -> str:
+    """Return the causes that a forecast's infinite bound may have."""
+    if unknowns.violated:
+        return "no mode explains the data, so the assumptions are false"
+    causes = []
+    if len(unknowns.channels):
+        causes.append(unlimited_attack(unknowns.channels, labels))
+    if len(unknowns.states):
+        causes.append(
+            "the observer has no bound on "
+            + _names(unknowns.states, labels.state_labels)
+        )
+    if len(unknowns.inputs):
+        causes.append(
+            f"a value of {_names(unknowns.inputs, labels.input_labels)} was lost"
+        )
+    overflow = "the bounds overflow, or leave the domain of the plant's functions"
+    return "; ".join(causes) or overflow
+
+
+def unlimited_attack(channels: Indices, labels: Labels) -> str:
+    """Say that some channels can move the state by any amount."""
+    return (
+        f"{_names(channels, labels.attack_labels)} may be attacked without limit (give "
+        "attack_limits=, with memory=)"
+    )
+
+
+def why_short(
+    decision: Decision, constraints: Constraints, unknowns: Unknowns, labels: Labels
+) -> str:
+    """Say why no new plan is proved for the horizon, or for as long as the last."""
+    trial, unbounded = decision.trial, why_unbounded(unknowns, labels)
+    if trial is None or unknowns.violated:
+        why = unbounded
+    else:
+        levels = constraints.levels(len(trial.upper) - 1)
+        failing = ~(trial.upper <= constraints.limits) & (levels == trial.safe_for + 1)
+        if decision.plan.safe_for == math.inf:
+            why = "no new plan is proved for all time"
+        elif not (decision.solved and failing.any()):
+            why = "the search for a new plan failed"
+        else:
+            t, row = np.argwhere(failing)[0].tolist()
+            why = f"no plan was found that is sure to keep {constraints.names[row]} "
+            why += f"{counted(t, 'sample')} from now" if t else "now"
+        if np.isinf(trial.upper[failing]).any():
+            why += f": {unbounded}"
+    return why + "; following the earlier plan" * decision.kept
+
+
+def lasting(safe_for: float) -> str:
+    """Return for how long a plan is proved, as a sentence."""
+    if safe_for == math.inf:
+        return "Proved safe for all time."
+    if safe_for:
+        return f"Proved safe for {counted(int(safe_for), 'sample')}."
+    return "NOTHING IS PROVED."
+
+
+def action_table(
+    inputs: Floats, desired: Floats, safe_for: float, reason: str | None, labels: Labels
+) -> Table:
+    """Return what is applied beside what was asked for, and what is proved."""
+    changed = not np.array_equal(inputs, desired)
+    title = f"The input is {'changed' if changed else 'unchanged'}. {lasting(safe_for)}"
+    rows = zip(labels.input_labels, desired.tolist(), inputs.tolist(), strict=True)
+    notes = [] if reason is None else [f"{reason[0].upper()}{reason[1:]}."]
+    return Table(title, ["input", "desired", "applied"], rows, notes)
+
+
+def filter_table(
+    constraints: Constraints, horizon: int, for_all_time: bool, labels: Labels
+) -> Table:
+    """Return what a safety filter keeps, and for how long it can prove it."""
+    ranges = zip(labels.input_labels, *constraints.inputs, strict=True)
+    rows = [[name] for name in constraints.names] + [
+        [f"{lower:.6g} <= {name} <= {upper:.6g}"] for name, lower, upper in ranges
+    ]
+    longest = "all time" if for_all_time else f"at most {counted(horizon, 'sample')}"
+    title = f"Plans of {counted(horizon, 'sample')}, which can be proved for {longest}"
+    return Table(title, ["constraint"], rows)
+
+
+def _names(numbers: Indices, labels: Sequence[str]) -> str:
+    return listing(repr(labels[i]) for i in numbers.tolist())

@@ -1,0 +1,135 @@
+"""The search for the plan that is proved for longest, and changes the input least."""
+
+import bisect
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats
+from .constraints import Constraints
+from .trials import Judge, Settling, Trial
+
+# Within this share of its range, an input that violates least is moved onto its limit.
+_SNAP = 1e-3
+# How much less an excess counts after the plan's end than before it.
+_LATER_UNITS = 10
+
+
+class _Proposal(NamedTuple):
+    plan: Floats
+    aim: float
+    """For how many samples it should be proved."""
+
+
+def best_trial(
+    judge: Judge, constraints: Constraints, guess: Floats, desired: Floats, least: float
+) -> tuple[Trial, bool]:
+    """Return a trial that starts from a `guess`, and whether the programs gave it.
+
+    The guess begins with `desired`, clipped to its range. If `least` is infinite, a
+    plan that is safe for all time is at hand, and no shorter one is sought.
+    """
+    trial = best = judge.trial(guess)
+    if trial.safe_for == math.inf or (
+        judge.lasting is None
+        and trial.safe_for == len(trial.upper) - 1
+        and judge.settling(trial).settles(trial)
+    ):
+        return trial, True
+    solved = False
+    for margin in judge.margins:
+        proposal = _propose(judge, constraints, trial, desired, margin, least)
+        if proposal is None:
+            break
+        trial = judge.trial(proposal.plan)
+        if _is_proved(trial, constraints, proposal.aim):
+            return trial, True
+        if not solved or trial.safe_for >= best.safe_for:
+            best, solved = trial, True
+    return best, solved
+
+
+def _is_proved(trial: Trial, constraints: Constraints, aim: float) -> bool:
+    """Say whether a trial reaches its aim, as far as its bounds are finite."""
+    if trial.safe_for >= aim or aim == math.inf:
+        return trial.safe_for >= aim
+    needed = constraints.levels(len(trial.upper) - 1) <= aim
+    finite = np.where(trial.upper < np.inf, trial.upper, trial.values + trial.widths)
+    return bool((finite <= constraints.limits)[needed].all())
+
+
+def _propose(
+    judge: Judge,
+    constraints: Constraints,
+    trial: Trial,
+    desired: Floats,
+    margin: float,
+    least: float,
+) -> _Proposal | None:
+    """Solve the programs about a trial, from the most demanding on."""
+    settling, count = judge.settling(trial), len(trial.upper) - 1
+    spare = margin * (np.abs(trial.widths) + 1e-5 * np.abs(trial.values))
+    widths = trial.widths + spare
+    if judge.lasting is not None and trial.lasting_room is not None:
+        within = (constraints.limits - trial.values - widths)[settling.counted]
+        later = trial.lasting_room - _tail_spare(trial, spare[-1])
+        plan = judge.lasting.nearest(
+            trial.plan, np.concatenate([within, later]), desired
+        )
+        if plan is not None:
+            return _Proposal(plan, math.inf)
+    if least == math.inf:
+        return None
+    program, room = settling.program, settling.room(trial, widths)
+    if (plan := program.nearest(trial.plan, room, desired)) is not None:
+        return _Proposal(plan, count)
+    return _least_violation(settling, constraints, trial.plan, room, desired)
+
+
+def _tail_spare(trial: Trial, spare: Floats) -> Floats:
+    """Return `spare` for each of the tail's blocks, and 0 for the rows after those."""
+    assert trial.lasting_room is not None
+    found = np.zeros(len(trial.lasting_room))
+    blocks = found[: len(found) - 2 * len(trial.drift)]
+    blocks[:] = np.resize(spare, len(blocks))
+    return found
+
+
+def _least_violation(
+    settling: Settling,
+    constraints: Constraints,
+    plan: Floats,
+    room: Floats,
+    desired: Floats,
+) -> _Proposal | None:
+    """Keep the rows for as long as they can be kept, and exceed the others least."""
+    program, count = settling.program, len(settling.slopes.values) - 1
+    levels = np.where(constraints.of_inputs[settling.rows], 0, settling.levels)
+    aim = _longest(
+        lambda aim: program.is_feasible(plan, np.where(levels <= aim, room, np.inf)),
+        count,
+    )
+    # One unit for each constraint: the most that the inputs move it within the plan.
+    lower, upper = constraints.inputs
+    ranges = np.where(np.isfinite(upper - lower), upper - lower, 1)
+    moved = np.linalg.norm(settling.slopes.values * np.tile(ranges, len(plan)), axis=-1)
+    units = moved.max(axis=0)[settling.rows] * np.where(levels > count, _LATER_UNITS, 1)
+    found = program.least_violation(plan, room, levels > aim, units)
+    if found is None:
+        return None
+    least, room = found
+    nearest = program.nearest(plan, room, desired)
+    plan = least if nearest is None else nearest
+    if not aim and not constraints.of_inputs.any():
+        for side in (lower, upper):
+            near = (np.abs(plan[0] - side) <= _SNAP * ranges) & (plan[0] != desired)
+            plan[0] = np.where(near, side, plan[0])
+    return _Proposal(plan, aim)
+
+
+def _longest(is_feasible: Callable[[int], bool], most: int) -> int:
+    """Return the largest feasible aim from 1 to `most`, or 0."""
+    aims = range(1, most + 1)
+    return bisect.bisect_left(aims, True, key=lambda aim: not is_feasible(aim))

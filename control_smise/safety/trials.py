@@ -1,0 +1,279 @@
+"""What the forecast proves of a plan, and the programs that propose a better one.
+
+A `Judge` does that for one present sample. A linear plant's tables are made once.
+"""
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ..arrays import Floats
+from .constraints import Constraints, proved_for
+from .feasibility import outruns_noise
+from .forecast import upper_bounds
+from .linear import LinearForecast, LinearSystem
+from .program import PlanProgram
+from .sensitivity import Sensitivity, slopes_at
+from .tail import HeldTail
+from .transitions import Present, Transition, Transitions
+
+# How many horizons past its end a plan is followed. A linearisation holds less long.
+_BEYOND_LINEAR, _BEYOND_OTHERWISE = 64, 4
+# Where a held input can outrun the noise, as a brake does, a plan is proved for so many
+# horizons. So a later plan does not find that it is too late to stop.
+_HELD = 3
+
+
+class Trial(NamedTuple):
+    """A plan (samples, inputs), and its rows at samples k, k + 1, ..."""
+
+    plan: Floats
+    safe_for: float
+    upper: Floats
+    """The proved bounds: (samples + 1, rows)."""
+    values: Floats
+    """The rows along one path."""
+    widths: Floats
+    """What is added to those, as far as it is finite."""
+    drift: Floats
+    """The change of that path's state in one step after the last."""
+    lasting_room: Floats | None = None
+    """The room in the `lasting` program's further rows, if they have bounds."""
+
+
+class Settling:
+    """The program for a plan that keeps the constraints, and can then come to rest."""
+
+    def __init__(self, slopes: Sensitivity, constraints: Constraints) -> None:
+        count = len(slopes.values) - 1
+        self.slopes, self._limits = slopes, constraints.limits
+        levels = constraints.levels(count)
+        self.counted = levels <= count + 1
+        later = slopes.values[-1] + slopes.settling @ slopes.drift
+        self.matrix = np.vstack([slopes.values[self.counted], *later])
+        horizon = self.matrix.shape[1] // len(constraints.inputs.lower)
+        self.program = PlanProgram(self.matrix, constraints.inputs, horizon)
+        # For each of its rows, the constraint and the least `safe_for` that needs it.
+        rows = np.arange(len(self._limits))
+        self.rows = np.r_[np.nonzero(self.counted)[1], np.tile(rows, len(later))]
+        self.levels = np.r_[
+            levels[self.counted], np.full(later[..., 0].size, count + 2)
+        ]
+
+    def room(self, trial: Trial, widths: Floats) -> Floats:
+        """Return what a trial leaves of the program's rows, with these widths."""
+        room = self._limits - trial.values - widths
+        later = room[-1] - self.slopes.settling @ trial.drift
+        return np.concatenate([room[self.counted], later.ravel()])
+
+    def settles(self, trial: Trial) -> bool:
+        """Say whether a trial keeps the rows after its end."""
+        later = trial.values[-1] + trial.widths[-1] + self.slopes.settling @ trial.drift
+        return bool((later <= self._limits).all())
+
+
+class Judge(Protocol):
+    """The proof and the programs at one sample."""
+
+    @property
+    def margins(self) -> Sequence[float]:
+        """The shares of the widths that successive proposals keep in hand."""
+
+    @property
+    def lasting(self) -> PlanProgram | None:
+        """The program for a plan that is safe for all time, if there can be one."""
+
+    def trial(self, plan: Floats) -> Trial:
+        """Return what is proved of a plan."""
+
+    def settling(self, trial: Trial) -> Settling:
+        """Return the program about a trial."""
+
+
+class LinearTables:
+    """What is the same at every sample, for one linear plant and its constraints."""
+
+    @np.errstate(all="ignore")
+    def __init__(
+        self, system: LinearSystem, constraints: Constraints, horizon: int, lag: int
+    ) -> None:
+        self.constraints, self.horizon = constraints, horizon
+        self.tail, count = HeldTail.of(system, lag + horizon), horizon
+        if self.tail is None and outruns_noise(system, constraints, _HELD * horizon):
+            count *= _HELD
+        self.levels = constraints.levels(count)
+        self.forecast = LinearForecast(system, lag + count)
+        n, m = len(system.A), len(constraints.inputs.lower)
+        sensitivity = Sensitivity.of(
+            [system.maps[0, :, : n + m]] * (count + 1),
+            n,
+            horizon=horizon,
+            beyond=_BEYOND_LINEAR * horizon,
+        )
+        self.settling = Settling(sensitivity, constraints)
+        self.lasting = None if self.tail is None else self._lasting(self.tail, horizon)
+
+    def _lasting(self, tail: HeldTail, horizon: int) -> PlanProgram:
+        """Return the program with the tail's rows, and variables for |x − rest|."""
+        system, slopes = self.forecast.system, self.settling.slopes
+        n = len(system.A)
+        offset = np.linalg.solve(system.A - np.eye(n), slopes.drift)
+        lower, upper = self.constraints.inputs
+        ranges = np.tile(
+            np.where(np.isfinite(upper - lower), upper - lower, 1), horizon
+        )
+        sizes = np.linalg.norm(offset * ranges, axis=1)
+        sizes[sizes == 0] = 1
+        within = slopes.values[self.settling.counted]
+        later = slopes.values[-1] + (tail.centre - system.C) @ offset
+        matrix = np.block(
+            [
+                [within, np.zeros((len(within), n))],
+                [np.vstack(later), np.vstack(tail.error) * sizes],
+                [offset, -np.diag(sizes)],
+                [-offset, -np.diag(sizes)],
+            ]
+        )
+        return PlanProgram(matrix, self.constraints.inputs, horizon)
+
+
+class LinearJudge:
+    """A `Judge` that needs only a few products with the tables."""
+
+    margins = (1e-7, 1e-4, 1e-2)
+
+    def __init__(self, tables: LinearTables, present: Present, tight: bool) -> None:
+        self._tables = tables
+        self._start = start = tables.forecast.start(present, present.box, tight)
+        self._tail = tail = tables.tail if start.known else None
+        self.lasting = None if tail is None else tables.lasting
+        self._tail_widths = None if tail is None else tail.widths(start)
+
+    def trial(self, plan: Floats) -> Trial:
+        """Return what is proved of a plan."""
+        tables, start, lag = self._tables, self._start, len(self._start.past)
+        path, limits = tables.forecast.path(start, plan), tables.constraints.limits
+        safe_for: float = proved_for(path.upper[lag:], limits, tables.levels)
+        room = None
+        if self._tail is not None and self._tail_widths is not None:
+            later, offset = self._tail.upper(
+                tables.forecast.system, path, self._tail_widths
+            )
+            room = (limits - later).ravel()
+            if safe_for == len(plan) and room.min(initial=0) >= 0:
+                safe_for = math.inf
+            sizes = np.abs(offset)
+            room = np.concatenate([room, sizes - offset, sizes + offset])
+        return Trial(
+            plan=plan,
+            safe_for=safe_for,
+            upper=path.upper[lag:],
+            values=path.values[lag:],
+            widths=start.widths[lag:],
+            drift=path.drift,
+            lasting_room=room,
+        )
+
+    def settling(self, trial: Trial) -> Settling:
+        """Return the one program of every trial."""
+        return self._tables.settling
+
+
+class StepwiseJudge:
+    """A `Judge` that linearises the mean of the possible plants along each trial."""
+
+    margins = (1e-3, 3e-3, 1e-2, 3e-2, 0.1, 0.3)
+    lasting = None
+
+    def __init__(
+        self,
+        transitions: Transitions,
+        constraints: Constraints,
+        present: Present,
+        tight: bool,
+    ) -> None:
+        self._transitions, self._constraints = transitions, constraints
+        self._present, self._tight = present, tight
+        groups = transitions.groups(present.sets)
+        kinds = [transitions.kinds[i] for group in groups for i in group]
+        self._plants = list({kind.plant: kind for kind in kinds}.values())
+        self._settling: tuple[Trial, Settling] | None = None
+
+    def trial(self, plan: Floats) -> Trial:
+        """Return what is proved of a plan."""
+        constraints, n = self._constraints, len(self._present.centre)
+        upper = upper_bounds(
+            self._transitions, constraints.functions, self._present, plan, self._tight
+        )
+        points, mapped = self._path(plan)
+        widths = upper - mapped[:, n:]
+        # Where nothing is proved, the plan is still to keep the last finite distance.
+        for t, row in enumerate(widths):
+            np.copyto(row, widths[t - 1] if t else 0, where=~np.isfinite(row))
+        return Trial(
+            plan=plan,
+            safe_for=proved_for(
+                upper, constraints.limits, constraints.levels(len(plan))
+            ),
+            upper=upper,
+            values=mapped[:, n:],
+            widths=widths,
+            drift=mapped[-1, :n] - points[-1, :n],
+        )
+
+    def settling(self, trial: Trial) -> Settling:
+        """Return the program of the plant as it is linearised along a trial."""
+        if self._settling is None or self._settling[0] is not trial:
+            lag, n = len(self._present.inputs), len(self._present.centre)
+            slopes = [
+                slopes_at(functools.partial(self._map, lag + t), point)
+                for t, point in enumerate(self._path(trial.plan)[0])
+            ]
+            count = len(trial.plan)
+            found = Sensitivity.of(
+                slopes, n, horizon=count, beyond=_BEYOND_OTHERWISE * count
+            )
+            self._settling = trial, Settling(found, self._constraints)
+        return self._settling[1]
+
+    def _path(self, plan: Floats) -> tuple[Floats, Floats]:
+        """Return the centre's (x, u) and (x⁺, rows) at samples k to k + len(plan)."""
+        past, x = self._present.inputs, self._present.centre
+        points, mapped = [], []
+        for t, u in enumerate(
+            [*np.where(np.isnan(past), plan[0], past), *plan, plan[-1]]
+        ):
+            points.append(np.concatenate([x, u]))
+            mapped.append(self._map(t, points[-1]))
+            x = mapped[-1][: len(x)]
+        return np.array(points[len(past) :]), np.array(mapped[len(past) :])
+
+    def _map(self, t: int, point: Floats) -> Floats:
+        """Return (x⁺, rows) of (x, u), t samples after that of the sets."""
+        own, rows = self._transitions, self._constraints.functions
+        n, time = len(self._present.centre), self._present.times[t]
+        x, u = point[:n], point[n:]
+        if not np.isfinite(point).all():
+            return np.full(n + len(rows.states), np.nan)
+        after = sum(_next_state(kind, time, x, u) for kind in self._plants)
+        values = rows.states @ x + rows.inputs @ u
+        if rows.outputs.any():
+            if own.dynamics is None:
+                values += rows.outputs @ _affine(own.C, own.D, x, u)
+            else:
+                values += rows.outputs @ own.dynamics.outputs(time, x, u)
+        return np.concatenate([after / len(self._plants), values])
+
+
+def _next_state(kind: Transition, time: float, x: Floats, u: Floats) -> Floats:
+    if kind.dynamics is None:
+        return _affine(kind.A, kind.B, x, u)
+    return kind.dynamics.next_state(time, x, u)
+
+
+def _affine(A: Floats, B: Floats, x: Floats, u: Floats) -> Floats:
+    """Return A x + B u, where B has further columns for the constants."""
+    return A @ x + B[:, : len(u)] @ u + B[:, len(u) :].sum(axis=1)
