@@ -68,7 +68,7 @@ def read_constraints(intake: Intake, value: Any) -> Constraints:
     return Constraints(
         functions=Functions(states=on_x, inputs=on_u, outputs=on_y),
         limits=np.array(limits, float),
-        immediate=on_u.any(axis=1) | on_y[:, direct].any(axis=1),
+        immediate=np.asarray(np.hstack([on_u, on_y[:, direct]]).any(axis=1)),
         names=texts,
         inputs=inputs,
     )

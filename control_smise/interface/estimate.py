@@ -15,6 +15,7 @@ from ..results.engine import ModeSets
 from ..results.fusion import centres, inside
 from ..results.labels import Labels
 from ..results.response import Snapshot
+from ..results.switches import Switches
 from ..results.verdict import Verdict
 
 
@@ -54,6 +55,12 @@ class Column(NamedTuple):
     def channel(self, values: Array) -> Array:
         """Do the same for an array with a row for each channel."""
         return named(values[:, self.number], self.labels.attack_labels)
+
+    def switches(self) -> Switches:
+        """Return the changes of mode that this column proves."""
+        found = self.verdict.switches
+        own = None if found is None else found[:, [self.number]]
+        return Switches.of(own, self.labels.mode_names)
 
 
 class _Field:
@@ -110,6 +117,8 @@ class Estimate(Snapshot):
         The first sample that the sets rest on.
     missing : ndarray of bool, shape (sensors,)
         The readings that were NaN.
+    switches : tuple of Switch
+        With ``switching=True``, the change of mode that this sample's window proves.
     """
 
     time: float = _field(lambda c: c.instant.time)
@@ -132,6 +141,7 @@ class Estimate(Snapshot):
     missing: Array = _field(
         lambda c: named(np.isnan(c.instant.outputs), c.labels.output_labels)
     )
+    switches: Switches = _field(Column.switches)
 
     if TYPE_CHECKING:
         _column: Column = dataclasses.field(init=False)

@@ -191,7 +191,7 @@ def safety_filter(
     return SafetyFilter(
         obs,
         planner,
-        for_all_time=tables is not None and tables.tail is not None,
+        for_all_time=tables is not None and tables.lasting is not None,
         desired=names,
         status=bool(status),
         name=name,

@@ -117,7 +117,7 @@ class Stream(NamedTuple):
 
     def present(self, ahead: int) -> Present:
         """Return what a forecast of so many samples starts from."""
-        step, times = self.newest, []
+        step, times = self.newest, [0.0] * (len(self.recent) + ahead)
         past = np.empty((len(self.recent) - 1, self.intake.labels.ninputs))
         for row, instant in zip(past, self.recent, strict=False):
             row[:] = instant.inputs

@@ -33,7 +33,8 @@ class Constraints(NamedTuple):
     @property
     def of_inputs(self) -> Mask:
         """The rows in which there is nothing but inputs."""
-        return ~(self.functions.states.any(axis=1) | self.functions.outputs.any(axis=1))
+        others = np.hstack([self.functions.states, self.functions.outputs])
+        return ~np.asarray(others.any(axis=1))
 
     def state_ranges(self) -> Interval:
         """Return what the rows that have one state alone allow of each, to draw it."""

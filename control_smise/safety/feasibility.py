@@ -6,10 +6,12 @@ import numpy as np
 from scipy.optimize import linprog
 
 from ..arrays import Floats, Indices
+from ..results.fusion import centres
 from .constraints import Constraints
 from .linear import LinearSystem
 from .tail import HeldTail
 from .transitions import Transitions
+from .zonotope import image
 
 
 class Room(NamedTuple):
@@ -49,14 +51,24 @@ def one_step_noise(transitions: Transitions, constraints: Constraints) -> Floats
 def lasting_conflict(
     system: LinearSystem, constraints: Constraints, tail: HeldTail
 ) -> Indices:
-    """Return the rows that no input within its range keeps in the long run."""
-    lower, upper = constraints.inputs
-    gain, m = system.C @ tail.steady + system.D, len(lower)
-    limits = constraints.limits - tail.margin[-1] - gain[:, m:].sum(axis=1)
-    with np.errstate(invalid="ignore"):
-        ends = np.minimum(gain[:, :m] * lower, gain[:, :m] * upper)
-    least = np.where(gain[:, :m] == 0, 0, ends).sum(axis=1)
+    """Return the rows that, each by itself, no input keeps in the long run."""
+    gain, limits = _steady_rows(system, constraints, tail)
+    least = image(gain, constraints.inputs).lower
     return np.flatnonzero(least > limits)
+
+
+def can_last(system: LinearSystem, constraints: Constraints, tail: HeldTail) -> bool:
+    """Say whether one held input keeps every row in the long run."""
+    gain, limits = _steady_rows(system, constraints, tail)
+    return not len(_deepest(gain, limits, constraints, 0).conflict)
+
+
+def _steady_rows(
+    system: LinearSystem, constraints: Constraints, tail: HeldTail
+) -> tuple[Floats, Floats]:
+    """Return the rows at rest, as ``gain @ inputs <= limits``."""
+    gain, m = system.C @ tail.steady + system.D, len(constraints.inputs.lower)
+    return gain[:, :m], constraints.limits - tail.margin[-1] - gain[:, m:].sum(axis=1)
 
 
 def outruns_noise(system: LinearSystem, constraints: Constraints, steps: int) -> bool:
@@ -75,9 +87,7 @@ def _deepest(
 ) -> Room:
     """Solve ``matrix @ (inputs, free variables) <= limits`` with the most to spare."""
     lower, upper = constraints.inputs
-    middle = np.clip(
-        np.nan_to_num(lower / 2 + upper / 2, posinf=0, neginf=0), lower, upper
-    )
+    middle = np.clip(np.nan_to_num(centres(constraints.inputs)), lower, upper)
     norms = np.linalg.norm(matrix, axis=1)
     hopeless = ~(limits > -np.inf) | ((norms == 0) & (limits < 0))
     if hopeless.any() or not norms.any():

@@ -152,7 +152,7 @@ class LinearForecast:
     def _from_sets(self, sets: ModeSets, centre: Floats, radius: Floats) -> Floats:
         """Return the sets' own bounds on C Aᵗ (x − centre); inf where not asked for."""
         system, tables = self.system, self.tables
-        found = np.full(tables.margin.shape, np.inf)
+        found: Floats = np.full(tables.margin.shape, np.inf)
         most = min(_DIRECTIONS, _MODE_DIRECTIONS // len(sets.modes))
         rows = tables.centre[: 2 * most // max(found.shape[1], 1)]
         # A row with one entry gets nothing that the box has not.

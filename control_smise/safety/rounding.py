@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import EPS, Floats
+from ..arrays import EPS, Array, Floats, Mask
 from ..results.verdict import Interval
 
 # Covers all that underflows in one sum of products. Its square is a normal number.
@@ -44,6 +44,6 @@ def radius_about(centre: Floats, box: Interval) -> Floats:
     return np.maximum(box.upper - centre, centre - box.lower) * (1 + 2 * EPS)
 
 
-def _meet(left: Floats, right: Floats) -> Floats:
+def _meet(left: Array, right: Array) -> Mask:
     """Say which entries of a matrix product have a term that is not zero."""
     return (left != 0).astype(float) @ (right != 0).astype(float) > 0

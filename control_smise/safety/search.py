@@ -121,11 +121,16 @@ def _least_violation(
         return None
     least, room = found
     nearest = program.nearest(plan, room, desired)
-    plan = least if nearest is None else nearest
-    if not aim and not constraints.of_inputs.any():
-        for side in (lower, upper):
-            near = (np.abs(plan[0] - side) <= _SNAP * ranges) & (plan[0] != desired)
-            plan[0] = np.where(near, side, plan[0])
+    if nearest is None:
+        return _Proposal(least, aim)
+    first = nearest[0]
+    for side in (lower, upper):
+        near = (np.abs(first - side) <= _SNAP * ranges) & (first != desired)
+        first = np.where(near, side, first)
+    snapped = (
+        None if (first == nearest[0]).all() else program.nearest(plan, room, first)
+    )
+    plan = nearest if snapped is None else snapped
     return _Proposal(plan, aim)
 
 

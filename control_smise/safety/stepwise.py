@@ -30,7 +30,9 @@ def stepwise_bounds(
     At each step any kind of the `group` may act. The last input is held.
     """
     kinds = [transitions.kinds[i] for i in group]
-    noise, lag = _noise(kinds), len(present.inputs)
+    shared = all(kind.noise is kinds[0].noise for kind in kinds)
+    noise, lag = kinds[0].noise.blocks if shared else (), len(present.inputs)
+    added = [_added(kind, () if shared else kind.noise.blocks) for kind in kinds]
     applied = np.concatenate([present.inputs, inputs, inputs[-1:]])
     reached, upper = Zonotope.of(box), []
     for t, u in enumerate(applied):
@@ -41,37 +43,28 @@ def stepwise_bounds(
         if t < len(applied) - 1:
             # The rows were bounded before this cut, so a limit never proves itself.
             reached = reached.within(transitions.state_limits)
-            steps = [_transition(kind, time, reached.box, known) for kind in kinds]
+            steps = [
+                _transition(kind, time, reached.box, known).plus(own)
+                for kind, own in zip(kinds, added, strict=True)
+            ]
             reached = reached.mapped(steps).plus(noise)
     return np.array(upper)
 
 
-def _noise(kinds: Sequence[Transition]) -> Sequence[Floats]:
-    """Return the blocks of a set that holds each kind's process noise."""
-    if all(kind.noise is kinds[0].noise for kind in kinds):
-        return kinds[0].noise.blocks
-    origin = np.zeros(len(kinds[0].A))
-    point = Zonotope.of(Interval(origin, origin))
-    sizes = np.max([point.plus(kind.noise.blocks).box.upper for kind in kinds], axis=0)
-    return np.hsplit(np.diag(sizes), len(sizes))
+def _added(kind: Transition, noise: Sequence[Floats]) -> Interval:
+    """Return a box around G d, and the noise that the other kinds do not share."""
+    return Zonotope.of(image(kind.G, kind.limits)).plus(noise).box
 
 
 def _transition(kind: Transition, time: float, box: Interval, u: Interval) -> MapBound:
-    """Enclose the next state but for its noise."""
+    """Enclose the next state but for G d and the noise."""
     if kind.dynamics is None:
-        step = _linear(kind.A, kind.B, u)
-    else:
-        attacked = kind.actuation.any(axis=1)
-        if attacked.any():
-            wider = sum_outwards(u, image(kind.actuation, kind.limits))
-            u = Interval(*np.where(attacked, wider, u))
-        step = _nonlinear(kind.dynamics.transition(time, *box, *u), box, u)
-    if not kind.G.any():
-        return step
-    attack = image(kind.G, kind.limits)
-    return step._replace(
-        rest=sum_outwards(step.rest, attack), range=sum_outwards(step.range, attack)
-    )
+        return _linear(kind.A, kind.B, u)
+    attacked = kind.actuation.any(axis=1)
+    if attacked.any():
+        wider = sum_outwards(u, image(kind.actuation, kind.limits))
+        u = Interval(*np.where(attacked, wider, u))
+    return _nonlinear(kind.dynamics.transition(time, *box, *u), box, u)
 
 
 def _rows(

@@ -68,9 +68,8 @@ class Transitions(NamedTuple):
             if actuation is None:
                 actuation = np.zeros((ninputs, G.shape[1]))
             moving = G.any(axis=0) | actuation.any(axis=0)
-            channels, G, actuation = (
-                M[..., moving] for M in (mode.channels, G, actuation)
-            )
+            channels = mode.channels[moving]
+            G, actuation = G[:, moving], actuation[:, moving]
             entry = G.tobytes() + actuation.tobytes()
             key = plants[q], id(mode.process), channels.tobytes(), entry
             of_mode[q] = places.setdefault(key, len(kinds))
@@ -143,7 +142,7 @@ class Present(NamedTuple):
     inputs: Floats
     """Shape (lag, inputs): those since the sets' sample, with NaN for a lost one."""
     times: Sequence[float]
-    """The t of the sets' sample and of each later one. A linear plant needs none."""
+    """The t of the sets' sample and of each later one. A linear plant takes any."""
 
     @classmethod
     def of(

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import Floats
 from .constraints import Constraints, proved_for
-from .feasibility import outruns_noise
+from .feasibility import can_last, outruns_noise
 from .forecast import upper_bounds
 from .linear import LinearForecast, LinearSystem
 from .program import PlanProgram
@@ -101,8 +101,11 @@ class LinearTables:
         self, system: LinearSystem, constraints: Constraints, horizon: int, lag: int
     ) -> None:
         self.constraints, self.horizon = constraints, horizon
-        self.tail, count = HeldTail.of(system, lag + horizon), horizon
-        if self.tail is None and outruns_noise(system, constraints, _HELD * horizon):
+        self.tail = tail = HeldTail.of(system, lag + horizon)
+        if tail is not None and not can_last(system, constraints, tail):
+            tail = None
+        count = horizon
+        if tail is None and outruns_noise(system, constraints, _HELD * horizon):
             count *= _HELD
         self.levels = constraints.levels(count)
         self.forecast = LinearForecast(system, lag + count)
@@ -114,7 +117,7 @@ class LinearTables:
             beyond=_BEYOND_LINEAR * horizon,
         )
         self.settling = Settling(sensitivity, constraints)
-        self.lasting = None if self.tail is None else self._lasting(self.tail, horizon)
+        self.lasting = None if tail is None else self._lasting(tail, horizon)
 
     def _lasting(self, tail: HeldTail, horizon: int) -> PlanProgram:
         """Return the program with the tail's rows, and variables for |x − rest|."""
@@ -132,7 +135,7 @@ class LinearTables:
         matrix = np.block(
             [
                 [within, np.zeros((len(within), n))],
-                [np.vstack(later), np.vstack(tail.error) * sizes],
+                [np.vstack([*later]), np.vstack([*tail.error]) * sizes],
                 [offset, -np.diag(sizes)],
                 [-offset, -np.diag(sizes)],
             ]
@@ -148,8 +151,8 @@ class LinearJudge:
     def __init__(self, tables: LinearTables, present: Present, tight: bool) -> None:
         self._tables = tables
         self._start = start = tables.forecast.start(present, present.box, tight)
-        self._tail = tail = tables.tail if start.known else None
-        self.lasting = None if tail is None else tables.lasting
+        self.lasting = tables.lasting if start.known else None
+        self._tail = tail = None if self.lasting is None else tables.tail
         self._tail_widths = None if tail is None else tail.widths(start)
 
     def trial(self, plan: Floats) -> Trial:

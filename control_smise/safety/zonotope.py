@@ -19,6 +19,11 @@ class MapBound(NamedTuple):
     rest: Interval
     range: Interval
 
+    def plus(self, box: Interval) -> "MapBound":
+        """Return the function with any point of a box added."""
+        rest, values = sum_outwards(self.rest, box), sum_outwards(self.range, box)
+        return MapBound(matrix=self.matrix, rest=rest, range=values)
+
 
 class Zonotope(NamedTuple):
     """The points of `box` that are `centre` plus a sum of images of unit balls.
