@@ -134,10 +134,10 @@ def design_recursive(
         [(mode.process, mode.sensor, options.initial_error) for mode in hypotheses]
     )
     problems = [
-        Problem(plant=mode.plant, noise=noise, contains_nominal=mode.plain)
+        Problem(plant=mode.plant, noise=noise, contains_nominal=mode.contains_nominal)
         for mode, noise in zip(hypotheses, noises, strict=True)
     ]
-    if not any(mode.plain for mode in hypotheses[:count]):
+    if not any(mode.contains_nominal for mode in hypotheses[:count]):
         problems[-1] = problems[-1]._replace(plant=_seen_part(problems[-1].plant))
     outcomes = design_modes(problems, options.method, workers, progress)
     reasons = {
@@ -148,10 +148,10 @@ def design_recursive(
     found = [outcome for outcome in outcomes.values() if not isinstance(outcome, str)]
     designs = PackedDesigns([mode.design for mode in found])
     taps = [mode.taps for mode in found]
-    plain = np.array([mode.plain for mode in hypotheses[: len(designs)]])
+    nominal = np.array([mode.contains_nominal for mode in hypotheses[: len(designs)]])
     feedthrough = np.unique(np.hstack([mode.plant.H for mode in hypotheses]), axis=1)
     bank_options = BankOptions(
-        nested=len(designs) > count and bool(plain.all()),
+        nested=len(designs) > count and bool(nominal.all()),
         # Only their directions matter, and the square of a long column would overflow.
         feedthrough=unit_rows(feedthrough.T)[0].T,
         paper=options.method == "paper",
@@ -163,8 +163,8 @@ def design_recursive(
     table = ModeTable(
         nmodes=count,
         channels=channel_table([mode.channels for mode in stepped]),
-        alarming=plain,
-        covers_plant=bool(plain[:count].any()),
+        alarming=nominal,
+        covers_plant=bool(nominal[:count].any()),
         naming=naming,
         plant=OpenLoop(A=base.A, B=base.B),
     )
