@@ -23,10 +23,12 @@ from .display.plots.planning import worst_case_plot
 from .enclosure.refusals import EnclosureError
 from .enclosure.sampling import sample_nlsys
 from .errors import AssumptionWarning, NotDetectableError, TargetError
+from .interface.action import Action, SafetyLoop
 from .interface.episodes import Episodes
 from .interface.estimate import Estimate
 from .interface.exact import ExactBounds
 from .interface.factory import smise_observer
+from .interface.forecast import Forecast
 from .interface.hidden import hidden_mode_ss
 from .interface.modelerror import model_error_noise
 from .interface.modelfit import FittedModel, fit_model
@@ -38,6 +40,7 @@ from .interface.offline import smise_response
 from .interface.purchases import channels_to_protect, sensors_to_add
 from .interface.report import DetectabilityReport, detectability_analysis
 from .interface.response import SmiseResponse
+from .interface.safety import SafetyFilter, safety_filter
 from .interface.simulate import attack_response
 from .interface.sparse import SparseAttackSystem, sparse_attack_ss
 from .interface.tracker import Tracker
@@ -53,6 +56,7 @@ from .results.switches import Switch
 from .sets import Ball, BoundedSet, Box, Ellipsoid
 
 __all__ = [
+    "Action",
     "AssumptionWarning",
     "Ball",
     "BoundedSet",
@@ -65,12 +69,15 @@ __all__ = [
     "Estimate",
     "ExactBounds",
     "FittedModel",
+    "Forecast",
     "HiddenModeSystem",
     "Mode",
     "ModeObserver",
     "ModeResponse",
     "NonlinearModeSystem",
     "NotDetectableError",
+    "SafetyFilter",
+    "SafetyLoop",
     "SearchBudgetError",
     "SecurityIndex",
     "SmiseObserver",
@@ -96,6 +103,7 @@ __all__ = [
     "readings_plot",
     "read_log",
     "residual_plot",
+    "safety_filter",
     "sample_nlsys",
     "security_index",
     "sensors_to_add",
