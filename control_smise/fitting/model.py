@@ -17,7 +17,6 @@ from .refine import (
     interpolated,
     plant_of_states,
     refined,
-    typical_steps,
 )
 from .subspace import samples_with_past, subspace_states
 
@@ -31,19 +30,17 @@ TRIAL_PASSES, PASSES = 10, 30
 MOST_LAGS, MOST_VALUES = 15, 120
 # The matrices are fitted to at most so many stretches of this length.
 STRETCHES, STRETCH = 10, 1500
-# No sensor is trusted to less than this share of its typical step between samples.
-LEAST_BOUND = 0.01
 HELD_OUT = 0.25
 
 
 class ModelFit(NamedTuple):
-    """A plant about the signals' means and in their units, with no margin."""
+    """A plant about an equilibrium and in the signals' units, with no margin."""
 
     A: Floats
     B: Floats
     C: Floats
     D: Floats
-    outputs: Floats  # (outputs,): the means
+    outputs: Floats  # (outputs,): at the equilibrium
     inputs: Floats  # (inputs,)
     bounds: Floats  # (states + outputs,)
     outliers: list[Outliers]
@@ -70,19 +67,17 @@ def varying(values: Floats) -> Mask:
 def choose_order(fitted: Signals, held: Signals) -> int:
     """Return the order whose plant predicts the held-out samples best."""
     training, y, u = _standardised(fitted)
-    least = _least_bounds(training) / 2
     trial = _informative(held._replace(y=y.apply(held.y), u=u.apply(held.u)))
     training = _informative(training)
-    start = _SubspaceFit(training, least)
+    start = _SubspaceFit(training)
     # Given the first readings of each stretch, the prior on the state plays no part.
     later = samples_with_past(trial.cuts, start.lags)
-    first = trial.y.copy()
-    first[later] = np.nan
+    first = trial.take(np.delete(np.arange(len(trial.y)), later))
     count = np.count_nonzero(~np.isnan(trial.y[later]))
     best, lowest, failures = 1, np.inf, 0
     for order in start.orders():
-        plant = refined(start.plant(order), training, least, TRIAL_PASSES)
-        loss = deviance(plant, trial) - deviance(plant, trial._replace(y=first))
+        plant = refined(start.plant(order), training, TRIAL_PASSES)
+        loss = deviance(plant, trial) - deviance(plant, first)
         if loss < lowest - GAIN * count:
             best, lowest, failures = order, loss, 0
         elif (failures := failures + 1) == PATIENCE:
@@ -94,14 +89,14 @@ def fit_plant(signals: Signals, order: int, floors: Floats) -> ModelFit:
     """Fit a plant, and bounds that explain every sample; none is below its floor."""
     check_length(signals.y, signals.u, order)
     scaled, y, u = _standardised(signals)
-    least, part = _least_bounds(scaled), _informative(scaled)
-    plant = _SubspaceFit(part, least / 2, order).plant(order)
-    plant = refined(plant, part, least / 2, PASSES)
+    part = _informative(scaled)
+    plant = refined(_SubspaceFit(part, order).plant(order), part, PASSES)
+    plant, usual_y, usual_u = _about_equilibrium(plant)
+    scaled = scaled._replace(y=scaled.y - usual_y, u=scaled.u - usual_u)
 
     moving = np.r_[np.ones(order, bool), y.varying]
     units = np.r_[np.ones(order), np.abs(y.unit)]
-    lowest = np.maximum(floors[moving] / units, np.r_[np.zeros(order), least])
-    found = explaining_bounds(plant.rows(scaled), plant.scales, lowest)
+    found = explaining_bounds(plant.rows(scaled), plant.scales, floors[moving] / units)
     # A reading that never changed is allowed only the rounding of its value.
     bounds = np.maximum(floors, np.r_[np.zeros(order), 4 * EPS * np.abs(y.mean)])
     bounds[moving] = np.maximum(bounds[moving], found.bounds * units)
@@ -109,17 +104,26 @@ def fit_plant(signals: Signals, order: int, floors: Floats) -> ModelFit:
     from_inputs = (np.eye(len(u.mean))[:, u.varying] / u.unit).T
     return ModelFit(
         A=plant.A,
-        B=plant.B @ from_inputs,
+        B=plant.B[:, :-1] @ from_inputs,
         C=to_outputs @ plant.C,
-        D=to_outputs @ plant.D @ from_inputs,
-        outputs=y.mean,
-        inputs=u.mean,
+        D=to_outputs @ plant.D[:, :-1] @ from_inputs,
+        outputs=y.restore(usual_y),
+        inputs=u.restore(usual_u),
         bounds=bounds,
         outliers=[
             one._replace(signal=int(np.flatnonzero(moving)[one.signal]))
             for one in found.outliers
         ],
     )
+
+
+def _about_equilibrium(plant: GaussianPlant) -> tuple[GaussianPlant, Floats, Floats]:
+    """Return the plant with no constants, and the y and u about which that holds."""
+    n, B, D = len(plant.A), plant.B.copy(), plant.D.copy()
+    point = np.linalg.lstsq(np.hstack([np.eye(n) - plant.A, -B[:, :-1]]), B[:, -1])[0]
+    outputs = np.hstack([plant.C, D]) @ np.r_[point, 1]
+    B[:, -1], D[:, -1] = 0, 0
+    return plant._replace(B=B, D=D), outputs, point[n:]
 
 
 class _Scaling(NamedTuple):
@@ -143,15 +147,16 @@ class _Scaling(NamedTuple):
     def apply(self, values: Floats) -> Floats:
         return (values - self.mean)[:, self.varying] / self.unit
 
+    def restore(self, sample: Floats) -> Floats:
+        values = self.mean.copy()
+        values[self.varying] += self.unit * sample
+        return values
+
 
 def _standardised(signals: Signals) -> tuple[Signals, _Scaling, _Scaling]:
     """Return the scaled signals, and the scalings of the outputs and the inputs."""
     y, u = _Scaling.of(signals.y), _Scaling.of(signals.u)
     return signals._replace(y=y.apply(signals.y), u=u.apply(signals.u)), y, u
-
-
-def _least_bounds(signals: Signals) -> Floats:
-    return LEAST_BOUND * typical_steps(signals.y)
 
 
 def _informative(signals: Signals) -> Signals:
@@ -169,7 +174,7 @@ def _informative(signals: Signals) -> Signals:
 class _SubspaceFit:
     """The plants of every order from which refinement starts."""
 
-    def __init__(self, signals: Signals, least: Floats, order: int = 1) -> None:
+    def __init__(self, signals: Signals, order: int = 1) -> None:
         (N, l), m = signals.y.shape, signals.u.shape[1]
         longest = N // (4 * signals.cuts.sum())
         lags = min(MOST_LAGS, MOST_VALUES // (l + m), N // (10 * (l + m)), longest)
@@ -181,14 +186,14 @@ class _SubspaceFit:
                 f"follow {self.lags} others with no gap. Give longer stretches of log, "
                 "or a lower order."
             )
-        self._signals, self._least, self._samples = signals, least, samples
+        self._signals, self._samples = signals, samples
         self._fill(
             signals._replace(y=interpolated(signals.y), u=interpolated(signals.u))
         )
         # A line across a hole is a poor guess, which a plant can better.
         for _ in range(2 * bool(np.isnan(signals.y).any() | np.isnan(signals.u).any())):
             rough = self.plant(min(max(self.orders()), 2 * l + 2))
-            self._fill(completed(refined(rough, signals, least, TRIAL_PASSES), signals))
+            self._fill(completed(refined(rough, signals, TRIAL_PASSES), signals))
 
     def _fill(self, whole: Signals) -> None:
         self._states = subspace_states(whole.y, whole.u, self._samples, self.lags)
@@ -201,4 +206,4 @@ class _SubspaceFit:
 
     def plant(self, order: int) -> GaussianPlant:
         """Return the plant of the strongest states."""
-        return plant_of_states(self._states[:, :order], self._known, self._least)
+        return plant_of_states(self._states[:, :order], self._known)

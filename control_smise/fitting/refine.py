@@ -12,7 +12,11 @@ import numpy as np
 
 from ..arrays import Floats, Indices, Mask
 from .smoother import Log, Rows, Smoother, log_rows
-from .subspace import regression, whitener
+from .subspace import RIDGE, regression, whitener, with_constant
+
+# A sensor's noise is at least this share of what the process noise does to its reading.
+# Without that, two columns that were computed from one would be trusted wholly.
+LEAST_DEVIATION = 0.005
 
 
 class Signals(NamedTuple):
@@ -34,7 +38,10 @@ class Signals(NamedTuple):
 
 
 class GaussianPlant(NamedTuple):
-    """A plant with white process noise of unit covariance."""
+    """A plant with white process noise of unit covariance.
+
+    The last columns of B and D are constants: their input is always 1.
+    """
 
     A: Floats
     B: Floats
@@ -49,13 +56,9 @@ class GaussianPlant(NamedTuple):
 
     def rows(self, signals: Signals) -> Rows:
         """Return the plant's equations on a log."""
-        log = Log(A=self.A, B=self.B, C=self.C, D=self.D, y=signals.y, u=signals.u)
+        u = with_constant(signals.u)
+        log = Log(A=self.A, B=self.B, C=self.C, D=self.D, y=signals.y, u=u)
         return log_rows(log, signals.cuts)
-
-    def transformed(self, T: Floats) -> "GaussianPlant":
-        """Return the plant whose state is T x."""
-        inverse = np.linalg.inv(T)
-        return self._replace(A=T @ self.A @ inverse, B=T @ self.B, C=self.C @ inverse)
 
 
 def interpolated(values: Floats) -> Floats:
@@ -67,18 +70,9 @@ def interpolated(values: Floats) -> Floats:
     return filled
 
 
-def typical_steps(values: Floats) -> Floats:
-    """Return each column's root mean square change from one value to the next."""
-    steps = (np.diff(column[~np.isnan(column)]) for column in values.T)
-    return np.array([np.sqrt(step @ step / max(len(step), 1)) for step in steps])
-
-
-def plant_of_states(states: Floats, signals: Signals, least: Floats) -> GaussianPlant:
-    """Fit a plant to a trajectory, (N, states), and signals with no input missing.
-
-    No sensor's deviation is below `least`.
-    """
-    n, regressors = states.shape[1], np.hstack([states, signals.u])
+def plant_of_states(states: Floats, signals: Signals) -> GaussianPlant:
+    """Fit a plant to a trajectory, (N, states), and signals with no input missing."""
+    n, regressors = states.shape[1], with_constant(np.hstack([states, signals.u]))
     steps = np.flatnonzero(~signals.cuts)
     AB = regression(regressors[steps], states[steps + 1])
     read = ~np.isnan(signals.y)
@@ -86,16 +80,20 @@ def plant_of_states(states: Floats, signals: Signals, least: Floats) -> Gaussian
     for j in np.flatnonzero(read.any(axis=0) & ~read.all(axis=0)):
         CD[j] = regression(regressors[read[:, j]], signals.y[read[:, j], j])
     squares = np.nansum((signals.y - regressors @ CD.T) ** 2, axis=0)
-    deviations = np.maximum(np.sqrt(squares / np.maximum(read.sum(axis=0), 1)), least)
-    plant = GaussianPlant(
-        A=AB[:, :n], B=AB[:, n:], C=CD[:, :n], D=CD[:, n:], deviations=deviations
+    T = whitener(states[steps + 1] - regressors[steps] @ AB.T)
+    inverse = np.linalg.inv(T)
+    C = CD[:, :n] @ inverse
+    least = np.maximum(LEAST_DEVIATION * np.linalg.norm(C, axis=1), RIDGE)
+    return GaussianPlant(
+        A=T @ AB[:, :n] @ inverse,
+        B=T @ AB[:, n:],
+        C=C,
+        D=CD[:, n:],
+        deviations=np.maximum(np.sqrt(squares / read.sum(axis=0).clip(1)), least),
     )
-    return plant.transformed(whitener(states[steps + 1] - regressors[steps] @ AB.T))
 
 
-def refined(
-    plant: GaussianPlant, signals: Signals, least: Floats, passes: int
-) -> GaussianPlant:
+def refined(plant: GaussianPlant, signals: Signals, passes: int) -> GaussianPlant:
     """Return a likelier plant. The random draws are the same at every call."""
     rng = np.random.default_rng(0)
     for _ in range(passes):
@@ -104,7 +102,7 @@ def refined(
         # The best fit to sides with fresh noise is a draw from the posterior.
         sides = rows.known + scales * rng.standard_normal(rows.known.shape)
         states, u = _unknowns(smoother.solve(smoother.weights * sides), rows, signals)
-        plant = plant_of_states(states, signals._replace(u=u), least)
+        plant = plant_of_states(states, signals._replace(u=u))
     return plant
 
 
@@ -112,7 +110,8 @@ def completed(plant: GaussianPlant, signals: Signals) -> Signals:
     """Return the signals with the plant's best estimate in each hole."""
     rows, scales = _with_guessed_inputs(plant, signals)
     states, u = _unknowns(Smoother(rows, scales**-2).trajectory(), rows, signals)
-    y = np.where(np.isnan(signals.y), states @ plant.C.T + u @ plant.D.T, signals.y)
+    estimates = states @ plant.C.T + with_constant(u) @ plant.D.T
+    y = np.where(np.isnan(signals.y), estimates, signals.y)
     return Signals(y=y, u=u, cuts=signals.cuts)
 
 
@@ -130,11 +129,12 @@ def _with_guessed_inputs(plant: GaussianPlant, signals: Signals) -> tuple[Rows, 
     lost = np.isnan(signals.u)
     holed = lost.any(axis=0)
     guesses = np.where(lost, interpolated(signals.u), np.nan)[:, holed]
-    steps = typical_steps(signals.u[:, holed])
+    changes = (np.diff(u[~np.isnan(u)]) for u in signals.u.T[holed])
+    steps = np.array([np.std(change) if change.any() else 1 for change in changes])
     sensed = plant._replace(
         C=np.pad(plant.C, [(0, holed.sum()), (0, 0)]),
-        D=np.vstack([plant.D, np.eye(len(holed))[holed]]),
-        deviations=np.r_[plant.deviations, np.where(steps > 0, steps, 1)],
+        D=np.vstack([plant.D, np.eye(len(holed), len(holed) + 1)[holed]]),
+        deviations=np.r_[plant.deviations, np.maximum(steps, RIDGE)],
     )
     rows = sensed.rows(signals._replace(y=np.hstack([signals.y, guesses])))
     return rows, sensed.scales

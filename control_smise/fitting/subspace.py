@@ -2,7 +2,8 @@
 
 It is predictor-based subspace identification (PBSID), which also holds for a plant
 under feedback. Fit a long autoregression; the part of its predictions that the past
-alone decides is a linear function of the state.
+alone decides is a linear function of the state. The newest readings take the place of
+their own prediction, so that a surprise that several sensors share is a state too.
 """
 
 import numpy as np
@@ -12,6 +13,11 @@ from ..arrays import Floats, Indices, Mask
 
 # A regressor counts for nothing below this size, in standard deviations of a signal.
 RIDGE = 1e-5
+
+
+def with_constant(columns: Floats) -> Floats:
+    """Append a column of ones."""
+    return np.column_stack([columns, np.ones(len(columns))])
 
 
 def regression(regressors: Floats, targets: Floats) -> Floats:
@@ -41,15 +47,18 @@ def subspace_states(y: Floats, u: Floats, samples: Indices, lags: int) -> Floats
     """
     signals = np.hstack([y, u])
     past = np.hstack([signals[samples - lag] for lag in range(1, lags + 1)])
-    regressors = np.hstack([past, u[samples]])
+    regressors = with_constant(np.hstack([past, u[samples]]))
     predictor = regression(regressors, y[samples])
-    weighted = whitener(y[samples] - regressors @ predictor.T) @ predictor
-    # What the past adds to the prediction of the sample that is `ahead` later.
+    W = whitener(y[samples] - regressors @ predictor.T)
     size, width = past.shape[1], signals.shape[1]
-    reach = [
-        past[:, : size - ahead * width] @ weighted[:, ahead * width : size].T
-        for ahead in range(lags)
+    # The readings themselves, each over the error of predicting it from all else.
+    present = (y[samples] - u[samples] @ predictor[:, size:-1].T) * np.hypot.reduce(W)
+    # What the past adds to the prediction of the sample that is `ahead` later.
+    later = [
+        past[:, : size - ahead * width] @ (W @ predictor[:, ahead * width : size]).T
+        for ahead in range(1, lags)
     ]
-    states = linalg.svd(np.hstack(reach), full_matrices=False)[0]
+    stacked = np.hstack([present, *later])
+    states = linalg.svd(stacked - stacked.mean(axis=0), full_matrices=False)[0]
     # A singular vector's sign is left to rounding.
     return states * np.copysign(np.sqrt(len(samples)), (states**3).sum(axis=0))

@@ -53,6 +53,13 @@ class CleanLogs(NamedTuple):
         return times_of(self.records[i], samples) + which
 
 
+class _Names(NoPlant):
+    """All that the reader of records asks of a plant. It has no period."""
+
+    noutputs = property(lambda self: len(self.output_labels))
+    ninputs = property(lambda self: len(self.input_labels))
+
+
 def read_clean_logs(logs: Any, outputs: Any, inputs: Any) -> CleanLogs:
     """Read one log or a list of them. Signals that are not listed are the first's."""
     logs = logs if isinstance(logs, list | tuple) else [logs]
@@ -71,7 +78,7 @@ def read_clean_logs(logs: Any, outputs: Any, inputs: Any) -> CleanLogs:
     if twice := [label for label in labels if labels.count(label) > 1]:
         raise ValueError(f"{twice[0]!r} is listed twice among the outputs and inputs")
 
-    plant = NoPlant(output_labels=outputs, input_labels=inputs)
+    plant = _Names(output_labels=outputs, input_labels=inputs)
     records = [read_record(plant, log, missing=True) for log in logs]
     counts = np.zeros(len(labels), int)
     for record in records:

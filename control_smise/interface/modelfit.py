@@ -42,7 +42,8 @@ class FittedModel:
     process_noise, sensor_noise : Box
         Bounds under which `sys` explains every sample, times the margin.
     operating_point : control.OperatingPoint
-        The signals' means. `smise_observer` needs it.
+        An equilibrium of `sys`, near the signals' means unless they drift.
+        `smise_observer` needs it.
     order : int
         The number of states.
     false_alarm_rate : float

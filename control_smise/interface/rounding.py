@@ -29,7 +29,9 @@ def allow_for_rounding(
     if not coarse.any():
         return accuracy
     labels = np.compress(coarse, design.labels.output_labels).tolist()
-    floors = (f"{x!r}: {half:.3g}" for x, half in zip(labels, halves[coarse], strict=True))
+    floors = (
+        f"{x!r}: {half:.3g}" for x, half in zip(labels, halves[coarse], strict=True)
+    )
     warnings.warn(
         "some readings are rounded more coarsely than in the log that the model was "
         "fitted to, so half a step was added to their noise bounds. A tracker cannot "

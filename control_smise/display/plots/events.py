@@ -45,6 +45,9 @@ class Events(NamedTuple):
     def mark_channel(self, ax: Axes, channel: int) -> None:
         """Mark where a channel is named."""
         resp = self.resp
+        if resp.fitted:
+            # Single samples mislead there. The ranking is what to go by.
+            return
         named = np.asarray(resp.compromised)[channel]
         if resp.capabilities.recovers and named.any():
             # Make room for the strip.

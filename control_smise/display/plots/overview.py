@@ -4,6 +4,7 @@ from typing import Any
 
 import control as ct
 
+from ...results.episodes import find_incidents
 from ...results.response import Response
 from .bands import draw_attacks, draw_states
 from .choose import check_response, choose, choose_modes, share, suspicion, true_values
@@ -11,6 +12,7 @@ from .common import finish, get_axes, style
 from .events import Events
 from .modes import draw_modes
 from .panels import add_legend, heading, name_time
+from .ranking import draw_ranking, leading
 from .readings import Readings, draw_readings
 
 
@@ -18,7 +20,7 @@ def smise_plot(
     resp: Response,
     truth: Any = None,
     *,
-    readings: Any = False,
+    readings: Any = None,
     states: Any = None,
     channels: Any = None,
     ax: Any = None,
@@ -31,7 +33,8 @@ def smise_plot(
 ) -> ct.ControlPlot:
     """Plot the state and attack bounds over time, and which modes survive.
 
-    This is what ``resp.plot()`` draws.
+    This is what ``resp.plot()`` draws. For a model from `fit_model` it shows the
+    readings and each incident's ranking instead, and no state or attack unless asked.
 
     Parameters
     ----------
@@ -39,15 +42,16 @@ def smise_plot(
         The result of `smise_response`.
     truth : control.TimeResponseData or array_like, optional
         A simulation from `attack_response`, or the true states, of shape (n, N).
-    readings : bool, list, slice or "all", default False
+    readings : bool, list, slice or "all", optional
         The sensors to show above the states, as `readings_plot` does. True stands
-        for the four most suspect.
+        for the four most suspect. By default none, unless the model is fitted.
     states : list, slice or "all", optional
         The states to show, by name or index. By default the first four.
     channels : list, slice or "all", optional
         The attack channels to show. By default the three most suspect.
     ax : array of matplotlib.axes.Axes, optional
-        One for each sensor, state and channel that is shown, and one for the modes.
+        One for each sensor, state and channel that is shown, and one for the modes or
+        the ranking.
     label : str, optional
         The estimate's entry in the legend.
     title : str or False, optional
@@ -66,12 +70,15 @@ def smise_plot(
     x = true_values(truth, resp, "states")
     simulated = isinstance(truth, ct.TimeResponseData)
     d = true_values(truth if simulated else None, resp, "attacks")
-    sensors = Readings.of(resp, readings)
-    rows = choose(states, resp.state_labels, "state", 4)
-    attacked = choose(channels, resp.attack_labels, "channel", 3, suspicion(resp, d))
-    modes = choose_modes(resp, None, 7)
+    sensors = Readings.of(resp, resp.fitted if readings is None else readings)
+    most_states, most_channels = (0, 0) if resp.fitted else (4, 3)
+    rows = choose(states, resp.state_labels, "state", most_states)
+    rank = suspicion(resp, d)
+    attacked = choose(channels, resp.attack_labels, "channel", most_channels, rank)
+    incidents = find_incidents(resp) if resp.fitted else []
+    groups, modes = leading(incidents, 8), choose_modes(resp, None, 7)
     count = len(sensors.rows) + len(rows) + len(attacked)
-    heights = [1.0] * count + [0.5 + 0.15 * len(modes)]
+    heights = [1.0] * count + [0.5 + 0.15 * len(groups if resp.fitted else modes)]
     with style(rcParams):
         size = 7.0, 1 + 1.05 * sum(heights)
         axes = get_axes(ax, (len(heights), 1), size=size, heights=heights)
@@ -79,15 +86,21 @@ def smise_plot(
         lines = draw_readings(panels, events, sensors, None, {})
         lines += draw_states(panels[len(lines) :], events, rows, x, label, kwargs)
         lines += draw_attacks(panels[len(lines) :], events, attacked, d, label, kwargs)
-        lines.append(draw_modes(panels[-1], events, modes, True, None, kwargs))
+        if resp.fitted:
+            draw_ranking(panels[-1], events, incidents, groups)
+            lines.append([])
+        else:
+            lines.append(draw_modes(panels[-1], events, modes, True, None, kwargs))
         name_time(axes, resp)
-        notes = share(rows, resp.state_labels, "states")
-        notes += share(attacked, resp.attack_labels, "channels")
-        if sensors.rows:
-            notes = share(sensors.rows, resp.output_labels, "sensors") + notes
+        notes = share(sensors.rows, resp.output_labels, "sensors") * bool(sensors.rows)
+        notes += share(rows, resp.state_labels, "states") * bool(rows or most_states)
+        notes += share(attacked, resp.attack_labels, "channels") * bool(
+            attacked or most_channels
+        )
         kinds = {"readings": sensors.rows, "states": rows, "attacks": attacked}
         subject = ", ".join(kind for kind, shown in kinds.items() if shown)
-        subject = f"{subject.capitalize()} and modes" if subject else "Modes"
+        last = "ranking" if resp.fitted else "modes"
+        subject = (f"{subject} and {last}" if subject else last).capitalize()
         default = heading(subject, notes)
         legend = add_legend(axes, show_legend, legend_loc)
         return finish(axes, lines, title, default, legend)

@@ -97,7 +97,8 @@ class Readings(NamedTuple):
             np.asarray(resp.compromised).any(axis=1), resp.attack_labels
         )
         rank = ((outputs < lower) | (outputs > upper)).mean(axis=1)
-        rank += 2 * np.isin(labels, named)
+        if not resp.fitted:
+            rank += 2 * np.isin(labels, named)
         rows = choose(None if keys is True else keys, labels, "sensor", limit, rank)
         return cls(rows=rows, bounds=[Interval(lower[i], upper[i]) for i in rows])
 

@@ -63,7 +63,7 @@ def residual_plot(
         If the observer has `memory`, and so no residual.
     """
     check_response(resp)
-    if resp.memory is not None:
+    if not resp.capabilities.has_residuals:
         raise ValueError(
             "residual_plot has no meaning with memory=: that observer tests whole "
             "windows, and has no residual. See readings_plot and mode_plot."

@@ -4,6 +4,7 @@ import decimal
 import math
 import re
 
+from ...models.hidden import LABEL_WIDTH
 from ...results.response import Response
 
 
@@ -18,6 +19,12 @@ def stamp(resp: Response, k: int) -> str:
 def when(resp: Response, k: int) -> str:
     """Return `stamp` as it reads in a sentence."""
     return ("time " if resp.stamps is None else "") + stamp(resp, k)
+
+
+def mode_label(resp: Response, q: int) -> str:
+    """Return a mode's label, with its groups' names if that leaves them out."""
+    label, title = resp.modes.label(q), resp.modes.title(resp.modes[q])
+    return label if label == title or len(title) > LABEL_WIDTH else f"{title} {label}"
 
 
 def at_least(value: float) -> str:

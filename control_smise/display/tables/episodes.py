@@ -11,7 +11,7 @@ from ...arrays import Array
 from ...labels.wording import counted, listing
 from ...results.episodes import Episode
 from ...results.response import Response
-from .cells import at_least, stamp
+from .cells import at_least, mode_label, stamp
 from .table import Table, import_pandas
 
 _FIELDS = {field.name: field.type for field in dataclasses.fields(Episode)}
@@ -25,7 +25,7 @@ def episode_table(resp: Response, episodes: Sequence[Episode]) -> Table:
         return Table("No episodes of alarm.")
     if resp.fitted:
         return ranking_table(resp, episodes)
-    label = functools.cache(lambda name: resp.modes.label(resp.mode_names.index(name)))
+    label = functools.cache(lambda name: mode_label(resp, resp.mode_names.index(name)))
     rows = [
         _span(resp, episode)
         | _proofs(resp, episode, label)

@@ -9,6 +9,7 @@ from ...labels.wording import listing
 from ...results.labels import Labels
 from ...results.response import Snapshot
 from .cells import interval
+from .response import FITTED
 from .table import Table
 
 
@@ -18,13 +19,14 @@ def estimate_table(estimate: Snapshot, labels: Labels) -> Table:
     lines = [f"Estimate of sample {estimate.sample}, at {when}"]
     named = listing(_flagged(estimate.compromised, labels.attack_labels))
     if estimate.violated:
-        lines.append(
-            "ASSUMPTIONS VIOLATED: no mode explains the data, so nothing here is "
-            "guaranteed."
-        )
+        void = "" if labels.fitted else ", so nothing here is guaranteed"
+        lines.append(f"ASSUMPTIONS VIOLATED: no mode explains the data{void}.")
     elif estimate.alarm:
         lines.append("ALARM: the attack-free plant is ruled out.")
-        lines.append(f"Compromised: {named or 'none proved'}")
+        if labels.fitted:
+            lines.append(f"Suspected: {named or 'no single channel'}")
+        else:
+            lines.append(f"Compromised: {named or 'none proved'}")
     else:
         lines.append("No alarm: the attack-free plant is not ruled out.")
     left, total = (
@@ -35,6 +37,8 @@ def estimate_table(estimate: Snapshot, labels: Labels) -> Table:
     lines.append(f"Modes left: {len(left)} of {total}{some}")
     if lost := _flagged(estimate.missing, labels.output_labels):
         lines.append(f"Missing readings: {listing(lost)}")
+    if labels.fitted:
+        return Table([*lines, FITTED])
     rows = [
         [label]
         + interval(

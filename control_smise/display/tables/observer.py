@@ -12,7 +12,7 @@ _STATES = 8
 
 def observer_table(obs: ObserverSummary) -> Table:
     """Return each mode's steady half-widths, and its γ and pole if it has them."""
-    labels, recursive = obs.state_labels, obs.memory is None
+    labels, recursive = obs.state_labels, obs.capabilities.has_residuals
     many = len(labels) > _STATES
     rows = []
     for mode in obs.modes:

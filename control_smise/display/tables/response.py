@@ -8,7 +8,7 @@ from ...arrays import Array
 from ...labels.wording import counted, listing
 from ...results.episodes import Episode, find_episodes, find_incidents, incident_gap
 from ...results.response import Response
-from .cells import at_least, interval, when
+from .cells import at_least, interval, mode_label, when
 from .episodes import episode_table, likeliest, ranking_table, tally, with_groups
 from .table import Table, import_pandas
 
@@ -80,7 +80,7 @@ def _lasting(resp: Response, episodes: list[Episode]) -> list[str]:
         lines.append("No alarm: the attack-free plant is not ruled out.")
     lines.append(_compromised(resp))
     left = np.flatnonzero(resp.compatible[:, -1]).tolist()
-    survivors = f": {listing(map(resp.modes.label, left), 6)}" if left else ""
+    survivors = f": {listing((mode_label(resp, q) for q in left), 6)}" if left else ""
     lines.append(f"Modes left: {len(left)} of {len(resp.mode_names)}{survivors}")
     for episode in episodes:
         if not episode.channels and len(left) != 1 and len(episode.ranking) > 1:
