@@ -40,7 +40,7 @@ def find_outliers(
 ) -> list[Outliers]:
     """Return the outliers in a smoother's misfit that matter, each event once."""
     found, weight = [], np.zeros(len(scales))
-    for j in np.flatnonzero(bounds > RAISED * floors):
+    for j in np.flatnonzero((bounds > RAISED * floors) & rows.present.any(axis=0)):
         sizes = np.abs(misfit[:, j])
         bulk = np.quantile(sizes[rows.present[:, j]], BULK)
         usual = max(bulk, floors[j], 1e-3 * scales[j])
