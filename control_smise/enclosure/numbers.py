@@ -346,7 +346,7 @@ def _ufunc(ufunc: np.ufunc, method: str, operands: tuple, options: dict) -> Any:
             raise TypeError(f"there is no rule for np.{name}.at")
         if method == "reduce" and name in ("maximum", "minimum"):
             ufunc = np.frompyfunc(functools.partial(operate, name), 2, 1)
-            if options.get("axis") is None:
+            if options.get("axis", 0) is None:
                 operands, options = (np.ravel(operands[0]),), options | {"axis": 0}
         result = _wrapped(getattr(ufunc, method)(*map(_terms, operands), **options))
     elif all(isinstance(operand, _SCALARS) for operand in operands):

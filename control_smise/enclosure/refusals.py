@@ -105,11 +105,16 @@ def refusal(place: Place | None, reason: str) -> EnclosureError:
         f"the plant's function {place.code.co_name!r} cannot be enclosed: {reason}.\n"
         f'  File "{file}", line {place.line}\n'
         + f"    {text}\n" * bool(text)
-        + ("" if reason == KEEPS_STATE else _advice(text))
+        + ("" if reason == KEEPS_STATE else _advice(text, reason))
     )
 
 
-def _advice(text: str) -> str:
+def _advice(text: str, reason: str) -> str:
+    if re.search("no callable|object has no attribute", reason) or "np.interp" in text:
+        return (
+            "NumPy cannot apply this to a list, or to an np.array that holds plain "
+            "numbers too. Apply it to each value by itself, or to x or a slice of it."
+        )
     calls = re.findall(r"(?:\bmath\.|(?<![\w.]))(\w+)\(", text)
     names = [_NUMPY_NAMES.get(name, name) for name in calls if hasattr(math, name)]
     forms = [f"np.{name}" for name in dict.fromkeys(names) if hasattr(np, name)]
@@ -124,7 +129,7 @@ def _advice(text: str) -> str:
     if re.search(r"\bfloat(64)?\b", text):
         return "Leave out float() and dtype=float: write np.array([a, b])."
     if re.search(r"\b(solve|inv|det)\(", text):
-        return "Write the solution out, with +, -, * and /."
+        return "Write the solution out, or np.linalg.inv(M) @ v if M is constant."
     if re.match(r"\w+(\[.*\] *[-+*/]?| *[-+*/])=", text):
         return filled
     return (

@@ -97,6 +97,7 @@ ACCEPTED = {
     "where": lambda x, u: np.where(x > 0, np.sqrt(x), 0) + np.where(x[0] < 0, 1, u[0]),
     "masks": lambda x, u: (x > 0) * x + ((x[0] > 0) & (x[1] < 1)) + x[x > 0].sum(),
     "reductions": lambda x, u: [np.max(x) + x.min() + np.prod(x), np.mean(x) + sum(x)],
+    "rows": lambda x, u: np.maximum.reduce(np.outer(x, u)) + np.outer(x, x).min(1),
     "table": lambda x, u: np.interp(x, [0, 1, 2], [3, 1, 2], left=0) * [1, int(u[1])],
     "polynomial": lambda x, u: [
         np.polyval([1, 2, 3], x[0]),
@@ -152,6 +153,7 @@ REFUSED = {
     "index": (lambda x, u: [u[int(x[0])], 0], r"np\.interp"),
     "scipy": (lambda x, u: interp1d([-9, 9], [0, 1])(x), r"For a table"),
     "size by math": (lambda x, u: [math.copysign(x[0], 1), 0], r"np\.copysign"),
+    "mixed array": (lambda x, u: np.exp(np.array([x[0], 1.0])), "each value"),
     "no rule": (lambda x, u: np.logaddexp(x, 0), "no rule for logaddexp"),
     "complex": (lambda x, u: abs(1j * x), "complex"),
     "swallowed": (swallowed, r"np\.arctan"),
