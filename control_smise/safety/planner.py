@@ -37,6 +37,11 @@ class InputPlan(NamedTuple):
             return math.inf
         return min(self.proved_for, len(self.inputs))
 
+    @property
+    def to_beat(self) -> float:
+        """For how long a new plan must be proved. A refuted proof still beats none."""
+        return min(self.proved_for, 1) if self.refuted else self.proved_for
+
     def shifted(self) -> "InputPlan":
         """Return what is left once the first input has been applied."""
         inputs = np.concatenate([self.inputs[1:], self.inputs[-1:]])
@@ -106,7 +111,7 @@ class Planner:
         desired = np.minimum(np.maximum(desired, self._far[0]), self._far[1])
         judge = self._judge(present)
         trial, solved = self._search(judge, desired, kept, first=before is None)
-        if trial.safe_for < max(kept.safe_for, self.horizon) and self._open.any():
+        if trial.safe_for < max(kept.to_beat, self.horizon) and self._open.any():
             # Beside a wild input that has no range, the programs lose all their digits.
             reach = np.where(self._open, _WILD * (1 + np.abs(kept.inputs[0])), np.inf)
             tamed = np.clip(desired, kept.inputs[0] - reach, kept.inputs[0] + reach)
@@ -116,9 +121,7 @@ class Planner:
                     trial, solved = other
         safe_for = 0 if present.violated else trial.safe_for
         usable = (solved or safe_for > 0) and self._admits(trial.plan)
-        # A refuted proof still beats none.
-        to_beat = min(kept.proved_for, 1) if kept.refuted else kept.proved_for
-        if not usable or safe_for < to_beat:
+        if not usable or safe_for < kept.to_beat:
             return Decision(kept, kept=True, trial=trial, solved=solved)
         return Decision(
             InputPlan(trial.plan, safe_for), kept=False, trial=trial, solved=solved
@@ -131,7 +134,7 @@ class Planner:
         lower, upper = self.constraints.inputs
         guess = kept.inputs.copy()
         guess[: None if first else 1] = np.minimum(np.maximum(desired, lower), upper)
-        return best_trial(judge, self.constraints, guess, desired, kept.safe_for)
+        return best_trial(judge, self.constraints, guess, desired, kept.to_beat)
 
     def _judge(self, present: Present) -> Judge:
         groups = self.transitions.groups(present.sets)

@@ -2,12 +2,11 @@
 
 import bisect
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Mask
 from .constraints import Constraints
 from .trials import Judge, Settling, Trial
 
@@ -28,8 +27,8 @@ def best_trial(
 ) -> tuple[Trial, bool]:
     """Return a trial that starts from a `guess`, and whether the programs gave it.
 
-    The guess begins with `desired`, clipped to its range. If `least` is infinite, a
-    plan that is safe for all time is at hand, and no shorter one is sought.
+    The guess begins with `desired`, clipped to its range. A plan is at hand that is
+    proved for `least` samples, so no shorter one is sought.
     """
     trial = best = judge.trial(guess)
     if trial.safe_for == math.inf or (
@@ -85,7 +84,19 @@ def _propose(
     program, room = settling.program, settling.room(trial, widths)
     if (plan := program.nearest(trial.plan, room, desired)) is not None:
         return _Proposal(plan, count)
-    return _least_violation(settling, constraints, trial.plan, room, desired)
+    levels = np.where(constraints.of_inputs[settling.rows], 0, settling.levels)
+
+    def is_feasible(aim: float) -> bool:
+        return program.is_feasible(trial.plan, np.where(levels <= aim, room, np.inf))
+
+    if least and not is_feasible(least):
+        return None
+    aims = range(int(least) + 1, count + 1)
+    aim = int(least) + bisect.bisect_left(aims, True, key=lambda x: not is_feasible(x))
+    plan = _least_violation(
+        settling, constraints, trial.plan, room, desired, levels > aim
+    )
+    return None if plan is None else _Proposal(plan, aim)
 
 
 def _tail_spare(trial: Trial, spare: Floats) -> Floats:
@@ -103,26 +114,22 @@ def _least_violation(
     plan: Floats,
     room: Floats,
     desired: Floats,
-) -> _Proposal | None:
-    """Keep the rows for as long as they can be kept, and exceed the others least."""
-    program, count = settling.program, len(settling.slopes.values) - 1
-    levels = np.where(constraints.of_inputs[settling.rows], 0, settling.levels)
-    aim = _longest(
-        lambda aim: program.is_feasible(plan, np.where(levels <= aim, room, np.inf)),
-        count,
-    )
+    soft: Mask,
+) -> Floats | None:
+    """Return a plan that exceeds the `soft` rows least, and keeps the others."""
+    program, later = settling.program, settling.levels > len(settling.slopes.values)
     # One unit for each constraint: the most that the inputs move it within the plan.
     lower, upper = constraints.inputs
     ranges = np.where(np.isfinite(upper - lower), upper - lower, 1)
     moved = np.linalg.norm(settling.slopes.values * np.tile(ranges, len(plan)), axis=-1)
-    units = moved.max(axis=0)[settling.rows] * np.where(levels > count, _LATER_UNITS, 1)
-    found = program.least_violation(plan, room, levels > aim, units)
+    units = moved.max(axis=0)[settling.rows] * np.where(later, _LATER_UNITS, 1)
+    found = program.least_violation(plan, room, soft, units)
     if found is None:
         return None
     least, room = found
     nearest = program.nearest(plan, room, desired)
     if nearest is None:
-        return _Proposal(least, aim)
+        return least
     first = nearest[0]
     for side in (lower, upper):
         near = (np.abs(first - side) <= _SNAP * ranges) & (first != desired)
@@ -130,11 +137,4 @@ def _least_violation(
     snapped = (
         None if (first == nearest[0]).all() else program.nearest(plan, room, first)
     )
-    plan = nearest if snapped is None else snapped
-    return _Proposal(plan, aim)
-
-
-def _longest(is_feasible: Callable[[int], bool], most: int) -> int:
-    """Return the largest feasible aim from 1 to `most`, or 0."""
-    aims = range(1, most + 1)
-    return bisect.bisect_left(aims, True, key=lambda aim: not is_feasible(aim))
+    return nearest if snapped is None else snapped

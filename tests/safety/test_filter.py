@@ -10,10 +10,7 @@ import numpy as np
 import pytest
 
 import control_smise as cs
-from control_smise.interface.safety import safety_filter
 from control_smise.safety import program
-
-cs.safety_filter = safety_filter
 
 
 @pytest.fixture(scope="module")

@@ -80,6 +80,8 @@ def why_short(
         failing = ~(trial.upper <= constraints.limits) & (levels == trial.safe_for + 1)
         if decision.plan.safe_for == math.inf:
             why = "no new plan is proved for all time"
+        elif not decision.solved and decision.plan.proved_for:
+            why = "no new plan was found that is proved for as long"
         elif not (decision.solved and failing.any()):
             why = "the search for a new plan failed"
         else:
