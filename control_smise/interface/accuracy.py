@@ -10,7 +10,9 @@ from ..arrays import Array, real_array
 from ..labels import is_pandas, read_vector
 from ..labels.names import locate, matches, refuse_unknown
 from ..logs import Record, read_record
-from ..logs.files import is_file, read_log
+from ..logs.files.reader import read_log
+from ..logs.files.source import is_file
+from ..logs.frames import is_raw
 from ..logs.record import is_whole_record
 from ..logs.series import shaped
 from ..logs.timebase import read_grid
@@ -45,14 +47,23 @@ def read_with_accuracy(
             f"accuracy names the column {min(columns.values())!r}, but the record has "
             "no named columns. Give the values themselves."
         )
-    if is_file(timepts):
-        timepts = read_log(timepts, design.model, keep=list(columns.values()))
-    if is_pandas(timepts, "DataFrame"):
+    rowwise = {i: x for i, x in given.items() if i in columns or np.size(x) > 1}
+    names = {i: f"accuracy of {sensors[i]}" for i in rowwise}
+    options: dict[str, Any] = {
+        "keep": {names[i]: sensors[i] for i in rowwise},
+        "columns": {
+            names[i]: x if i in columns else real_array(x, "accuracy").ravel()
+            for i, x in rowwise.items()
+        },
+    }
+    if is_file(timepts) or is_raw(design.model, timepts, **options):
+        timepts, columns = read_log(timepts, design.model, **options), names
+    elif is_pandas(timepts, "DataFrame"):
         timepts = timepts.copy(deep=False)
-        for i, value in given.items():
-            if np.size(value) == len(timepts) and i not in columns:
-                columns[i] = f"accuracy of {sensors[i]}"
-                timepts[columns[i]] = real_array(value, "accuracy").ravel()
+        for i in rowwise.keys() - columns:
+            if np.size(given[i]) == len(timepts):
+                columns[i] = names[i]
+                timepts[names[i]] = options["columns"][names[i]]
     extra = [name for name in dict.fromkeys(columns.values()) if name not in sensors]
     wider = labels._replace(output_labels=sensors + extra)
     record = read_record(wider, timepts, outputs, inputs, transpose, missing=True)

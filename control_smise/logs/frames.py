@@ -1,35 +1,33 @@
-"""Reading a log from a pandas DataFrame."""
+"""Reading a record from a pandas DataFrame whose rows are the samples."""
 
 import re
 import warnings
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Floats
 from ..errors import caller_level
+from ..labels import is_pandas
 from ..labels.names import all_labels, fold, locate, matches, trim
 from ..labels.vectors import is_empty, number
 from ..labels.wording import listing
-from .cells import advice
-from .files.headers import clock_rank, is_counter
-from .inputs import needed_inputs, unknown_input_advice, with_idle_inputs
-from .misread import diagnose
-from .stamps import read_stamps, spread_stamps
+from .files.clock import read_clock
+from .files.dates import is_stamp
+from .files.headers import is_counter
+from .files.loading import frame_table, open_table
+from .files.numerals import Style
+from .files.readings import Readings
+from .files.request import ClockOptions, Wanted
+from .files.selection import select
+from .files.table import Notes
+from .files.timecolumns import ClockColumn, Part, clock_columns, named_parts
+from .inputs import unknown_input_advice
+from .misread import advice
 from .timebase import Grid, check_steps, period
 
 # Names that stand in for "time" where the index only counts the rows.
 _TIME_LIKE = re.compile(r"time[ _]?stamp|date[ _]?time|time[ _]*([(\[].*|s|ms|sec)?")
-
-
-class Table(NamedTuple):
-    """What a frame holds; the signals have a column for each of its rows of data."""
-
-    grid: Grid
-    outputs: Array
-    inputs: Array
-    stamps: Any
 
 
 def frame_names(frame: Any) -> list[Any]:
@@ -43,232 +41,171 @@ def is_time_name(name: Any) -> bool:
     return trim(name) == "t" or bool(_TIME_LIKE.fullmatch(fold(name)))
 
 
-def read_frame(model: Any, frame: Any, missing: bool) -> Table:
-    """Return a frame's time, outputs and inputs."""
-    needed = needed_inputs(model, frame_names(frame))
-    labels = [*model.output_labels, *needed]
+def is_raw(model: Any, frame: Any, columns: Any = None, keep: Any = ()) -> bool:
+    """Say whether a frame is a logger's table, whose rows `read_log` has to place.
+
+    It is if it has flags, a row for each reading, a clock beside its columns or one
+    for each signal; or a file's heading, unless it has a column "time".
+    """
+    if not is_pandas(frame, "DataFrame") or "notes" in frame.attrs or frame.empty:
+        return False
     try:
-        log = _Log(model, frame, labels, missing)
-        grid, stamps = log.time()
-        y = log.numbers(log.signals[: model.noutputs])
-        u = log.numbers(log.signals[model.noutputs :], known_input=True)
-    except ValueError as error:
-        cause = diagnose(frame, labels)
-        if cause is None:
-            raise
-        raise ValueError(
-            f"the file looks misread: {cause}, or with read_log(path, sys).\n"
-            f"As it was read, {error}"
-        ) from None
-    if not missing:
-        log.report_empty(y)
-    return Table(
-        grid=grid,
-        outputs=y,
-        inputs=with_idle_inputs(model, needed, u),
-        stamps=spread_stamps(stamps, grid),
-    )
+        wanted = Wanted(model, columns, keep)
+        table = open_table(frame, wanted.names, Notes())
+        selection = select(table, wanted)
+        clocks = clock_columns(table, None, selection)
+    except ValueError:
+        return False
+    flat = table.columns[0].series is not None
+    flat |= any(x.name == "time" for x in table.columns)
+    placed = table.arrivals or any(x.owners for x in clocks) or not flat
+    return bool(placed or selection.by or any(selection.flags.values()))
 
 
-def read_frame_time(model: Any, frame: Any, missing: bool) -> tuple[Grid, Any]:
-    """Return each row's time and stamp; without any, the rows are a step apart."""
-    log = _Log(model, frame, model.output_labels, missing, drop_empty=False)
-    log.find_clock()
-    if log.clock is None and log.counts_rows() and len(frame):
-        time = (period(model.dt) or 1) * frame.index.to_numpy(float)
-        if (np.diff(frame.index) == 1).all() or period(model.dt) in (None, 1):
-            return check_steps(time, model.dt, "the index", log.place, missing), None
-    if not len(frame):
-        raise ValueError("the frame has no rows of data; a record needs a sample")
-    grid, stamps = log.time()
-    return grid, spread_stamps(stamps, grid)
+class Frame:
+    """The rows of a frame that hold data, and its columns for some labels."""
 
-
-def read_columns(model: Any, frame: Any, labels: Sequence[str]) -> Array:
-    """Return the named columns of a frame, as a (signal, time) array."""
-    log = _Log(model, frame, labels, missing=False, drop_empty=False)
-    return log.numbers(log.signals)
-
-
-class _Log:
-    """The rows of a frame that hold data, and the columns that a model needs."""
-
-    def __init__(
-        self,
-        model: Any,
-        frame: Any,
-        labels: Sequence[str],
-        missing: bool,
-        drop_empty: bool = True,
-    ) -> None:
-        self.model, self.index, self.missing = model, frame.index, missing
-        self.known = all_labels(model)
+    def __init__(self, model: Any, frame: Any, labels: Any, missing: bool) -> None:
+        self.dt, self.index, self.missing = period(model.dt), frame.index, missing
+        self.table, self.rows = frame_table(frame), np.arange(len(frame))
         self.width = frame.shape[1]
-        self.names = [self._name(name) for name in frame.columns]
-        self.columns = [frame.iloc[:, i] for i in range(len(self.names))]
-        for level, name in enumerate(frame.index.names):
-            if name is not None and fold(name) not in map(fold, self.names):
-                self.names.append(name)
-                self.columns.append(frame.index.get_level_values(level).to_series())
-        self.signals = locate(labels, self.names, self.known, inputs=model.input_labels)
-        self.rows = np.arange(len(frame))
-        if drop_empty:
-            self.find_clock()
-            self._drop_empty_rows()
+        known, columns = all_labels(model), [x for x in self.table.columns if x.name]
+        # Of a name with several levels, the one that the model knows.
+        folded = {"time", *map(fold, known)}
+        levels = ([y for y in x.header.aliases if fold(y) in folded] for x in columns)
+        names = [[x.name, *y][-1] for x, y in zip(columns, levels, strict=True)]
+        places = locate(labels, names, known, inputs=model.input_labels)
+        self.signals = {x: columns[i] for x, i in zip(labels, places, strict=True)}
+        times = matches(["time"], names, known)[0]
+        self.times = [columns[i] for i in times if i not in places]
 
-    def _name(self, name: Any) -> Any:
-        """Return a column's name; of several levels, the one that the model knows."""
-        if not isinstance(name, tuple):
-            return name
-        known = set(map(fold, self.known))
-        parts = [x for x in name if fold(x) in known or is_time_name(x)]
-        return parts[-1] if parts else name
-
-    def find_clock(self) -> None:
-        """Set `clock` to the column that holds the time, or to None for the index."""
-        spare = [i for i in range(len(self.names)) if i not in self.signals]
-        found = [i for i in matches(["time"], self.names, self.known)[0] if i in spare]
-        single = self.index.nlevels == 1
-        own = [
-            i for i in spare if i >= self.width and single and not self.counts_rows()
-        ]
-        # An index of times, or one that is named like a time, comes before a column.
-        timed = single and (
-            self.index.dtype.kind not in "iuO"
-            or clock_rank(str(self.index.name)) is not None
-            or (self.index.name is None and not self.counts_rows())
-        )
-        if not found and not timed:
-            found = [
-                i
-                for i in spare
-                if is_time_name(self.names[i]) or self.columns[i].dtype.kind in "mM"
-            ]
-        found = found or own
-        if len(found) > 1:
+    def _clock(self) -> ClockColumn | None:
+        """Return what holds the time, or may; None if the index counts the rows."""
+        if len(self.times) > 1:
             raise ValueError(
                 "the column for the time is ambiguous: found "
-                f"{listing(repr(self.names[i]) for i in found)}. "
-                "Name exactly one of them 'time'."
+                f"{listing(x.title for x in self.times)}. Name just one of them 'time'."
             )
-        self.clock = found[0] if found else None
-
-    def counts_rows(self) -> bool:
-        """Say whether the index is of whole numbers that nothing calls a time."""
-        name = self.index.name
-        return self.index.dtype.kind in "iu" and (name is None or is_counter(str(name)))
-
-    def _drop_empty_rows(self) -> None:
-        if (
-            self.missing
-            and self.clock is None
-            and self.counts_rows()
-            and self.rows.size
+        index, spare = self.index, set(self.table.columns) - {*self.signals.values()}
+        found = named_parts(sorted(spare, key=lambda x: x.position))
+        own = [x for x in found if set(self.times) & set(x.columns)]
+        own += map(Part.of, self.times)
+        counts = index.dtype.kind in "iu" and is_counter(str(index.name or "row"))
+        keyed = found and index.name and index.dtype.kind in "iuO"
+        if index.nlevels == 1 and not (counts or keyed):
+            own += map(Part.of, self.table.columns[self.width :])
+        own += [x for x in found if is_time_name(x.columns[-1].name)]
+        if own or (
+            found and (self.dt or not counts or found[0].columns[0].kind in "mM")
         ):
-            # Nothing but its place says when a row is: an empty one is a lost sample.
-            return
-        # Without a time of its own, a row with anything in it may be a sample.
-        used = self.columns
-        if self.clock is not None:
-            used = [self.columns[i] for i in (self.clock, *self.signals)]
-        elif not self.counts_rows():
-            used = [self.index.to_flat_index().to_series(), *used]
-        empty = self.rows
-        for column in used:
-            cells = column.iloc[empty]
-            text = cells.dtype.kind == "O"
-            blank = [is_empty(cell) for cell in cells] if text else cells.isna()
-            empty = empty[np.asarray(blank, dtype=bool)]
-        self.rows = np.setdiff1d(self.rows, empty)
-        if not self.rows.size:
-            raise ValueError("the frame has no rows of data; a record needs a sample")
+            # Rows that are numbered a step apart need no clock that does not fit.
+            optional = counts and self.dt == 1 and not own
+            return ClockColumn(((own + found)[0],), "counter" if optional else "clock")
+        if not counts:
+            raise ValueError(
+                "no column, and no level of the MultiIndex, is named 'time'; the "
+                f"levels are {list(index.names)}. Give that name to the one that "
+                "holds the time. For a row per sensor, use read_log with by=."
+            )
+        return None
 
     def place(self, k: int) -> str:
         """Describe the row of sample k, so that the user can find it."""
-        row = int(self.rows[k])
-        key = self.index[row]
+        row, key = int(self.rows[k]), self.index[self.rows[k]]
         return f"row {row}" if str(key) == str(row) else f"row {row} (index {key})"
 
-    def time(self) -> tuple[Grid, Any]:
-        """Return the checked time of each sample, and its stamp if it has one."""
-        dt = self.model.dt
-        if self.clock is None and self.counts_rows():
-            return self._time_from_count(), None
-        if self.clock is None and self.index.nlevels > 1:
-            raise ValueError(
-                "no column, and no level of the MultiIndex, is named 'time'; the "
-                f"levels are {list(self.index.names)}. Give that name to the one that "
-                "holds the time. For a row per sensor, use read_log with by=."
-            )
-        if self.clock is None:
-            name, column = "the index", self.index.to_flat_index().to_series()
-        else:
-            name = f"column {self.names[self.clock]!r}"
-            column = self.columns[self.clock]
-        time, stamps = read_stamps(column.iloc[self.rows], name, self.place)
-        if stamps is not None:
-            name += ", in seconds from its start,"
-        elif self.index.dtype.kind in "mM" and not self.index[self.rows].hasnans:
-            stamps = self.index[self.rows].rename("time")
-        return check_steps(time, dt, name, self.place, self.missing), stamps
+    def time(self, whole: bool) -> tuple[Grid, Any]:
+        """Return the checked grid, and its stamps if it has any.
 
-    def _time_from_count(self) -> Grid:
+        Only a frame that is the `whole` record may lose empty rows, or be reversed.
+        """
+        column, log = self._clock(), Readings(self.table, Style(), Notes())
+        part = column.parts[0] if column and column.kind == "clock" else Part(())
+        # Where nothing but its place says when a row is, an empty one is a lost sample.
+        empty = self.rows[: None if whole and (part.columns or not self.missing) else 0]
+        used = [*part.columns, *self.signals.values()]
+        for x in used if part.columns else self.table.columns[: self.width]:
+            cells = x.series.iloc[empty]
+            blank = map(is_empty, cells) if x.kind == "O" else cells.isna()
+            empty = empty[np.fromiter(blank, bool)]
+        log.groups = [rows := np.setdiff1d(self.rows, empty)]
+        if not rows.size:
+            raise ValueError("the frame has no rows of data; a record needs a sample")
+        # Numbers are in the unit of dt, unless their header names another.
+        plain = len(part.columns) == 1 and not any(map(is_stamp, used[0].start[:9]))
+        options = ClockOptions(
+            self.dt, 1 if plain and part.unit in (None, "s") else None
+        )
+        self.rows = rows
+        try:
+            clock = column and read_clock([column], log, options)
+        except ValueError as error:
+            raise ValueError(f"{error} The keywords are read_log's.") from None
+        if not clock:
+            return self._time_from_count(whole), None
+        for k in np.flatnonzero(~np.isin(rows, clock.rows))[: len(part.columns)]:
+            fault = advice(cell := used[0][rows[k]], "a time", k == 0)
+            fault = "the time is missing. Fill it in." if is_empty(cell) else fault
+            raise ValueError(f"{clock.name}, {self.place(k)}: {fault}")
+        order = slice(None) if whole else np.argsort(clock.rows)
+        self.rows, time, name = clock.rows[order], clock.times[order], clock.name
+        stamps = self.index[self.rows]
+        if clock.stamps is not None:
+            name += ", in seconds from its start,"
+            time, stamps = time - time[0], clock.stamps[order]
+        grid = check_steps(time, self.dt, name, self.place, self.missing)
+        clock.notes.warn()
+        stamped = stamps.dtype.kind in "mM" and not stamps.hasnans
+        return grid, grid.stamps(stamps.rename("time")) if stamped else None
+
+    def _time_from_count(self, whole: bool) -> Grid:
         """Return an index of whole numbers as the time, closed up over empty rows."""
-        time = self.index.to_numpy(float)
-        step = period(self.model.dt)
-        if step not in (None, 1) and len(time) > 1 and np.median(np.diff(time)) == 1:
+        time, step = self.index.to_numpy(float), self.dt or 1
+        if not whole and (np.diff(time) == 1).all():
+            time = step * time
+        elif step != 1 and len(time) > 1 and np.median(np.diff(time)) == 1:
             raise ValueError(
                 "no column is named 'time', and the index only counts the rows. Name "
                 "the time's column 'time', or if no sample is missing, add "
                 f"frame['time'] = {step:.12g} * np.arange(len(frame))."
             )
-        grid = check_steps(
-            time, self.model.dt, "the index", "row {}".format, self.missing
-        )
-        if self.missing:
-            return grid
-        return Grid(time=time[: len(self.rows)], slots=grid.slots[: len(self.rows)])
+        grid = check_steps(time, self.dt, "the index", "row {}".format, self.missing)
+        size = None if self.missing else len(self.rows)
+        return Grid(time=grid.time[:size], slots=grid.slots[:size])
 
-    def numbers(self, columns: Sequence[int], known_input: bool = False) -> Array:
-        """Return columns as rows of floats."""
-        optional = self.missing or not known_input
+    def numbers(self, labels: Any = None, inputs: bool = False) -> Floats:
+        """Return some of the columns, or all, as a (signal, row) array."""
+        columns = [
+            self.signals[x] for x in (self.signals if labels is None else labels)
+        ]
         values = np.empty((len(columns), len(self.rows)))
-        for row, i in zip(values, columns, strict=True):
-            name, cells = self.names[i], self.columns[i].iloc[self.rows]
-            if cells.dtype.kind in "biuf":
+        for row, column in zip(values, columns, strict=True):
+            cells, k, fault = column.series.iloc[self.rows], 0, ""
+            if column.kind in "biuf":
                 row[:] = cells.to_numpy(float, na_value=np.nan)
+            elif None in (read := [*map(number, cells)]):
+                fault = advice([*cells][k := read.index(None)], "a number", k == 0)
             else:
-                for k, cell in enumerate(cells):
-                    value = number(cell)
-                    if value is None:
-                        raise ValueError(
-                            f"column {name!r}, {self.place(k)}: {cell!r:.60} is not "
-                            f"a number. {advice(cell, name, k == 0, optional)}"
-                        )
-                    row[k] = value
-            bad = np.isinf(row) if optional else ~np.isfinite(row)
-            if known_input and bad.any():
-                k = int(np.argmax(bad))
-                raise ValueError(
-                    f"column {name!r}, {self.place(k)}: a known input must be finite, "
-                    f"but the cell is {'empty' if np.isnan(row[k]) else row[k]}. "
-                    + unknown_input_advice(self.missing)
-                )
+                row[:] = read
+            bad = np.isinf(row) if self.missing else ~np.isfinite(row)
+            if inputs and not fault and bad.any():
+                cell = "empty" if np.isnan(row[k := int(bad.argmax())]) else row[k]
+                fault = f"a known input must be finite, but the cell is {cell}. "
+                fault += unknown_input_advice(self.missing)
+            if fault:
+                raise ValueError(f"column {column.title}, {self.place(k)}: {fault}")
         return values
 
-    def report_empty(self, outputs: Array) -> None:
+    def report_empty(self, outputs: Floats) -> None:
         """Warn once about all the empty sensor cells."""
-        found = [
-            f"{empty.sum()} in column {self.names[i]!r} "
-            f"(first at {self.place(empty.argmax())})"
-            for i, empty in zip(self.signals, np.isnan(outputs), strict=False)
+        if found := [
+            f"{empty.sum()} in column {x.title} (first at {self.place(empty.argmax())})"
+            for x, empty in zip(self.signals.values(), np.isnan(outputs), strict=False)
             if empty.any()
-        ]
-        if found:
+        ]:
             warnings.warn(
                 f"empty sensor cells: {listing(found, 4)}. An empty cell counts as an "
                 "attack on that sensor: it rules out every mode that trusts it. An "
                 "observer that is built with memory= takes it as missing instead.",
-                UserWarning,
                 stacklevel=caller_level(),
             )

@@ -1,5 +1,6 @@
 """Known inputs: which of them matter, and what if they are left out or not finite."""
 
+import itertools
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -10,7 +11,6 @@ from ..arrays import Array
 from ..errors import caller_level
 from ..labels.names import all_labels, matches
 from ..labels.wording import listing
-from ..models import SparseModel
 
 
 class _NotGiven(int):
@@ -29,17 +29,13 @@ def is_default(inputs: Any) -> bool:
 def acting_inputs(model: Any) -> list[str]:
     """Return the inputs whose columns of B and D are not zero, in any mode's plant.
 
-    A model without matrices may list them as `acting_inputs`.
+    All of a nonlinear plant's do. A model without plants may list `acting_inputs`.
     """
-    if not hasattr(model, "B"):
+    plants = getattr(model, "plants", [model])
+    if not all(hasattr(plant, "B") for plant in plants):
         return list(getattr(model, "acting_inputs", model.input_labels))
-    # The modes of a sparse model share its plant, and may be too many to visit.
-    modes = () if isinstance(model, SparseModel) else getattr(model, "modes", ())
-    plants = [model, *(mode.sys for mode in modes if mode.sys is not None)]
-    columns = np.vstack([M for plant in plants for M in (plant.B, plant.D)]).T
-    return [
-        x for x, column in zip(model.input_labels, columns, strict=True) if column.any()
-    ]
+    acting = np.vstack([M for plant in plants for M in (plant.B, plant.D)]).any(axis=0)
+    return list(itertools.compress(model.input_labels, acting))
 
 
 def needed_inputs(model: Any, names: Sequence[Any]) -> list[str]:

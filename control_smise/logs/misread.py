@@ -1,94 +1,53 @@
-"""Signs that `pandas.read_csv` needed another option for a file."""
+"""Advice on a frame for which `pandas.read_csv` needed another option."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
 from ..labels.names import fold
-from ..labels.vectors import is_empty, number
+from ..labels.vectors import unquote
+from .files.heading import find_heading
+from .files.numerals import shown_mark
+from .files.splitting import frame_layouts
 
 
 def diagnose(frame: Any, labels: Sequence[str]) -> str | None:
     """Return what went wrong in reading `frame` and how to mend it, if that shows."""
-    import pandas as pd
-
-    if frame.columns.nlevels > 1:
+    wanted = set(map(fold, labels))
+    if frame.columns.nlevels > 1 or frame.empty:
         return None
-    wanted = {fold(label) for label in labels}
-    names = [str(name) for name in frame.columns]
-    # Fields beyond the header's count end up in the index.
-    implicit = not isinstance(frame.index, pd.RangeIndex) and not any(frame.index.names)
-    top = frame.head(50)
-    rows = [
-        [*(key if isinstance(key, tuple) else [key] * implicit), *cells]
-        for key, cells in zip(top.index, top.to_numpy(object), strict=True)
-    ]
-    if wanted <= set(map(fold, names)):
-        if implicit and rows and all(is_empty(row[-1]) for row in rows):
-            return _mend("its rows end with a separator", "index_col=False")
-        if implicit and frame.index.nlevels > 1 and not _is_keyed(frame.index):
-            return (
-                "its rows have more fields than its header. If commas are both its "
-                "separator and its decimal mark, export it again with semicolons, "
-                "and read it with read_csv(..., sep=';', decimal=',')"
-            )
+    if wanted <= set(map(fold, frame.columns)):
+        # Cells beyond the header's count end up in the index.
+        shifted = frame.index.dtype.kind in "fO" and not any(frame.index.names)
+        if shifted and frame.iloc[:, -1].isna().all():
+            return "its rows end with a separator. " + _read_with("index_col=False")
         return None
-    if any(mark in name for name in names for mark in ("ï»¿", "Ã", "Â")):
-        return _mend("it was decoded wrongly", "encoding='utf-8-sig'")
-    if any(name.startswith(("ÿþ", "þÿ")) for name in names):
-        return _mend("it was decoded wrongly", "encoding='utf-16'")
     if wanted <= set(map(fold, frame.index[:1000])):
-        return "it has a row per signal, and needs a row per sample: pass frame.T"
-    for skip, cells in enumerate([names, *rows]):
-        for sep in (None, ";", "\t", "|", ",", r"\s+"):
-            fields = cells if sep is None else _split(cells, sep)
-            if (skip or sep) and wanted <= set(map(fold, fields)):
-                return _layout(skip, sep, rows[skip:])
-    for sep in ";\t|":
-        if len(names) == 1 and sep in names[0]:
-            return _layout(0, sep, rows)
-    if len(names) > 1 and all(_is_value(name) for name in frame.columns):
-        return _mend("it has no header", "header=None, names=[...]")
-    return None
+        return "it has a row per signal, and needs a row per sample: pass frame.T."
+    heading = find_heading(frame_layouts(frame.head(50), as_text=True), labels)
+    if not heading.names:
+        return "it has no header. " + _read_with("header=None, names=[...]")
+    if heading.fit.names < len(wanted):
+        return None
+    above, sep = len(heading.above), heading.layout.separator
+    comma = shown_mark(cell for row in heading.sample for cell in row) == ","
+    options = [f"header={above}"] * bool(above)
+    options += ["sep=" + repr(sep.strip(" ") or r"\s+")] * (sep != ",")
+    options += ["decimal=','"] * comma
+    return f"its columns are not in place. {_read_with(*options)}" if options else None
 
 
-def _is_keyed(index: Any) -> bool:
-    """Say whether a MultiIndex was made on purpose: its first level is of text."""
-    return not any(number(key) is not None for key in index.levels[0])
+def _read_with(*options: str) -> str:
+    return f"Read it with read_csv(..., {', '.join(options)}), or with read_log."
 
 
-def _split(cells: Sequence[Any], sep: str) -> list[str]:
-    line = ",".join(str(cell) for cell in cells if not is_empty(cell))
-    if sep == "," and len(cells) > 1:
-        return []
-    return line.split(None if sep == r"\s+" else sep)
-
-
-def _is_value(name: Any) -> bool:
-    """Say whether a column's name looks like data, such as "0.5" or "0.5.1"."""
-    text = str(name)
-    return (
-        number(text) is not None or number(text.rpartition(".")[0] or "x") is not None
-    )
-
-
-def _layout(skip: int, sep: str | None, rows: list[list[Any]]) -> str:
-    """Return the options for a header after `skip` lines, split at `sep`."""
-    causes, options = [], []
-    if skip:
-        causes.append("there is a title above its header")
-        options.append(f"header={skip}")
-    if sep == ",":
-        causes.append("its columns are separated by commas")
-        options.append("sep=','")
-    elif sep:
-        word = {";": "semicolons", "\t": "tabs", "|": "bars"}.get(sep, "spaces")
-        causes.append(f"its columns are separated by {word}")
-        options.append(f"sep={sep!r}")
-        if any(sum(not is_empty(cell) for cell in row) > 1 for row in rows):
-            options.append("decimal=','")
-    advice = _mend(" and ".join(causes), ", ".join(options))
-    return advice + f", or skiprows={skip} plus any blank lines above it" * bool(skip)
-
-
-def _mend(cause: str, options: str) -> str:
-    return f"{cause}. Read it with read_csv(..., {options})"
+def advice(cell: Any, expected: str, first: bool) -> str:
+    """Say that a cell is not what is expected, and how to mend it."""
+    text, mend = unquote(str(cell)), "Correct it, or pass the frame to read_log."
+    if re.fullmatch(r"[-+]?\d{1,3}(,\d{3})+\.\d*", text):
+        mend = _read_with("thousands=','")
+    elif re.fullmatch(r"[-+]?\d*,\d+([eE][-+]?\d+)?", text):
+        mend = "Is that a decimal comma? " + _read_with("decimal=','")
+    elif first and not re.search(r"\d", text):
+        mend = "Does that row hold units? " + _read_with("skiprows=[1]")
+    return f"{cell!r:.60} is not {expected}. {mend}"

@@ -58,7 +58,7 @@ def warn_of_precision(
         limit = np.full(np.shape(values), limits[i])
         if accuracy is not None and i < len(y):
             limit = np.where(np.isnan(accuracy[i]), limit, accuracy[i])
-        kind = types.get(fold(label), types.get(None, "float64"))
+        kind = types.get(fold(label), types.get(None)) or "float64"
         with np.errstate(all="ignore"):
             stored = np.asarray(values).astype(kind)
             spacing = np.spacing(np.abs(stored)).astype(float)

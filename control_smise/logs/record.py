@@ -9,8 +9,9 @@ import numpy as np
 from ..arrays import Array, real_array
 from ..labels import is_pandas
 from ..labels.names import all_labels, fold, locate, matches
-from .files import is_file, read_log
-from .frames import is_time_name, read_frame, read_frame_time
+from .files.reader import read_log
+from .files.source import is_file
+from .frames import Frame, frame_names, is_raw, is_time_name
 from .inputs import (
     NOT_GIVEN,
     is_default,
@@ -18,6 +19,7 @@ from .inputs import (
     warn_of_forgotten_inputs,
     with_idle_inputs,
 )
+from .misread import diagnose
 from .series import idle_as_zero, input_rows, output_rows, signal_names
 from .timebase import period, read_grid
 
@@ -45,11 +47,8 @@ class Record(NamedTuple):
 
 def is_whole_record(value: Any) -> bool:
     """Say whether `value` holds the signals as well as the time points."""
-    return isinstance(value, ct.TimeResponseData | Mapping) or _is_table(value)
-
-
-def _is_table(value: Any) -> bool:
-    return is_pandas(value, "DataFrame") or is_file(value)
+    table = is_pandas(value, "DataFrame") or is_file(value)
+    return table or isinstance(value, ct.TimeResponseData | Mapping)
 
 
 def read_record(
@@ -78,7 +77,7 @@ def read_record(
                 "they cannot be given as well. Give the initial state by keyword: "
                 "initial_state=..."
             )
-        if is_file(timepts):
+        if is_file(timepts) or is_raw(model, timepts):
             timepts = read_log(timepts, model)
         if frame:
             return _read_frame(model, timepts, missing)
@@ -95,7 +94,7 @@ def read_record(
         inputs = outputs
     stamps = None
     if timepts is None and is_pandas(outputs, "DataFrame"):
-        grid, stamps = read_frame_time(model, outputs, missing)
+        grid, stamps = Frame(model, outputs, model.output_labels, missing).time(False)
     else:
         time = _own_time(model, outputs, transpose) if timepts is None else timepts
         grid = read_grid(time, model.dt, missing)
@@ -107,13 +106,22 @@ def read_record(
 
 
 def _read_frame(model: Any, frame: Any, missing: bool) -> Record:
-    table = read_frame(model, frame, missing)
-    return Record(
-        time=table.grid.time,
-        outputs=table.grid.spread(table.outputs),
-        inputs=idle_as_zero(model, table.grid.spread(table.inputs)),
-        stamps=table.stamps,
-    )
+    needed = needed_inputs(model, frame_names(frame))
+    labels = [*model.output_labels, *needed]
+    try:
+        log = Frame(model, frame, labels, missing)
+        grid, stamps = log.time(whole=True)
+        y, u = log.numbers(model.output_labels), log.numbers(needed, inputs=True)
+    except ValueError as error:
+        if not (cause := diagnose(frame, labels)):
+            raise
+        raise ValueError(
+            f"the file looks misread: {cause}\nAs it is, {error}"
+        ) from None
+    if not missing:
+        log.report_empty(y)
+    inputs = idle_as_zero(model, grid.spread(with_idle_inputs(model, needed, u)))
+    return Record(time=grid.time, outputs=grid.spread(y), inputs=inputs, stamps=stamps)
 
 
 def _own_time(model: Any, outputs: Any, transpose: bool) -> Any:

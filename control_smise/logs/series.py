@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array, real_array
 from ..labels import is_pandas, names_of, read_vector
 from ..labels.names import all_labels, locate, matches
-from .frames import frame_names, read_columns
+from .frames import Frame, frame_names
 from .inputs import (
     acting_inputs,
     check_inputs,
@@ -37,22 +37,19 @@ def signal_names(value: Any) -> list[Any]:
 def output_rows(model: Any, value: Any, N: int, transpose: bool) -> Array:
     """Return the outputs as an (l, N) array."""
     labels = model.output_labels
-    if is_pandas(value, "DataFrame"):
-        return shaped(
-            read_columns(model, value, labels), labels, "outputs", N, False, False
-        )
-    if isinstance(value, Mapping):
+    if is_pandas(value, "DataFrame") or isinstance(value, Mapping):
         value, transpose = _entries(model, value, labels, "outputs"), False
     elif N == 1 and names_of(value, labels) and (len(labels) > 1):
         value, transpose = read_vector(value, labels, "outputs"), False
     return shaped(value, labels, "outputs", N, transpose, constant=False)
 
 
-def _entries(model: Any, value: Any, labels: Sequence[str], name: str) -> list[Any]:
-    keys = list(value)
-    places = locate(
-        labels, keys, all_labels(model), f"key of {name}", model.input_labels
-    )
+def _entries(model: Any, value: Any, labels: Sequence[str], name: str) -> Any:
+    """Return the signals of a frame or a dict, in the order of `labels`."""
+    if is_pandas(value, "DataFrame"):
+        return Frame(model, value, labels, missing=False).numbers()
+    keys, known = list(value), all_labels(model)
+    places = locate(labels, keys, known, f"key of {name}", model.input_labels)
     return [value[keys[i]] for i in places]
 
 
@@ -65,19 +62,14 @@ def input_rows(
         return np.zeros((0, len(grid.time)))
     if not labels:
         raise ct.ControlDimension("the plant has no inputs; leave inputs out")
-    if is_pandas(value, "DataFrame"):
-        labels = needed_inputs(model, signal_names(value))
-        value, transpose = read_columns(model, value, labels), False
-    elif isinstance(value, Mapping):
+    if is_pandas(value, "DataFrame") or isinstance(value, Mapping):
         labels = needed_inputs(model, signal_names(value))
         value, transpose = _entries(model, value, labels, "inputs"), False
     elif _is_named_constant(value, labels):
         value, transpose = constant_inputs(model, value, "inputs"), False
-    given = (
-        shaped(value, labels, "inputs", N, transpose, True)
-        if labels
-        else np.zeros((0, N))
-    )
+    given = np.zeros((0, N))
+    if labels:
+        given = shaped(value, labels, "inputs", N, transpose, True)
     u = grid.spread(given)
     if len(grid.time) > N and labels:
         constant = _constant_rows(value, len(labels), transpose)
@@ -99,15 +91,11 @@ def _is_named_constant(value: Any, labels: Sequence[str]) -> bool:
 
 def _constant_rows(value: Any, rows: int, transpose: bool) -> Array:
     """Say which of the rows that `shaped` makes of `value` stood as one number."""
-    if (
-        isinstance(value, list | tuple)
-        and not transpose
-        and (rows > 1 or len(value) == 1)
-    ):
+    listed = isinstance(value, list | tuple) and not transpose
+    if listed and (rows > 1 or len(value) == 1):
         parts = [real_array(item, "inputs") for item in value]
-        return np.repeat(
-            [x.ndim == 0 for x in parts], [len(np.atleast_2d(x)) for x in parts]
-        )
+        counts = [len(np.atleast_2d(x)) for x in parts]
+        return np.repeat([x.ndim == 0 for x in parts], counts)
     return np.full(rows, real_array(value, "inputs").shape in ((), (rows,)))
 
 
@@ -120,12 +108,7 @@ def idle_as_zero(model: Any, inputs: Array) -> Array:
 
 
 def shaped(
-    value: Any,
-    labels: Sequence[str],
-    name: str,
-    N: int,
-    transpose: bool,
-    constant: bool,
+    value: Any, labels: Any, name: str, N: int, transpose: bool, constant: bool
 ) -> Array:
     """Return a (signal, time) array; `constant` lets one number stand for a row."""
     rows = len(labels)
@@ -146,14 +129,10 @@ def shaped(
     if found == expected[::-1]:
         mend = "leave out" if transpose else "pass"
         hint = f". It looks transposed: {mend} transpose=True"
-    axes = (
-        "time point and a column per signal"
-        if transpose
-        else "signal and a column per time point"
-    )
+    down, across = ("time point", "signal")[:: 1 if transpose else -1]
     raise ct.ControlDimension(
-        f"{name} must have a row per {axes}: expected shape {expected}, "
-        f"found {found}{hint}"
+        f"{name} must have a row per {down} and a column per {across}: expected shape "
+        f"{expected}, found {found}{hint}"
     )
 
 

@@ -31,6 +31,14 @@ class Grid(NamedTuple):
         spread[:, self.slots] = signals
         return spread
 
+    def stamps(self, own: Any) -> Any:
+        """Return a stamp for each time point: in a gap, counted on from the last."""
+        if own is None or len(own) == len(self.time):
+            return own
+        last = np.searchsorted(self.slots, np.arange(len(self.time)), side="right") - 1
+        since = np.rint(1e6 * (self.time - self.time[self.slots[last]]))
+        return (own[last] + since.astype("timedelta64[us]")).rename(own.name)
+
 
 def period(dt: Any) -> float | None:
     """Return the sampling period, or None where the model leaves it open."""
@@ -136,21 +144,20 @@ def shortest_usual(steps: Array) -> float:
     return float(np.median(steps[steps < 1.5 * short]))
 
 
-def own_period(time: Array, usual: float | None = None) -> float:
-    """Return the period of times with jitter and gaps, whose steps are near `usual`.
-
-    A round period or rate is preferred, where the times cannot tell it from the mean.
-    """
-    time = np.unique(time)
-    steps = np.diff(time)
+def own_period(time: Array) -> float:
+    """Return the period of times with jitter and gaps; a round one, if that fits."""
+    steps = np.diff(time := np.unique(time))
     if not steps.size:
         return 1.0
-    counts = np.rint(steps / (usual or shortest_usual(steps)))
+    counts = np.rint(steps / (usual := shortest_usual(steps)))
+    if np.mean(np.abs(steps / usual - counts) > JITTER) > 0.1:
+        # With so much jitter, only a step that is far too long is a gap.
+        ratios = steps / steps[steps < 3 * np.median(steps)].mean()
+        counts = np.where(ratios < 2, 1, np.rint(ratios))
     mean = float(steps.sum() / counts.sum())
-    jitter = min(np.ptp(steps - counts * mean), JITTER * mean)
+    jitter = min(np.ptp(steps - counts * mean), mean)
     doubt = (jitter + 4 * np.spacing(np.abs(time).max())) / counts.sum()
-    for digits in range(6):
-        for step in (float(f"{mean:.{digits}e}"), 1 / float(f"{1 / mean:.{digits}e}")):
-            if abs(step - mean) <= doubt:
-                return step
-    return mean
+    periods = (float(f"{mean:.{digits}e}") for digits in range(17))
+    rates = (1 / float(f"{1 / mean:.{digits}e}") for digits in range(17))
+    rounded = (x for pair in zip(periods, rates, strict=True) for x in pair)
+    return next(x for x in rounded if abs(x - mean) <= doubt)

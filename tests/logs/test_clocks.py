@@ -265,12 +265,6 @@ def test_clocks_that_are_refused(times, message):
         read(times)
 
 
-def test_each_channel_with_a_clock_of_its_own():
-    text = "time,y,time,u\n0,1,0,1\n0.5,2,0.7,1\n"
-    with pytest.raises(ValueError, match="the time is ambiguous.*time="):
-        cs.read_log(io.StringIO(text), plant())
-
-
 def test_hold_stale_and_unwrap():
     course = [350, 350, 10, 10, nan, 10, 1e300, 355]
     u = [nan, 1, nan, nan, 2, nan, nan, nan]

@@ -2,14 +2,13 @@
 
 `reader` takes a file through these steps:
 
-1. `source`, `splitting`, `heading`, `table`: its text, its rows, its header and cells.
-2. `selection`, by the names in `headers`: which column is which.
-3. `readings`, by `numerals`: each signal's values.
-4. `clock`, by `times`, `dates`, `sequence` and `timing`: when each row is.
-5. `placing`, `shaping`: a row for each step.
+1. `source`, `splitting`, `heading`, `loading`: its text, rows, header and `table`.
+2. `selection` and `timecolumns`, by the names in `headers`: which column is which.
+3. `readings`, by `numerals` and `flags`: each signal's values.
+4. `clock`, by `times`, `dates`, `stated` and `sequence`: when each row is.
+5. `placing`: a row for each step.
 """
 
-from .reader import read_log
 from .source import is_file
 
-__all__ = ["is_file", "read_log"]
+__all__ = ["is_file"]

@@ -1,141 +1,181 @@
 """When each row is: the reading of the time column that fits the plant's period."""
 
-import contextlib
+import itertools
 import math
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..timebase import most_samples
-from .dates import DAY
-from .headers import squash
-from .numerals import Style
-from .selection import ClockColumn
-from .table import Cells
-from .times import ClockOptions, Times, read_times
-from .timing import SAME_RATE, SAME_UNIT, Clock, Rows, arrange, has_dates
+from ...arrays import Floats, Indices, Mask
+from ...labels.vectors import is_empty
+from ...labels.wording import counted
+from ..timebase import most_samples, own_period, shortest_usual
+from .dates import DAY, Times
+from .headers import SECONDS
+from .loading import DAMAGED_SHARE, SUMMARY
+from .readings import Readings
+from .request import ClockOptions
+from .sequence import clock_offsets, oldest_first, refine
+from .table import Notes, Table
+from .timecolumns import ClockColumn
+from .times import read_times
+
+# The log's usual step may be so many times dt, or so many times less: for it to be the
+# plant's own rate, and for it to be in the plant's unit at all.
+SAME_RATE = 1.4
+SAME_UNIT = 20.5
+RESTARTS = (
+    "If the logger started again, split the log there; if its counter wraps, give "
+    "unwrap={'time': ...}."
+)
+
+
+class Clock(NamedTuple):
+    """The rows that are samples, each logger's from first to last, and their times."""
+
+    name: str
+    rows: Indices
+    # In the plant's unit. Unless `own`, the result counts from the first.
+    times: Floats
+    own: bool
+    # The log's usual step, or None if it has one time only.
+    step: float | None
+    notes: Notes
+    # The rows' stamps, and the seconds in the plant's unit.
+    stamps: Any = None
+    unit: float = 1.0
+    # Whether many of a logger's rows have the time of the row before.
+    coarse: bool = False
+
+    def misfit(self, dt: float | None) -> float:
+        """Return by what factor the log's rate differs from the plant's."""
+        return 1.0 if not (dt and self.step) else max(self.step / dt, dt / self.step)
 
 
 def read_clock(
-    columns: Sequence[ClockColumn], rows: Rows, style: Style, options: ClockOptions
+    columns: Sequence[ClockColumn], log: Readings, options: ClockOptions
 ) -> Clock | None:
     """Return the first clock at the plant's rate, else the first in its unit.
 
     There is none if the columns are only guesses, and none of them fits.
     """
-    _refuse_rivals(columns, rows.cells)
-    errors, loose = [], []
+    errors, found = [], []
     for column in columns:
         try:
-            clock = _read_column(column, rows, style, options)
+            clock = _read_column(column, log, options)
         except ValueError as error:
             errors.append(ValueError(f"{column.name}, {error}"))
             continue
         fits = clock.step and clock.misfit(options.dt) <= SAME_RATE
-        if column.kind != "clock" and not (fits and _runs_evenly(clock, rows)):
-            continue
-        if fits and not clock.coarse:
-            others = [x for x in columns if x is not column and x.kind == "clock"]
-            return _with_stamps(clock, others, rows, style, options)
-        if column.kind != "guess":
-            loose.append(clock)
-    if loose:
-        return min(loose, key=lambda clock: clock.coarse)
-    if columns and columns[0].kind == "clock":
+        even = (
+            fits
+            and _is_even(clock, log)
+            and not (clock.coarse and column.kind == "guess")
+        )
+        if column.kind == "clock" or even:
+            found.append((not fits or clock.coarse, clock.coarse, clock, column))
+            if not found[-1][0] and (
+                clock.stamps is not None or column.kind != "clock"
+            ):
+                break
+    if not found and columns and columns[0].kind == "clock":
         raise errors[0]
-    return None
+    best = min(found, key=lambda x: x[:2])[2] if found else None
+    for *_, clock, column in found:
+        # A clock of plain numbers takes the stamps of another column.
+        if (
+            best
+            and best.stamps is None
+            and np.array_equal(clock.rows, best.rows)
+            and log.table.arrivals not in column.parts[0].columns
+        ):
+            best = best._replace(stamps=clock.stamps, unit=clock.unit)
+    return best
 
 
-def _with_stamps(
-    clock: Clock,
-    others: Sequence[ClockColumn],
-    rows: Rows,
-    style: Style,
-    options: ClockOptions,
-) -> Clock:
-    """Give a clock of plain numbers the stamps of another column, if one has them."""
-    for column in others if clock.stamps is None else ():
-        with contextlib.suppress(ValueError):
-            other = _read_column(column, rows, style, options)
-            if other.stamps is not None and np.array_equal(other.rows, clock.rows):
-                return clock._replace(stamps=other.stamps, unit=other.unit)
-    return clock
+def count_rows(log: Readings, dt: float, asked: bool) -> Clock:
+    """Return the clock of a log that has none: each row comes a step after the last."""
+    table, notes = log.table, Notes()
+    words = np.zeros(len(table.lines), bool)
+    for signal in log.signals.values():
+        words[signal.rows[signal.faults > 0]] = True
+    words[np.concatenate([*log.rows_read()])] = False
+    table.drop(np.flatnonzero(table.summary), "of totals", notes)
+    groups = [group[~table.summary[group]] for group in log.groups]
+    # Words below the last reading are a footer.
+    groups = [group[group <= group[~words[group]].max(initial=-1)] for group in groups]
+    if not (order := np.concatenate(groups)).size:
+        raise ValueError("the log has no rows of data")
+    inner = order.min() + np.flatnonzero(table.sizes[order.min() : order.max()] == 0)
+    table.drop(inner, "with nothing in it, as no sample", notes)
+    text = f"The rows were taken in their order, {dt:.6g} apart; see time=."
+    notes.tell(text, not asked and dt != 1)
+    times = dt * np.concatenate([np.arange(len(x), dtype=float) for x in groups])
+    return Clock("the rows", order, times, own=False, step=dt, notes=notes)
 
 
-def _refuse_rivals(columns: Sequence[ClockColumn], cells: Cells) -> None:
-    """Refuse a log in which each signal has a clock of its own, and they differ."""
-    for other in columns[1:]:
-        first, second = columns[0].positions[0], other.positions[0]
-        alike = other.kind == "clock" and squash(other.name) == squash(columns[0].name)
-        if alike and list(cells.columns[first]) != list(cells.columns[second]):
-            raise ValueError(
-                f"the time is ambiguous: {other.name} is at positions {first} and "
-                f"{second}, and they differ. Choose one with time=."
-            )
-
-
-def _runs_evenly(clock: Clock, rows: Rows) -> bool:
+def _is_even(clock: Clock, log: Readings) -> bool:
     """Say whether a column that nothing calls a clock runs like one."""
     steps = np.diff(clock.times) / (clock.step or math.nan)
-    steps = steps[steps != 0]
     # Each logger but the first may start again.
-    count = len(steps) - len(rows.groups) + 1
-    back = (steps < 0).sum() - len(rows.groups) + 1
+    count, back = (
+        np.array([(steps != 0).sum(), (steps < 0).sum()]) - len(log.groups) + 1
+    )
     return bool((np.abs(steps - 1) < 0.5).sum() > count / 2 and back <= count / 10)
 
 
-def _read_column(
-    column: ClockColumn, rows: Rows, style: Style, options: ClockOptions
-) -> Clock:
+def _read_column(column: ClockColumn, log: Readings, options: ClockOptions) -> Clock:
     """Return the reading of one column that fits the plant's period best."""
-    errors: list[ValueError] = []
-    fitting: list[tuple[Times, Clock]] = []
-    for times in read_times(column, rows.cells, style, options):
+    errors, fitting, dt, unit = [], [], options.dt, column.parts[0].unit
+    notes = Notes({column.doubt: True} if column.doubt else {})
+    for times in read_times(column, log, options, notes):
+        if times.assumed and times.own and column.kind == "guess" and unit:
+            continue
         try:
-            clock = arrange(column, times, rows, options)
+            clock = _arrange(column, times, log, options, Notes(notes))
+            limit = SAME_RATE if times.strict else SAME_UNIT
+            if dt and clock.step and options.unit is None and clock.misfit(dt) > limit:
+                known = unit if unit in SECONDS else "s" * (times.origin is not None)
+                raise _wrong_rate(clock.step, dt, known)
         except ValueError as error:
             errors.append(error)
             continue
-        if times.assumed and times.own and column.kind == "guess" and column.unit:
-            continue
-        limit = SAME_RATE if times.strict else SAME_UNIT
-        if options.unit is None and clock.misfit(options.dt) > limit:
-            errors.append(_wrong_rate(clock, options.dt, times.stamps is not None))
-            continue
         fitting.append((times, clock))
-        if clock.misfit(options.dt) <= SAME_RATE and not has_dates(times):
+        if clock.misfit(dt) <= SAME_RATE and not times.dated:
             break
     if not fitting:
         raise errors[0]
-    times, clock = min(fitting, key=lambda x: max(x[1].misfit(options.dt), SAME_RATE))
+    times, clock = min(fitting, key=lambda x: max(x[1].misfit(dt), SAME_RATE))
     if times.assumed:
         clock.notes.tell(f"The time is {column.name}. {times.assumed}")
-    elif column.kind == "clock" and has_dates(times):
-        dated = [x for way, x in fitting if has_dates(way) and not way.assumed]
-        clock = _settle_dates(dated, rows.cells, options.dt)
+    elif column.kind == "clock" and times.dated:
+        dated = [x for way, x in fitting if way.dated and not way.assumed]
+        clock = _settle_dates(dated, log.table, dt)
     return clock
 
 
-def _wrong_rate(clock: Clock, dt: float | None, stamped: bool) -> ValueError:
-    way_out = (
-        "Give the unit of dt as time_unit=, such as 's' or 'min'."
-        if stamped
-        else "Give the column's unit as time_unit=: 's', 'ms', 'min', 'h' or 'samples'."
-    )
+def _wrong_rate(step: float, dt: float, known: str) -> ValueError:
+    """Return the error for a step far from dt; it is in seconds if a unit is known."""
+    unit = known or min(SECONDS, key=lambda x: abs(math.log(step * SECONDS[x] / dt)))
+    rows = dt / step / (1 if known else SECONDS[unit])
+    thinning = f" With time_unit={unit!r} the log is thinned: each step takes the "
     return ValueError(
-        f"its usual step is {clock.step:.6g}{' s' * stamped}, and the plant's dt is "
-        f"{dt:.6g}, so the unit is ambiguous. {way_out} Or sample the plant at the "
-        "log's period."
+        f"its usual step is {step:.6g}{' s' * bool(known)}, and the plant's dt is "
+        f"{dt:.6g}, so the unit is ambiguous. Give {'that of dt' if known else 'it'} "
+        f"as time_unit=, one of {[*SECONDS, 'samples']}, or sample the plant at the "
+        "log's period." + f"{thinning}latest of {rows:.3g} rows." * (rows > SAME_RATE)
     )
 
 
-def _settle_dates(clocks: list[Clock], cells: Cells, dt: float | None) -> Clock:
+def _settle_dates(clocks: list[Clock], table: Table, dt: float | None) -> Clock:
     """Choose among the orders of day and month, by which keeps the rows together."""
     best, *others = sorted(clocks, key=lambda clock: np.ptp(clock.times))
     if not others:
         return best
     doubt = (
-        f"the date at {cells.place(best.rows[0])} is ambiguous: it may be "
+        f"the date at {table.place(best.rows[0])} is ambiguous: it may be "
         f"{best.stamps[0]:%d %B %Y} or {others[0].stamps[0]:%d %B %Y}. Say which with "
         "date_order='dmy', 'mdy' or 'ymd'."
     )
@@ -147,6 +187,117 @@ def _settle_dates(clocks: list[Clock], cells: Cells, dt: float | None) -> Clock:
         stamps = best.stamps.tz_localize(None)
         return best._replace(stamps=stamps - stamps.min().normalize())
     if span < 2 * count * step or longer > most_samples(count) * step:
-        best.notes.record(f"The dates start on {best.stamps[0]:%d %B %Y}, to fit dt.")
+        best.notes.tell(
+            f"The dates start on {best.stamps[0]:%d %B %Y}, to fit dt.", False
+        )
         return best
     raise ValueError(doubt)
+
+
+def _arrange(
+    column: ClockColumn, times: Times, log: Readings, given: ClockOptions, notes: Notes
+) -> Clock:
+    """Return the clock that one reading of a column gives."""
+    _drop_untimed(column, np.isnan(times.values), log, notes)
+    unit = given.unit if given.unit is not None and times.written else 1.0
+    if unit == "samples":
+        raise ValueError("it holds stamps; to count the rows instead, give time=False")
+    unit = SECONDS[unit] if isinstance(unit, str) else 1 / unit
+    groups = [x for rows in log.groups if (x := oldest_first(times.values, rows)).size]
+    if not groups:
+        raise ValueError("no row has a time in it. Choose another column with time=.")
+    elapsed, offset = np.full((2, len(times.values)), np.nan)
+    repeats, dt = 0, given.dt and given.dt * unit
+    for rows in groups:
+
+        def place(k: int, rows: Indices = rows) -> str:
+            return log.table.place(rows[k])
+
+        if rows[0] > rows[-1]:
+            notes.tell("The rows are newest first.", False)
+        repeats += (np.diff(times.values[rows]) == 0).sum()
+        offset[rows] = clock_offsets(times, rows, dt, given.timezone, place, notes)
+        values = times.values[rows] - offset[rows]
+        if dt and len(column.parts) == 1:
+            values = refine(values, dt, place, notes)
+        if (back := np.flatnonzero(np.diff(values) < 0)).size:
+            # Two neighbours that have changed places leave no doubt.
+            moves = np.argsort(values, kind="stable") - np.arange(len(values))
+            text = f"The time runs backwards {counted(back.size, 'time')}, first at "
+            text += f"{place(back[0] + 1)}, so the rows were sorted. {RESTARTS}"
+            notes.tell(text, np.abs(moves).max() > 1)
+        elapsed[rows] = values
+    order = np.concatenate(groups)
+    periods = (own_period(elapsed[x]) for x in groups if np.ptp(elapsed[x]))
+    choices = itertools.chain([order], log.rows_read())
+    step = _usual_step(elapsed, choices, dt) if dt else min(periods, default=None)
+    return Clock(
+        name=column.name,
+        rows=order,
+        times=elapsed[order] / unit,
+        own=times.own,
+        step=step and step / unit,
+        notes=notes,
+        stamps=_stamps(times, elapsed[order], offset[order], given.timezone),
+        unit=unit,
+        coarse=3 * repeats > len(order),
+    )
+
+
+def _drop_untimed(clock: ClockColumn, lost: Mask, log: Readings, notes: Notes) -> None:
+    """Note the rows that have readings and no time; refuse many of them."""
+    table, read = log.table, np.zeros(len(lost), bool)
+    for rows in log.rows_read():
+        read[rows] = True
+    if not (lost & read).any():
+        return
+    texts = itertools.chain(*(x for part in clock.parts for x in part.columns[-1:]))
+    faulty = [
+        (row, text)
+        for row, text in itertools.compress(enumerate(texts), lost & read)
+        if not (table.summary[row % len(table.lines)] or SUMMARY.fullmatch(str(text)))
+    ]
+    garbled = [x for x in faulty if re.match(r"[^#]*\d", str(x[1]))]
+    if len(garbled) > DAMAGED_SHARE * read.sum() or 2 * len(faulty) > read.sum():
+        row, text = (garbled or faulty)[0]
+        fault = (
+            "the time is missing"
+            if is_empty(text)
+            else f"{text!r:.60} is not a time like the others"
+        )
+        dates = ", or give date_order=" * bool(re.match(r"\d\d?[-/]\d+[-/]", str(text)))
+        raise ValueError(
+            f"{table.place(row)}: {fault}. Correct it, or choose another column with "
+            f"time={dates}."
+        )
+    table.drop(np.flatnonzero(lost & read), "without a time", notes)
+
+
+def _usual_step(times: Floats, choices: Iterable[Indices], dt: float) -> float | None:
+    """Return the usual step between rows, or a signal's readings if nearer dt."""
+    usual = []
+    for rows in choices:
+        steps = np.diff(np.unique(times[rows]))
+        if (steps := steps[steps > 0]).size:
+            usual += [shortest_usual(steps), float(np.median(steps))]
+        if usual and 1 / SAME_RATE <= usual[-1] / dt <= SAME_RATE:
+            break
+    return min(usual, key=lambda step: abs(math.log(step / dt)), default=None)
+
+
+def _stamps(times: Times, elapsed: Floats, offset: Floats, timezone: Any) -> Any:
+    """Return the rows' own stamps as a pandas Index, if they have any."""
+    import pandas as pd
+
+    if times.origin is None:
+        return None
+    zone = times.zone
+    if timezone is not None and (zone or times.offsets is None):
+        zone = timezone
+    aware = zone is not None and times.dated
+    micros = np.rint((elapsed + offset * (not aware)) * 1e6).astype("int64")
+    micros += int(times.origin) * 10**6
+    stamps = pd.Index(
+        micros.view("datetime64[us]" if times.dated else "timedelta64[us]")
+    )
+    return stamps.tz_localize("UTC").tz_convert(zone) if aware else stamps

@@ -1,19 +1,21 @@
 """Dates and times of day that are written as text."""
 
 import datetime
+import math
 import re
 import unicodedata
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Floats
 from ...labels.vectors import unquote
+from .request import DATE_ORDERS
+from .table import blocks
 
 DAY = 86400.0
-DATE_ORDERS = ("dmy", "mdy", "ymd")
 
 _TIME = re.compile(
     r"(?<![\d:])(\d+):(\d\d?)(?::(\d\d?))?(?:[.,:](\d+))?(?: ?([ap])\.?m\b\.?)?"
@@ -45,18 +47,34 @@ _MONTHS = {
 }
 
 
-class Stamps(NamedTuple):
-    """One way to read a column of stamps. A cell that is no stamp gives NaN."""
+class Times(NamedTuple):
+    """One way to read a column of times. A row that has no time has NaN."""
 
-    # The days since 1970, or 0 without a date, and the seconds since that midnight.
-    days: Array
-    seconds: Array
-    dated: bool
+    # In the plant's unit, or for stamps, in seconds from `origin`.
+    values: Floats
+    # For stamps, a midnight in seconds since 1970, or 0 if they have no dates.
+    origin: float | None = None
+    dated: bool = False
     # Where a clock without a date starts again from 0.
-    cycle: float = DAY
+    cycle: float | None = None
     # The seconds ahead of UTC, or of winter time where a zone has only a name.
-    offsets: Array | None = None
+    offsets: Floats | None = None
     zone: Any = None
+    # Whether the stamps are written as such, and not as numbers in some unit.
+    written: bool = False
+    # Whether the result keeps these times, and does not count from the first.
+    own: bool = False
+    # What was assumed, for the user to check, and whether only dt's own rate will do.
+    assumed: str = ""
+    strict: bool = False
+
+
+def dated(days: Floats, seconds: Floats, **fields: Any) -> Times:
+    """Return stamps from the days since 1970 and the seconds since midnight."""
+    known = days[np.isfinite(days)]
+    # Counting from a day of the log keeps the digits of the seconds.
+    first = float(np.quantile(known, 0.5, method="lower")) if known.size else 0.0
+    return Times((days - first) * DAY + seconds, first * DAY, dated=True, **fields)
 
 
 def is_stamp(cell: Any) -> bool:
@@ -70,76 +88,70 @@ def is_stamp(cell: Any) -> bool:
     return any(_day(_date_text(rest), x) is not None for x in (*DATE_ORDERS, "days"))
 
 
-def read_stamp_text(cells: Sequence[str], order: str | None) -> list[Stamps]:
+def read_stamp_text(
+    cells: Callable[[], Iterable[str]], order: str | None
+) -> list[Times]:
     """Return each different reading of a column that makes sense of the most cells."""
-    import pandas as pd
-
-    if plain := _read_iso(cells):
+    if plain := _read_iso(cells()):
         return [plain]
-    clock = np.full((len(cells), 4), np.nan)
-    dates: list[str] = []
-    zones: list[str | None] = []
+    dates: dict[str, int] = {}
+    zones: dict[str | None, int] = {None: 0}
     short = half_day = False
-    for k, cell in enumerate(cells):
-        text = _tidy(cell)
-        time = _TIME.search(text)
-        if time is None:
-            clock[k] = 0 if text else np.nan
-            dates.append(text)
-            zones.append(None)
-            continue
-        hour, minute, second, fraction, half, zone = time.groups()
-        hours = int(hour[:9])
-        if half:
-            hours = hours % 12 + 12 * (half in "pP")
-        clock[k] = hours, int(minute), int(second or 0), float(f"0.{fraction or 0}")
-        dates.append(text[: time.start()] + " " + text[time.end() :])
-        zones.append(zone)
-        short, half_day = short or second is None, half_day or bool(half)
-    clock[(clock[:, 1] > 59) | (clock[:, 2] > 60)] = np.nan
-    seconds = clock @ [3600, 60, 1, 1]
-    which, distinct = pd.factorize(np.array(dates, dtype=object))
-    texts = [_date_text(text) for text in distinct]
-    bare = np.array([not text for text in texts])[which]
-    offsets, zone = _offsets(zones)
 
-    readings = []
-    for choice in ([order] if order else _orders(texts, half_day)) + ["days"]:
-        days = np.array([_day(text, choice) for text in texts], float)[which]
-        readings.append(
-            Stamps(days, seconds, dated=choice != "days", offsets=offsets, zone=zone)
+    def split(cell: str) -> tuple[float, ...]:
+        nonlocal short, half_day
+        text = _tidy(cell)
+        if not (time := _TIME.search(text)):
+            return 0 if text else np.nan, 0, 0, 0, dates.setdefault(text, len(dates)), 0
+        hour, minute, second, fraction, half, zone = time.groups()
+        short, half_day = short or second is None, half_day or bool(half)
+        date = text[: time.start()] + " " + text[time.end() :]
+        return (
+            int(hour[:9]) % 12 + 12 * (half in "pP") if half else int(hour[:9]),
+            int(minute),
+            int(second or 0),
+            float(f"0.{fraction or 0}"),
+            dates.setdefault(date, len(dates)),
+            zones.setdefault(zone, len(zones)),
         )
+
+    fields = np.fromiter(map(split, cells()), np.dtype((float, 6)))
+    clock, which = fields[:, :4], fields[:, 4].astype(int)
+    clock[(clock[:, 1] > 59) | (clock[:, 2] > 60)] = np.nan
+    seconds, texts = clock @ [3600, 60, 1, 1], [*map(_date_text, dates)]
+    offsets, zone = _offsets([*zones])
+    zoned = {"zone": zone, "written": True}
+    zoned["offsets"] = offsets[fields[:, 5].astype(int)] if len(zones) > 1 else None
+
+    def days(order: str) -> Floats:
+        return np.array([_day(text, order) for text in texts], float)[which]
+
+    ways = [dated(days(x), seconds, **zoned) for x in _orders(texts, order)]
+    ways.append(Times(days("days") * DAY + seconds, origin=0, cycle=DAY, **zoned))
+    bare = np.array([not text for text in texts], bool)[which]
     if short and not half_day and not clock[bare, 2].any():
         # 10:30 may be hours and minutes, or minutes and seconds.
         if np.nansum(clock[:, 3]):
-            readings.pop()
-        days = np.where(bare, 0.0, np.nan)
-        readings.append(Stamps(days, clock @ [60, 1, 0, 1], dated=False, cycle=3600))
-    counts = [np.isfinite(x.days + x.seconds).sum() for x in readings]
-    best: list[Stamps] = []
-    for reading, count in zip(readings, counts, strict=True):
-        if count == max(counts) and not any(_same(reading, x) for x in best):
-            best.append(reading)
-    return best
+            ways.pop()
+        minutes = np.where(bare, clock @ [60, 1, 0, 1], np.nan)
+        ways.append(Times(minutes, origin=0, cycle=3600, written=True))
+    most = max(np.isfinite(x.values).sum() for x in ways)
+    best = [x for x in ways if np.isfinite(x.values).sum() == most]
+    return list({(x.origin, hash(x.values.tobytes())): x for x in best}.values())
 
 
-def _read_iso(cells: Sequence[str]) -> Stamps | None:
+def _read_iso(cells: Iterable[str]) -> Times | None:
     """Read a column at once if all of it is like 2024-03-04 10:15:00.5."""
-    if not all(map(_ISO.fullmatch, cells)):
-        return None
-    try:
-        days, micros = np.divmod(
-            np.array(cells, "datetime64[us]").astype("int64"), 86400 * 10**6
-        )
-    except ValueError:
-        return None
-    return Stamps(days.astype(float), micros / 1e6, dated=True)
-
-
-def _same(one: Stamps, other: Stamps) -> bool:
-    return np.array_equal(one.days, other.days, equal_nan=True) and np.array_equal(
-        one.seconds, other.seconds, equal_nan=True
-    )
+    parts = [np.zeros(0, "datetime64[us]")]
+    for block in blocks(cells):
+        if not all(map(_ISO.fullmatch, block)):
+            return None
+        try:
+            parts.append(np.array(block, "datetime64[us]"))
+        except ValueError:
+            return None
+    days, micros = np.divmod(np.concatenate(parts).astype("int64"), 86400 * 10**6)
+    return dated(days.astype(float), micros / 1e6, written=True)
 
 
 def _tidy(cell: str) -> str:
@@ -158,11 +170,11 @@ def _date_text(rest: str) -> str:
     return re.sub(r"(?<=\d)T\b", "", rest).strip(" ,_-:")
 
 
-def _orders(texts: Sequence[str], half_day: bool) -> list[str]:
+def _orders(texts: list[str], given: str | None) -> list[str]:
     """Return the orders of day, month and year that are in use with such dates."""
     match = next(filter(None, map(_NUMBERED_DATE.fullmatch, texts)), None)
-    if match is None or len(match[1]) == 4:
-        return ["ymd"]
+    if given or match is None or len(match[1]) == 4:
+        return [given or "ymd"]
     # Nobody who writes dates with points puts the month first.
     return ["dmy"] if match[2] == "." else list(DATE_ORDERS)
 
@@ -172,6 +184,11 @@ def _day(text: str, order: str) -> float | None:
     import pandas as pd
 
     if order == "days":
+        if re.fullmatch(r"1900-0[12]-\d\d|1904-01-\d\d|\d\d?[./]\d\d?[./]1900", text):
+            # A workbook gives a time past 24 h a date, counted from its first.
+            first = _day("1904-01-01" if "1904" in text else "1899-12-31", "ymd")
+            found = [x for x in (_day(text, "dmy"), _day(text, "mdy")) if x is not None]
+            return min(found) - first if found and first else 0.0
         days = re.fullmatch(r"(?:(\d+) ?d(?:ays?)?)?", text)
         return days and float(days[1] or 0)
     if re.fullmatch(r"(19|20)\d{6}", text):
@@ -196,34 +213,24 @@ def _day(text: str, order: str) -> float | None:
     return float((date - datetime.date(1970, 1, 1)).days)
 
 
-def _offsets(zones: Sequence[str | None]) -> tuple[Array | None, Any]:
-    """Return each stamp's offset, NaN if it has none; and the first one's time zone."""
-    offsets: dict[str | None, float] = {None: np.nan}
-    named = set()
-    for zone in filter(None, dict.fromkeys(zones)):
+def _offsets(zones: list[Any]) -> tuple[Floats, Any]:
+    """Return the offset of each zone, which is NaN for the first; and one to show."""
+    offsets, named = [np.nan], False
+    for zone in zones[1:]:
         if shift := re.search(r"([-+])(\d\d?):?(\d\d)?$", zone):
             size = 3600 * int(shift[2]) + 60 * int(shift[3] or 0)
-            offsets[zone] = size if shift[1] == "+" else -size
-        elif zone.upper() in ("Z", "UTC", "GMT"):
-            offsets[zone] = 0
+            offsets.append(size if shift[1] == "+" else -size)
         else:
-            offsets[zone] = 3600 * bool(_SUMMER_ZONE.fullmatch(zone))
-            named.add(zone)
-    known = {zone: offset for zone, offset in offsets.items() if zone}
-    if not known:
-        return None, None
-    if named and not _one_region(set(known)):
+            offsets.append(3600 * bool(_SUMMER_ZONE.fullmatch(zone)))
+            named = named or zone.upper() not in ("Z", "UTC", "GMT")
+    # Names will do for the winter and the summer time of one region.
+    regions = {re.sub(r"[SD]?[TZ]$", "", zone) for zone in zones[1:]}
+    if named and len(regions) > 1 and set(zones[1:]) != {"GMT", "BST"}:
         raise ValueError(
-            f"its stamps are in the time zones {', '.join(sorted(known))}, and such "
-            "names are ambiguous. Write the zones as offsets, such as +01:00."
+            f"its stamps are in the time zones {', '.join(sorted(zones[1:]))}, and "
+            "such names are ambiguous. Write the zones as offsets, such as +01:00."
         )
-    first = datetime.timedelta(seconds=next(iter(known.values())) % DAY)
-    first -= datetime.timedelta(days=first > datetime.timedelta(hours=14))
-    fixed = None if named else datetime.timezone(first)
-    return np.array([offsets[name] for name in zones]), fixed
-
-
-def _one_region(zones: set[str]) -> bool:
-    """Say whether zones are one, or the winter and the summer time of one region."""
-    regions = {re.sub(r"[SD]?[TZ]$", "", zone) for zone in zones}
-    return len(regions) == 1 or zones == {"GMT", "BST"}
+    if named or len(zones) == 1:
+        return np.array(offsets), None
+    first = datetime.timedelta(seconds=math.fmod(offsets[1], DAY))
+    return np.array(offsets), datetime.timezone(first)

@@ -3,7 +3,7 @@
 import functools
 import re
 import unicodedata
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import NamedTuple
 
 from ...labels.names import fold, trim
@@ -11,16 +11,16 @@ from ...labels.names import fold, trim
 # Units that cannot be part of a signal's name, as the "a" of "level_a" is.
 _PLAIN_UNITS = (
     "mm|cm|km|kg|kpa|mpa|hpa|mbar|psi|rpm|hz|deg|degc|degf|rad|pct|percent|mv|kw|kmh|"
-    "mps|lpm|°[cf]?|%"
+    "mps|lpm|°[cf]?|%|valuey?"
 )
 _UNIT = re.compile(
-    rf"(.+?)\s*(?:[(\[{{](.*)[)\]}}]|(?:\sin\s|[,/])\s*(\S+)|[\s_]({_PLAIN_UNITS}))",
+    rf"(.+?)\s*(?:[(\[{{](.*)[)\]}}]|(?:\sin\s|[,/])\s*(\S+)|[\s_.]({_PLAIN_UNITS}))",
     re.IGNORECASE,
 )
 # "Level (setpoint)" is another signal than the level.
 _NOT_A_UNIT = re.compile(
     r"set ?point|sp|soll|ref|reference|target|cmd|command|demand|max|std|error|limit|"
-    r"status|quality|flag|valid|predicted|estimated?",
+    r"status|quality|q|qc|flag|valid|time|timestamp|predicted|estimated?",
     re.IGNORECASE,
 )
 
@@ -36,10 +36,6 @@ class Header(NamedTuple):
 
 
 @functools.lru_cache(maxsize=4096)
-def _squashed_name(name: str) -> str:
-    return squash(name)
-
-
 def squash(text: str) -> str:
     """Return text without case, accents, or what joins words.
 
@@ -64,7 +60,20 @@ def split_unit(name: str) -> tuple[str, str]:
 
 def forms(name: str) -> set[str]:
     """Return the squashed names that a column's name can stand for."""
-    return {_squashed_name(name), _squashed_name(split_unit(name)[0])}
+    return {squash(name), squash(split_unit(name)[0])}
+
+
+def without(header: Header, *names: str) -> Iterator[Header]:
+    """Return what may be left of a header without a name: "Time" of "Time a"."""
+    for text in (header.name, *header.aliases):
+        stem, unit = split_unit(text)
+        if not time_unit_in(unit):
+            stem, unit = text, header.unit
+        for name in filter(None, names):
+            letters = r"[\W_]*".join(filter(str.isalnum, split_unit(name)[0]))
+            for x in re.finditer(letters or "$^", stem, re.IGNORECASE):
+                rest = re.sub(r"[\W_]+", " ", f"{stem[: x.start()]} {stem[x.end() :]}")
+                yield Header(rest.strip(), unit=unit)
 
 
 # Ways in which a header can equal a name, the closest first.
@@ -72,8 +81,8 @@ _LIKENESS: tuple[Callable[[str, str], bool], ...] = (
     lambda header, name: trim(header) == trim(name),
     lambda header, name: fold(header) == fold(name),
     lambda header, name: trim(split_unit(header)[0]) == trim(name),
-    lambda header, name: _squashed_name(header) == _squashed_name(name),
-    lambda header, name: _squashed_name(name) in forms(header),
+    lambda header, name: squash(header) == squash(name),
+    lambda header, name: squash(name) in forms(header),
 )
 
 
@@ -92,14 +101,10 @@ class Finder:
             for i, distance in self._distances(name).items():
                 self._claims[i] = min(distance, self._claims.get(i, distance))
 
-    def find(self, name: str) -> list[int]:
-        """Return the positions of the headers that fit `name` best."""
-        free = {
-            i: distance
-            for i, distance in self._distances(name).items()
-            if distance <= self._claims.get(i, distance)
-        }
-        return sorted(i for i in free if free[i] == min(free.values()))
+    def find(self, name: str) -> dict[int, int]:
+        """Return the positions of the headers that fit `name`, and how loosely."""
+        found = sorted(self._distances(name).items())
+        return {i: x for i, x in found if x <= self._claims.get(i, x)}
 
     def _distances(self, name: str) -> dict[int, int]:
         return {
@@ -109,18 +114,19 @@ class Finder:
                 for alias in (self._headers[i].name, *self._headers[i].aliases)
                 if alike(alias, name)
             )
-            for i in self._places.get(_squashed_name(name), ())
+            for i in self._places.get(squash(name), ())
         }
 
 
 # Names of a column of times, the plainest first, and of one that counts the samples.
 _CLOCKS = (
-    r"time",
-    r"(time|date|datetime|timestamp|stamp|ts)(stamp|time|utc|local|iso)?|date[/&]time|"
+    r"time\d*",
+    r"(time|date|datetime|timestamp|stamp|ts)(stamp|time|utc|local|iso)?\d*|date[/&]time|"
     r"(utc|local|unix|epoch|sample|log|sim|elapsed|rel(ative)?|run|test)time(stamp)?|"
+    r"millis(econds)?|micros(econds)?|uptime|timeboot|"
     r"tout|elapsed|epoch|unix|utc|xvalue|zeit(stempel)?|uhrzeit|datum|temps|heure|"
     r"tiempo|tempo|hora|fecha|tijd|tid|czas|время|дата|时间|時間|時刻|日時|시간",
-    r"t|secs?|seconds|ms|millis|milliseconds|micros|microseconds|minutes|hours",
+    r"t|secs?|seconds|ms|minutes|hours",
 )
 _COUNTER = re.compile(
     r"(sample|reading|row|step|scan|record|frame|index|seq|sequence|tick)"
@@ -136,6 +142,7 @@ TIME_UNITS = {
     "d": r"d|days?",
     "samples": r"samples?|steps?",
 }
+SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1, "min": 60, "h": 3600, "d": 86400}
 _UNIT_AT_END = re.compile(rf"(.+?)(?:in)?({'|'.join(TIME_UNITS.values())})")
 
 
@@ -148,7 +155,7 @@ def time_unit_in(text: str) -> str | None:
 def clock_rank(name: str) -> int | None:
     """Return how plainly a name says that its column holds times; 0 is the plainest."""
     stems = set(forms(name))
-    suffixed = _UNIT_AT_END.fullmatch(_squashed_name(name))
+    suffixed = _UNIT_AT_END.fullmatch(squash(name))
     # "t_s" is a time, but "td" and "th" are not.
     if suffixed and (suffixed[1] != "t" or re.match(r"t[\s_]", fold(name))):
         stems.add(suffixed[1])
@@ -160,13 +167,16 @@ def clock_rank(name: str) -> int | None:
 
 def clock_unit(header: Header) -> str | None:
     """Return the unit that a header gives to its times."""
-    last_word = re.split(r"[\s_.]+|(?<=[a-z])(?=[A-Z])", trim(header.name))[-1]
-    for text in (split_unit(header.name)[1], header.unit, last_word):
-        if unit := time_unit_in(text):
-            return unit
-    return None
+    texts = split_unit(header.name)[1], header.unit, words(header.name)[-1]
+    return next(filter(None, map(time_unit_in, texts)), None)
+
+
+def words(name: str) -> list[str]:
+    """Return the words of a name, without the numbers at their ends."""
+    text = trim(name).rstrip("0123456789._ ")
+    return re.split(r"\d*[\s_.]+|(?<=[a-z])(?=[A-Z])", text)
 
 
 def is_counter(name: str) -> bool:
     """Say whether a name is that of a column that counts the samples."""
-    return trim(name) != "K" and bool(_COUNTER.fullmatch(_squashed_name(name)))
+    return trim(name) != "K" and bool(_COUNTER.fullmatch(squash(name)))

@@ -1,17 +1,19 @@
 """Finding the header among the first rows of a file."""
 
+import collections
 import itertools
 import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from ...labels.vectors import is_empty
-from .headers import Header, clock_rank, forms
-from .splitting import Layout, Row
+from ...labels.vectors import is_empty, number
+from ...labels.wording import listing
+from .headers import Header, clock_rank, forms, squash, time_unit_in
+from .splitting import Layout
+from .table import SAMPLE_ROWS, Row
 
-# The header is sought in this many rows, and the kind of a column judged from so many.
+# The header is sought in this many rows.
 MOST_ABOVE_HEADER = 2000
-SAMPLE_ROWS = 200
 
 # A number, a date or a time, perhaps with a unit.
 _VALUE = re.compile(
@@ -41,55 +43,123 @@ def filled(row: Row) -> int:
     return len(row) - len(list(blank))
 
 
-def is_data(row: Row) -> bool:
-    """Say whether most of a row's cells are values."""
-    return 2 * sum(map(is_value, row)) > filled(row)
+def first_words(row: Row) -> str:
+    """Return the words that a row begins with, as a setting does and most data not."""
+    return "" if not row or is_value(row[0]) else re.split(r"[:=]| \d", str(row[0]))[0]
 
 
-def top_rows(layout: Layout) -> list[Row]:
-    """Return the first rows, as far as it takes to be well into the data."""
-    rows, data = [], 0
-    for _, row in itertools.islice(layout.rows(), MOST_ABOVE_HEADER):
-        rows.append(row)
-        data += is_data(row[:50])
-        if data >= SAMPLE_ROWS:
-            break
-    return rows
+class Heading:
+    """What stands above the data, in one layout of a file."""
+
+    def __init__(self, layout: Layout, wanted: set[str]) -> None:
+        rows: list[Row] = []
+        data: list[int] = []
+        for k, (_, row) in enumerate(layout.rows()):
+            rows.append(row)
+            data += [k] * (2 * sum(map(is_value, row[:50])) > filled(row[:50]))
+            if k == MOST_ABOVE_HEADER or len(data) == SAMPLE_ROWS:
+                break
+        self.layout, (self.fit, at) = layout, _find_names(rows, set(data), wanted)
+        self.names = [] if at is None else rows[at]
+        # `end` counts the heading's rows: those above the names, and units below.
+        self.end = min(data, default=0) if at is None else at + 1
+        self.above, self.units = rows[: self.end - bool(self.names)], []
+        for k, row in enumerate(rows[self.end : self.end + 6], self.end):
+            if self.names and self.is_units(row):
+                self.units.append(row)
+                self.end = k + 1
+            elif filled(row):
+                break
+        self.sample = [row for row in rows[self.end :] if filled(row)]
+        # How well the first rows split into values: their share, and their count.
+        cells = [str(x) for row in self.sample[:20] for x in row]
+        count = sum(is_value(x) and not re.search(r"[;|\t]|,.*,", x) for x in cells)
+        self.values = count / max(len(cells), 1), count
+        self.fit = self.fit._replace(has_data=self.fit.has_data and count > 0)
+
+    def is_units(self, row: Row) -> bool:
+        """Say whether a row below the names holds units or the like, and no sample."""
+        # An oscilloscope writes its start and its period there.
+        pairs = itertools.zip_longest(self.names, row, fillvalue="")
+        cells = [y for x, y in pairs if x not in ("Start", "Increment", "Delta")]
+        cells = [cell for cell in cells if cell not in ("1", 1) and not is_empty(cell)]
+        # A unit may start with a digit: 1/s, 0-10V.
+        values = [str(cell).replace(",", ".") for cell in cells if is_value(cell)]
+        plain = any(number(x) is not None or ":" in x for x in values)
+        return 2 * len(values) < len(cells) and not (plain or is_value(cells[0]))
+
+    def headers(self) -> list[Header]:
+        """Return each column's header."""
+        if not self.names:
+            return [Header("")] * max(map(len, self.sample), default=0)
+        return _headers([[], *self.above][-1], self.names, [*self.units, []][0])
 
 
-def find_header(rows: Sequence[Row], wanted: set[str]) -> tuple[Fit, int | None]:
-    """Return the row that is most like the header, if any is at all."""
+def find_heading(layouts: Sequence[Layout], names: Sequence[str]) -> Heading:
+    """Return the heading, in any of the layouts, that has the most of `names`."""
+    wanted = set(map(squash, names))
+    found = [Heading(layout, wanted) for layout in layouts]
+    if not (best := max(found, key=lambda x: x.fit)).fit.has_data:
+        best = max(found, key=lambda x: (x.fit.names, x.values))
+    rivals = [x.layout.sheet for x in found if x.fit[:2] == best.fit[:2]]
+    if best.layout.sheet is not None and len(rivals) > 1 and any(best.fit[:2]):
+        raise ValueError(
+            f"the sheet is ambiguous: {listing(map(repr, rivals))} all have the "
+            "signals. Choose one with sheet=."
+        )
+    for layout in layouts if best.fit.names < len(wanted) else ():
+        # The log may have a row for each signal.
+        top = itertools.islice(layout.rows(), MOST_ABOVE_HEADER)
+        rows = [row for _, row in top if len(row) > 1]
+        starts = collections.Counter(x for row in rows for x in forms(str(row[0])))
+        if len(rows) < 2 * len(names) + 20 and all(starts[x] == 1 for x in wanted):
+            turned = list(enumerate(itertools.zip_longest(*rows, fillvalue=""), 1))
+            return Heading(layout._replace(rows=turned.__iter__), wanted)
+    return best
+
+
+def _find_names(rows: list[Row], data: set[int], wanted: set[str]) -> tuple[Fit, Any]:
+    """Return the fit and the number of the row most like the header, or None."""
     numbered = any(map(is_value, wanted))
-    best, at, data_since = Fit(), None, False
+    best, at, plain, data_since = Fit(), None, None, False
     for k, row in enumerate(rows):
-        if (is_data(row[:50]) or _is_like_next(rows, k)) and not (
-            numbered and at is None
-        ):
+        above = rows[k - 1] if k else []
+        if (k in data or _is_like_next(rows, k)) and not (numbered and at is None):
             data_since = True
             continue
-        headers = read_headers(rows[k - 1] if k else [], row, [])
+        least = min(2, filled(row))
+        below = [x for x in rows[k + 1 : k + 12] if sum(map(is_value, x)) >= least]
+        if plain is None and not (data_since or any(map(is_value, row))):
+            # Failing all else, the header is the first row of words above the data.
+            rest = (x for x in rows[k + 1 : k + 6] if any(map(is_value, x)))
+            after = next((x for x in rest if x in below or filled(x) == 2), [])
+            plain = k if 0 < filled(after) <= filled(row) and after in below else None
+        headers = _headers(above, row, [])
         found = {x for y in headers for z in (y.name, *y.aliases) for x in forms(z)}
-        has_clock = any(clock_rank(header.name) is not None for header in headers)
-        if not (filled(row) and (wanted & found or has_clock)):
+        clocks = [x.name for x in headers if clock_rank(x.name) is not None]
+        if filled(above) >= filled(row) > 1 and not any(map(is_value, above)):
+            # Below a row of names, "s" and "TS" are units.
+            clocks = [x for x in clocks if x != "TS" and not time_unit_in(x)]
+        if not (filled(row) and (wanted & found or clocks)):
             continue
         if k and any(map(is_value, row)) and not (wanted <= found or at is None):
             # A row of data that names its sensor.
             continue
-        least = min(2, filled(row))
-        data = [x for x in rows[k + 1 : k + 12] if sum(map(is_value, x)) >= least]
-        fit = Fit(
-            has_data=bool(data),
-            names=len(wanted & found),
-            has_clock=has_clock,
-            as_wide_as_data=any(
-                len(x) == len(row) or filled(x) == filled(row) for x in data
-            ),
+        # LabVIEW's header starts so, whatever its settings look like.
+        labview = row[0] == "X_Value"
+        wide = labview or any(
+            len(row) == len(x) or filled(row) == filled(x) for x in below
         )
-        if fit > best or (fit == best and not data_since):
+        fit = Fit(bool(below), len(wanted & found), bool(clocks), wide)
+        if (
+            labview
+            or (fit > best and (at is None or row != rows[at]))
+            or (fit == best and not data_since)
+        ):
             best, at, data_since = fit, k, False
-        if best.names == len(wanted) and best.has_clock and best.as_wide_as_data:
+        if labview or (wanted and best == (True, len(wanted), True, True)):
             break
-    return best, at
+    return best, plain if at is None else at
 
 
 def _is_like_next(rows: Sequence[Row], k: int) -> bool:
@@ -98,30 +168,13 @@ def _is_like_next(rows: Sequence[Row], k: int) -> bool:
     return any(own := kinds[min(k, 1)]) and kinds.count(own) > 1
 
 
-def row_above_data(rows: Sequence[Row]) -> int | None:
-    """Return the row that stands where a header would, if there is one."""
-    for k, row in enumerate(rows):
-        if not any(map(is_value, row)):
-            after = next((x for x in rows[k + 1 : k + 6] if any(map(is_value, x))), [])
-            if 0 < filled(after) <= filled(row):
-                return k
-        elif is_data(row):
-            break
-    return None
-
-
-def read_headers(above: Row, row: Row, below: Sequence[Row]) -> list[Header]:
+def _headers(above: Row, row: Row, below: Row) -> list[Header]:
     """Return a row's headers, with the groups above them and the units below."""
-
-    def text(cells: Row, i: int) -> str:
-        return str(cells[i]).strip() if i < len(cells) else ""
-
     headers, group = [], ""
-    for i in range(len(row)):
-        group = text(above, i) or group
-        under = text(below[0], i) if below else ""
-        name = text(row, i) or under or text(above, i) * (not is_value(text(above, i)))
-        grouped = group and len(above) > 1 and not is_value(group)
-        aliases = (f"{group} {name}",) if grouped else ()
-        headers.append(Header(name, aliases=aliases, unit=under))
-    return headers
+    for cells in itertools.zip_longest(above, row, below, fillvalue=""):
+        over, name, under = (str(cell).strip() for cell in cells)
+        group = over or group
+        grouped = group and name and len(above) > 1 and not is_value(group)
+        name = name or under or over * (not is_value(over))
+        headers.append(Header(name, (f"{group} {name}",) if grouped else (), under))
+    return headers[: len(row)]

@@ -1,5 +1,8 @@
 """Columns of numbers, written in the ways of many countries and programs."""
 
+import contextlib
+import functools
+import itertools
 import math
 import re
 import unicodedata
@@ -8,8 +11,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, Floats
 from ...labels.vectors import is_empty, number, unquote
+from .table import Column, blocks
+
+# What is wrong with a cell: it holds a word such as "ERR", or a garbled number, or one
+# that another decimal mark would read otherwise. The whole column settles the last two.
+WORD, GARBLED, DOUBTFUL, _ON_OFF, _HAS_UNIT = range(1, 6)
 
 
 def _numeral(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -24,6 +32,7 @@ def _numeral(decimal: str, thousands: str) -> re.Pattern[str]:
 _NUMERAL = {".": _numeral(".", ","), ",": _numeral(",", ".")}
 # A thousand times more with one mark than with the other.
 _EITHER = re.compile(r"\s*[-+]?[1-9]\d{0,2}[.,]\d{3}\s*")
+_HUNDREDS = re.compile(r"(?m)^[ \"]*[-+]?[1-9]\d\d(?![\d.,])")
 _WITH_UNIT = re.compile(r"(.*\d) ?([^\d\s.,:+\-/][^\s,:]{0,9})")
 _NOT_A_NUMBER = re.compile(r"#.*|[-+]?1[.,]#(IND|QNAN|SNAN)0*|Err:\d+", re.IGNORECASE)
 _INFINITE = re.compile(r"([-+]?)(inf|infinity|∞|1[.,]#INF0*)", re.IGNORECASE)
@@ -47,12 +56,9 @@ class Style(NamedTuple):
 class Numbers(NamedTuple):
     """A column as floats, which are NaN where a cell is not a number."""
 
-    values: Array
-    # The cells that hold a word such as "ERR", and those that hold a garbled number.
-    words: Array
-    garbled: Array
-    # The cells that another decimal mark would read otherwise, with nothing to tell.
-    doubtful: Array
+    values: Floats
+    # For each cell 0, `WORD`, `GARBLED` or `DOUBTFUL`.
+    faults: Array
     # Something that the user should know of how the column was read.
     remark: str = ""
     # What follows the number in each cell.
@@ -73,12 +79,6 @@ class _Cell(NamedTuple):
             return None
         return "." if self.comma is None else ","
 
-    @property
-    def is_either(self) -> bool:
-        """Whether the cell is a different number with each mark."""
-        point, comma = self.point, self.comma
-        return point is not None and comma is not None and abs(point - comma) > 0
-
 
 def shown_mark(cells: Iterable[Any]) -> str | None:
     """Return the decimal mark that some cells show, if they agree."""
@@ -87,118 +87,94 @@ def shown_mark(cells: Iterable[Any]) -> str | None:
     return marks.pop() if len(marks) == 1 else None
 
 
-def read_numbers(column: Any, style: Style) -> Numbers:
+def read_numbers(column: Column, style: Style) -> Numbers:
     """Return a column of numbers or of text as floats."""
-    values: Array | None
-    if column.dtype.kind in "biuf":
-        values = np.array(column.to_numpy(float, na_value=np.nan))
+    if column.kind in "biuf":
+        values = np.array(column.series.to_numpy(float, na_value=np.nan))
+        numbers = Numbers(values, faults=np.zeros(len(values), np.int8))
     else:
-        column = np.asarray(column, dtype=object)
-        values = _read_plain(column, style.given)
-    if values is None:
-        numbers = _read_cells(column, style)
-    else:
-        none = np.zeros(len(values), bool)
-        numbers = Numbers(values=values, words=none, garbled=none, doubtful=none)
+        numbers = _read_text(column, style)
     markers = [x for x in map(number, style.na_values) if x is not None]
     numbers.values[np.isin(numbers.values, markers)] = np.nan
     return numbers
 
 
-def _read_plain(cells: Array, given: str | None) -> Array | None:
-    """Read a column at once if its cells are empty, or numbers with one clear mark."""
-    try:
-        text = "\n".join(cells)
-    except TypeError:
-        return None
-    marked = (x for x in cells if ("." in x or "," in x) and not _EITHER.fullmatch(x))
-    mark = given or _read(next(marked, "")).mark
-    if "_" in text or (mark is None and ("." in text or "," in text)):
-        return None
-    thousands = "." if mark == "," else ","
-    if thousands in text:
-        if not all(_NUMERAL[mark or "."].fullmatch(x) for x in cells if thousands in x):
-            return None
-        text = text.replace(thousands, "")
-    try:
-        values = [float(part or "nan") for part in text.replace(",", ".").split("\n")]
-    except ValueError:
-        return None
-    return np.array(values) if len(values) == len(cells) else None
-
-
-def _read_cells(column: Array, style: Style) -> Numbers:
+def _read_text(column: Column, style: Style) -> Numbers:
+    mark, remark = (style.given, "") if style.given else _choose_mark(column, style)
     absent = {unquote(str(x)) for x in style.na_values}
-    texts = {cell for cell in column if isinstance(cell, str)}
-    read = {text: _read("" if unquote(text) in absent else text) for text in texts}
-    _read_switches(read)
-    numeric = [x for x in read.values() if x.mark or x.point == x.point is not None]
-    units = {cell.unit for cell in numeric}
-    remark = unit = ""
-    if len(units) > 1:
-        read = {text: _Cell(None, None) if x.unit else x for text, x in read.items()}
-    elif units - {""}:
-        unit = units.pop()
-        remark = f"the numbers were read without their unit, {unit!r}"
-    mark, guessed = _choose_mark(read, style)
-    if guessed:
-        remark = f"{mark!r} was taken for the decimal mark; if not, give decimal="
+    units: set[str] = set()
 
-    values = np.full(len(column), np.nan)
-    words, garbled, doubtful = np.zeros((3, len(column)), bool)
-    for k, cell in enumerate(column):
-        if isinstance(cell, str):
-            either = read[cell]
-            doubtful[k] = mark is None and either.is_either
-            comma = (style.given or either.mark or mark) == ","
-            value = either.comma if comma else either.point
-        else:
-            value = number(cell)
-        if value is not None:
-            values[k] = value
-        elif re.search(r"\d", str(cell)) and not _NOT_A_NUMBER.fullmatch(str(cell)):
-            garbled[k] = True
-        else:
-            words[k] = True
-    return Numbers(
-        values=values,
-        words=words,
-        garbled=garbled,
-        doubtful=doubtful,
-        remark=remark,
-        unit=unit,
-    )
+    @functools.lru_cache(maxsize=4096)
+    def read_text(text: str) -> tuple[float, int]:
+        cell = _read("" if unquote(text) in absent else text)
+        value = cell.comma if (mark or cell.mark) == "," else cell.point
+        if value is None:
+            if (switch := _SWITCH.get(unquote(text).lower())) is not None:
+                return switch, _ON_OFF
+            digits = re.search(r"\d", text) and not _NOT_A_NUMBER.fullmatch(text)
+            return math.nan, GARBLED if digits else WORD
+        units.update([cell.unit] * (value == value))
+        doubtful = (
+            not (mark or cell.mark) and cell.point != cell.comma and value == value
+        )
+        return value, DOUBTFUL if doubtful else _HAS_UNIT * bool(cell.unit)
+
+    def read(cell: Any) -> tuple[float, int]:
+        value = None if isinstance(cell, str) else number(cell)
+        return read_text(str(cell)) if value is None else (value, 0)
+
+    parts = [np.zeros((2, 0))]
+    for block in blocks(column):
+        plain = _read_plain(block, mark)
+        parts.append(np.array([*map(read, block)]).T if plain is None else plain)
+    values = np.concatenate([part[0] for part in parts])
+    faults = np.concatenate([part[1].astype(np.int8) for part in parts])
+    bare = values[(faults == 0) & ~np.isnan(values)]
+    unit = units.pop() if len(units) == 1 and not bare.size else ""
+    if unit:
+        remark = remark or f"the numbers were read without their unit, {unit!r}"
+    faults[faults == _HAS_UNIT] = 0 if unit else GARBLED
+    faults[faults == _ON_OFF] = 0 if np.isin(bare, (0, 1)).all() else WORD
+    values[(faults == WORD) | (faults == GARBLED)] = np.nan
+    return Numbers(values, faults=faults, remark=remark, unit=unit)
 
 
-def _read_switches(read: dict[str, _Cell]) -> None:
-    """Read "on" and "off" as 1 and 0, unless the column has other numbers too."""
-    if all(x.point in (None, 0, 1) or x.point != x.point for x in read.values()):
-        for text in read:
-            value = _SWITCH.get(unquote(text).lower())
-            if value is not None and not any(x.mark for x in read.values()):
-                read[text] = _Cell(value, value)
+def _read_plain(cells: list[Any], mark: str | None) -> Floats | None:
+    """Return values over faults at once, if cells are empty or numbers with `mark`."""
+    with contextlib.suppress(TypeError, ValueError):
+        text, thousands = "\n".join(cells), "." if mark == "," else ","
+        grouped = (x for x in cells if thousands in x) if thousands in text else ()
+        if "_" in text or (mark is None and ("." in text or "," in text)):
+            return None
+        if all(map(_NUMERAL[mark or "."].fullmatch, grouped)):
+            parts = text.replace(thousands, "").replace(",", ".").split("\n")
+            return np.stack([[float(x or "nan") for x in parts], np.zeros(len(cells))])
+    return None
 
 
-def _choose_mark(read: dict[str, _Cell], style: Style) -> tuple[str | None, bool]:
-    """Return the mark for cells such as 1,234, if known; and if it is a guess."""
-    either = [text for text, cell in read.items() if cell.is_either]
-    marks = {cell.mark for cell in read.values()} - {None}
-    if style.given or not either:
-        return style.given, False
+def _choose_mark(column: Column, style: Style) -> tuple[str | None, str]:
+    """Return a column's decimal mark, if it can be told; and a remark on a guess."""
+    marks, written, hundreds = set(), set(), False
+    for block in blocks(column):
+        cells = [x for x in block if isinstance(x, str)]
+        text = "\n".join(cells)
+        for sign in (x for x in ".," if x in text):
+            clear = (x for x in cells if sign in x and not _EITHER.fullmatch(x))
+            marks.update(
+                itertools.islice(filter(None, (_read(x).mark for x in clear)), 1)
+            )
+            written.update(sign * bool(re.search(rf"\d[{sign}]\d", text)))
+        # Beside 998, the mark in 1.002 may well be for thousands.
+        hundreds = hundreds or bool(not marks and _HUNDREDS.search(text))
     if marks:
-        return (marks.pop() if len(marks) == 1 else None), False
-    if style.shown:
-        return style.shown, False
-    written = {"," if "," in text else "." for text in either}
-    if written == {"."} and style.separator == ",":
-        return ".", False
-    # Beside 998, the mark in 1.002 may well be for thousands.
-    whole = [x.point for x in read.values() if x.point == x.comma and x.point]
-    if len(written) > 1 or any(100 <= abs(value) < 1000 for value in whole):
-        return None, False
-    if style.separator == ";":
-        return written.pop(), True
-    return ("." if written == {"."} else None), False
+        return (marks.pop() if len(marks) == 1 else None), ""
+    if style.shown or not written or (written == {"."} and style.separator == ","):
+        return style.shown or ".", ""
+    if len(written) > 1 or hundreds:
+        return None, ""
+    if (mark := written.pop()) and style.separator == ";":
+        return mark, f"{mark!r} was taken for the decimal mark; if not, give decimal="
+    return ("." if mark == "." else None), ""
 
 
 def _read(cell: str) -> _Cell:

@@ -3,18 +3,63 @@
 import contextlib
 from typing import Any
 
+import control as ct
 import numpy as np
 
 from ...arrays import Array
 from ...labels.wording import counted
-from ..stamps import spread_stamps
-from ..timebase import Grid, check_steps, most_samples, own_period
-from .notes import Notes
-from .table import Cells
-from .timing import SAME_RATE, Clock
+from ..timebase import Grid, check_steps, most_samples
+from .clock import RESTARTS, SAME_RATE, Clock
+from .readings import Readings, Signal
+from .request import Wanted
+from .table import Notes, Table
 
 # A row that moves by less than this share of a step is not worth a word.
 UNMOVED = 0.01
+
+
+def on_grid(clock: Clock, dt: float | None, log: Readings, wanted: Wanted) -> Any:
+    """Return the frame with a row for each step. This uses up the log's signals."""
+    import pandas as pd
+
+    placing, count = Placing(clock, dt, log.table, log.notes), len(log.table.lines)
+    result, origins = {"time": placing.time}, {}
+    for label in wanted.labels:
+        given, owner = wanted.columns.get(label), wanted.kept.get(label)
+        # A kept column by the table's rows, and last, NaN for a step without a row.
+        carried = np.full(count + 1 if label in wanted.kept else 0, np.nan)
+        if isinstance(given, np.ndarray):
+            choices = np.flatnonzero(log.table.sizes), np.unique(clock.rows % count)
+            for rows in (x for x in choices if x.shape == given.shape):
+                carried[rows], result[label] = given, None
+            if label not in result and given.shape != (placing.size,):
+                raise ct.ControlDimension(
+                    f"{label!r} must have a value per time point: expected shape "
+                    f"{choices[1].shape} for the log's rows, found {given.shape}"
+                )
+            result[label] = carried[origins[owner]] if label in result else given
+            continue
+        if (signal := log.signals.pop(label, None)) is None:
+            result[label] = np.zeros(placing.size)
+            continue
+        result[label], picked = placing.place(label, signal, wanted)
+        if wanted.kept and label not in wanted.kept:
+            origins[label] = np.where(picked < 0, -1, clock.rows[picked] % count)
+        elif signal.texts is not None:
+            texts = np.array([*signal.texts, None], dtype=object)
+            result[label] = texts[np.nan_to_num(result[label], nan=-1).astype(int)]
+        elif origins and label not in {*wanted.hold, *wanted.stale, *wanted.periods}:
+            # An accuracy must come from the row of its reading. Where that may be any
+            # signal's, the largest is safe.
+            carried[signal.rows % count] = signal.values
+            rows = np.array([origins[x] for x in origins if owner in (None, x)])
+            beside = np.fmax.reduce(carried[rows])
+            if (owner and len(signal.rows) == count) or not np.isnan(beside).all():
+                result[label] = np.where(rows.max(axis=0) < 0, result[label], beside)
+    placing.report()
+    frame = pd.DataFrame(result, placing.stamps(), copy=False)
+    frame.attrs["dt"] = placing.dt
+    return frame
 
 
 class Placing:
@@ -23,13 +68,11 @@ class Placing:
     Rows are counted as the clock has them: each logger's from first to last.
     """
 
-    def __init__(
-        self, clock: Clock, dt: float | None, cells: Cells, notes: Notes
-    ) -> None:
-        self._clock, self._cells, self._notes = clock, cells, notes
+    def __init__(self, clock: Clock, dt: Any, table: Table, notes: Notes) -> None:
+        self._clock, self._table, self._notes = clock, table, notes
         times = clock.times
         self._order = np.argsort(times, kind="stable")
-        self.dt = dt or own_period(times, clock.step)
+        self.dt = dt or clock.step or 1.0
         self._steps = (times - times.min()) / self.dt
         self._refuse_long_gap()
         self._nearest = self._nearest_slots()
@@ -54,14 +97,14 @@ class Placing:
         near = abs(np.median(starts) - whole) <= min(np.ptp(starts), self.dt / 4)
         return whole if near and self._clock.own else float(times.min())
 
-    def _place(self, k: int) -> str:
-        return self._cells.place(self._clock.rows[k])
+    def _where(self, k: int) -> str:
+        return self._table.place(self._clock.rows[k])
 
     def _refuse_long_gap(self) -> None:
         limit = most_samples(len(self._steps))
         if not self._steps.max() < limit:
             k = int(np.argmax(np.diff(self._steps[self._order])))
-            before, after = map(self._place, self._order[k : k + 2])
+            before, after = map(self._where, self._order[k : k + 2])
             raise ValueError(
                 f"{self._clock.name}: the gap between {before} and {after} would make "
                 "a grid of "
@@ -83,14 +126,46 @@ class Placing:
         edge = max(edges, key=lambda x: np.count_nonzero(np.diff((distinct - x) // 1)))
         return ((self._steps - edge) // 1 - (-edge) // 1).astype(int)
 
-    def in_order(self, present: Array) -> Array:
-        """Return the rows that `present` marks, by time and then by their order."""
-        return self._order[present[self._order]]
+    def place(self, label: str, signal: Signal, wanted: Wanted) -> tuple[Array, Array]:
+        """Return a signal's value at each step, and the row that it is from, or -1."""
+        order, tell = self._clock.rows, self._notes.tell
+        values = np.full(max(order.max(), signal.rows.max()) + 1, np.nan)
+        values[signal.rows] = signal.values
+        # The last entry is the value of a step that has no row.
+        values = np.append(values[order], np.nan)
+        if label in wanted.known:
+            self._refuse_overlap(label, values[:-1])
+        present = ~np.isnan(values[:-1])
+        if label in wanted.hold:
+            # A value is held until the next, even if that one is bad.
+            present |= np.isin(order, signal.rows[signal.bad])
+        rows = self._order[present[self._order]]
+        if (
+            label in wanted.stale
+            and (old := values[rows[1:]] == values[rows[:-1]]).any()
+        ):
+            tell(f"Took {counted(old.sum(), 'repeat')} of {label!r} as missing.")
+            rows = rows[np.r_[True, ~old]]
+        if period := wanted.periods.get(label):
+            # A wild reading must not count as turns, or it would spoil every later one.
+            sane, turns = (
+                rows[np.abs(values[rows]) <= 2 * period],
+                np.zeros(len(values)),
+            )
+            turns[sane[1:]] = -np.rint(np.diff(values[sane]) / period)
+            values[rows] += period * np.cumsum(turns[rows])
+        picked = self._pick(rows, values)
+        if label in wanted.hold:
+            last = np.maximum.accumulate(np.where(picked < 0, 0, np.arange(self.size)))
+            if count := (picked[last] != picked).sum():
+                tell(f"Held {label!r} over {counted(count, 'step')}.")
+            picked = picked[last]
+        return values[picked], picked
 
-    def refuse_overlap(self, label: str, values: Array) -> None:
+    def _refuse_overlap(self, label: str, values: Array) -> None:
         """Refuse two records of a signal for the same times; a few rows may repeat."""
         rows = np.flatnonzero(~np.isnan(values))
-        if rows.size < 4:
+        if rows.size < 4 or (np.diff(self._steps) > 0).all():
             return
         ticks = self._steps[rows] * self.dt / min(self._clock.step or 1, self.dt)
         ticks = np.rint(ticks - ticks[0])
@@ -101,17 +176,17 @@ class Placing:
         same = clash & (self._steps[rows] == self._steps[rows[first[which]]])
         if run.any() or same.sum() >= max(4, len(rows) / 3):
             k = int(np.argmax(run if run.any() else same))
-            earlier = self._place(rows[first[which[k]]])
+            earlier = self._where(rows[first[which[k]]])
             raise ValueError(
-                f"{self._clock.name}: from {self._place(rows[k])} on, {label!r} has "
+                f"{self._clock.name}: from {self._where(rows[k])} on, {label!r} has "
                 f"other readings for times that it has from "
                 f"{earlier} on. If the rows are from several "
                 "devices, name the column that tells them apart with by=, and "
                 "give columns={label: (column, key)}. If the clock was put back, give "
-                "timezone=. If the logger started again, split the log there."
+                f"timezone=. {RESTARTS}"
             )
 
-    def pick(self, rows: Array, values: Array) -> Array:
+    def _pick(self, rows: Array, values: Array) -> Array:
         """Return for each step the last of these rows that belongs to it, or -1."""
         slots = self._nearest[rows]
         steps = np.diff(np.unique(self._steps[rows]))
@@ -138,7 +213,7 @@ class Placing:
         slots = np.flatnonzero(rows >= 0)
         own = self._clock.stamps[rows[slots]]
         seconds = np.arange(self.size) * self.dt * self._clock.unit
-        return spread_stamps(own, Grid(time=seconds, slots=slots))
+        return Grid(time=seconds, slots=slots).stamps(own).rename("timestamp")
 
     def _rows_of_steps(self) -> Array:
         """Return a row for each step that has one, be it a row without readings."""
@@ -166,7 +241,7 @@ class Placing:
         if lost.size:
             tell(
                 f"Dropped readings of {counted(lost.size, 'row')}, as a later row is "
-                f"for the same step; first at {self._place(lost[0])}."
+                f"for the same step; first at {self._where(lost[0])}."
             )
         gaps = np.diff(slots) - 1
         if gaps.any():
@@ -174,5 +249,5 @@ class Placing:
             tell(
                 f"No row for {gaps.sum()} of {self.size} steps, which are missing. The "
                 f"longest gap is {counted(gaps[k], 'step')}, after "
-                f"{self._place(rows[slots[k]])}."
+                f"{self._where(rows[slots[k]])}."
             )

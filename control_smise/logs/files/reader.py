@@ -1,36 +1,23 @@
 """`read_log`: the steps from a file to a frame, in their order."""
 
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
-
-from ...arrays import Array
-from ...labels import is_pandas
-from ...labels.wording import counted
-from ..stamps import STAMP_INDEX
-from . import request
-from .clock import read_clock
-from .dates import is_stamp
-from .notes import Notes
-from .numerals import Style, read_numbers, shown_mark
-from .placing import Placing
-from .readings import Reader, Readings, is_total
-from .selection import ClockColumn, Wanted, clock_columns, select, signal_names
-from .shaping import fresh, held, unwrapped
-from .source import decode, is_file, is_workbook, read_content, require
-from .splitting import sheet_layouts, text_layouts
-from .table import Cells, FrameTable, Table, find_table
-from .times import ClockOptions
-from .timing import Clock, Rows
-
-
-class _Shaping(NamedTuple):
-    """The signals that the user wants something done to."""
-
-    hold: set[str]
-    stale: set[str]
-    periods: dict[str, float]
+from ...labels.names import fold, trim
+from ...labels.vectors import is_empty
+from ..precision import narrow_types
+from .clock import count_rows, read_clock
+from .flags import find_flags
+from .heading import is_value
+from .loading import check_sizes, open_table
+from .numerals import Style, shown_mark
+from .placing import on_grid
+from .readings import Readings
+from .request import ClockOptions, Wanted, as_list, one_of, plant_of
+from .selection import column_of_tags, column_of_values, find_column, select
+from .source import require
+from .table import Notes, Table
+from .timecolumns import ClockColumn, clock_columns, is_time
 
 
 def read_log(
@@ -45,7 +32,9 @@ def read_log(
     unwrap: Mapping[str, float] | Sequence[tuple[str, float]] = (),
     *,
     dt: float | None = None,
-    keep: str | Collection[str] = (),
+    keep: str | Collection[str] | Mapping[str, str] = (),
+    quality: Any = None,
+    good: Any = None,
     na_values: Any = (),
     sep: str | None = None,
     decimal: str | None = None,
@@ -65,20 +54,21 @@ def read_log(
     path : str, path-like, open file or pandas.DataFrame
         Text with a row on each line, JSON with an object for each row, or an ``.xlsx``
         workbook. It may be packed with gzip, bzip2, xz, zip or tar.
-    sys : control.StateSpace or SmiseObserver
+    sys : control.StateSpace, control.NonlinearIOSystem or SmiseObserver, optional
         The plant. Its labels name the columns, in any order and spelling:
         ``Level A (mm)`` stands for ``level_a``. Units are not converted. An input whose
-        columns of B and D are zero needs no column.
-    time : str, int, tuple or False, optional
-        The column of times, or those of the date and of the time. False takes the rows
-        as they come, a step apart.
+        columns of B and D are zero needs no column. Without a plant, every column of
+        numbers is read under its own name, or else those of `columns`.
+    time : str, int, tuple, dict or False, optional
+        The column of times, or those of the date and of the time, or by label each
+        signal's own. False takes the rows as they come, a step apart.
     time_unit : str or float, optional
         The unit of a column of numbers, for a `dt` in seconds: "ns", "us", "ms", "s",
         "min", "h", "d", "samples", or the length of that unit in the plant's. For a
         column of stamps, it is the unit of `dt`.
     columns : dict, optional
         Maps a label to the name or position of its column, or with `by`, to
-        ``(column, key)``.
+        ``(column, key)``. A kept label may also get an array, in the order of the rows.
     by : str or int, optional
         The column that says whose row it is, in a log of several devices.
     hold : bool, str or list of str, default False
@@ -86,17 +76,22 @@ def read_log(
     stale : bool, str or list of str, optional
         The signals whose repeats are no new reading. True means the outputs.
     unwrap : dict, optional
-        Maps each angle to its period, as in ``{"course": 360}``.
-    keep : str or list of str, optional
-        Other columns to carry along, such as a sensor's accuracy or a label.
+        Maps each angle to its period, as in ``{"course": 360}``, or "time" to the
+        number at which its counter starts again.
+    dt : float, optional
+        The period of the result, where no plant gives one. By default the log's own.
+    keep : str, list of str or dict, optional
+        Other columns to carry along. In ``{"hdop": "gps"}``, each value comes from the
+        row that gave that signal's reading.
+    quality : str, dict or False, optional
+        The column of quality flags, or by label each signal's. False ignores flags.
+    good : list, optional
+        The flags that mark a good reading, besides words such as "Good" and "OK".
     na_values : list, optional
         Other cells that stand for no reading, such as -9999.
-    sep : str, optional
-        The separator; ``" "`` means any run of spaces and tabs.
-    decimal : {".", ","}, optional
-        The decimal mark.
-    encoding : str, optional
-        The encoding of a text.
+    sep, decimal, encoding : str, optional
+        The separator, where ``" "`` means any run of spaces and tabs; the decimal mark;
+        and the encoding of a text.
     sheet : str or int, optional
         The sheet of a workbook.
     date_order : {"dmy", "mdy", "ymd"}, optional
@@ -110,8 +105,8 @@ def read_log(
         The columns ``time``, the outputs, the inputs and those kept, with a row for
         each step of ``sys.dt`` and NaN for what is missing. Of two rows for a step, the
         later wins. If the log has stamps, they are the index, and ``time`` counts from
-        the first. ``attrs["notes"]`` says what was done, and ``attrs["columns"]`` where
-        each signal was found.
+        the first. ``attrs["notes"]`` says what was done, ``attrs["columns"]`` where
+        each signal was found, and ``attrs["dt"]`` is the period.
 
     Raises
     ------
@@ -136,164 +131,78 @@ def read_log(
     2   1.0     1.75   0.0
     """
     require("pandas")
-    model = request.plant_of(sys)
-    options = request.clock_options(model, dt, time_unit, date_order, timezone)
-    request.check_marks(sep, decimal)
-    notes = Notes()
+    model, notes = plant_of(sys), Notes()
+    options = ClockOptions(dt, time_unit, date_order, timezone).checked(model)
+    one_of(decimal, "decimal", ".,")
+    if sep is not None and not (isinstance(sep, str) and len(sep) == 1):
+        raise ValueError(f"sep must be one character, ' ' for spaces; found {sep!r}")
+    names = Wanted(model, columns, keep, by=by).names
+    table = open_table(path, names, notes, sep=sep, encoding=encoding, sheet=sheet)
+    if sys is None and not columns:
+        columns, keep, by = _every_signal(table, time, keep, by)
+    shaping = {"hold": hold, "stale": stale, "unwrap": unwrap}
+    wanted = Wanted(model, columns, keep, by=by, quality=quality, good=good, **shaping)
+    options = options._replace(cycle=wanted.periods.get("time"))
 
-    wanted = request.wanted_signals(model, columns, by, keep)
-    table = _open(path, wanted, notes, sep=sep, encoding=encoding, sheet=sheet)
-    if sys is None:
-        model = model._replace(output_labels=list(columns or signal_names(table, time)))
-        wanted = request.wanted_signals(model, columns, by, keep)
-    shaping = _Shaping(
-        hold=request.chosen(hold, wanted.labels, model.input_labels, "hold"),
-        stale=request.chosen(stale, wanted.labels, model.output_labels, "stale"),
-        periods=request.periods_of(unwrap, wanted.labels),
-    )
     selection = select(table, wanted)
-    clocks = clock_columns(table, time, selection.positions)
-    positions = selection.positions.union(*(clock.positions for clock in clocks))
-    cells = table.load(sorted(positions), notes)
-    style = Style(
-        given=decimal,
-        shown=shown_mark(cell for row in table.sample[:30] for cell in row[:100]),
-        separator=table.separator,
-        na_values=request.as_list(na_values),
+    clocks = clock_columns(table, time, selection)
+    check_sizes(table, selection.columns.values(), notes)
+    shown = shown_mark(cell for x in table.columns[:100] for cell in x.start[:30])
+    log = Readings(
+        table, Style(decimal, shown, table.separator, as_list(na_values)), notes
     )
-    reader = Reader(table, cells, selection, style)
-    kept = wanted.labels[len(model.output_labels) + len(model.input_labels) :]
-    readings = reader.read(wanted.optional, kept)
-    rows = _sample_rows(cells, readings, clocks[:1], style, notes)
-    clock = read_clock(clocks, rows, style, options) or _count_rows(
-        rows, reader.has_words(), options, asked=time is False
-    )
-    notes.extend(clock.notes)
-    reader.check(clock.rows, notes)
+    log.read(selection, wanted, clocks[0] if clocks else ClockColumn(()))
+    clock = read_clock(clocks, log, options)
+    clock = clock or count_rows(log, options.dt or 1, asked=time is False)
+    notes.update(clock.notes)
+    for label in log.signals:
+        log.check(label, selection.columns[label], clock.rows)
+    for column in table.columns:
+        # The text of a long log takes as much memory as all that is yet to come.
+        column.blocks.clear()
 
-    frame = _on_grid(clock, options.dt, cells, readings, wanted, shaping, notes)
-    found = {x: table.headers[y.column].name for x, y in selection.sources.items()}
-    frame.attrs.update(notes=notes.all, columns=found)
+    frame = on_grid(clock, options.dt, log, wanted)
+    found = {label: column.name for label, column in selection.columns.items()}
+    frame.attrs.update(notes=list(notes), columns=found)
+    if types := narrow_types(path):
+        frame.attrs["types"] = {fold(x): types.get(fold(found[x])) for x in found}
     notes.warn()
     return frame
 
 
-def _open(
-    path: Any, wanted: Wanted, notes: Notes, *, sep: Any, encoding: Any, sheet: Any
-) -> Table:
-    if is_pandas(path, "DataFrame"):
-        return FrameTable(path)
-    if not is_file(path):
-        raise TypeError(
-            "a log is a path, an open file or a DataFrame; found a "
-            + type(path).__name__
+def _every_signal(table: Table, time: Any, keep: Any, by: Any) -> tuple[Any, Any, Any]:
+    """Return `columns`, `keep` and `by` for every column of numbers but the clocks."""
+    tags = column_of_tags(table, []) if by is None else find_column(table, by, "by=")
+    given = [*time.values()] if isinstance(time, Mapping) else as_list(time)
+    taken = {tags, *(find_column(table, x, "time=") for x in given)}
+    found: dict[str, Any] = {}
+    for x in table.columns:
+        count = sum(is_value(y) and "0x" not in str(y) for y in x.start)
+        if (
+            x.name
+            and 2 * count > len(x.start)
+            and x not in taken
+            and not is_time(x, table)
+        ):
+            found[trim(x.name) + f"_{x.position}" * (trim(x.name) in found)] = x
+    flags = {x: y for z in find_flags(table, found, ()).values() for x, y in z.items()}
+    # A "status" may be a signal as well as a flag, so it is kept.
+    found = {label: x for label, x in found.items() if flags.get(x, "vague") == "vague"}
+    if not found:
+        raise ValueError(
+            "found no column of numbers with a name. If the log has no header, give "
+            "positions from 0, as in columns={'level': 1} and time=0."
         )
-    content = read_content(path)
-    if isinstance(content, bytes) and is_workbook(content):
-        return find_table(sheet_layouts(content, sheet), wanted.names)
-    text = decode(content, encoding, wanted.names, notes)
-    return find_table(text_layouts(text, sep), wanted.names)
-
-
-def _sample_rows(
-    cells: Cells,
-    readings: Readings,
-    clocks: list[ClockColumn],
-    style: Style,
-    notes: Notes,
-) -> Rows:
-    """Return the rows that may be samples: all but a last one that holds the sums."""
-    signals = [x for label, x in readings.values.items() if label not in readings.texts]
-    present = [~np.isnan(values) for values in signals]
-    filled = np.flatnonzero(np.any(present, axis=0))
-    if not filled.size and not len(readings.groups[0]):
-        raise ValueError("the log has no rows of data")
-    groups = readings.groups
-    if (
-        filled.size
-        and is_total([values[filled] for values in signals])
-        and not any(
-            _has_own_time(cells.columns[clock.positions[0]], filled, style)
-            for clock in clocks
+    if tags is None:
+        kept = [label for label, x in found.items() if x in flags]
+        keep = (
+            dict.fromkeys(kept) | keep
+            if isinstance(keep, dict)
+            else kept + as_list(keep)
         )
-    ):
-        notes.dropped([cells.place(filled[-1])], "of totals")
-        groups = [group[group != filled[-1]] for group in groups]
-        for flags in present:
-            flags[filled[-1]] = False
-    return Rows(cells=cells, groups=groups, readings=present)
-
-
-def _has_own_time(column: Any, rows: Array, style: Style) -> bool:
-    """Say whether the last of these rows has a time, other than the sum of the rest."""
-    times = read_numbers(column, style).values[rows]
-    if np.isnan(times[-1]):
-        return is_stamp(np.asarray(column, dtype=object)[rows[-1]])
-    return not np.isclose(times[-1], np.nansum(times[:-1]))
-
-
-def _count_rows(rows: Rows, words: Array, options: ClockOptions, asked: bool) -> Clock:
-    """Return the clock of a log that has none: each row comes a step after the last."""
-    cells, notes, dt = rows.cells, Notes(), options.dt or 1
-    read = np.any(rows.readings, axis=0)
-    notes.dropped([cells.place(k) for k in np.flatnonzero(cells.summary)], "of totals")
-    groups = []
-    for group in rows.groups:
-        group = group[~cells.summary[group]]
-        # Words below the last reading are a footer.
-        last = max(group[read[group] | ~words[group]], default=-1)
-        groups.append(group[group <= last])
-    order = np.concatenate(groups)
-    if not order.size:
-        raise ValueError("the log has no rows of data")
-    inner = [k for k in np.flatnonzero(cells.blank) if order.min() < k < order.max()]
-    notes.dropped([cells.place(k) for k in inner], "with nothing in it, as no sample")
-    note = notes.record if asked or dt == 1 else notes.tell
-    note(f"The rows were taken in their order, {dt:.6g} apart; see time=.")
-    times = dt * np.concatenate(
-        [np.arange(len(group), dtype=float) for group in groups]
-    )
-    return Clock("the rows", order, times, own=False, step=dt, notes=notes)
-
-
-def _on_grid(
-    clock: Clock,
-    dt: float | None,
-    cells: Cells,
-    readings: Readings,
-    wanted: Wanted,
-    shaping: _Shaping,
-    notes: Notes,
-) -> Any:
-    """Return the frame with a row for each step."""
-    import pandas as pd
-
-    placing = Placing(clock, dt, cells, notes)
-    result = {"time": placing.time}
-    for label in wanted.labels:
-        if label not in readings.values:
-            result[label] = np.zeros(placing.size)
-            continue
-        # The last entry is the value of a step that has no row.
-        values = np.append(readings.values[label][clock.rows], np.nan)
-        if label in wanted.known:
-            placing.refuse_overlap(label, values[:-1])
-        rows = placing.in_order(~np.isnan(values[:-1]))
-        if label in shaping.stale and (old := ~fresh(values[rows])).any():
-            notes.tell(f"Took {counted(old.sum(), 'repeat')} of {label!r} as missing.")
-            rows = rows[~old]
-        if label in shaping.periods:
-            values[rows] = unwrapped(values[rows], shaping.periods[label])
-        picked = placing.pick(rows, values)
-        if label in shaping.hold and (count := (held(picked) != picked).sum()):
-            notes.tell(f"Held {label!r} over {counted(count, 'step')}.")
-            picked = held(picked)
-        result[label] = values[picked]
-        if label in readings.texts:
-            texts = np.array([*readings.texts[label], None], dtype=object)
-            result[label] = texts[np.nan_to_num(result[label], nan=-1).astype(int)]
-    placing.report()
-    stamps = placing.stamps()
-    frame = pd.DataFrame(result, None if stamps is None else stamps.rename(STAMP_INDEX))
-    frame.attrs["dt"] = placing.dt
-    return frame
+        return {label: x.position for label, x in found.items()}, keep, None
+    keys = [trim(key) for key in tags.distinct[1] if not is_empty(key)]
+    if value := column_of_values(table, {*table.columns} - {*found.values()}):
+        return {key: (value.position, key) for key in keys}, keep, tags.position
+    pairs = {f"{x}_{key}": (found[x].position, key) for x in found for key in keys}
+    return pairs, keep, tags.position

@@ -1,150 +1,175 @@
 """Each signal's readings, row by row, and which rows of a table are samples."""
 
-from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
-from ...labels.vectors import is_empty
+from ...arrays import Array, Floats, Indices, Mask
+from ...labels.vectors import is_empty, number
 from ...labels.wording import counted, listing
-from .notes import Notes
-from .numerals import Numbers, Style, read_numbers
-from .selection import Selection, rows_with_key, title
-from .table import Cells, Table
+from .dates import is_stamp
+from .flags import bad_rows
+from .headers import forms, squash
+from .numerals import DOUBTFUL, GARBLED, WORD, Style, read_numbers
+from .request import Wanted
+from .selection import Selection
+from .table import Column, Notes, Table
+from .timecolumns import ClockColumn
 
 
-class Readings(NamedTuple):
-    """The value of each signal in each row of a table, or NaN."""
+class Signal(NamedTuple):
+    """A signal's rows of a table, and for each of them what its cell holds."""
 
-    values: dict[str, Array]
-    # The columns that are kept as text. Their `values` number the different texts.
-    texts: dict[str, Array]
-    # The rows of each logger.
-    groups: list[Array]
+    rows: Indices
+    values: Floats
+    # As in `Numbers`, and whether a flag says that the reading is bad.
+    faults: Array
+    bad: Mask
+    # For a column that is kept as text, the different texts, which `values` numbers.
+    texts: list[Any] | None
 
 
-class Reader:
-    """Reads the signals of a table, and checks their cells once the rows are known."""
+class Readings:
+    """The signals of a table, and in `groups` the rows of each logger."""
 
-    def __init__(
-        self, table: Table, cells: Cells, selection: Selection, style: Style
-    ) -> None:
-        self._table, self._cells, self._sources = table, cells, selection.sources
-        columns = {source.column for source in self._sources.values()}
-        self._numbers = {i: read_numbers(cells.columns[i], style) for i in columns}
-        self._keys: list[Any] = [None]
-        self._codes = np.zeros(len(cells.lines), int)
-        if selection.by is not None:
-            import pandas as pd
+    def __init__(self, table: Table, style: Style, notes: Notes) -> None:
+        self.table, self.style, self.notes = table, style, notes
+        self.signals: dict[str, Signal] = {}
+        self.groups = [np.flatnonzero(table.sizes)]
 
-            self._by = title(table, selection.by)
-            keys = np.asarray(cells.columns[selection.by], dtype=object)
-            self._codes, found = pd.factorize(keys, use_na_sentinel=False)
-            self._keys = list(found)
-        self._owned: dict[str, Array] = {}
-
-    def read(self, optional: Collection[str], kept: Collection[str]) -> Readings:
-        """Return the readings. A signal in `kept` may be text."""
-        import pandas as pd
-
-        values, texts = {}, {}
-        for label, source in self._sources.items():
-            owned = self._rows_of(label, source.key, label in optional)
-            if not owned.any():
-                continue
-            numbers = self._numbers[source.column]
-            column = numbers.values
-            if label in kept and (numbers.words | numbers.garbled)[owned].sum() > (
-                np.isfinite(column[owned]).sum()
+    def read(self, selection: Selection, wanted: Wanted, clock: ClockColumn) -> None:
+        """Read the signals that are selected, each in the rows of its own clock."""
+        table, by, count = self.table, selection.by, len(self.table.lines)
+        codes = by.distinct[0] if by else np.zeros(count, np.int8)
+        numbers = {
+            x: read_numbers(x, self.style) for x in {*selection.columns.values()}
+        }
+        every, used = np.arange(count), np.zeros((len(clock.parts) or 1, count), bool)
+        for label, column in selection.columns.items():
+            own: Any = slice(None)
+            if by and (key := selection.keys[label]) is not None:
+                own = _rows_of(label, key, by, label in wanted.optional)
+                if not own.any():
+                    continue
+            values, faults, remark, _ = numbers[column]
+            bad, texts = np.zeros(len(every[own]), bool), None
+            if (
+                label in wanted.kept
+                and (faults[own] > 0).sum() > np.isfinite(values[own]).sum()
             ):
-                cells = self._cells.columns[source.column]
-                cells = np.array([None if is_empty(x) else x for x in cells], object)
-                codes, texts[label] = pd.factorize(cells)
-                column = np.where(codes < 0, np.nan, codes)
-            else:
-                self._owned[label] = owned
-            values[label] = np.where(owned, column, np.nan)
-        used = np.any([*self._owned.values()], axis=0)
-        rows = np.flatnonzero(used & ~self._cells.blank)
-        rows = rows[np.argsort(self._codes[rows], kind="stable")]
-        groups = np.split(rows, np.flatnonzero(np.diff(self._codes[rows])) + 1)
-        return Readings(values=values, texts=texts, groups=groups)
+                (which, texts), faults = column.distinct, 0 * faults
+                values = np.where(
+                    np.array([*map(is_empty, texts)])[which], np.nan, which
+                )
+            elif remark:
+                self.notes.tell(f"In column {column.title}, {remark}.")
+            for flags, kind in selection.flags.get(label, {}).items():
+                bad |= bad_rows(flags, kind, own, wanted.good, self.notes)
+            values, part = values[own], clock.owners.get(label, 0)
+            if bad.any():
+                values = np.where(bad, np.nan, values)
+                self.notes.tell(
+                    f"Took {counted(bad.sum(), 'reading')} of {label!r} as missing, "
+                    f"flagged bad; first at {table.place(every[own][bad][0])}."
+                )
+            rows = every[own] + part * count if part else every[own]
+            self.signals[label] = Signal(rows, values, faults[own], bad, texts)
+            if texts is None and not wanted.kept.get(label):
+                # A short record has no rows where the others go on.
+                used[part, own] |= len(used) == 1 or bad | ~np.isnan(values)
+        if not (rows := np.flatnonzero(used & (table.sizes != 0))).size:
+            raise ValueError("the log has no rows of data")
+        loggers = rows // count * count + codes[rows % count]
+        order = np.argsort(loggers, kind="stable")
+        self.groups = np.split(rows[order], np.flatnonzero(np.diff(loggers[order])) + 1)
+        self._drop_total([x for part in clock.parts for x in part.columns][:1])
 
-    def _rows_of(self, label: str, key: Any, optional: bool) -> Array:
-        if key is None:
-            return np.ones(len(self._codes), bool)
-        codes = rows_with_key(self._keys, key)
-        found = [f"{x!r:.40}" for x in self._keys if not is_empty(x)]
-        if not (codes or optional):
-            raise ValueError(
-                f"no row has {key!r} in column {self._by}; found {listing(found, 12)}. "
-                f"Say which rows are whose with by= and columns={{{label!r}: (column, "
-                "key)}."
-            )
-        if len({str(self._keys[i]).strip().casefold() for i in codes}) > 1 and (
-            isinstance(key, str)
-        ):
-            raise ValueError(
-                f"the rows for {label!r} are ambiguous: column {self._by} has "
-                f"{listing(repr(self._keys[i]) for i in codes)}. Choose with columns=."
-            )
-        return np.isin(self._codes, codes)
+    def rows_read(self) -> Any:
+        """Return, for one signal after another, the rows that have a reading of it."""
+        signals = (x for x in self.signals.values() if x.texts is None)
+        return (x.rows[~np.isnan(x.values)] for x in signals)
 
-    def has_words(self) -> Array:
-        """Say which rows have a cell of a signal that is not a number."""
-        return np.any([x.words | x.garbled for x in self._numbers.values()], axis=0)
+    def _drop_total(self, clocks: list[Column]) -> None:
+        """Drop the last row with a reading, if it holds the sums of those above it."""
+        last, evidence = (
+            max((x.max(initial=-1) for x in self.rows_read()), default=-1),
+            0,
+        )
+        for x in (x for x in self.signals.values() if x.texts is None):
+            above = x.values[x.rows < last]
+            for total in x.values[(x.rows == last) & ~np.isnan(x.values)]:
+                with np.errstate(invalid="ignore", over="ignore"):
+                    if not np.isclose(np.nansum(above), total, rtol=1e-5, atol=0):
+                        return
+                # A column with few entries may add up by chance.
+                entries = np.count_nonzero(np.nan_to_num(above))
+                evidence += entries * (entries > 2 and total != 0)
+        for column in clocks if evidence >= 6 else ():
+            # A row with a time of its own is a sample.
+            at = last % len(self.table.lines)
+            *times, own = read_numbers(column, self.style).values[: at + 1]
+            if is_stamp(column[at]) or not (
+                np.isnan(own) or np.isclose(own, np.nansum(times))
+            ):
+                return
+        if evidence >= 6:
+            self.table.drop([last], "of totals", self.notes)
+            self.groups = [x[x != last] for x in self.groups]
+            for x in self.signals.values():
+                x.values[x.rows == last] = np.nan
 
-    def check(self, rows: Array, notes: Notes) -> None:
+    def check(self, label: str, column: Column, rows: Indices) -> None:
         """Refuse a garbled number in these rows, and note the cells that hold words."""
-        for label, owned in self._owned.items():
-            column = self._sources[label].column
-            self._check(label, column, np.sort(rows[owned[rows]]), notes)
+        signal, tell = self.signals[label], self.notes.tell
+        counts = np.isin(signal.rows, rows) & ~signal.bad
+        faults, empty = signal.faults[counts], np.isnan(signal.values[counts])
+        name, words = f"column {column.title}", int((faults == WORD).sum())
 
-    def _check(self, label: str, column: int, rows: Array, notes: Notes) -> None:
-        numbers: Numbers = self._numbers[column]
-        name = f"column {title(self._table, column)}"
-
-        def first(flags: Array) -> str:
-            row = rows[np.argmax(flags[rows])]
-            cell = np.asarray(self._cells.columns[column], dtype=object)[row]
-            return f"{name}, {self._cells.place(row)}: {cell!r:.60}"
-
-        empty = np.isnan(numbers.values[rows])
-        words = int(numbers.words[rows].sum())
-        if numbers.garbled[rows].any() or (words and empty.all()):
-            raise ValueError(
-                f"{first(numbers.garbled | (numbers.words & empty.all()))} is not a "
-                "number. Correct it, or if it stands for no reading, list it in "
-                "na_values=."
+        def first(fault: int) -> str:
+            row = signal.rows[counts][np.argmax(faults == fault)] % len(
+                self.table.lines
             )
-        if numbers.doubtful[rows].any():
+            return f"{name}, {self.table.place(row)}: {column[row]!r:.60}"
+
+        if GARBLED in faults or (words and empty.all()):
             raise ValueError(
-                f"{first(numbers.doubtful)} is ambiguous: its mark may be for decimals "
-                "or for thousands. Give the decimal mark: decimal='.' or decimal=','."
+                f"{first(GARBLED if GARBLED in faults else WORD)} is not a number. "
+                "Correct it, or if it stands for no reading, list it in na_values=."
+            )
+        if DOUBTFUL in faults:
+            raise ValueError(
+                f"{first(DOUBTFUL)} is ambiguous: its mark may be for decimals or for "
+                "thousands. Give the decimal mark: decimal='.' or decimal=','."
             )
         if words:
-            notes.tell(
-                f"In {first(numbers.words)} is not a number, and counts as missing"
-                + f", as do {words - 1} more" * (words > 1)
-                + "."
-            )
-        if numbers.remark:
-            notes.tell(f"In {name}, {numbers.remark}.")
-        if empty.all():
-            notes.tell(f"The log has no reading of {label!r}: {name} is empty.")
+            more = f", as do {words - 1} more" * (words > 1)
+            tell(f"In {first(WORD)} is not a number, and counts as missing{more}.")
+        if empty.all() and not signal.bad.any():
+            tell(f"The log has no reading of {label!r}: {name} is empty.")
         elif empty.sum() > words:
-            cells = counted(int(empty.sum()) - words, "empty cell")
-            notes.record(f"{label!r} has {cells}.")
+            tell(f"{label!r} has {counted(empty.sum() - words, 'empty cell')}.", False)
 
 
-def is_total(columns: list[Array]) -> bool:
-    """Say whether the last row of some columns is the sum of those above it."""
-    table = np.array(columns)
-    last, above = table[:, -1], table[:, :-1]
-    with np.errstate(invalid="ignore", over="ignore"):
-        sums = np.isclose(np.nansum(above, axis=1), last, rtol=1e-5, atol=0)
-    # A column with few entries may add up by chance.
-    evidence = (np.nan_to_num(above[sums]) != 0).sum(axis=1)
-    evidence = evidence[(evidence > 2) & (last[sums] != 0)]
-    return bool((sums | np.isnan(last)).all() and evidence.sum() >= 6)
+def _rows_of(label: str, key: Any, by: Column, optional: bool) -> Mask:
+    """Say which rows have a signal's key in the column `by`."""
+    which, cells = by.distinct
+    texts, value = [str(cell).strip() for cell in cells], number(key)
+    codes = [
+        i
+        for i, x in enumerate(texts)
+        if x == key or (value is not None and number(x) == value)
+    ]
+    if value is None and not codes:
+        codes = [i for i, x in enumerate(texts) if squash(str(key)) in forms(x)]
+    if not (codes or optional):
+        found = listing((f"{x!r:.40}" for x in cells if not is_empty(x)), 12)
+        raise ValueError(
+            f"no row has {key!r} in column {by.title}; found {found}. Say which rows "
+            f"are whose with by= and columns={{{label!r}: (column, key)}}."
+        )
+    if value is None and len({texts[i].casefold() for i in codes}) > 1:
+        raise ValueError(
+            f"the rows for {label!r} are ambiguous: column {by.title} has "
+            f"{listing(repr(cells[i]) for i in codes)}. Choose with columns=."
+        )
+    return np.isin(which, codes)

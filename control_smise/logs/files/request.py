@@ -1,16 +1,15 @@
-"""The checks of `read_log`'s arguments."""
+"""`read_log`'s arguments, checked."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from ...arrays import find_label, finite_array
 from ...labels.names import all_labels
 from ..inputs import acting_inputs
 from ..timebase import period
-from .dates import DATE_ORDERS
 from .headers import TIME_UNITS, time_unit_in
-from .selection import Wanted
-from .times import ClockOptions
+
+DATE_ORDERS = ("dmy", "mdy", "ymd")
 
 
 class NoPlant(NamedTuple):
@@ -22,20 +21,130 @@ class NoPlant(NamedTuple):
     dt: float | None = None
 
 
+class ClockOptions(NamedTuple):
+    """What the user has said of the clock, and the plant's period if it has one."""
+
+    dt: float | None
+    unit: Any = None
+    date_order: str | None = None
+    timezone: Any = None
+    # The number at which a counter starts again.
+    cycle: float | None = None
+
+    def checked(self, model: Any) -> "ClockOptions":
+        """Return the options with the plant's period, and the unit's own name."""
+        import pandas as pd
+
+        dt, unit = (
+            period(model.dt) if self.dt is None else _positive(self.dt, "dt"),
+            self.unit,
+        )
+        if period(model.dt) not in (None, dt):
+            raise ValueError(f"dt={self.dt} is not the plant's, {model.dt}; omit it")
+        if unit is not None:
+            unit = (
+                time_unit_in(unit)
+                if isinstance(unit, str)
+                else _positive(unit, "time_unit")
+            )
+            one_of(unit or self.unit, "time_unit", [*TIME_UNITS, "a number"], unit)
+        one_of(self.date_order, "date_order", DATE_ORDERS)
+        try:
+            pd.Timestamp(0, tz=self.timezone)
+        except (KeyError, OSError, TypeError, ValueError):
+            advice = "give a name such as 'Europe/Paris'"
+            raise ValueError(
+                f"timezone={self.timezone!r} is not known; {advice}"
+            ) from None
+        return self._replace(dt=dt, unit=unit)
+
+
+class Wanted:
+    """The signals to read, where the user says that they are, and what to do to them.
+
+    `given` has `read_log`'s arguments: by, quality, good, hold, stale and unwrap.
+    """
+
+    def __init__(self, model: Any, columns: Any, keep: Any, **given: Any) -> None:
+        if columns is not None and not hasattr(columns, "items"):
+            raise TypeError(
+                "columns maps a label to its column, as in {'level': 'LT-101'}; found "
+                f"{columns!r:.60}"
+            )
+        self.columns = {} if columns is None else dict(columns.items())
+        if not isinstance(keep, Mapping):
+            keep = dict.fromkeys(map(str, as_list(keep)))
+        outputs = model.output_labels or [x for x in self.columns if x not in keep]
+        own = [*outputs, *model.input_labels]
+        # The columns that are carried along, each with the signal it is for, or None.
+        self.kept = {x: owner for x, owner in keep.items() if x not in own}
+        self.labels, self.known = [*own, *self.kept], {*all_labels(model), *outputs}
+        # The inputs that need no column.
+        self.optional = {*model.input_labels} - {*acting_inputs(model), *self.columns}
+        self.by, self.quality, self.good = map(given.get, ("by", "quality", "good"))
+        if twice := [x for x in self.labels if own.count(x) > 1 or x == "time"]:
+            raise ValueError(
+                f"the result cannot have two columns named {twice[0]!r}; rename that "
+                "signal of the plant, or the kept column with columns="
+            )
+        flagged = self.quality if isinstance(self.quality, Mapping) else ()
+        for label in [*self.columns, *flagged, *filter(None, self.kept.values())]:
+            if own and label not in self.labels:
+                raise ValueError(
+                    f"{label!r} is not among the plant's labels, {self.labels}. Name "
+                    "other columns in keep= as well."
+                )
+        unwrap = given.get("unwrap")
+        items = list(unwrap.items()) if isinstance(unwrap, Mapping) else as_list(unwrap)
+        if not all(isinstance(x, tuple | list) and len(x) == 2 for x in items):
+            raise ValueError(
+                "unwrap= gives each angle with its period, as in {'course': 360}; "
+                f"found {unwrap!r:.60}"
+            )
+
+        def label_of(key: Any, keyword: str) -> str:
+            labels = self.labels + ["time"] * (key == "time" and keyword == "unwrap")
+            return labels[find_label(key, labels, f"signal in {keyword}=")]
+
+        def chosen(keyword: str, all_of: Collection[str]) -> set[str]:
+            keys = all_of if given.get(keyword) is True else as_list(given.get(keyword))
+            return {label_of(key, keyword) for key in keys}
+
+        self.hold, self.stale = (
+            chosen("hold", model.input_labels),
+            chosen("stale", outputs),
+        )
+        self.periods = {
+            label_of(x, "unwrap"): _positive(y, f"the period of {x!r}")
+            for x, y in items
+        }
+
+    def column_of(self, label: str) -> tuple[Any, Any]:
+        """Return the name or position of a label's column, and its key or None."""
+        given = self.columns.get(label, label)
+        if not (isinstance(given, tuple | list) and len(given) == 2):
+            return given, None
+        return (" ".join(map(str, given)), None) if self.by is None else tuple(given)
+
+    @property
+    def names(self) -> list[str]:
+        """The names to look for in a header."""
+        given = [self.column_of(x)[0] for x in self.labels if x not in self.optional]
+        return [name for name in (*given, self.by) if isinstance(name, str)]
+
+
 def plant_of(sys: Any) -> Any:
     """Return the discrete-time plant that `sys` is, or observes."""
-    if sys is None:
-        return NoPlant()
-    model = getattr(sys, "model", sys)
+    model = NoPlant() if sys is None else getattr(sys, "model", sys)
     if not hasattr(model, "output_labels") or not hasattr(model, "dt"):
         raise TypeError(
-            "sys must be the plant, a StateSpace whose labels name the columns; "
+            "sys must be the plant, a system whose labels name the columns; "
             f"found a {type(sys).__name__}"
         )
     if model.dt is not None and model.dt == 0:
         raise ValueError(
             "the plant is in continuous time, and has no time grid for the log. Sample "
-            "it at the log's period with sys.sample(dt)."
+            "it at the log's period with sys.sample(dt), or sample_nlsys."
         )
     return model
 
@@ -47,100 +156,10 @@ def as_list(value: Any) -> list[Any]:
     return [value] if isinstance(value, str | int | float) else list(value)
 
 
-def wanted_signals(model: Any, columns: Any, by: Any, keep: Any) -> Wanted:
-    """Return the signals to read: the outputs, the inputs, and those to keep."""
-    if columns is not None and not hasattr(columns, "items"):
-        raise TypeError(
-            "columns maps a label to its column, as in {'level': 'LT-101'}; found "
-            f"{columns!r:.60}"
-        )
-    given = {} if columns is None else dict(columns.items())
-    labels = [*model.output_labels, *model.input_labels]
-    if twice := [x for x in labels if labels.count(x) > 1 or x == "time"]:
-        raise ValueError(
-            f"the result cannot have two columns named {twice[0]!r}; rename that "
-            "signal of the plant"
-        )
-    if not labels:
-        labels = list(given)
-    labels += [x for x in dict.fromkeys(map(str, as_list(keep))) if x not in labels]
-    if "time" in labels:
-        raise ValueError("to keep the log's 'time', rename it with columns= and keep=")
-    for label in given:
-        if label not in labels:
-            raise ValueError(
-                f"columns= maps the plant's labels to the log's columns, and {label!r} "
-                f"is not among {labels}. Name other columns in keep= as well."
-            )
-    return Wanted(
-        labels=labels,
-        optional=set(model.input_labels) - set(acting_inputs(model)) - set(given),
-        known=all_labels(model),
-        columns=given,
-        by=by,
-    )
-
-
-def chosen(
-    value: Any, labels: Sequence[str], all_of: Sequence[str], name: str
-) -> set[str]:
-    """Return the signals that an argument names; True stands for `all_of`."""
-    names = all_of if value is True else as_list(value)
-    return {labels[find_label(x, labels, f"signal in {name}=")] for x in names}
-
-
-def periods_of(unwrap: Any, labels: Sequence[str]) -> dict[str, float]:
-    """Return the period of each angle."""
-    items = list(unwrap.items()) if isinstance(unwrap, Mapping) else as_list(unwrap)
-    periods = {}
-    for item in items:
-        if not (isinstance(item, tuple | list) and len(item) == 2):
-            raise ValueError(
-                "unwrap= gives each angle with its period, as in {'course': 360}; "
-                f"found {unwrap!r:.60}"
-            )
-        label = labels[find_label(item[0], labels, "signal in unwrap=")]
-        periods[label] = _positive(item[1], f"the period of {label!r}")
-    return periods
-
-
-def clock_options(
-    model: Any, dt: Any, time_unit: Any, date_order: Any, timezone: Any
-) -> ClockOptions:
-    """Return the checked arguments on the clock."""
-    import pandas as pd
-
-    step = period(model.dt) if dt is None else _positive(dt, "dt")
-    if period(model.dt) not in (None, step):
-        raise ValueError(f"dt={dt} is not the plant's, {model.dt}; leave it out")
-    unit = time_unit
-    if isinstance(time_unit, str):
-        if (unit := time_unit_in(time_unit)) is None:
-            raise ValueError(
-                f"time_unit must be a number or one of {list(TIME_UNITS)}; found "
-                f"{time_unit!r}"
-            )
-    elif time_unit is not None:
-        unit = _positive(time_unit, "time_unit")
-    if date_order not in (None, *DATE_ORDERS):
-        raise ValueError(
-            f"date_order must be one of {DATE_ORDERS}; found {date_order!r}"
-        )
-    try:
-        pd.Timestamp(0, tz=timezone)
-    except (KeyError, OSError, TypeError, ValueError):
-        raise ValueError(
-            f"timezone={timezone!r} is not known; give a name such as 'Europe/Paris'"
-        ) from None
-    return ClockOptions(dt=step, unit=unit, date_order=date_order, timezone=timezone)
-
-
-def check_marks(sep: Any, decimal: Any) -> None:
-    """Refuse a separator or a decimal mark that a file cannot have."""
-    if sep is not None and not (isinstance(sep, str) and len(sep) == 1):
-        raise ValueError(f"sep must be one character, ' ' for spaces; found {sep!r}")
-    if decimal not in (None, ".", ","):
-        raise ValueError(f"decimal must be '.' or ','; found {decimal!r}")
+def one_of(value: Any, name: str, choices: Sequence[str], valid: Any = False) -> None:
+    """Refuse an argument that is given, and is neither a choice nor known as valid."""
+    if not (valid or value is None or value in choices):
+        raise ValueError(f"{name} must be one of {list(choices)}; found {value!r}")
 
 
 def _positive(value: Any, name: str) -> float:

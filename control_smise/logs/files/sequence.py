@@ -1,45 +1,93 @@
-"""One logger's rows in the order of time, across midnight and changes of the clock."""
+"""One logger's rows in the order of time, across wraps and changes of the clock."""
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from ...arrays import Array
-from .dates import DAY
-from .notes import Notes
+from ...arrays import Floats, Indices
+from ..timebase import own_period
+from .dates import DAY, Times
+from .table import Notes
 
 HOUR = 3600.0
 Place = Callable[[int], str]
 
+# Where counters start again: at a number of bits, perhaps in a larger unit; at a
+# number of digits; or after a minute, an hour, a day or a week.
+BINARY = [2.0**bits for bits in (8, 10, 12, 14, 15, 16, 20, 24, 28, 29, 30, 31, 32)]
+BINARY += [2.0**bits / scale for bits in (16, 24, 31, 32) for scale in (1e3, 1e6)]
+_OTHER_CYCLES = [10.0**digits for digits in range(1, 13)]
+_OTHER_CYCLES += [x * scale for x in (60, HOUR, DAY, 7 * DAY) for scale in (1, 1e3)]
 
-def is_newest_first(times: Array, cycle: float) -> bool:
-    """Say whether most steps run backwards, on a clock that repeats after `cycle`."""
-    steps = np.diff(times)
+
+def oldest_first(times: Floats, rows: Indices, cycle: float = np.inf) -> Indices:
+    """Return those of a logger's rows that have a time, reversed if most run back."""
+    rows = rows[np.isfinite(times[rows])]
+    steps = np.diff(times[rows])
     steps = np.where(np.abs(steps) > cycle / 2, -steps, steps)
-    return bool((steps < 0).sum() > (steps > 0).sum())
+    return rows[::-1] if (steps < 0).sum() > (steps > 0).sum() else rows
 
 
-def past_midnight(times: Array, cycle: float, near: float) -> Array:
-    """Count on where a clock starts again after `cycle`; begin close to `near`."""
-    if not np.isfinite(cycle) or times.max() >= cycle:
-        return times
-    turns = np.cumsum(np.diff(times, prepend=times[0]) < -cycle / 2).astype(float)
-    if cycle == DAY:
-        # A clock of twelve hours, without AM and PM.
-        turns[1:] += (
-            np.cumsum((times[:-1] // HOUR == 12) & (times[1:] // HOUR == 1)) / 2
-        )
-    return times + cycle * (turns + np.rint((near - times[0]) / cycle))
+def counter_cycle(times: Floats, groups: list[Indices]) -> float | None:
+    """Return the number at which a counter starts again, if its steps show one."""
+    steps = np.concatenate([np.diff(times[oldest_first(times, x)]) for x in groups])
+    span = np.nanmax(times) - np.nanmin(times) if steps.size else 0
+    falls, rises = steps[steps < -span / 2], steps[steps > 0]
+    if not (falls.size and rises.size):
+        return None
+    usual, fall = np.median(rises), -np.median(falls)
+    cycles = [x for x in [*BINARY, *_OTHER_CYCLES] if span < x < 2 * fall]
+    cycle = min(cycles, key=lambda x: abs(x - fall - usual), default=None)
+    # The step across a wrap is like any other, unless it has lost a few samples.
+    lost = cycle and min(cycle / 10, max(10 * usual, cycle / 1000)) * (cycle in BINARY)
+    longest = max(1.5 * min(rises.max(), 5 * usual), lost or 0)
+    return cycle if cycle and cycle - fall <= longest else None
 
 
-def zone_offsets(wall: Array, zone: Any, step: float, place: Place) -> Array:
+def count_on(times: Floats, groups: list[Indices], cycle: float) -> Floats:
+    """Return the times of a clock that starts again after `cycle`, as if it did not."""
+    counted = times.copy()
+    ordered = [x for group in groups if (x := oldest_first(times, group, cycle)).size]
+    for rows in ordered:
+        own, first = times[rows], np.sort(ordered[0])
+        turns = np.cumsum(np.diff(own, prepend=own[0]) < -cycle / 2).astype(float)
+        if cycle == DAY:
+            # A clock of twelve hours, without AM and PM.
+            noons = (own[:-1] // HOUR == 12) & (own[1:] // HOUR == 1)
+            turns[1:] += np.cumsum(noons) / 2
+        # A logger starts near the first one: where their rows mingle, or at its start.
+        near = times[ordered[0][0]]
+        if rows is not ordered[0] and first[0] < rows[0] < first[-1]:
+            near = counted[first[np.searchsorted(first, rows[0])]]
+        counted[rows] = own + cycle * (turns + np.rint((near - own[0]) / cycle))
+    return counted
+
+
+def clock_offsets(
+    times: Times, rows: Indices, dt: Any, zone: Any, place: Place, notes: Notes
+) -> Floats:
+    """Return how far each of a logger's stamps is ahead of a clock that runs evenly."""
+    if times.offsets is not None:
+        if (lacking := np.flatnonzero(np.isnan(times.offsets[rows]))).size:
+            fault = "this stamp has no time zone, and others have one. Give it to all."
+            raise ValueError(f"{place(lacking[0])}: {fault}")
+        return times.offsets[rows]
+    if not times.dated:
+        return np.zeros(len(rows))
+    wall, step = times.values[rows] + times.origin, dt or own_period(times.values[rows])
+    if zone is None:
+        return _clock_changes(wall, step, place, notes)
+    return _zone_offsets(wall, zone, step, place)
+
+
+def _zone_offsets(wall: Floats, zone: Any, step: float, place: Place) -> Floats:
     """Return how far ahead of UTC each of these seconds since 1970 is in `zone`."""
     import pandas as pd
 
     stamps = pd.to_datetime(np.floor(wall).astype("int64").astype("datetime64[s]"))
 
-    def offsets(summer: bool) -> Array:
+    def offsets(summer: bool) -> Floats:
         flags = np.full(len(wall), summer)
         local = stamps.tz_localize(zone, ambiguous=flags, nonexistent="NaT")
         return np.array((stamps - local.tz_convert(None)) / pd.Timedelta(seconds=1))
@@ -58,7 +106,7 @@ def zone_offsets(wall: Array, zone: Any, step: float, place: Place) -> Array:
     return np.where(second, late, early)
 
 
-def clock_changes(wall: Array, step: float, place: Place, notes: Notes) -> Array:
+def _clock_changes(wall: Floats, step: float, place: Place, notes: Notes) -> Floats:
     """Return the offsets that undo a clock's being put back, where no zone is known.
 
     A clock that is put forward looks just like an hour's outage, so that is refused.
@@ -89,7 +137,7 @@ def _clocks_may_change(wall: float, step: float) -> bool:
     return bool(is_sunday and month in (3, 4, 9, 10, 11) and on_the_hour)
 
 
-def refine(times: Array, dt: float, place: Place, notes: Notes) -> Array:
+def refine(times: Floats, dt: float, place: Place, notes: Notes) -> Floats:
     """Spread out rows that share a stamp because it has too few digits for dt."""
     starts = np.flatnonzero(np.diff(times, prepend=np.nan) != 0)
     counts = np.diff(starts, append=len(times))

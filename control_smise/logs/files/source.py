@@ -11,12 +11,12 @@ import re
 import tarfile
 import zipfile
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import IO, Any
 
 from ...labels.wording import listing
 from .headers import squash
-from .notes import Notes
+from .table import Notes
 
 # The largest file that is read, after unpacking.
 MOST_BYTES = 2**30
@@ -26,10 +26,12 @@ _PACKED: dict[bytes, Any] = {
     rb"BZh\d1AY": bz2.open,
     rb"\xfd7zXZ": lzma.open,
 }
-_DAMAGE = (
+# What a damaged archive or workbook raises. XML's ParseError is a SyntaxError.
+DAMAGE = (
     EOFError,
     OSError,
     RuntimeError,
+    SyntaxError,
     lzma.LZMAError,
     tarfile.TarError,
     zipfile.BadZipFile,
@@ -37,8 +39,7 @@ _DAMAGE = (
 )
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old (.xls) or locked Excel workbook",
-    b"MATLAB 5": "a MATLAB file",
-    b"MATLAB 7": "a MATLAB file",
+    b"MATLAB ": "a MATLAB file",
     b"TDSm": "a TDMS file",
     b"PAR1": "a Parquet file",
     b"\x89HDF": "an HDF5 file",
@@ -88,13 +89,10 @@ def read_content(source: Any) -> bytes | str:
     try:
         # Twice, for a tar archive that is compressed.
         return _unpack(_unpack(content))
-    except _DAMAGE as error:
-        raise ValueError(f"the file cannot be unpacked: {error}") from None
-
-
-def is_workbook(content: bytes | str) -> bool:
-    """Say whether the result of `read_content` is an Excel workbook."""
-    return isinstance(content, bytes) and content.startswith(b"PK\x03\x04")
+    except DAMAGE as error:
+        raise ValueError(
+            f"the file is damaged, and cannot be unpacked: {error}"
+        ) from None
 
 
 def _read(file: IO[Any]) -> Any:
@@ -201,22 +199,16 @@ def _decode_legacy(content: bytes, names: Sequence[str], notes: Notes) -> str:
     foreign = [squash(name) for name in names if not name.isascii()]
     start = content[: 2**18]
     best, most = "cp1252", 0
-    for encoding in _guesses(start) if foreign else ():
-        text = squash(_decode_as(start, encoding))
+    likely = require("charset_normalizer").from_bytes(start) if foreign else ()
+    for encoding in (best, *(match.encoding for match in likely), *_CODE_PAGES):
+        text = squash.__wrapped__(_decode_as(start, encoding))
         found = sum(name in text for name in foreign)
         if found > most:
             best, most = encoding, found
         if most == len(foreign):
             break
-    notes.record(f"The file is not UTF-8. It was read as {best}; see encoding=.")
+    notes.tell(f"The file is not UTF-8. It was read as {best}; see encoding=.", False)
     return _decode_as(content, best)
-
-
-def _guesses(content: bytes) -> Iterator[str]:
-    yield "cp1252"
-    for match in require("charset_normalizer").from_bytes(content):
-        yield match.encoding
-    yield from _CODE_PAGES
 
 
 def _decode_as(content: bytes, encoding: str) -> str:

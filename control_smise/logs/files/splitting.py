@@ -1,4 +1,4 @@
-"""The rows of a text or of a workbook, in each way that they might be read."""
+"""The rows of a text, a workbook or a frame, in each way that they might be read."""
 
 import csv
 import datetime
@@ -8,14 +8,16 @@ import itertools
 import json
 import re
 import warnings
-import zipfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
-from ...labels.wording import listing
-from .source import require
+import numpy as np
 
-Row = Sequence[Any]
+from ...labels.vectors import is_empty
+from ...labels.wording import listing
+from .source import DAMAGE, require
+from .table import Row
+
 # Each row, after the number of its line.
 Rows = Iterator[tuple[int, Row]]
 
@@ -24,6 +26,11 @@ SEPARATORS = (",", ";", "\t", "|")
 _FIELD = re.compile(
     r'"[^"]*"|\d{1,4}[-/.]\w{1,9}[-/.]\d+ \d+:\d\S*(?: [AP]M)?|'
     r"[^ \t\n]+(?: [(\[][^)\]]{0,40}[)\]])?"
+)
+# The time of arrival that a terminal puts before a line: "10:15:00.1 -> ", "[1.25] ".
+_LINE_STAMP = re.compile(
+    r"(?m)^\[?((?:[\w./-]{3,11}[ T]+){0,3}?\d\d?:\d\d:\d\d(?:[.:]\d+)?(?: [AP]M| \d{4}"
+    r"(?=\]))?|(?<=\[) *\d+\.\d+(?=\]))(\]:? ?(?![,;|\t])| ?-?> ?|\]?(?::| -)?[ \t])|^"
 )
 
 
@@ -36,11 +43,8 @@ class Layout(NamedTuple):
     sheet: str | None = None
     # Whether the last row may have been cut short.
     open_ended: bool = False
-
-    @property
-    def line_word(self) -> str:
-        """What the user's program calls a row."""
-        return "line" if self.sheet is None else "row"
+    # The stamp that stood before each line, if any did.
+    stamps: Any = None
 
 
 def text_layouts(text: str, separator: str | None) -> list[Layout]:
@@ -52,9 +56,10 @@ def text_layouts(text: str, separator: str | None) -> list[Layout]:
         return [Layout(rows=functools.partial(_json_rows, text))]
     if declared := re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE):
         separator, text = separator or declared[1], text[declared.end() - 1 :]
-    if " -> " in text[:1000]:
-        # The Arduino serial monitor puts the time of arrival before each line.
-        text = re.sub(r"(?m)^\d\d:\d\d:\d\d\.\d+ -> ", "", text)
+    stamps = None
+    if _has_line_stamps(text[:10000].splitlines()):
+        stamps = np.array([x[1] or "" for x in _LINE_STAMP.finditer(text)], "T")
+        text = _LINE_STAMP.sub("", text)
     if not re.search(r'(?m)^(?!"(?:[^"\n]|"")*"$).', text[:10000].rpartition("\n")[0]):
         # A spreadsheet that took each line for one cell has saved it in quotes.
         text = re.sub(r'(?m)^"(.*)"$', lambda line: line[1].replace('""', '"'), text)
@@ -65,9 +70,47 @@ def text_layouts(text: str, separator: str | None) -> list[Layout]:
             rows=functools.partial(_split, text, choice),
             separator=choice,
             open_ended=not text.endswith("\n"),
+            stamps=stamps,
         )
         for choice in ([separator] if separator else dict.fromkeys(choices))
     ]
+
+
+def _has_line_stamps(lines: list[str]) -> bool:
+    """Tell stamps that were put before the lines from a first column of times."""
+    found = [x for line in lines if (x := _LINE_STAMP.match(line)) and x[1]]
+    # Without an arrow or a bracket, the sign is that the header has one too.
+    header = found and re.fullmatch(
+        r"\D.*[,;\t]\D.*", found[0].string[found[0].end() :]
+    )
+    marked = sum(bool(re.search(r">|\](?!\t)", x[2])) for x in found)
+    above = [x for x in lines[:1] if not (found and x is found[0].string)]
+    return 2 * marked > len(found) or bool(
+        header and not above and not re.search(r"[,;\t] *-?\d", header[0])
+    )
+
+
+def frame_layouts(frame: Any, as_text: bool = False) -> list[Layout]:
+    """Return the rows of the file that pandas made a frame of, its header first."""
+    names = [re.sub(r"^Unnamed: \d+$", "", str(name)) for name in frame.columns]
+    if any(frame.index.names):
+        names = [name or "" for name in frame.index.names] + names
+    # Cells beyond the header's count end up in the index.
+    indexed = any(frame.index.names) or frame.index.dtype.kind not in "iu"
+
+    def rows() -> Rows:
+        yield -1, names
+        for k, (key, *row) in enumerate(frame.itertuples(name=None)):
+            key = key if isinstance(key, tuple) else [key] * indexed
+            yield k, ["" if is_empty(x) else _cell(x) for x in (*key, *row)]
+
+    def lines() -> Iterator[str]:
+        return (",".join(map(str, row)) for _, row in rows())
+
+    stamped = _has_line_stamps([*itertools.islice(lines(), 100)])
+    if as_text or (not indexed and (len(names) == 1 or stamped)):
+        return text_layouts("\n".join(lines()) + "\n", None)
+    return [Layout(rows=rows)]
 
 
 def _lines(text: str, start: int = 0) -> Iterator[str]:
@@ -130,8 +173,8 @@ def sheet_layouts(content: bytes, sheet: str | int | None) -> list[Layout]:
             book = openpyxl.load_workbook(
                 io.BytesIO(content), read_only=True, data_only=True
             )
-    except (KeyError, OSError, SyntaxError, zipfile.BadZipFile) as error:
-        raise ValueError(f"the file is not a sound .xlsx workbook: {error}") from None
+    except (KeyError, *DAMAGE) as error:
+        raise _damaged_workbook(error) from None
     sheets = book.worksheets
     chosen = [x for i, x in enumerate(sheets) if sheet in (None, i, x.title)]
     if not chosen:
@@ -147,8 +190,17 @@ def sheet_layouts(content: bytes, sheet: str | int | None) -> list[Layout]:
 def _sheet_rows(sheet: Any) -> Rows:
     # Some programs write a wrong size into the file.
     sheet.reset_dimensions()
-    for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
-        yield number, [_cell(value) for value in row]
+    try:
+        for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
+            yield number, [_cell(value) for value in row]
+    except DAMAGE as error:
+        raise _damaged_workbook(error) from None
+
+
+def _damaged_workbook(error: Exception) -> ValueError:
+    return ValueError(
+        f"the workbook is damaged or cut short ({error}). Copy or save it again."
+    )
 
 
 def _cell(value: Any) -> Any:

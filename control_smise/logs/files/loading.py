@@ -1,0 +1,226 @@
+"""The table in a file or a frame, without its comments and repeated headings."""
+
+import array
+import collections
+import re
+import statistics
+from collections.abc import Collection, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...labels import is_pandas
+from ...labels.names import fold
+from ...labels.vectors import is_empty
+from ...labels.wording import listing
+from .headers import Header
+from .heading import Heading, filled, find_heading, first_words, is_value
+from .source import decode, is_file, read_content
+from .splitting import Rows, frame_layouts, sheet_layouts, text_layouts
+from .table import Column, Notes, Row, Table, blocks
+
+# A larger share of damaged rows means that the file is misread.
+DAMAGED_SHARE = 0.05
+
+_COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A|NV|#+$)|%|//|```)")
+SUMMARY = re.compile(
+    r"(?i)\W*((grand|sub) ?)?(totals?|totale|totaal|sum|summe|gesamt|mean|average|avg|"
+    r"mittelwert|moyenne|median|min|max|minimum|maximum|std|stdev|count|合计|合計|итого)"
+    r"\W*(\(.*\))?"
+)
+
+
+def open_table(path: Any, names: Sequence[str], notes: Notes, **given: Any) -> Table:
+    """Return the table that should have `names`; `given` has sep, encoding or sheet."""
+    if is_pandas(path, "DataFrame"):
+        table = frame_table(path)
+        texts = [x for x in table.columns if x.kind == "O"]
+        if not texts or path.columns.nlevels > 1:
+            return table
+        # Some of its rows may be a file's heading.
+        heading = find_heading(frame_layouts(path), names)
+        moved = heading.names and (heading.end > 1 or heading.layout.separator)
+        if not (moved or texts[0].series.isin([texts[0].name]).any()):
+            return table
+    elif not is_file(path):
+        kind = type(path).__name__
+        raise TypeError(f"a log is a path, an open file or a DataFrame; found a {kind}")
+    elif (content := read_content(path))[:4] == b"PK\x03\x04":
+        heading = find_heading(sheet_layouts(content, given["sheet"]), names)
+    else:
+        content = decode(content, given["encoding"], names, notes)
+        heading = find_heading(text_layouts(content, given["sep"]), names)
+    return _Loader(heading).table(notes)
+
+
+def frame_table(frame: Any) -> Table:
+    """Return a DataFrame as it is, with the levels of its index as further columns."""
+    named = [(name, frame.iloc[:, i]) for i, name in enumerate(frame.columns)]
+    for level, name in enumerate(frame.index.names):
+        if name is None or fold(name) not in map(fold, frame.columns):
+            named.append((name or "", frame.index.get_level_values(level).to_series()))
+    columns = []
+    for i, (name, series) in enumerate(named):
+        parts = map(str, name if isinstance(name, tuple) else [name])
+        words = tuple(x for x in parts if x and not x.startswith("Unnamed: "))
+        columns.append(
+            Column(i, Header(" ".join(words), words, "".join(words[1:])), series)
+        )
+    columns[-1].title = columns[-1].title if columns[-1].name else "of the index"
+    rows, settings = np.arange(len(frame)), [x.header.aliases for x in columns]
+    return Table(columns, rows, 0 * rows + len(columns), rows < 0, [(0, [*settings])])
+
+
+class _Loader:
+    """Reads the rows below a heading, and notes where each is and what it lacks."""
+
+    def __init__(self, heading: Heading) -> None:
+        self.heading, self.headers = heading, heading.headers()
+        self.separator, self.width = heading.layout.separator, len(self.headers)
+        self.usual_width = statistics.mode([*map(len, heading.sample)] or [0])
+        last = [x[self.width - 1] for x in heading.sample if len(x) >= self.width]
+        self.ends_with_number = 2 * sum(map(is_value, last)) > len(last)
+        self.lines, self.sizes, self.remarks = (array.array("q") for _ in range(3))
+        units = [x for y in heading.units for x in zip(heading.names, y, strict=False)]
+        self.segments = [(0, [*heading.above, *units])]
+        self.tail: collections.deque[tuple[int, Row]] = collections.deque(maxlen=12)
+
+    def table(self, notes: Notes) -> Table:
+        """Return the whole table."""
+        columns = [Column(i, header) for i, header in enumerate(self.headers)]
+        for rows in blocks(self._padded()):
+            for column, cells in zip(columns, zip(*rows, strict=False), strict=False):
+                column.extend(cells)
+        layout, lines, sizes = self.heading.layout, np.array(self.lines), self.sizes
+        if (
+            layout.open_ended
+            and sizes
+            and 0 < sizes[-1] < self.width <= [self.width, *sizes[-2:]][-2]
+        ):
+            cut = columns[sizes[-1] - 1]
+            cut.blocks = [[*cut][:-1] + [""]]
+            notes.tell(f"Line {lines[-1]} is cut short; dropped its last cell.")
+        if self.remarks:
+            places = listing(map(str, self.remarks), 3)
+            notes.tell(f"Passed over comments and headings in lines {places}.", False)
+        totals = [
+            k for k, row in self.tail if any(SUMMARY.fullmatch(str(x)) for x in row)
+        ]
+        table = Table(
+            columns,
+            lines,
+            np.array(sizes),
+            np.isin(lines, totals),
+            self.segments,
+            self.separator,
+        )
+        if layout.stamps is None:
+            return table
+        arrivals = Column(-1, Header("the stamps before the lines"))
+        arrivals.blocks = [layout.stamps[lines - 1]]
+        return table._replace(arrivals=arrivals)
+
+    def _rows(self) -> Rows:
+        """Return the rows that are no part of a segment's heading."""
+        heading, names = self.heading, self.heading.names or None
+        # Rows of data that begin with words cannot be told from settings.
+        plain = not first_words([*heading.sample, []][0])
+        keys = {first_words(row) for row in heading.above if plain} - {""}
+        above: list[Row] = []
+        for k, (line, row) in enumerate(heading.layout.rows()):
+            if k < heading.end:
+                continue
+            if names in above and heading.is_units(row):
+                above += zip(heading.names, row, strict=False)
+            elif (
+                row == names
+                or (keys and first_words(row) in keys)
+                or (
+                    above
+                    and names not in above
+                    and (first_words(row) or not filled(row))
+                )
+            ):
+                self._is_header(row, line)
+                self.segments += [(line, above)] * (not above)
+                above.append(row)
+            else:
+                above = []
+                yield line, row
+                continue
+            self.remarks.append(line)
+
+    def _padded(self) -> Iterator[Row]:
+        """Return rows of the header's width. A blank one has size 0, a damaged -1."""
+        for line, row in self._rows():
+            if (size := len(row)) != self.width or not str(row[0])[:1].isdigit():
+                if not filled(row):
+                    row, size = [], 0
+                elif self._is_remark(row, line):
+                    self.remarks.append(line)
+                    continue
+                elif self.separator and self._is_shifted(row):
+                    row, size = [], -1
+                row = [*row, *[""] * (self.width - len(row))]
+            self.lines.append(line)
+            self.sizes.append(size)
+            if size:
+                self.tail.append((line, row))
+            yield row
+
+    def _is_header(self, row: Row, line: int) -> bool:
+        """Say whether a row is the header again, and refuse one in another order."""
+        own, names = ([str(x).strip() for x in y] for y in (self.heading.names, row))
+        titles = {x for x in own if x and not is_value(x)}
+        again = len(titles.intersection(names)) > max(1, len(titles) / 2)
+        if again and own[: len(names)] != names[: len(own)]:
+            raise ValueError(
+                f"line {line} starts another table, with other columns or another "
+                "order. Split the file there."
+            )
+        return again
+
+    def _is_remark(self, row: Row, line: int) -> bool:
+        """Say whether a row is a comment, a line of text or the heading again."""
+        if row in self.heading.units or _COMMENT.match(str(row[0])):
+            return True
+        short = len(row) < self.width and not all(map(is_empty, row[:9]))
+        return not any(map(is_value, row)) and (self._is_header(row, line) or short)
+
+    def _is_shifted(self, row: Row) -> bool:
+        """Say whether a row's cells may stand under the wrong headers."""
+        if len(row) < self.width:
+            return self.separator in (" ", "  ")
+        if filled(row) <= self.width:
+            # A row that is longer than the others has pushed a number into a note.
+            longer = len(row) > max(self.width, self.usual_width)
+            return (
+                longer and not self.ends_with_number and is_value(row[self.width - 1])
+            )
+        # Words after the last number do no harm.
+        spill = row[self.width - 1 + self.ends_with_number]
+        return is_value(spill) or is_empty(spill)
+
+
+def check_sizes(table: Table, used: Collection[Column], notes: Notes) -> None:
+    """Note the rows whose cells do not fit the header, and refuse many of them."""
+    short = (table.sizes > 0) & (table.sizes <= max(x.position for x in used))
+    damaged, cut = (
+        listing(map(table.place, np.flatnonzero(x)), 3)
+        for x in (table.sizes < 0, short)
+    )
+    if (table.sizes < 0).sum() > DAMAGED_SHARE * len(table.sizes):
+        raise ValueError(
+            f"the number of cells is not the header's {len(table.columns)} in "
+            f"{damaged}, so their columns are in doubt. If the separator is also the "
+            "decimal or thousands mark, save the file again with another. If it was "
+            "guessed wrongly, give sep=."
+        )
+    if damaged:
+        notes.tell(
+            f"The cells of {damaged} do not fit the header, and count as missing."
+        )
+    if cut:
+        notes.tell(
+            f"Too few cells in {cut}; the last were taken as empty.", table.separator
+        )

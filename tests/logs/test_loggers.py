@@ -1,0 +1,487 @@
+"""The clocks, flags and headers of real loggers, as files and as DataFrames.
+
+In each log, the signal a is 10 + k on step k, and b is 20 + k.
+"""
+
+import datetime
+import io
+import re
+import warnings
+import zipfile
+from unittest import SkipTest
+
+import control as ct
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from numpy import nan
+from numpy.testing import assert_allclose, assert_array_equal
+from plants import FOLDER
+
+import control_smise as cs
+from control_smise.logs import read_record
+
+pytestmark = pytest.mark.filterwarnings("ignore:read_log")
+
+K = range(10)
+ODD = (1, 3, 5, 7, 9)
+
+
+def plant(dt, outputs="ab"):
+    C = np.ones((len(outputs), 1))
+    return ct.ss(0.5, 0, C, 0, dt, outputs=list(outputs))
+
+
+def table(header, row, steps=K):
+    """Return a text whose rows are `row` with the fields k, a, b, t and more."""
+
+    def line(k):
+        fields = {"k": k, "a": 10 + k, "b": 20 + k, "t": k / 10, "s": f"09:30:{k:02}"}
+        return (row(k) if callable(row) else row).format(**fields)
+
+    return "\n".join([header, *map(line, steps)]) + "\n"
+
+
+def read(text, dt=None, outputs="ab", **options):
+    return cs.read_log(io.StringIO(text), dt and plant(dt, outputs), **options)
+
+
+def expected(count=10, a=(), b=()):
+    values = np.arange(count) + [[10.0], [20.0]]
+    values[0, list(a)] = values[1, list(b)] = nan
+    return values
+
+
+def check(text, dt, sep=",", count=10, **lost):
+    """Read a log in every way: with a plant and without, as a file and as a frame."""
+    right, sys = expected(count, **lost), plant(dt)
+    frame = pd.read_csv(io.StringIO(text), sep=sep)
+    for log in (read(text, dt), cs.read_log(frame, sys)):
+        assert_array_equal(log[["a", "b"]].T, right)
+        assert_allclose(np.diff(log["time"]), dt, rtol=1e-6)
+    assert_array_equal(read_record(sys, frame, missing=True).outputs, right)
+    free = read(text, dt=None) if dt >= 0.1 else cs.read_log(io.StringIO(text), dt=dt)
+    for signal in right:
+        assert any(np.array_equal(free[x], signal, equal_nan=True) for x in free)
+
+
+def slow_b(k):
+    return f"{k / 5},{20 + 2 * k}" if k < 5 else ","
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Time a,a,Time b,b",
+        "time,a,time,b",
+        "a_time,a,b_time,b",
+        "t_a,a,t_b,b",
+        "t1,a,t2,b",
+        "time,a,time_b,b",
+        "Time GPS (s),a,Time IMU (s),b",
+        "Time [s] a,a (V),Time [s] b,b (V)",
+        "a Time,a ValueY,b Time,b ValueY",
+        "X(a),a,X(b),b\nSecond,Volt,Second,Volt",
+    ],
+)
+def test_each_signal_has_its_own_times(header):
+    text = table(header, lambda k: "{t},{a}," + slow_b(k))
+    check(text, 0.1, b=ODD)
+    assert_array_equal(read(text, 0.2, "b")["b"], expected()[1, ::2])
+
+
+def test_own_times_in_other_places_and_units():
+    short = read(table("ta,a,tb,b", lambda k: "{t},{a}," + slow_b(k)), 0.1)
+    assert_array_equal(short[["a", "b"]].T, expected(b=ODD))
+
+    def swapped(k):
+        return "{a},{t}," + ",".join(slow_b(k).split(",")[::-1])
+
+    check(table("a,time,b,time", swapped), 0.1, b=ODD)
+    front = table("time_b,b,time_a,a", lambda k: slow_b(k) + ",{t},{a}")
+    check(front, 0.1, b=ODD)
+    apart = table(
+        "b,time_b,time_a,a", lambda k: f"{{b}},{{t}},{0.9 - k / 10:.1f},{19 - k}"
+    )
+    check(apart, 0.1)
+    late = table(
+        "Time a (s),a,Time b (ms),b", lambda k: f"{{t}},{{a}},{100 * k + 300},{23 + k}"
+    )
+    check(late, 0.1, count=13, a=[10, 11, 12], b=[0, 1, 2])
+    row = "13.04.2024,{s},{a},13.04.2024,09:30:%02d,%d"
+    dates = table("Date,Time,a,Date,Time,b", lambda k: row % (k + 1, 21 + k))
+    check(dates, 1, count=11, a=[10], b=[0])
+    named = table("p,a,q,b", lambda k: "{t},{a}," + slow_b(k))
+    log = read(named, 0.1, time={"a": "p", "b": "q"})
+    assert_array_equal(log[["a", "b"]].T, expected(b=ODD))
+
+
+def test_a_guess_at_whose_times_they_are_is_said():
+    with pytest.warns(UserWarning, match="'b' by column 'time_imu'; see time="):
+        read(table("time,a,time_imu,b", "{t},{a},{t},{b}"), 0.1)
+    with pytest.raises(ValueError, match="the time is ambiguous.*time="):
+        read(table("time1,time2,a,b", "{t},{k},{a},{b}"), 0.1)
+    check(table("time,a,T2,b", "{t},{a},{k},{b}"), 0.1)
+
+
+@pytest.mark.parametrize("sep", [",", "\t", " ", ";"])
+@pytest.mark.parametrize(
+    "stamp",
+    ["{s}.015 -> ", "{s}.015 > ", "[{s}.015] ", "[2024-03-04 {s}] ", "[  {k}.0153] "],
+)
+def test_stamps_before_the_lines(stamp, sep):
+    first = stamp.format(s="09:29:59", k=0)
+    text = table(f"{first}a{sep}b", f"{stamp}{{a}}{sep}{{b}}", (0, 1, 2, 3, 7, 8, 9))
+    check(text, 1, a=[4, 5, 6], b=[4, 5, 6])
+
+
+def test_a_bare_stamp_before_the_header_too():
+    text = table("Mar 04 09:29:59 a,b", "Mar 04 {s} {a},{b}", (0, 1, 2, 4))
+    check(text.replace("Mar 04", "2024-03-04"), 1, count=5, a=[3], b=[3])
+
+
+def labview(segments, columns="No", steps=(0.25, 0.25)):
+    """Return a LabVIEW file of segments (first step, count, X0, seconds past 10:00)."""
+    text = f"LabVIEW Measurement\t\nX_Columns\t{columns}\nDate\t2024/03/05\n"
+    text += "Time\t10:00:00\n***End_of_Header***\t\n"
+    for first, count, start, second in segments:
+        text += f"\t\nChannels\t2\t\t\nSamples\t{count}\t{count}\t\n"
+        text += "Date\t2024/03/05\t2024/03/05\t\n"
+        text += f"Time\t10:00:{second:06.3f}\t10:00:{second:06.3f}\t\n"
+        text += f"X_Dimension\tTime\tTime\t\nX0\t{start:E}\t{start:E}\t\n"
+        text += f"Delta_X\t{steps[0]:f}\t{steps[1]:f}\t\n***End_of_Header***\t\t\t\n"
+        text += "X_Value\ta\tb\tComment\n"
+        for k in range(count):
+            x = f"{start + k * steps[0]:f}" * (columns == "One")
+            later = k * round(steps[1] / steps[0])
+            b = f"{20 + first + later:f}" * (later < count)
+            text += f"{x}\t{10 + first + k:f}\t{b}\n"
+    return text
+
+
+@pytest.mark.parametrize("columns", ["No", "One"])
+@pytest.mark.parametrize(("start", "second"), [(1.5, 0), (1.5, 1.5), (0, 1.5)])
+def test_labview_segments(columns, start, second):
+    text = labview([(0, 4, 0, 0), (6, 4, start, second)], columns)
+    check(text, 0.25, a=[4, 5], b=[4, 5])
+    for form in (
+        io.StringIO(text.replace(".", ",")),
+        io.StringIO(text.replace("\t", ",")),
+        pd.read_csv(io.StringIO(text), sep="\t", names=range(4)),
+    ):
+        log = cs.read_log(form, plant(0.25))
+        assert_array_equal(log[["a", "b"]].T, expected(a=[4, 5], b=[4, 5]))
+
+
+def test_labview_channels_at_their_own_rates():
+    check(labview([(0, 10, 0, 0)], steps=(0.25, 0.5)), 0.25, b=ODD)
+    with pytest.warns(UserWarning, match="segments do not say when they start"):
+        log = read(labview([(0, 5, 0, 0), (5, 5, 0, 0)]), 0.25)
+    assert_array_equal(log[["a", "b"]].T, expected())
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        (
+            "X,a,b,Start,Increment,\nSequence,Volt,Volt,-4e-03,2.000000e-03",
+            "{k},{a},{b},",
+        ),
+        ("Model,TBS\nSample Interval,2e-03\nLabel,\na,b", "{a},{b}"),
+        ("# Sample rate: 500 Hz,\nsample,a,b", "{k},{a},{b}"),
+        ("Sampling frequency (kHz),0.5\na,b", "{a},{b}"),
+        ("Interval = 2 ms,\na,b", "{a},{b}"),
+    ],
+)
+def test_a_period_in_the_header(header, row):
+    text = table(header, row)
+    log = read(text)
+    assert log.attrs["dt"] == 0.002 and list(log) == ["time", "a", "b"]
+    assert log["time"][0] == -0.004 * ("Start" in header)
+    frame = pd.read_csv(io.StringIO(text))
+    for form in (io.StringIO(text), frame):
+        log = cs.read_log(form, plant(0.004))
+        assert_array_equal(log[["a", "b"]].T, expected()[:, ::2])
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("X,a,b,\nSecond,Volt,Volt,", "{t},{a},{b},"),
+        ("Source,a,b\nSecond,1/s,0-10V", "{t},{a},{b}"),
+        ("Time,a,b\n(s),(V),(V)", "{t},{a},{b}"),
+        ("time,a,a (V),b", "{t},,{a},{b}"),
+        ("Zeit,a,b\ns,V,V", lambda k: "Zeit,a,b\ns,V,V\n" * (k == 4) + "{t},{a},{b}"),
+        (
+            "Run 1,,\nTime,a,b",
+            lambda k: "Run 2,,\nTime,a,b\n" * (k == 4) + "{t},{a},{b}",
+        ),
+    ],
+)
+def test_headings_are_no_samples_and_no_names(header, row):
+    text = table(header, row, (0, 1, 2, 4, 5))
+    for form in (io.StringIO(text), pd.read_csv(io.StringIO(text))):
+        log = cs.read_log(form, plant(0.1))
+        assert_array_equal(log[["a", "b"]].T, expected(6, a=[3], b=[3]))
+    assert [name[0] for name in read(text)] == ["t", "a", "b"]
+
+
+CAMPBELL = table(
+    '"TOA5","Site","CR1000","1234"\n"TIMESTAMP","RECORD","a_Avg","b"\n'
+    '"TS","RN","Deg C","V"\n"","","Avg","Smp"',
+    '"2024-03-04 {s}",{k},{a},{b}',
+)
+
+
+def test_a_campbell_file():
+    assert list(read(CAMPBELL)) == ["time", "a_Avg", "b"]
+    for outputs in ("ab", "a"):
+        with pytest.raises(ValueError, match="found 'TIMESTAMP', .*{'a': 'a_Avg'}"):
+            read(CAMPBELL, 1, outputs)
+    check(CAMPBELL.replace("_Avg", ""), 1)
+
+
+@pytest.mark.parametrize(
+    "form",
+    ["%d/%m/%y %H", "%Y-%m-%d %H", "%Y-%m-%dT%HZ", "%m/%d/%Y %I %p", "%d.%m.%Y %Hh"],
+)
+def test_dates_with_an_hour_alone(form):
+    stamps = pd.date_range("2016-07-13 19:00", periods=10, freq="h").strftime(form)
+    check(table("When,a,b", lambda k: stamps[k] + ",{a},{b}"), 3600)
+
+
+@pytest.mark.parametrize("style", ["h:mm:ss", "[h]:mm:ss"])
+def test_a_workbooks_times_past_a_day(style):
+    book, buffer = openpyxl.Workbook(), io.BytesIO()
+    book.active.append(["Time", "a", "b"])
+    for k in K:
+        book.active.append([k / 4, 10 + k, 20 + k])
+        book.active.cell(k + 2, 1).number_format = style
+    book.save(buffer)
+    for form in (io.BytesIO(buffer.getvalue()), pd.read_excel(buffer)):
+        log = cs.read_log(form, plant(6 * 3600))
+        assert_array_equal(log[["a", "b"]].T, expected())
+        assert log.index[-1] == datetime.timedelta(hours=54)
+
+
+@pytest.mark.parametrize(
+    ("name", "cycle", "step", "dt", "low"),
+    [
+        ("sample", 2**8, 1, 0.1, 0),
+        ("millis", 2**8, 20, 0.02, 0),
+        ("millis", 2**16, 100, 0.1, 0),
+        ("Time (ms)", 2**16, 100, 0.1, -(2**15)),
+        ("t_us", 2**24, 100_000, 0.1, 0),
+        ("micros", 2**32, 100_000, 0.1, 0),
+        ("micros", 2**32, 100_000, 0.1, -(2**31)),
+        ("time", 2**16 / 1000, 0.1, 0.1, 0),
+        ("seq", 1000, 1, 1, 0),
+        ("seq", 100, 1, 1, 1),
+        ("time", 60, 1, 1, 0),
+        ("millis", 10**6, 100, 0.1, 0),
+    ],
+)
+@pytest.mark.parametrize("backwards", [False, True])
+def test_a_counter_that_wraps(name, cycle, step, dt, low, backwards):
+    def row(k):
+        return f"{low + (k - 5) * step % cycle:.12g},{{a}},{{b}}"
+
+    steps = [k for k in range(300) if k != 2][:: -1 if backwards else 1]
+    text = table(f"{name},a,b", row, steps)
+    for form in (io.StringIO(text), pd.read_csv(io.StringIO(text))):
+        log = cs.read_log(form, plant(dt))
+        assert_array_equal(log[["a", "b"]].T, expected(300, a=[2], b=[2]))
+        assert any("Unwrapped" in note for note in log.attrs["notes"])
+
+
+def test_a_wrap_with_a_gap_and_one_in_a_long_export():
+    def row(k):
+        return f"{(k - 5) * 100 % 2**16},{{a}},{{b}}"
+
+    check(
+        table("millis,a,b", row, (0, 1, 2, 3, 7, 8, 9)), 0.1, a=[4, 5, 6], b=[4, 5, 6]
+    )
+    ticks = (np.arange(10) - 5) * 100 % 2**16
+    rows = [f"{ticks[k]},a,{{a}}" + f"\n{ticks[k]},b,{{b}}" * (k > 5) for k in K]
+    check(table("millis,tag,value", rows.__getitem__), 0.1, b=range(6))
+    odd = table("time,a,b", lambda k: f"{(k + 2) % 7},{{a}},{{b}}")
+    with pytest.raises(ValueError, match="unwrap={'time'"):
+        read(odd, 1)
+    assert_array_equal(read(odd, 1, unwrap={"time": 7})[["a", "b"]].T, expected())
+
+
+@pytest.mark.parametrize("time", ["{k}", "{s}", "2024-03-04 {s}"])
+def test_any_other_jump_back_is_said(time):
+    text = table("time,a,b", time + ",{a},{b}", (4, 5, 6, 7, 0, 1, 2, 3))
+    with pytest.warns(UserWarning, match="runs backwards 1 time, first at line 6"):
+        assert_array_equal(read(text, 1)[["a", "b"]].T, expected(8))
+    with pytest.raises(ValueError, match="runs backwards at row 4"):
+        read_record(plant(1), pd.read_csv(io.StringIO(text)), missing=True)
+
+
+FLAGS = [
+    ("Quality", "Good", "Bad"),
+    ("Quality", "Good (non-specific)", "Uncertain, last usable value"),
+    ("Status", "Good_LocalOverride", "BadSensorFailure"),
+    ("Status", "OK", "I/O Timeout"),
+    ("Status", "", "Scan Off"),
+    ("Status", "0", "-248"),
+    ("Quality", "192", "0"),
+    ("OPCQuality", "216", "24"),
+    ("Quality", "0xC0", "0x40"),
+    ("StatusCode", "0x00000000", "0x808C0000"),
+    ("StatusCode", "0", "2147483648"),
+    ("Valid", "1", "0"),
+    ("IsGood", "True", "False"),
+    ("Questionable", "FALSE", "TRUE"),
+]
+
+
+@pytest.mark.parametrize(("name", "good", "bad"), FLAGS)
+def test_a_reading_that_is_flagged_bad_is_missing(name, good, bad):
+    def cells(k):
+        return f'0,"{bad}"' if k == 3 else f'{{a}},"{good}"'
+
+    rest = f'{{b}},"{good}"'
+    long = table(
+        f"Time,Tag,Value,{name}", lambda k: f"{{s}},a,{cells(k)}\n{{s}},b,{rest}"
+    )
+    check(long, 1, a=[3])
+    with pytest.warns(UserWarning, match="1 reading of 'a' as missing.*line 8"):
+        read(long, 1)
+    for header in (
+        f"a,a_{name},b,b_{name}",
+        f"a,{name},b,{name}",
+        f"a.Value,{name} (a),b,x",
+    ):
+        check(table("Time," + header, lambda k: f"{{s}},{cells(k)},{rest}"), 1, a=[3])
+    check(table(f"Time,b,a,{name}", lambda k: "{s},{b}," + cells(k)), 1, a=[3], b=[3])
+
+
+@pytest.mark.parametrize(("good", "bad"), [("Good", "Subst"), ("1", "3"), ("A", "V")])
+def test_an_unknown_flag_names_its_keyword(good, bad):
+    text = table(
+        "time,a,a_quality,b", lambda k: f"{{k}},{{a}},{bad if k == 3 else good},{{b}}"
+    )
+    with pytest.raises(
+        ValueError, match=f"unknown flags .*'{bad}'.*good=.*quality=False"
+    ):
+        read(text, 1)
+    assert_array_equal(read(text, 1, good=[good])["a"], expected(a=[3])[0])
+    for options in ({"good": [good, bad]}, {"quality": False}):
+        assert_array_equal(read(text, 1, **options)["a"], expected()[0])
+    log = read(text.replace("a_quality", "x"), 1, quality={"b": "x"}, good=good)
+    assert_array_equal(log[["a", "b"]].T, expected(b=[3]))
+
+
+def test_columns_that_are_no_flags():
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        log = read(table("time,a,b,Q,quality,ATT_FLAG", "{k},{a},{b},{k},{t},{k}"), 1)
+    assert_array_equal(log[["a", "b"]].T, expected())
+    text = table("time,a,b,status", lambda k: "{k},{a},{b}," + ("idle", "run")[k > 4])
+    with pytest.warns(UserWarning, match="Kept every reading.*'idle', 'run'.*good="):
+        assert_array_equal(read(text, 1)[["a", "b"]].T, expected())
+
+
+def test_a_value_is_not_held_past_a_bad_one():
+    text = "time,a,quality\n0,1,Good\n1,,\n2,0,Bad\n3,,\n4,5,Good\n"
+    assert_array_equal(read(text, 1, "a", hold="a")["a"], [1, 1, nan, nan, 5])
+
+
+def test_messages_name_the_real_cause():
+    with pytest.raises(ValueError, match="'time', it is empty.*time=False") as seen:
+        read(table("time,a,b", ",{a},{b}"), 1)
+    assert "date_order" not in str(seen.value)
+    flight = table("timestamp,a,b", lambda k: f"{91_000_000 + 4000 * k},{{a}},{{b}}")
+    with pytest.raises(ValueError, match="time_unit='us' .*thinned.* of 5 rows"):
+        read(flight, 0.02)
+    assert read(flight, 0.02, time_unit="us")["a"].tolist() == [10, 15]
+    for key in ("north", "1"):
+        long = table("time,site,level", f"{{k}},{key},{{a}}\n{{k}},{key}2,{{b}}")
+        with pytest.raises(ValueError, match=f"by='site' and .*column, '{key}'"):
+            read(long, 1)
+
+
+def test_a_truncated_workbook():
+    pd.DataFrame({"a": range(3000), "b": 1}).to_excel(whole := io.BytesIO())
+    with (
+        zipfile.ZipFile(whole) as old,
+        zipfile.ZipFile(cut := io.BytesIO(), "w") as new,
+    ):
+        for name in old.namelist():
+            new.writestr(name, old.read(name)[: 100_000 if "sheet1" in name else None])
+    for content in (cut.getvalue(), whole.getvalue()[:-500]):
+        with pytest.raises(ValueError, match="is damaged"):
+            cs.read_log(io.BytesIO(content), plant(1))
+
+
+def test_a_log_without_a_plant():
+    text = table(
+        "Stamp;n;Level (mm);tank.flow;note",
+        "2024-03-04 {s};{k};{a},5;{b};ok",
+        (0, 1, 3),
+    )
+    log = read(text)
+    assert list(log) == ["time", "Level (mm)", "tank.flow"] and log.attrs["dt"] == 1
+    assert_array_equal(log["Level (mm)"], [10.5, 11.5, nan, 13.5])
+    record = read_record(plant(1, ["tank_flow"]), log, missing=True)
+    assert_array_equal(record.outputs, [[20, 21, nan, 23]])
+    assert cs.read_log(io.StringIO(text), dt=3)["tank.flow"].tolist() == [20, 23]
+    assert list(read(text, columns={"q": "tank.flow"}, keep="note")) == [
+        "time",
+        "q",
+        "note",
+    ]
+    with pytest.raises(ValueError, match="dt=3 is not the plant's"):
+        cs.read_log(io.StringIO(text), plant(1), dt=3)
+    devices = table("time,id,x,y", "{k},7,{a},0\n{k},8,{b},0")
+    assert list(read(devices, by="id")) == ["time", "x_7", "x_8", "y_7", "y_8"]
+
+
+@pytest.mark.parametrize("period", [0.02, 1 / 60, 3600])
+@pytest.mark.parametrize("jitter", [0, 0.05, 0.3])
+def test_a_logs_own_period_under_jitter(period, jitter):
+    steps = np.delete(np.arange(2000), [50, 51, 52, 900, 901, 902])
+    time = period * (steps + np.random.default_rng(0).uniform(-jitter, jitter, 1994))
+    log = cs.read_log(pd.DataFrame({"time": time, "a": 1.0}))
+    assert_allclose(log.attrs["dt"], period, rtol=1e-3 * jitter)
+    assert len(log) == 2000
+
+
+def test_a_nonlinear_plant_needs_all_its_inputs():
+    sys = ct.nlsys(lambda t, x, u, p: x, inputs="b", outputs="a", states=1, dt=1)
+    log = cs.read_log(io.StringIO(table("time,a,b", "{k},{a},{b}")), sys)
+    assert_array_equal(log[["a", "b"]].T, expected())
+    with pytest.raises(ValueError, match="no column is named 'b'"):
+        cs.read_log(io.StringIO(table("time,a", "{k},{a}")), sys)
+
+
+@pytest.mark.parametrize(
+    ("name", "dt", "lost"),
+    [
+        ("own_clocks.csv", 0.1, {"b": ODD}),
+        ("line_stamps.txt", 1, {"a": [4, 5, 6], "b": [4, 5, 6]}),
+        ("quality_flags.csv", 1, {"a": [3]}),
+        ("counter_wraps.csv", 0.1, {}),
+        ("one_channel.csv", 0.001, {}),
+        ("period_in_header.lvm", 0.25, {}),
+        ("hour_stamps.csv", 3600, {}),
+        ("past_midnight.csv", 1, {}),
+    ],
+)
+def test_the_shared_files(name, dt, lost):
+    if not (path := FOLDER.parent / "inputs" / name).exists():
+        raise SkipTest(f"the sample logs are not at ../shared/inputs ({name})")
+    labels = ["a"] if re.match("one", name) else ["a", "b"]
+    right, sys, frame = (
+        expected(**lost)[: len(labels)],
+        plant(dt, labels),
+        pd.read_csv(path),
+    )
+    for form in (path, frame):
+        assert_array_equal(cs.read_log(form, sys)[labels].T, right)
+        assert_array_equal(read_record(sys, form, missing=True).outputs, right)
+        free = cs.read_log(form)
+        assert list(free) == ["time", *labels] and free.attrs["dt"] == dt
