@@ -1,6 +1,5 @@
 """Known inputs: which of them matter, and what if they are left out or not finite."""
 
-import itertools
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -34,8 +33,8 @@ def acting_inputs(model: Any) -> list[str]:
     plants = getattr(model, "plants", [model])
     if not all(hasattr(plant, "B") for plant in plants):
         return list(getattr(model, "acting_inputs", model.input_labels))
-    acting = np.vstack([M for plant in plants for M in (plant.B, plant.D)]).any(axis=0)
-    return list(itertools.compress(model.input_labels, acting))
+    columns = np.vstack([M for plant in plants for M in (plant.B, plant.D)]).T
+    return [x for x, y in zip(model.input_labels, columns, strict=True) if y.any()]
 
 
 def needed_inputs(model: Any, names: Sequence[Any]) -> list[str]:

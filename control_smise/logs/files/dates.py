@@ -115,7 +115,7 @@ def read_stamp_text(
             zones.setdefault(zone, len(zones)),
         )
 
-    fields = np.fromiter(map(split, cells()), np.dtype((float, 6)))
+    fields: Any = np.fromiter(map(split, cells()), np.dtype((float, 6)))
     clock, which = fields[:, :4], fields[:, 4].astype(int)
     clock[(clock[:, 1] > 59) | (clock[:, 2] > 60)] = np.nan
     seconds, texts = clock @ [3600, 60, 1, 1], [*map(_date_text, dates)]

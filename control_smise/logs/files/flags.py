@@ -53,7 +53,7 @@ def find_flags(
         ]
         near = row + [x for x in again if x.position == column.position + 1]
         own = {x: kind for x, rest in rests if (kind := flag_kind(rest))}
-        found[label] = own or {x: flag_kind(x.name) for x in near}
+        found[label] = own or {x: str(flag_kind(x.name)) for x in near}
     return found
 
 

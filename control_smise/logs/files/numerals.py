@@ -154,7 +154,8 @@ def _read_plain(cells: list[Any], mark: str | None) -> Floats | None:
 
 def _choose_mark(column: Column, style: Style) -> tuple[str | None, str]:
     """Return a column's decimal mark, if it can be told; and a remark on a guess."""
-    marks, written, hundreds = set(), set(), False
+    marks: set[str] = set()
+    written, hundreds = set(marks), False
     for block in blocks(column):
         cells = [x for x in block if isinstance(x, str)]
         text = "\n".join(cells)

@@ -23,21 +23,21 @@ def on_grid(clock: Clock, dt: float | None, log: Readings, wanted: Wanted) -> An
     import pandas as pd
 
     placing, count = Placing(clock, dt, log.table, log.notes), len(log.table.lines)
-    result, origins = {"time": placing.time}, {}
+    result, origins = {"time": placing.time}, dict[str, Array]()
     for label in wanted.labels:
         given, owner = wanted.columns.get(label), wanted.kept.get(label)
         # A kept column by the table's rows, and last, NaN for a step without a row.
         carried = np.full(count + 1 if label in wanted.kept else 0, np.nan)
-        if isinstance(given, np.ndarray):
-            choices = np.flatnonzero(log.table.sizes), np.unique(clock.rows % count)
-            for rows in (x for x in choices if x.shape == given.shape):
-                carried[rows], result[label] = given, None
-            if label not in result and given.shape != (placing.size,):
+        if isinstance(given, np.ndarray) and owner:
+            rows = np.flatnonzero(log.table.sizes)
+            rows = rows if rows.size == given.size else np.unique(clock.rows % count)
+            if given.shape not in (rows.shape, (placing.size,)):
                 raise ct.ControlDimension(
                     f"{label!r} must have a value per time point: expected shape "
-                    f"{choices[1].shape} for the log's rows, found {given.shape}"
+                    f"{rows.shape} for the log's rows, found {given.shape}"
                 )
-            result[label] = carried[origins[owner]] if label in result else given
+            carried[rows] = given if (by_row := rows.size == given.size) else np.nan
+            result[label] = carried[origins[owner]] if by_row else given
             continue
         if (signal := log.signals.pop(label, None)) is None:
             result[label] = np.zeros(placing.size)

@@ -102,7 +102,7 @@ class Readings:
                     if not np.isclose(np.nansum(above), total, rtol=1e-5, atol=0):
                         return
                 # A column with few entries may add up by chance.
-                entries = np.count_nonzero(np.nan_to_num(above))
+                entries = int(np.count_nonzero(np.nan_to_num(above)))
                 evidence += entries * (entries > 2 and total != 0)
         for column in clocks if evidence >= 6 else ():
             # A row with a time of its own is a sample.

@@ -75,7 +75,8 @@ def clock_offsets(
         return times.offsets[rows]
     if not times.dated:
         return np.zeros(len(rows))
-    wall, step = times.values[rows] + times.origin, dt or own_period(times.values[rows])
+    wall = times.values[rows] + (times.origin or 0)
+    step = dt or own_period(times.values[rows])
     if zone is None:
         return _clock_changes(wall, step, place, notes)
     return _zone_offsets(wall, zone, step, place)

@@ -74,7 +74,7 @@ def require(module: str) -> Any:
         ) from error
 
 
-def read_content(source: Any) -> bytes | str:
+def read_content(source: Any) -> Any:
     """Return what a path or an open file holds, unpacked. A workbook stays whole."""
     if hasattr(source, "read"):
         content = _read(source)
