@@ -6,13 +6,17 @@ import inspect
 import multiprocessing
 import sys
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 from numba.core import event
 from numba.extending import is_jitted
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+Fields: TypeAlias = tuple[Any, ...]
+"""A named tuple as Python hands it to a loop: plain, to be named again inside. Numba
+would look the names up at every call, which is slow and fills a cache of CPython's."""
 
 NOTICE = (
     "control_smise is compiling its inner loops. This takes some seconds, and is done "

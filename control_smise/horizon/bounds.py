@@ -1,118 +1,195 @@
-"""Each mode's bounds on the state and the attack, from its windows."""
+"""Each hypothesis's bounds on the state and the attack, at one sample."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, unit_rows
-from ..results.fusion import known
+from ..arrays import Floats, Indices, Mask
+from ..compiled import compiled
 from ..results.verdict import Interval
-from ..window.certificate import evaluate
-from ..window.layout import Cut
-from .gains import Gains
-from .solving import Request
+from ..window.bounds import among, bounds_from, in_unit_size
+from ..window.builder import Window
+from ..window.certificate import Certificate
+from ..window.exact import ModeWindow, exact_hull
+from ..window.propagation import narrow
+from .attacks import unmix
+from .gains import Request
+from .observer import Observer
+from .windows import Windows
 
-
-class Part(NamedTuple):
-    """Some of the windows that are wanted, which have the same length."""
-
-    columns: Array
-    cut: Cut
+# The interval filter is for banks of up to so many hypotheses.
+_FILTERED = 100
 
 
 class ModeBounds(NamedTuple):
-    """Bounds with the axes (modes, signals, windows); infinite for a fallen mode."""
+    """The bounds of some hypotheses, on the observer's functions and then the slots."""
 
-    states: Interval
-    attacks: Interval
-    """On each mode's own channels."""
+    numbers: Indices
+    lower: Floats
+    upper: Floats
+    """(hypotheses, targets)."""
+    empty: Mask
+    """For each, whether its sides crossed, which proves it false. They are swapped."""
+    remainder: bool
+    """Whether a nonlinear plant's remainder is what makes some bounds wide."""
+
+    def take(self, which: Mask) -> "ModeBounds":
+        """Return those of some of the hypotheses."""
+        return self._replace(
+            numbers=self.numbers[which],
+            lower=self.lower[which],
+            upper=self.upper[which],
+            empty=self.empty[which],
+        )
 
 
 def mode_bounds(
-    gains: Gains, parts: list[Part], ages: Array, alive: Array
+    observer: Observer, windows: Windows, age: int, alive: Mask
 ) -> ModeBounds:
-    """Bound the state `ages` samples before each window's end, and the attack there.
-
-    Limits are not applied; see `within_limits`.
-    """
-    n = gains.bank.nstates
-    centre, half_width = _estimates(gains, parts, ages, alive, None)
+    """Bound the state `age` samples before the end, and the attack that reaches it."""
+    bank, slots, n = observer.bank, observer.slots(age)[0], observer.bank.nstates
+    parts, remainder = [], False
+    for request, members, certificate in _certified(
+        observer, windows, age, alive, None
+    ):
+        window, group = request.window, request.group
+        lower, upper = bounds_from(certificate, window, members)
+        stage, O = len(window.data.values) - 1 - age, window.equations.O
+        if bank.size <= _FILTERED:
+            used = group.used(stage + 1 + age)
+            narrow(
+                tuple(O),
+                tuple(window.data),
+                used,
+                members,
+                stage * O.unknowns,
+                n,
+                lower,
+                upper,
+            )
+        numbers = group.numbers[members]
+        if not stage:  # The sample before is not in the window.
+            earlier = np.pad(
+                slots.earlier[numbers], [(0, 0), (len(request.functions), 0)]
+            )
+            lower[earlier], upper[earlier] = -np.inf, np.inf
+        if observer.nonlinear and not remainder:
+            remainder = _is_remainder(window, certificate, members)
+        parts.append((numbers, lower, upper))
+    numbers, lower, upper = (
+        parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
+    )
+    unmix(tuple(slots), numbers, lower, upper)
+    empty = np.zeros(len(numbers), bool)
+    _limit(*bank.limits.states, lower, upper, empty)
     return ModeBounds(
-        states=_interval(centre[:, :n], half_width[:, :n]),
-        attacks=_interval(*gains.bank.unmixing(centre[:, n:], half_width[:, n:])),
+        numbers=numbers, lower=lower, upper=upper, empty=empty, remainder=remainder
     )
 
 
 def function_bounds(
-    gains: Gains, parts: list[Part], ages: Array, alive: Array, functions: Array
+    observer: Observer, windows: Windows, age: int, alive: Mask, functions: Floats
 ) -> Interval:
-    """Bound ``functions @ x`` likewise."""
-    scaled, exponents = unit_rows(functions)
-    if (np.ldexp(scaled, exponents) != functions).any():
-        scaled, exponents = functions, 0 * exponents
-    lower, upper = _interval(*_estimates(gains, parts, ages, alive, scaled))
-    return known(
-        np.nextafter(np.ldexp(lower, exponents), -np.inf),
-        np.nextafter(np.ldexp(upper, exponents), np.inf),
-    )
+    """Bound ``functions @ x`` likewise, with the hypotheses in the same order."""
+
+    def bound(scaled: Floats) -> Interval:
+        found = [
+            bounds_from(certificate, request.window, members)
+            for request, members, certificate in _certified(
+                observer, windows, age, alive, scaled
+            )
+        ]
+        return Interval._make(map(np.concatenate, zip(*found, strict=True)))
+
+    return in_unit_size(bound, functions)
 
 
-def within_limits(gains: Gains, bounds: ModeBounds) -> ModeBounds:
-    """Cut bounds down to the limits. Where nothing is left, lower is above upper."""
-    limits, channel = gains.bank.limits, gains.bank.places.channel
-    # A mode with fewer channels than another is padded with -1.
-    lower = np.append(limits.attacks.lower, -np.inf)[channel]
-    upper = np.append(limits.attacks.upper, np.inf)[channel]
-    return ModeBounds(
-        states=_common(bounds.states, limits.states),
-        attacks=_common(bounds.attacks, Interval(lower, upper)),
-    )
-
-
-def _common(bounds: Interval, limits: Interval) -> Interval:
-    return Interval(
-        np.maximum(bounds.lower, limits.lower[..., None]),
-        np.minimum(bounds.upper, limits.upper[..., None]),
-    )
-
-
-def _interval(centre: Array, half_width: Array) -> Interval:
-    """Return the bounds; infinite if either overflowed.
-
-    The allowance for the rounding of λᵀY covers that of these two sums as well.
-    """
-    lower, upper = centre - half_width, centre + half_width
-    if not (finite := np.isfinite(upper - lower)).all():
-        lower[~finite], upper[~finite] = -np.inf, np.inf
-    return Interval(lower, upper)
-
-
-def _estimates(
-    gains: Gains, parts: list[Part], ages: Array, alive: Array, functions: Array | None
-) -> tuple[Array, Array]:
-    """Return the targets' centres and half-widths, for the living modes."""
-    bank = gains.bank
-    shape = (bank.nmodes, bank.count(functions), len(ages))
-    # With the modes last in memory, what follows runs in long loops.
-    centre, half_width = np.zeros(shape, order="F"), np.full(shape, np.inf, order="F")
-    for number, family in enumerate(bank.families):
-        for columns, cut in parts:
-            living = alive[np.ix_(family.modes, columns)]
-            for filled in family.layout.fill(cut) if living.any() else ():
-                own = columns[filled.places]
-                found = gains.certificates(
-                    Request(family=number, filled=filled, functions=functions),
-                    ages=ages[own],
-                    living=living[:, filled.places],
+def mode_windows(
+    observer: Observer, windows: Windows, age: int, alive: Mask
+) -> list[ModeWindow]:
+    """Return the whole window of each living hypothesis, in that order too."""
+    found, modes = [], observer.bank.mode_at(age)
+    for group in observer.bank.groups:
+        if (members := np.flatnonzero(alive[group.numbers])).size:
+            window = windows.of(group, observer.extent)
+            used = group.used(len(window.data.values))
+            found += [
+                ModeWindow(
+                    mode=int(modes[group.numbers[i]]),
+                    window=window,
+                    used=used[i : i + 1],
+                    may_assume=among(group.numbers[i:], observer.may_assume(window)),
                 )
-                for places, (members, certificate) in found:
-                    windows, data = (
-                        filled.windows.take(places),
-                        filled.data.take(places),
-                    )
-                    values = evaluate(certificate, windows, data, filled.varying)
-                    at = family.modes[members, None], slice(None), own[places]
-                    centre[at], half_width[at] = (M.swapaxes(1, 2) for M in values)
-    if not alive.all():
-        np.copyto(half_width, np.inf, where=~alive[:, None])
-    return centre, half_width
+                for i in members.tolist()
+            ]
+    return found
+
+
+def fused(
+    observer: Observer,
+    windows: Windows,
+    age: int,
+    alive: Mask,
+    functions: Floats,
+    each: Interval,
+) -> Interval:
+    """Return the hull of `each` living hypothesis's bounds; with `exact`, exactly."""
+    if not observer.settings.exact:
+        return Interval(each.lower.min(axis=0), each.upper.max(axis=0))
+    return exact_hull(mode_windows(observer, windows, age, alive), each, age, functions)
+
+
+def _certified(
+    observer: Observer,
+    windows: Windows,
+    age: int,
+    alive: Mask,
+    functions: Floats | None,
+) -> Iterator[tuple[Request, Indices, Certificate]]:
+    """Yield the living members of each group, and a certificate that has them."""
+    extent = observer.bounding_extent(windows)
+    for number, group in enumerate(observer.bank.groups):
+        (members,) = alive[group.numbers].nonzero()
+        if members.size:
+            window = windows.of(group, extent)
+            request = Request(
+                group=group,
+                window=window,
+                age=age,
+                functions=observer.functions if functions is None else functions,
+                slots=observer.slots(age)[0] if functions is None else None,
+            )
+            may_assume = observer.may_assume(window)
+            yield (
+                request,
+                members,
+                observer.plan.gains.certificate(number, request, members, may_assume),
+            )
+
+
+def _is_remainder(window: Window, certificate: Certificate, members: Indices) -> bool:
+    """Say whether the remainder has cost the newest rows, or outweighs the noise."""
+    n, data = window.builder.nstates, window.data
+    remainder = np.broadcast_to(window.equations.remainder, data.values.shape)
+    if np.isinf(remainder[-1]).any():
+        return True
+    reach = data.reach.take(certificate.rows)
+    added = np.minimum(remainder.take(certificate.rows), reach)
+    noise = np.tile(window.builder.reach, len(remainder)).take(certificate.rows)
+    sizes = np.abs(certificate.multipliers[members, :, :n])
+    return bool((added @ sizes > np.maximum(noise @ sizes, 0.1 * reach @ sizes)).any())
+
+
+@compiled
+def _limit(
+    least: Floats, most: Floats, lower: Floats, upper: Floats, empty: Mask
+) -> None:
+    """Cut the states' bounds down to their limits, and note and swap crossed sides."""
+    for i in range(len(lower)):
+        for k in range(lower.shape[1]):
+            low, high = lower[i, k], upper[i, k]
+            if k < len(least):
+                low, high = max(low, least[k]), min(high, most[k])
+            empty[i] |= low > high
+            lower[i, k], upper[i, k] = min(low, high), max(low, high)

@@ -1,178 +1,323 @@
-"""What a horizon observer works out in advance: its usual prior, and its gains."""
+"""What a horizon observer works out in advance: its windows' lengths, and its gains."""
 
 import functools
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..results.fusion import OpenLoop, Slots
-from ..results.roster import Naming
-from ..results.verdict import Interval
+from ..arrays import Floats, Indices, Mask
 from ..window.certificate import Certificate
-from ..window.layout import Cut
+from ..window.solver import Effort
 from ..workers import Workers, run_jobs
+from .attacks import attack_slots
 from .bank import Bank
-from .gains import FEW_PASSES, LARGE_BANK, MOST_PASSES, Gains, Steady, pattern
+from .gains import (
+    FEW_ITERATIONS,
+    MOST_ITERATIONS,
+    Designed,
+    Gains,
+    Request,
+    UsualPrior,
+    iteration_cost,
+    solve,
+)
+from .longwindow import LongWindow, Reported
 from .settings import Settings
-from .solving import Effort, Entry, Request, pass_cost, solve
+from .steady import PredictedWidths, QuietRun, fixed_point, in_order, short_first
+
+LARGE_BANK = 16
+"""With more modes than this, some width is traded for time."""
 
 # The memory that one pattern's multipliers, or one window's normal equations, may take.
 _MOST_BYTES = 2**30
-_MOST_SAMPLES = 10_000
-# The modes that stand for the bank when the usual prior is worked out, and the rounds.
-_TYPICAL, _ROUNDS = 8, 3
-_JOB_MODES = 32
-# Microseconds, by `pass_cost`, for the passes of a design.
-_WORK = 2e6
-# How much wider a large bank's bounds may be for the sake of a shorter window.
-_SPAN_LOSS = 1.03
-
-
-class Design(NamedTuple):
-    """All of an observer that does not change in a run."""
-
-    settings: Settings
-    gains: Gains
-    naming: Naming
-    slots: Slots
-    open_loop: OpenLoop
+_MOST_SAMPLES, _MOST_SWITCHES = 10_000, 10_000
+# The modes that stand for the bank while the lengths are chosen, and those of one job.
+_TYPICAL, _JOB_MODES = 8, 32
+# Microseconds, by `iteration_cost`: for all iterations of the design's multipliers, and
+# for one iteration on the longest window that is tried.
+_WORK, _LONG_WORK, _LONGEST = 1.5e6, 3e4, 512
+# The factor in width that a shorter window may cost; and that a long one must gain.
+_LOSS, _GAIN = 1.03, 1.1
+# Half-widths start at so many times those of an exact prior, where nothing else bounds
+# them.
+_FAR = 1e4
+# A memory is too short if a longer one makes some bound so many times as narrow.
+_TOO_SHORT = 10
 
 
 def check_size(
-    modes: int, states: int, sensors: int, channels: int, memory: int
+    modes: int, states: int, sensors: int, channels: int, settings: Settings
 ) -> None:
-    """Refuse a window whose multipliers could not be held, before any is built."""
+    """Refuse a bank whose multipliers could not be held, before any is built."""
+    memory = settings.memory
+    switches = modes * (modes - 1) * (memory - 1) if settings.switching else 0
+    if switches > _MOST_SWITCHES:
+        raise ValueError(
+            f"switching=True needs a hypothesis for each ordered pair of the {modes:,} "
+            f"modes and each sample of memory={memory} but one. That is {switches:,}, "
+            f"over the limit of {_MOST_SWITCHES:,}. Use a shorter memory or fewer "
+            "modes: groups= and model.cover(...) give fewer."
+        )
     targets, rows = states + channels, 2 * states + sensors + channels
-    each = 8 * max(modes * (targets + 1) * rows, 2 * targets * states**2)
+    each = 8 * max((modes + switches) * (targets + 1) * rows, 4 * targets**2)
     most = min(_MOST_BYTES // each - 1, _MOST_SAMPLES)
     if memory > most:
-        cure = f"Use memory={most} or less" if most > 0 else "Use fewer modes"
+        cure = f"Use memory={min(most, 100)} or less" if most > 0 else "Use fewer modes"
         raise ValueError(
             f"memory={memory} is too large for {modes:,} modes of this plant: the "
             f"limits are {_MOST_SAMPLES:,} samples and {_MOST_BYTES / 2**30:g} GiB of "
             f"gains, and it needs {each * (memory + 1) / 2**30:.3g} GiB. {cure}; "
-            "model.cover(...) gives fewer modes. With carry=True, a short memory keeps "
-            "what older samples said."
+            "model.cover(...) gives fewer modes. A short memory keeps what older "
+            "samples said, unless carry=False, and 10 to 20 is usual."
         )
 
 
-class Outlook(NamedTuple):
-    """The half-widths of some modes' states in a full window: (modes, states)."""
+class ShortMemory(NamedTuple):
+    """Bounds that are far wider than a longer memory would make them."""
 
-    noise: Array
-    """Without the prior's share; inf where nothing bounds the state."""
-    carried: Array
-    """The factors on the prior's half-widths, along one more axis."""
-
-    @classmethod
-    def of(cls, certificate: Certificate, n: int) -> "Outlook":
-        """Read it off certificates whose only varying rows are the prior."""
-        return cls(noise=certificate.noise[:, :n], carried=certificate.varying[:, :n])
-
-    def widths(self, prior: Array) -> Array:
-        """Return the half-widths for a prior, of which infinite sides are not used."""
-        return self.noise + self.carried @ np.where(np.isfinite(prior), prior, 0)
+    states: Mask
+    half_widths: Floats
+    memory: int
+    better: Floats
+    """The half-widths with that memory."""
 
 
-def full_window(bank: Bank, settings: Settings, family: int, prior: Array) -> Request:
-    """Return a window with every reading, and a prior of this size."""
-    layout, stages = bank.families[family].layout, settings.memory + 1
-    l, m = layout.plant.D.shape
-    outputs, staged = np.zeros((1, stages, l)), np.ones((1, stages), bool)
-    outputs[:, 0], staged[:, 0] = np.nan, np.isfinite(prior).any()
-    (filled,) = layout.fill(
-        Cut(
-            outputs=outputs,
-            inputs=np.zeros((1, stages, m)),
-            accuracy=np.full(outputs.shape, np.nan),
-            staged=staged,
-            prior=Interval(-prior[None], prior[None]),
-            estimate=np.full((1, bank.nstates), np.nan),
-        )
+class Outcome(NamedTuple):
+    """What the design foresees of a long run with no attack."""
+
+    half_widths: Floats
+    """(modes, states); inf where the bound can grow, or stays infinite."""
+    short_memory: ShortMemory | None
+    assumes: Mask
+    """For each mode, whether its proof assumes the size of what cancels unseen."""
+
+
+class Plan(NamedTuple):
+    """The result of a design."""
+
+    span: int
+    """The samples that bounds are taken from: `memory`, or fewer in a large bank."""
+    prior: UsualPrior
+    gains: Gains
+    long: LongWindow | None
+    outcome: Outcome
+
+
+class _Assumptions:
+    """A `MayAssume` that notes the modes for which it has said yes."""
+
+    def __init__(self, bank: Bank) -> None:
+        self._channels, self.made = bank.channels, np.zeros(bank.nmodes, bool)
+        self._allowed = not bank.nonlinear
+
+    def __call__(self, mode: int) -> bool:
+        self.made[mode] = self._allowed and self._channels[mode].cannot_grow()
+        return bool(self.made[mode])
+
+
+def plan(
+    bank: Bank, settings: Settings, direct: Mask, *, workers: Workers, progress: bool
+) -> Plan:
+    """Choose the windows' lengths, and design the multipliers of a full window."""
+    n, lag = bank.nstates, settings.lag
+    slots = attack_slots(bank, direct, lag, knows_earlier(bank, settings, lag))
+    run = QuietRun(
+        bank=bank,
+        settings=settings,
+        modes=np.arange(bank.nmodes),
+        span=settings.memory,
+        slots=slots,
+        reported=None,
+        may_assume=_Assumptions(bank),
     )
-    return Request(family=family, filled=filled, functions=None)
-
-
-def outlook(
-    bank: Bank, settings: Settings, modes: Array, prior: Array, passes: int
-) -> Outlook:
-    """Return the outlook of some modes, with multipliers that suit this prior."""
-    n = bank.nstates
-    found = Outlook(
-        noise=np.empty((len(modes), n)), carried=np.empty((len(modes), n, n))
+    without_prior = run.widths(np.full(n, np.inf), solved=False).noise
+    spread = np.linspace(0, bank.nmodes - 1, _TYPICAL).astype(int)
+    run = run._replace(
+        modes=np.union1d(spread, without_prior.argmax(axis=0)[:_TYPICAL])
     )
-    for number, family in enumerate(bank.families):
-        rows = np.flatnonzero(np.isin(modes, family.modes))
-        if rows.size:
-            request = full_window(bank, settings, number, prior)
-            request = request._replace(functions=np.eye(n))
-            members = np.searchsorted(family.modes, modes[rows])
-            entry = _design(bank, request, settings.lag, members, passes)
-            found.noise[rows], found.carried[rows] = Outlook.of(entry.certificate, n)
-    return found
+    start = widths = without_prior.max(axis=0)
+    long_stages, short_memory = 0, None
+    if settings.carry:
+        least = np.nan_to_num(
+            run.widths(np.zeros(n), solved=False).noise, posinf=0
+        ).max(axis=0)
+        far = _FAR * np.maximum(least, bank.families[0].builder.floors[n : 2 * n])
+        start = np.where(settings.initial_error.known, np.minimum(start, far), start)
+        widths = run.settle(start)
+        if (widths > _GAIN * least).any():
+            run, long_stages, widths = _with_long_window(run, start, widths)
+        if (widths[:n] > _TOO_SHORT * least).any():
+            short_memory = _short_memory(run, start, widths[:n])
+        shorten = not (long_stages or settings.exact or settings.switching)
+        if shorten and bank.nmodes > LARGE_BANK and np.isfinite(widths).all():
+            run, widths = _with_short_span(run, widths)
 
-
-def usual_prior(bank: Bank, settings: Settings, modes: Array, passes: int) -> Array:
-    """Return about the half-widths at which these modes' fused box settles."""
-    unknown = np.full(bank.nstates, np.inf)
-    if not settings.carry:
-        return unknown
-    # What the noise alone does in one window, from a state that is known exactly.
-    prior = np.zeros(bank.nstates)
-    for _ in range(_ROUNDS):
-        found = outlook(bank, settings, modes, prior, passes)
-        prior = found.widths(prior).max(axis=0)
-        if not found.carried.any():
-            break
-    return prior
-
-
-def growing(bank: Bank, settings: Settings, prior: Array) -> Array:
-    """Say for each mode and state whether its bound can grow, or stays infinite."""
-    modes, n = np.arange(bank.nmodes), bank.nstates
-    result = np.isinf(outlook(bank, settings, modes, np.full(n, np.inf), 0).noise)
-    weak = np.flatnonzero(result.any(axis=1))
-    if settings.carry and weak.size:
-        # Such a state leans on the prior. It is bounded only if that share dies out.
-        found = outlook(bank, settings, weak, 1e3 * prior, 2)
-        sizes = np.where(np.isfinite(prior) & (prior > 0), prior, 1)
-        leaning = result[weak]
-        power = (
-            found.carried
-            * sizes
-            / sizes[:, None]
-            * leaning[..., None]
-            * leaning[:, None]
+    # A bound that grows is finite all the same, if it was at the start.
+    growing = np.isinf(widths[:n])
+    usual = np.where(growing & settings.initial_error.known, start, widths[:n])
+    requests = [
+        run.request(number, usual)._replace(slots=slots)
+        for number in range(len(bank.families))
+    ]
+    certificates, assumes = _design(bank, requests, workers, progress)
+    short = in_order(
+        [
+            run.widths_of(request, certificate, request.group.numbers)
+            for request, certificate in zip(requests, certificates, strict=True)
+        ],
+        [family.modes for family in bank.families],
+    )
+    widths = short_first(short, np.append(usual, widths[n:]))
+    long, predicted = None, None
+    if long_stages:
+        assert run.reported is not None
+        predicted, certificate = run.long_widths(long_stages, widths)
+        long = LongWindow(
+            reported=run.reported,
+            stages=long_stages,
+            certificate=certificate,
+            usual=predicted.at(widths)[0],
         )
-        with np.errstate(under="ignore"):
-            for _ in range(20):
-                power = np.minimum(power @ power, 1e100)
-        result[weak] &= (power.max(axis=2) > 1e-3) | np.isinf(found.noise)
+
+    prior = UsualPrior(usual=usual, harmless=_harmless(short, usual))
+    gains = Gains(bank.groups, prior, [], run.span)
+    gains.designed += [
+        Designed(
+            certificate=certificate,
+            stages=len(request.window.data.values),
+            key=gains.pattern(number, request)[1],
+        )
+        for number, (request, certificate) in enumerate(
+            zip(requests, certificates, strict=True)
+        )
+    ]
+    half_widths = _each_mode(short, predicted, widths)
     limits = bank.limits.states
-    return result & ~(np.isfinite(limits.lower) & np.isfinite(limits.upper))
+    outcome = Outcome(
+        half_widths=np.minimum(half_widths, (limits.upper - limits.lower) / 2),
+        short_memory=short_memory,
+        assumes=assumes,
+    )
+    return Plan(span=run.span, prior=prior, gains=gains, long=long, outcome=outcome)
 
 
-def design_steady(
-    bank: Bank, settings: Settings, *, workers: Workers, progress: bool
-) -> Steady:
-    """Design the multipliers of a full window with the usual prior, for every mode."""
-    typical = np.unique(np.linspace(0, bank.nmodes - 1, _TYPICAL).astype(int))
-    prior = np.maximum(usual_prior(bank, settings, typical, FEW_PASSES), 1e-100)
-    if bank.nmodes > LARGE_BANK and np.isfinite(prior).all():
-        settings = settings._replace(memory=_span(bank, settings, typical, prior))
-    jobs, owners, patterns = [], [], []
-    for number, family in enumerate(bank.families):
-        request, size = full_window(bank, settings, number, prior), len(family.modes)
-        patterns.append(pattern(request, 0, settings.lag))
-        passes = int(np.clip(_WORK / pass_cost(bank, request), FEW_PASSES, MOST_PASSES))
+def knows_earlier(bank: Bank, settings: Settings, age: int) -> bool:
+    """Say whether a window's hypotheses speak of the sample before that of an age."""
+    return age < settings.memory - 1 or bank.nmodes == 1
+
+
+def _each_mode(
+    short: PredictedWidths, long: PredictedWidths | None, widths: Floats
+) -> Floats:
+    """Return each mode's half-widths, where the whole bank's have settled."""
+    n, short = short.carried.shape[2], short.pruned(widths)
+    growing = np.zeros(len(widths), bool)
+    for _ in range(3):
+        settled = fixed_point(short, long, widths)
+        growing |= np.isinf(settled)
+        widths = np.where(growing, widths, settled)
+    each = np.where(short.carried @ growing[:n] > 0, np.inf, short.at(widths))
+    return np.minimum(each, np.where(growing, np.inf, widths))[:, :n]
+
+
+def _harmless(short: PredictedWidths, usual: Floats) -> Floats:
+    """Return for each state the prior that widens no bound by more than 1% in all."""
+    shares = np.nan_to_num(short.carried / short.at(usual)[..., None]).max(axis=(0, 1))
+    return np.clip(usual + 0.01 / len(usual) / shares, 1e-300, 1e100)
+
+
+def _narrower(widths: Floats, than: Floats, factor: float) -> Mask:
+    return np.asarray(factor * widths[: len(than)] < than)
+
+
+def _longer_windows(run: QuietRun, first: int) -> list[int]:
+    """Return lengths that double, as far as the solver is quick enough."""
+    window = run.request(0, np.zeros(run.bank.nstates)).window
+    each = run.bank.nstates * iteration_cost(window) / len(window.data.values)
+    most = min(_LONGEST, _LONG_WORK / each)
+    return [first << j for j in range(10) if first << j <= most]
+
+
+def _with_long_window(
+    run: QuietRun, start: Floats, widths: Floats
+) -> tuple[QuietRun, int, Floats]:
+    """Return the run, the length of a long window that pays, and the half-widths."""
+    bank, chosen, n = run.bank, (run, 0, widths), run.bank.nstates
+    reported = Reported.of(bank, run.settings.initial_error)
+    if reported is None:
+        return chosen
+    run = run._replace(reported=reported)
+    if np.isinf(
+        run.widths(np.minimum(start, widths), solved=False).noise[
+            :, len(reported.functions) :
+        ]
+    ).any():
+        return chosen
+    latest = widths
+    for stages in _longer_windows(
+        run, 2 ** math.ceil(math.log2(max(3 * run.span, 16)))
+    ):
+        before = latest[:n]
+        latest = run.settle(
+            np.append(
+                np.where(np.isinf(before), start, before), np.zeros(reported.size - n)
+            ),
+            stages,
+        )
+        if _narrower(latest, chosen[2][:n], _LOSS if chosen[1] else _GAIN).any():
+            chosen = (run, stages, latest)
+        elif np.isfinite(latest).all() and not _narrower(latest, before, _LOSS).any():
+            break
+    return chosen
+
+
+def _short_memory(run: QuietRun, start: Floats, widths: Floats) -> ShortMemory | None:
+    """Look for a memory that would make some of these half-widths far narrower."""
+    before = widths
+    for memory in _longer_windows(run, 2 * run.settings.memory):
+        settings = run.settings._replace(memory=memory)
+        better = run._replace(settings=settings, span=memory, reported=None).settle(
+            start
+        )
+        if (states := _narrower(better, widths, _TOO_SHORT)).any():
+            return ShortMemory(
+                states=states, half_widths=widths, memory=memory, better=better
+            )
+        if np.isfinite(better).all() and not _narrower(better, before, _GAIN).any():
+            break
+        before = better
+    return None
+
+
+def _with_short_span(run: QuietRun, widths: Floats) -> tuple[QuietRun, Floats]:
+    """Find the fewest samples that, with the prior, do nearly as well as `memory`."""
+    span = run.settings.lag + 2
+    while span <= run.settings.memory / 2:
+        shorter = run._replace(span=span)
+        found = shorter.settle(widths)
+        if not _narrower(widths, found, _LOSS).any():
+            return shorter, found
+        span += 1 + span // 4
+    return run, widths
+
+
+def _design(
+    bank: Bank, requests: Sequence[Request], workers: Workers, progress: bool
+) -> tuple[list[Certificate], Mask]:
+    """Return each family's certificate, and which modes assume unseen sizes."""
+    jobs, owners = [], []
+    for number, request in enumerate(requests):
+        work = bank.nmodes * request.size * iteration_cost(request.window)
+        effort = Effort(int(np.clip(_WORK / work, FEW_ITERATIONS + 1, MOST_ITERATIONS)))
+        size = len(request.group.numbers)
         for members in np.array_split(np.arange(size), math.ceil(size / _JOB_MODES)):
             jobs.append(
-                functools.partial(_design, bank, request, settings.lag, members, passes)
+                functools.partial(_job, request, members, effort, _Assumptions(bank))
             )
             owners.append((number, len(members)))
-    parts = run_jobs(
+    results = run_jobs(
         jobs,
         workers=workers,
         title="designing",
@@ -180,47 +325,20 @@ def design_steady(
         progress=progress,
         sizes=[size for _, size in owners],
     )
-    grouped: list[list[Entry]] = [[] for _ in bank.families]
-    for (number, _), part in zip(owners, parts, strict=True):
-        grouped[number].append(part)
-    return Steady(
-        span=settings.memory,
-        age=settings.lag,
-        prior=prior,
-        entries=list(map(Entry.joined, grouped)),
-        patterns=patterns,
-    )
-
-
-def _span(bank: Bank, settings: Settings, modes: Array, prior: Array) -> int:
-    """Return the fewest samples that, with the prior, do nearly as well as `memory`."""
-
-    def settled(span: int) -> Array:
-        found = outlook(
-            bank, settings._replace(memory=span), modes, prior, 2 * FEW_PASSES
+    parts: list[list[Certificate]] = [[] for _ in requests]
+    for (number, _), (certificate, _) in zip(owners, results, strict=True):
+        parts[number].append(certificate)
+    certificates = [
+        Certificate._make(
+            [own[0].rows, *map(np.concatenate, list(zip(*own, strict=True))[1:])]
         )
-        widths = prior
-        for _ in range(100):
-            widths = found.widths(widths).max(axis=0)
-        return widths
-
-    best, span = _SPAN_LOSS * settled(settings.memory), settings.lag + 2
-    while span <= settings.memory / 2:
-        if (settled(span) <= best).all():
-            return span
-        span += 1 + span // 4
-    return settings.memory
+        for own in parts
+    ]
+    return certificates, np.any([made for _, made in results], axis=0)
 
 
 @np.errstate(all="ignore")
-def _design(
-    bank: Bank, request: Request, age: int, members: Array, passes: int
-) -> Entry:
-    return solve(
-        bank,
-        request,
-        age=age,
-        places=0 * members,
-        members=members,
-        effort=Effort(passes),
-    )
+def _job(
+    request: Request, members: Indices, effort: Effort, assumptions: _Assumptions
+) -> tuple[Certificate, Mask]:
+    return solve(request, members, effort, assumptions), assumptions.made

@@ -1,121 +1,107 @@
-"""Which modes explain each window. Every elimination is a proof from `window`.
+"""Which hypotheses explain a window. Every elimination is a proof from `window`.
 
-The rest only saves time. Where the attack-free plant is not refuted, no mode that holds
-it is tested. A mode that one sample refutes by itself is not tested again while that
-sample is in the window.
+The rest only saves time. Where the attack-free plant is not refuted, no hypothesis that
+contains it is tested. A mode that one sample refutes by itself is not tested again
+while that sample is in the window.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..results.verdict import Interval
-from ..window.families import Family
-from ..window.layout import Cut, is_range
-from ..window.refutation import propose, refuted
-from .bounds import Part, mode_bounds, within_limits
-from .gains import LARGE_BANK, Gains
+from ..arrays import Indices, Mask
+from ..window.bounds import among, refuted, seems_refuted
+from ..window.solver import Effort
+from .bank import Group
+from .observer import Observer
+from .windows import Extent, Windows
 
-# The most passes of the search, on a whole window and on one sample.
-_PASSES, _PASSES_ALONE = 16, 2
-# From this many modes on, what they have in common is tested first.
+# The search ends once the noise need be stretched by no more than the room.
+_EFFORT, _EFFORT_ALONE = Effort(25, room=2e-3), Effort(2, room=2e-3)
+# From this many hypotheses on, what they have in common is tested first.
 _SEVERAL = 3
-# The numbers in the largest array of one batch of searches.
-_BATCH = 200_000
+# The most hypotheses in one call of the solver.
+_BATCH = 512
+_LAST_SAMPLE = Extent(stages=1, readings=1, carried=False)
 
 
-class Judgement(NamedTuple):
-    """A row for each mode and then one for the attack-free plant; windows last."""
+def survivors(observer: Observer, windows: Windows, refuted_alone: Mask) -> Mask:
+    """Say which hypotheses, and last whether the attack-free plant, explain a window.
 
-    alive: Array
-    alone: Array
-    """Whether the window's last sample was found to refute it by itself."""
-
-
-def judge(gains: Gains, cut: Cut, banned: Array) -> Judgement:
-    """Test consecutive windows, no more of them than a window has samples.
-
-    `banned` says where a row's window holds an earlier sample that refutes it.
+    `refuted_alone`, (the window's samples, modes + 1), says which of those samples
+    refute which modes by themselves. Its last row is filled in here.
     """
-    bank = gains.bank
-    alone, dead = np.zeros(banned.shape, bool), banned.copy()
-    overflowed = np.isinf(cut.outputs)
-    if overflowed.any():
+    bank, newest = observer.bank, refuted_alone[-1]
+    readings = windows.buffer.outputs[windows.end - windows.buffer.first]
+    if True in (overflowed := np.isinf(readings)).tolist():
         # A reading of ±inf is an attack, and no plant makes one.
-        exposed = np.vstack([bank.unlimited.any(axis=1), [False] * overflowed.shape[2]])
-        dead |= ~exposed @ overflowed.any(axis=1).T
+        newest[:-1] = (~bank.unlimited.any(axis=1) & overflowed).any(axis=1)
+        newest[-1] = True
 
-    own = cut
-    if not bank.plain.any():
-        # The prior is of the modes, and says nothing of a plant that is not among them.
-        own = cut._replace(prior=Interval.unbounded(cut.prior.lower.shape))
-    _test_plant(bank.attack_free, own, dead[-1:], alone[-1:])
-    for family in bank.families:
-        rows = family.modes
-        wanted = ~dead[rows] & (dead[-1] | ~bank.plain[rows, None])
-        if wanted.any():
-            fallen, by_itself = dead[rows], alone[rows]
-            _test(family, cut, wanted, fallen, by_itself)
-            dead[rows], alone[rows] = fallen, by_itself
+    alive, plant = np.ones(bank.size + 1, bool), bank.attack_free
+    alive[-1] = True not in refuted_alone[:, -1].tolist()
+    if alive[-1]:
+        window = windows.of(plant, observer.plant_extent)
+        may_assume = among(np.array([bank.size]), observer.may_assume(window))
+        alive[-1] = not refuted(window, plant.used_after, _EFFORT, may_assume)[0]
+        # A window with no prior may be too weak for a proof that one sample gives.
+        if not (
+            alive[-1]
+            and window.data.present[0, window.builder.ranges][: bank.nstates].all()
+        ):
+            newest[-1] = _refuted_alone(windows, plant, np.zeros(1, int))[0]
+            alive[-1] &= not newest[-1]
+    if observer.settings.switching:
+        # A switch before the first sample is none.
+        alive[bank.nmodes : -1] = bank.switch[bank.nmodes :] < windows.available - 1
+    if alive[-1] and bank.contains_nominal.all():
+        return alive
 
-    if bank.one_sided:
-        # A limit with one side is no row, so the bounds are held against it.
-        columns = np.arange(len(cut.staged))
-        found = mode_bounds(gains, [Part(columns, cut)], 0 * columns, ~dead[:-1])
-        for lower, upper in within_limits(gains, found):
-            dead[:-1] |= (lower > upper).any(axis=1)
-    dead[-1] |= dead[:-1][bank.plain].any(axis=0)
-    return Judgement(alive=~dead, alone=alone)
+    doubted = ~(alive[-1] & bank.contains_nominal)
+    # With switching, a mode that has fallen may still be the later of two.
+    known = np.asarray(
+        newest if observer.settings.switching else refuted_alone.any(axis=0)
+    )
+    for group in bank.groups[: len(bank.families)]:
+        members = np.flatnonzero(doubted[group.numbers] & ~known[group.numbers])
+        newest[group.numbers[members]] = _refuted_alone(windows, group, members)
+    ages = np.arange(len(refuted_alone))[::-1, None]
+    youngest = np.where(refuted_alone, ages, np.inf).min(axis=0)
+    oldest = np.where(refuted_alone, ages, -1).max(axis=0)
+    alive[:-1] &= (youngest[bank.after] > bank.switch) & (
+        oldest[bank.before] <= bank.switch
+    )
 
-
-def _test_plant(family: Family, cut: Cut, dead: Array, alone: Array) -> None:
-    """Test the attack-free plant, which on most samples takes one search."""
-    fallen = _refute(family, cut, ~dead, _PASSES)
-    # A window with no prior may be too weak for a proof that one sample gives.
-    weak = ~is_range(cut.prior).all(axis=1)
-    _test_alone(family, cut, (fallen | weak) & ~dead, dead, alone)
-    dead |= fallen
-
-
-def _test(family: Family, cut: Cut, wanted: Array, dead: Array, alone: Array) -> None:
-    """Test the `wanted` pairs of a member and a window, and mark those that fall."""
-    first = wanted & (wanted.cumsum(axis=1) == 1)
-    # Under a large attack most modes fall to their first sample, which spares the rest.
-    for pairs in (first, wanted & ~first) if len(wanted) > LARGE_BANK else (wanted,):
-        _test_alone(family, cut, pairs & ~dead, dead, alone)
-    dead |= _refute(family, cut, wanted & ~dead, _PASSES)
-
-
-def _test_alone(
-    family: Family, cut: Cut, wanted: Array, dead: Array, alone: Array
-) -> None:
-    """Do the same with the last sample of each window by itself."""
-    if wanted.any():
-        found = _refute(family, cut.last(), wanted, _PASSES_ALONE)
-        alone |= found & (found.cumsum(axis=1) == 1)
-        dead |= np.logical_or.accumulate(found, axis=1)
+    for group in bank.groups:
+        members = np.flatnonzero(doubted[group.numbers] & alive[group.numbers])
+        if members.size:
+            alive[group.numbers[members]] = ~_refuted(observer, windows, group, members)
+    return alive
 
 
-def _refute(family: Family, cut: Cut, wanted: Array, passes: int) -> Array:
-    """Say which of the wanted pairs are proved to have no explanation."""
-    result = np.zeros(wanted.shape, bool)
-    columns = np.flatnonzero(wanted.any(axis=0))
-    for filled in family.layout.fill(cut.take(columns)) if columns.size else ():
-        pairs = wanted[:, columns[filled.places]]
-        common = pairs.T @ family.trusted
-        shared = np.flatnonzero((pairs.sum(axis=0) >= _SEVERAL) & ~common.all(axis=1))
-        if shared.size and passes == _PASSES:
-            # If the sensors that any of them trusts agree, so do each one's own.
-            windows = filled.trusting(common[shared], shared)
-            doubtful = propose(windows, filled.data.take(shared), passes)[0]
-            pairs[:, np.delete(shared, doubtful)] = False
-        members, places = np.nonzero(pairs)
-        size = max(_BATCH // (len(filled.varying) * filled.windows.stage.width), 1)
-        for first in range(0, len(members), size):
-            some, at = members[first : first + size], places[first : first + size]
-            windows = family.windows(filled, some, at)
-            result[some, columns[filled.places[at]]] = refuted(
-                windows, filled.data.take(at), passes
-            )
-    return result
+def _refuted_alone(windows: Windows, group: Group, members: Indices) -> Mask:
+    """Say which of some members the last sample refutes by itself."""
+    found = [np.zeros(0, bool)]
+    for first in range(0, len(members), _BATCH):
+        used = group.used_after[members[first : first + _BATCH]]
+        found.append(refuted(windows.of(group, _LAST_SAMPLE), used, _EFFORT_ALONE))
+    return np.concatenate(found)
+
+
+def _refuted(
+    observer: Observer, windows: Windows, group: Group, members: Indices
+) -> Mask:
+    """Say which of some members are proved to have no explanation."""
+    window = windows.of(group, observer.extent)
+    used, found = (
+        group.used(len(window.data.values))[members],
+        np.zeros(len(members), bool),
+    )
+    # If the rows that any of them uses agree, so do each one's own.
+    if len(members) >= _SEVERAL:
+        common = np.asarray(used.any(axis=0, keepdims=True))
+        if not common.all() and not seems_refuted(window, common, _EFFORT)[0][0]:
+            return found
+    for first in range(0, len(members), _BATCH):
+        some = slice(first, first + _BATCH)
+        may_assume = among(group.numbers[members[some]], observer.may_assume(window))
+        found[some] = refuted(window, used[some], _EFFORT, may_assume)
+    return found

@@ -4,135 +4,146 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Floats, Mask
 from ..models.hypotheses import Hypothesis
-from ..results.fusion import OpenLoop, Slots
+from ..results.engine import Capabilities, ModeEstimates
+from ..results.fusion import OpenLoop
 from ..results.roster import Naming
 from ..results.verdict import Interval, Samples, Verdict
 from ..window.exact import Explanations
 from ..workers import Workers
+from .attacks import direct_channels
 from .bank import Bank
-from .design import Design, check_size, design_steady, growing, outlook, usual_prior
-from .gains import Gains
+from .bounds import mode_bounds, mode_windows
+from .buffer import SampleBuffer
+from .design import Outcome, check_size, plan
+from .elimination import survivors
+from .estimator import Report
+from .nonlinear import with_linearisations
+from .observer import Observer
 from .run import HorizonRun
 from .sets import WindowSets
 from .settings import Settings
-from .tape import Tape
-
-# The numbers in the largest array of one block of a replay.
-_BLOCK_NUMBERS = 500_000
+from .windows import Windows
 
 
 class HorizonEngine:
-    """A designed horizon observer. `growing` says, for each mode and state, whether
-    the bound can grow or stays infinite."""
+    """A designed horizon observer."""
 
-    def __init__(self, design: Design, growing: Array) -> None:
-        self._design, self.growing = design, growing
+    capabilities = Capabilities(takes_missing=True, recovers=True, has_residuals=False)
 
-    def start(self, initial_state: Array, packable: bool = False) -> HorizonRun:
+    def __init__(self, observer: Observer) -> None:
+        self._observer = observer
+
+    @property
+    def outcome(self) -> Outcome:
+        """What the design foresees; for a nonlinear plant, at one point alone."""
+        return self._observer.plan.outcome
+
+    @property
+    def growing(self) -> Mask:
+        """For each mode and state, whether the bound can grow or stays infinite."""
+        return np.isinf(self.outcome.half_widths) & (not self._observer.nonlinear)
+
+    def start(self, initial_state: Floats, packable: bool = False) -> HorizonRun:
         """Return the run before sample 0."""
-        return HorizonRun.start(self._design, initial_state)
+        return HorizonRun.start(self._observer, initial_state)
 
-    def unpack(self, vector: Array) -> HorizonRun:
+    def unpack(self, vector: Floats) -> HorizonRun:
         """Return the run that a vector stands for."""
-        return self.start(np.zeros(self._design.gains.bank.nstates)).unpacked(vector)
+        return self.start(np.zeros(self._observer.bank.nstates)).unpacked(vector)
 
-    @np.errstate(all="ignore")
-    def half_widths(self, q: int) -> Array:
-        """Return the half-widths that the states settle at if one mode survives."""
-        bank, settings, mode = (
-            self._design.gains.bank,
-            self._design.settings,
-            np.array([q]),
-        )
-        prior = usual_prior(bank, settings, mode, passes=6)
-        found = outlook(bank, settings, mode, prior, passes=12)
-        bounded = ~self.growing[q] & np.isfinite(found.noise[0])
-        loop = np.eye(bounded.sum()) - found.carried[0][np.ix_(bounded, bounded)]
-        widths = np.full(bank.nstates, np.inf)
-        widths[bounded] = np.abs(np.linalg.lstsq(loop, found.noise[0, bounded])[0])
-        return np.minimum(
-            widths, (bank.limits.states.upper - bank.limits.states.lower) / 2
-        )
+    def half_widths(self, q: int) -> Floats:
+        """Return a mode's half-widths in a long run that rules no mode out."""
+        return self.outcome.half_widths[q].copy()
 
     def replay(
-        self, initial_state: Array, samples: Samples, verdict: Verdict, wanted: slice
+        self, initial_state: Floats, samples: Samples, verdict: Verdict, wanted: slice
     ) -> Iterator[WindowSets]:
         """Yield the sets of a finished record again."""
-        return self._replay(
-            initial_state, samples, verdict, wanted, verdict.findings.compatible
+        observer, buffer = self._observer, SampleBuffer.finished(samples, verdict)
+        numbers = range(len(buffer.violated))[wanted]
+        for first in range(0, len(numbers), observer.block):
+            reports = []
+            for k in numbers[first : first + observer.block]:
+                windows, bounds = self._windows(buffer, initial_state, k), None
+                if not buffer.violated[k]:
+                    with np.errstate(all="ignore"):
+                        alive = self._alive(windows, verdict)
+                        bounds = mode_bounds(observer, windows, windows.end - k, alive)
+                reports.append(
+                    Report(
+                        sample=k,
+                        end=windows.end,
+                        bounds=bounds,
+                        lower=buffer.lower[k],
+                        upper=buffer.upper[k],
+                        attacked=verdict.findings.compromised[:, k],
+                    )
+                )
+            yield WindowSets(observer, buffer, initial_state, reports)
+
+    @np.errstate(all="ignore")
+    def replay_mode(
+        self, q: int, initial_state: Floats, samples: Samples, verdict: Verdict
+    ) -> ModeEstimates:
+        """Return one mode's bounds, which hold in the windows in which it is true."""
+        observer, buffer = self._observer, SampleBuffer.finished(samples, verdict)
+        n, count = observer.bank.nstates, len(buffer.violated)
+        channels, first = observer.bank.modes[q].channels, len(observer.functions)
+        states = np.array(Interval.unbounded((n, count)))
+        attacks = np.array(Interval.unbounded((len(channels), count + 1)))
+        alive, earlier = np.arange(observer.bank.size) == q, ~observer.direct[channels]
+        for k in np.flatnonzero(~buffer.violated).tolist():
+            windows = self._windows(buffer, initial_state, k)
+            found = mode_bounds(observer, windows, windows.end - k, alive)
+            sides = np.array([found.lower[0], found.upper[0]])
+            states[..., k] = sides[:, :n]
+            if verdict.findings.compatible[q, windows.end]:
+                states[..., k] = sides[:, :n].clip(buffer.lower[k], buffer.upper[k])
+            slots = np.arange(len(channels))
+            attacks[:, slots, k - earlier] = sides[:, first + slots]
+        attacks[0, :, count - 1], attacks[1, :, count - 1] = -np.inf, np.inf
+        return ModeEstimates(
+            states=Interval(*states), attacks=Interval(*attacks[..., :count])
         )
 
-    def replay_mode(
-        self, q: int, initial_state: Array, samples: Samples, verdict: Verdict
-    ) -> tuple[Interval, Interval]:
-        """Return one mode's bounds on the state and on its channels, d[k] in column k.
-
-        They hold in the windows in which that mode is true.
-        """
-        bank, count = self._design.gains.bank, len(verdict.samples)
-        alive = np.zeros((bank.nmodes, count), bool)
-        alive[q] = ~verdict.findings.violated
-        channels = bank.places.channel[q][bank.places.channel[q] >= 0]
-        states = Interval.unbounded((bank.nstates, count))
-        attacks = Interval.unbounded((len(channels), count))
-        for sets in self._replay(initial_state, samples, verdict, slice(None), alive):
-            for whole, part in zip((states, attacks), sets.bounds, strict=True):
-                for side, values in zip(whole, part, strict=True):
-                    side[:, sets.samples] = values[q, : len(side)]
-        late = ~bank.direct[channels]
-        for side, unknown in zip(attacks, (-np.inf, np.inf), strict=True):
-            side[late, :-1] = side[late, 1:]
-            side[:, -1] = unknown
-        return states, attacks
-
+    @np.errstate(all="ignore")
     def explanations(
-        self, initial_state: Array, samples: Samples, verdict: Verdict, k: int
+        self, initial_state: Floats, samples: Samples, verdict: Verdict, k: int
     ) -> Explanations:
         """Return the window from which sample k was estimated."""
-        settings = self._design.settings
-        tape = Tape.of(0, samples, verdict.states, verdict.findings.violated)
-        end = tape.window_ends(np.array([k]), settings.lag, len(tape.violated) - 1)
-        with np.errstate(all="ignore"):
-            cut = tape.cut(end, settings, initial_state)
-        families = self._design.gains.bank.families
-        return Explanations(families=families, cut=cut, age=int(end[0] - k))
+        windows = self._windows(
+            SampleBuffer.finished(samples, verdict), initial_state, k
+        )
+        alive, age = self._alive(windows, verdict), windows.end - k
+        return Explanations(
+            modes=mode_windows(self._observer, windows, age, alive), age=age
+        )
 
-    def _replay(
-        self,
-        estimate: Array,
-        samples: Samples,
-        verdict: Verdict,
-        wanted: slice,
-        alive: Array,
-    ) -> Iterator[WindowSets]:
-        settings, gains = self._design.settings, self._design.gains
-        tape = Tape.of(0, samples, verdict.states, verdict.findings.violated)
-        numbers = np.arange(len(tape.violated))[wanted]
-        # With holes, each window has multipliers of its own.
-        each = sum(entry.certificate.multipliers.size for entry in gains.steady.entries)
-        size = max(_BLOCK_NUMBERS // each, settings.memory)
-        for first in range(0, len(numbers), size):
-            some = numbers[first : first + size]
-            ends = tape.window_ends(some, settings.lag, len(tape.violated) - 1)
-            with np.errstate(all="ignore"):
-                parts = tape.cuts(ends, settings, estimate, gains.steady)
-            yield WindowSets(
-                gains=gains,
-                parts=parts,
-                samples=some,
-                ages=ends - some,
-                alive=alive[:, ends],
-            )
+    def _windows(self, buffer: SampleBuffer, estimate: Floats, k: int) -> Windows:
+        last = min(k + self._observer.settings.lag, len(buffer.violated) - 1)
+        return self._observer.windows(buffer, estimate, buffer.window_end(k, last))
+
+    def _alive(self, windows: Windows, verdict: Verdict) -> Mask:
+        """Return the hypotheses that survive a window. A verdict has only the modes."""
+        observer, modes = self._observer, verdict.findings.compatible[:, windows.end]
+        if not observer.settings.switching:
+            return modes
+        alive = survivors(observer, windows, np.zeros((1, len(modes) + 1), bool))[:-1]
+        alive[: len(modes)] = modes
+        if not alive.any():  # The assumptions are false, so any will do.
+            alive[0] = True
+        return alive
 
 
+@np.errstate(all="ignore")
 def design_horizon(
     hypotheses: Sequence[Hypothesis],
     naming: Naming,
     settings: Settings,
     *,
-    usual_inputs: Array,
+    usual_inputs: Floats,
     workers: Workers,
     progress: bool,
 ) -> HorizonEngine:
@@ -143,22 +154,24 @@ def design_horizon(
         states=len(plant.A),
         sensors=len(plant.C),
         channels=max(len(mode.channels) for mode in hypotheses),
-        memory=settings.memory,
+        settings=settings,
     )
-    with np.errstate(all="ignore"):
-        bank = Bank.of(hypotheses, settings)
-        steady = design_steady(bank, settings, workers=workers, progress=progress)
-        design = Design(
-            settings=settings,
-            gains=Gains(bank, steady),
+    open_loop = OpenLoop(
+        A=plant.A.copy(),
+        B=plant.B.copy(),
+        usual=usual_inputs,
+        dynamics=hypotheses[-1].dynamics,
+    )
+    modes = with_linearisations(hypotheses, settings.state_limits, usual_inputs)
+    bank = Bank.of(modes, settings)
+    direct = direct_channels(bank)
+    return HorizonEngine(
+        Observer(
+            bank,
+            settings,
+            plan(bank, settings, direct, workers=workers, progress=progress),
+            direct=direct,
             naming=naming,
-            slots=Slots.of(bank.places.channel, len(bank.direct)),
-            open_loop=OpenLoop(A=plant.A.copy(), B=plant.B.copy(), usual=usual_inputs),
+            open_loop=open_loop,
         )
-        engine = HorizonEngine(design, growing(bank, settings, steady.prior))
-    if steady.span < settings.memory:
-        # A large bank's first windows take long, and every run begins with the same.
-        (l, m), count = plant.D.shape, settings.memory - settings.lag
-        quiet = Samples(outputs=np.zeros((l, count)), inputs=np.zeros((m, count)))
-        engine.start(np.zeros(len(plant.A))).step(quiet)
-    return engine
+    )

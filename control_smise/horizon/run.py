@@ -2,104 +2,117 @@
 
 import dataclasses
 from collections.abc import Iterator
-from typing import TypeVar
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Floats, Indices, Mask
 from ..results.engine import Step
-from ..results.fusion import centres, hull
-from ..results.verdict import Interval, Samples, Verdict
-from .design import Design
-from .elimination import judge
-from .notes import Notes, any_between, note_attacks, read_findings
+from ..results.fusion import centres, findings
+from ..results.verdict import Findings, Interval, Samples, Verdict
+from .buffer import ModeHistory, SampleBuffer, joined, last_samples
+from .estimator import Estimator, Report
+from .observer import Observer
 from .sets import WindowSets
-from .tape import Tape
-
-Record = TypeVar("Record", Tape, Notes)
 
 
 @dataclasses.dataclass(frozen=True)
 class HorizonRun:
-    """The last samples, as many as a window and the lag need."""
+    """The last samples, as many as the windows and the lag need."""
 
-    design: Design
+    observer: Observer
     sample: int
-    centre: Array
-    estimate: Array
+    centre: Floats
+    estimate: Floats
     """The initial one."""
-    tape: Tape
-    notes: Notes
+    buffer: SampleBuffer
+    history: ModeHistory
 
     @classmethod
-    def start(cls, design: Design, estimate: Array) -> "HorizonRun":
+    def start(cls, observer: Observer, estimate: Floats) -> "HorizonRun":
         """Return the run before sample 0."""
-        length = design.settings.memory + design.settings.lag + 1
-        l, m = design.gains.bank.attack_free.layout.plant.D.shape
-        nothing = Samples(np.full((l, length), np.nan), np.zeros((m, length)))
-        tape, notes = _blank(design, -length, nothing)
+        (l, m), count = (
+            observer.bank.attack_free.after.builder.plant.D.shape,
+            observer.kept,
+        )
+        nothing = Samples(
+            outputs=np.full((l, count), np.nan), inputs=np.zeros((m, count))
+        )
         return cls(
-            design=design,
+            observer=observer,
             sample=0,
             centre=estimate,
             estimate=estimate,
-            tape=tape,
-            notes=notes,
+            buffer=SampleBuffer.of(-count, nothing, len(estimate), observer.others),
+            history=observer.blank_history(observer.recent),
         )
 
     @property
     def block(self) -> int:
-        """The most samples whose priors are all known already."""
-        return self.design.settings.memory - self.design.settings.lag
+        """The most samples that the next step may take."""
+        return self.observer.block
 
     @property
     def violated(self) -> bool:
         """Whether no mode was left at the last sample."""
-        return bool(self.tape.violated[-1])
+        return bool(self.buffer.violated[-1])
 
     @np.errstate(all="ignore")
     def step(self, samples: Samples) -> Step:
-        """Take the next samples, at most `block` of them."""
-        count = samples.outputs.shape[1]
-        tape, notes = _blank(self.design, self.sample, samples)
-        tape, notes = _joined(self.tape, tape), _joined(self.notes, notes)
-        ends = self.sample + np.arange(count)
-        self._judge(tape, notes, ends)
-        columns = np.maximum(ends - self.design.settings.lag, 0)
-        verdict, sets = self._report(tape, notes, columns, last=ends)
-        run = dataclasses.replace(
-            self,
+        """Take the next samples."""
+        observer, count = self.observer, samples.outputs.shape[1]
+        new = SampleBuffer.of(self.sample, samples, len(self.centre), observer.others)
+        estimator = Estimator(
+            observer,
+            joined(self.buffer, new, count),
+            joined(self.history, observer.blank_history(count), count),
+            self.estimate,
+        )
+        reports = []
+        for end in range(self.sample, self.sample + count):
+            estimator.test(end)
+            reports.append(estimator.report(max(end - observer.settings.lag, 0), end))
+        verdict, sets = self._results(estimator, reports)
+        run = HorizonRun(
+            observer=observer,
             sample=self.sample + count,
             centre=verdict.centre[:, -1].copy(),
-            tape=_after(tape, count)._replace(first=tape.first + count),
-            notes=_after(notes, count),
+            estimate=self.estimate,
+            buffer=last_samples(estimator.buffer, observer.kept),
+            history=last_samples(estimator.history, observer.recent),
         )
         return Step(run=run, verdict=verdict, sets=sets)
 
-    def with_inputs(self, inputs: Array) -> "HorizonRun":
+    def with_inputs(self, inputs: Floats) -> "HorizonRun":
         """Replace the last sample's inputs."""
-        replaced = np.column_stack([self.tape.inputs[:, :-1], inputs])
-        return dataclasses.replace(self, tape=self.tape._replace(inputs=replaced))
+        replaced = np.vstack([self.buffer.inputs[:-1], inputs])
+        return dataclasses.replace(self, buffer=self.buffer._replace(inputs=replaced))
 
     def finish(self) -> Iterator[Step]:
         """Yield the columns that the lag has held back."""
-        columns = np.arange(max(self.sample - self.design.settings.lag, 1), self.sample)
-        if columns.size:
-            tape, notes = _after(self.tape, 0), _after(self.notes, 0)
+        samples = range(max(self.sample - self.observer.settings.lag, 1), self.sample)
+        if samples:
+            buffer, history = (
+                joined(self.buffer, self.buffer, 0),
+                joined(self.history, self.history, 0),
+            )
+            estimator = Estimator(self.observer, buffer, history, self.estimate)
             with np.errstate(all="ignore"):
-                verdict, sets = self._report(tape, notes, columns, last=self.sample - 1)
+                reports = [estimator.report(k, self.sample - 1) for k in samples]
+                verdict, sets = self._results(estimator, reports)
             yield Step(run=self, verdict=verdict, sets=sets)
 
-    def prediction(self) -> Array:
+    def prediction(self) -> Floats:
         """Return a finite guess at the next sample's state."""
-        state, behind = self.centre, min(self.design.settings.lag + 1, self.sample)
-        for inputs in self.tape.inputs.T[len(self.tape.start) - behind :]:
-            state = self.design.open_loop.next(state, inputs)
+        state, behind = self.centre, min(self.observer.settings.lag + 1, self.sample)
+        for i in range(-behind, 0):
+            state = self.observer.open_loop.next(
+                state, self.buffer.inputs[i], self.buffer.time[i]
+            )
         return state
 
-    def pack(self) -> Array:
+    def pack(self) -> Floats:
         """Return x̂, minus the sample count, and all else as values and their kinds."""
-        arrays = [self.estimate, *self.tape[1:], *self.notes]
+        arrays = [self.estimate, *self.buffer[1:], *self.history[1:]]
         values = np.concatenate([M.ravel() for M in arrays], dtype=float)
         kinds = np.nan_to_num(
             np.where(np.isfinite(values), 0, values), nan=2, posinf=1, neginf=-1
@@ -108,7 +121,7 @@ class HorizonRun:
             [self.centre, [-self.sample], np.where(kinds, 0, values), kinds]
         )
 
-    def unpacked(self, vector: Array) -> "HorizonRun":
+    def unpacked(self, vector: Floats) -> "HorizonRun":
         """Return the run that `pack` made a vector of; this one has not started."""
         n = len(self.centre)
         centre, sample = vector[:n], -vector[n]
@@ -121,120 +134,103 @@ class HorizonRun:
                 "start from obs.initial_state(x0)"
             )
         values = np.choose(kinds.astype(int) + 1, [-np.inf, values, np.inf, np.nan])
-        likes = [self.estimate, *self.tape[1:], *self.notes]
+        likes = [self.estimate, *self.buffer[1:], *self.history[1:]]
         parts = np.split(values, np.cumsum([M.size for M in likes])[:-1])
         estimate, *arrays = (
             part.reshape(like.shape).astype(like.dtype)
             for part, like in zip(parts, likes, strict=True)
         )
-        split = len(self.tape) - 1
+        split, count = len(self.buffer) - 1, int(sample)
         return HorizonRun(
-            design=self.design,
-            sample=int(sample),
+            observer=self.observer,
+            sample=count,
             centre=centre,
-            estimate=estimate,
-            tape=Tape._make([self.tape.first + int(sample), *arrays[:split]]),
-            notes=Notes._make(arrays[split:]),
+            estimate=estimate.astype(float),
+            buffer=SampleBuffer._make([self.buffer.first + count, *arrays[:split]]),
+            history=ModeHistory._make([self.history.first + count, *arrays[split:]]),
         )
 
-    def _judge(self, tape: Tape, notes: Notes, ends: Array) -> None:
-        """Fill in which modes explain the windows that end at these samples."""
-        settings = self.design.settings
-        while ends.size:
-            before = ends[0] - 1 - tape.first
-            start = ends[0] if tape.violated[before] else tape.start[before]
-            # Soon after a violation another is likely, which would waste a long block.
-            part = ends[: ends[0] - start + 1] if start else ends
-            places = part - tape.first
-            tape.start[places] = start
-            oldest = np.maximum(part - settings.memory + 1, start) - tape.first
-            found = judge(
-                self.design.gains,
-                tape.cut(part, settings, self.estimate),
-                banned=any_between(notes.alone, oldest, places),
-            )
-            broken = np.asarray(~found.alive[:-1].any(axis=0))
-            count = broken.argmax() + 1 if broken.any() else len(part)
-            tape.violated[places[:count]] = broken[:count]
-            notes.alive[:, places[:count]] = found.alive[:, :count]
-            notes.alone[:, places[:count]] = found.alone[:, :count]
-            ends = ends[count:]
-
-    def _report(
-        self, tape: Tape, notes: Notes, samples: Array, last: Array | int
+    def _results(
+        self, estimator: Estimator, reports: list[Report]
     ) -> tuple[Verdict, WindowSets]:
-        """Fuse the modes' sets at some samples, from the record up to the `last`."""
-        design, settings, places = (
-            self.design,
-            self.design.settings,
-            samples - tape.first,
+        """Gather the reports of some samples."""
+        observer, buffer, history = self.observer, estimator.buffer, estimator.history
+        samples, settings = np.array([x.sample for x in reports]), observer.settings
+        i, j = samples - buffer.first, samples - history.first
+        states = Interval(
+            np.array([x.lower for x in reports]).T,
+            np.array([x.upper for x in reports]).T,
         )
-        ends = tape.window_ends(samples, settings.lag, last)
-        sets = self._bound(tape, samples, ends, notes.alive[:-1, ends - tape.first])
-        states = Interval(tape.lower[:, places], tape.upper[:, places])
-        if not samples[0]:
-            # Under a lag sample 0 comes several times, and the tape has the last.
-            states = hull(sets.boxes(), sets.alive)
         centre = centres(states)
-        np.copyto(
-            centre, self.estimate[:, None], where=np.isnan(centre) & (samples == 0)
+        if np.isnan(centre).any():
+            np.copyto(
+                centre, self.estimate[:, None], where=np.isnan(centre) & (samples == 0)
+            )
+            observer.open_loop.fill(
+                centre, self.centre, buffer.inputs[i - 1].T, buffer.time[i - 1]
+            )
+
+        since = buffer.start[i]
+        # Sample k tells of d[k] on the direct channels, and the verdict of d[k-1].
+        reached = (
+            j - observer.direct[:, None],
+            np.arange(len(observer.direct))[:, None],
         )
-        design.open_loop.fill(centre, self.centre, tape.inputs[:, places - 1])
-        since = tape.start[places]
+        known = (samples > since) & ~buffer.violated[i]
+        if not settings.carry:
+            since = np.maximum([x.end - settings.memory + 1 for x in reports], since)
+        alive = history.alive[j].T
         verdict = Verdict(
             samples=samples,
             centre=centre,
             states=states,
-            attacks=note_attacks(design, tape, notes, sets),
-            findings=read_findings(design, tape, notes, samples),
-            since=since
-            if settings.carry
-            else np.maximum(ends - settings.memory + 1, since),
+            attacks=Interval(
+                np.where(known, history.attack_lower[reached], -np.inf),
+                np.where(known, history.attack_upper[reached], np.inf),
+            ),
+            findings=self._findings(
+                alive, np.array([x.attacked for x in reports]).T, history.held[j]
+            ),
+            since=since,
+            switches=self._switches(alive[:-1], samples)
+            if settings.switching
+            else None,
+            remainder=np.array([bool(x.bounds and x.bounds.remainder) for x in reports])
+            if observer.nonlinear
+            else None,
         )
-        return verdict, sets
+        # The sets need no long window, and an estimate may be kept for long.
+        recent = last_samples(buffer, len(history.held))
+        if observer.kept > observer.recent:
+            recent = joined(recent, recent, 0)
+        return verdict, WindowSets(observer, recent, self.estimate, reports)
 
-    def _bound(
-        self, tape: Tape, samples: Array, ends: Array, alive: Array
-    ) -> WindowSets:
-        """Find the modes' sets, and put their box on the tape for later priors."""
-        gains, settings = self.design.gains, self.design.settings
-        size, pieces = gains.steady.span - settings.lag, []
-        for first in range(0, len(samples), size):
-            some = slice(first, first + size)
-            sets = WindowSets(
-                gains=gains,
-                parts=tape.cuts(ends[some], settings, self.estimate, gains.steady),
-                samples=samples[some],
-                ages=(ends - samples)[some],
-                alive=alive[:, some],
+    def _findings(self, alive: Mask, attacked: Mask, held: Indices) -> Findings:
+        """Return what is proved of some windows. Arrays have the samples last."""
+        bank, naming, left = self.observer.bank, self.observer.naming, alive[:-1]
+        if left.all():
+            in_all = bank.has_channel.T.all(axis=1, keepdims=True)
+        else:
+            in_all = ((~bank.has_channel.T).astype(np.float32) @ left == 0) & left.any(
+                axis=0
             )
-            places = samples[some] - tape.first
-            tape.lower[:, places], tape.upper[:, places] = hull(
-                sets.boxes(), sets.alive
-            )
-            pieces.append(sets)
-        return WindowSets.joined(pieces)
+        named = attacked | (in_all & naming.nameable[:, None])
+        found = findings(
+            naming, left, named, refuted=~alive[-1], covered=self.observer.covered
+        )
+        return found._replace(
+            compatible=left[: bank.nmodes], alarm=found.alarm | (held > 0)
+        )
 
-
-def _blank(design: Design, first: int, samples: Samples) -> tuple[Tape, Notes]:
-    """Return the tape and the notes of samples of which nothing is known yet."""
-    bank, count = design.gains.bank, samples.outputs.shape[1]
-    states = Interval.unbounded((bank.nstates, count))
-    return Tape.of(first, samples, states, np.zeros(count, bool)), Notes.blank(
-        bank, count
-    )
-
-
-def _joined(earlier: Record, later: Record) -> Record:
-    return type(earlier)._make(
-        np.concatenate([old, new], axis=-1) if isinstance(old, np.ndarray) else old
-        for old, new in zip(earlier, later, strict=True)
-    )
-
-
-def _after(part: Record, count: int) -> Record:
-    """Return a copy without the first samples."""
-    return type(part)._make(
-        field[..., count:].copy() if isinstance(field, np.ndarray) else field
-        for field in part
-    )
+    def _switches(self, alive: Mask, samples: Indices) -> Indices:
+        """Return the switch that every surviving hypothesis has, at each sample."""
+        bank, found = self.observer.bank, np.full((4, len(samples)), -1)
+        for column in np.flatnonzero(
+            ~alive[: bank.nmodes].any(axis=0) & alive.any(axis=0)
+        ):
+            left = alive[:, column]
+            before, after, ages = bank.before[left], bank.after[left], bank.switch[left]
+            if not (np.ptp(before) or np.ptp(after)):
+                firsts = samples[column] - ages
+                found[:, column] = before[0], after[0], firsts.min(), firsts.max()
+        return found

@@ -1,97 +1,85 @@
-"""The surviving modes' own sets, at some samples of a tape."""
+"""The surviving modes' own sets, at some samples of a buffer."""
 
 import dataclasses
 import functools
-from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..arrays import EPS, Array
-from ..results.fusion import hull, known
+from ..arrays import Floats, Indices, Mask
+from ..results.boxes import box_image
 from ..results.verdict import Interval
-from .bounds import ModeBounds, Part, function_bounds, mode_bounds, within_limits
-from .gains import Gains
+from .bounds import function_bounds, fused
+from .buffer import SampleBuffer
+from .estimator import Report
+from .observer import Observer
 
 
 @dataclasses.dataclass(frozen=True)
 class WindowSets:
-    """A `ModeSets` in which each sample has a window that ends `ages` later."""
+    """A `ModeSets`. With switching, a mode's set holds every hypothesis that has it."""
 
-    gains: Gains
-    parts: list[Part]
-    samples: Array
-    ages: Array
-    alive: Array
-
-    @classmethod
-    def joined(cls, pieces: Sequence["WindowSets"]) -> "WindowSets":
-        """Return the sets of consecutive pieces, whose bounds are not found again."""
-        if len(pieces) == 1:
-            return pieces[0]
-        offsets = np.cumsum([0, *(len(piece.samples) for piece in pieces)])
-        sets = cls(
-            gains=pieces[0].gains,
-            parts=[
-                Part(columns=part.columns + offset, cut=part.cut)
-                for piece, offset in zip(pieces, offsets, strict=False)
-                for part in piece.parts
-            ],
-            samples=np.concatenate([piece.samples for piece in pieces]),
-            ages=np.concatenate([piece.ages for piece in pieces]),
-            alive=np.hstack([piece.alive for piece in pieces]),
-        )
-        vars(sets)["bounds"] = ModeBounds._make(
-            Interval._make(np.concatenate(intervals, axis=-1))
-            for intervals in zip(*(piece.bounds for piece in pieces), strict=True)
-        )
-        return sets
+    observer: Observer
+    buffer: SampleBuffer
+    estimate: Floats
+    reports: list[Report]
 
     @property
-    def modes(self) -> Array:
+    def samples(self) -> Indices:
+        """The sample of each column."""
+        return np.array([report.sample for report in self.reports])
+
+    @property
+    def modes(self) -> Indices:
         """Every mode's number."""
-        return np.arange(len(self.alive))
+        return np.arange(self.observer.bank.nmodes)
 
     @functools.cached_property
-    @np.errstate(all="ignore")
-    def bounds(self) -> ModeBounds:
-        """Each mode's bounds on the state, and on its own channels."""
-        found = mode_bounds(self.gains, self.parts, self.ages, self.alive)
-        if not self.gains.bank.limited:
-            return found
-        # A set that a limit empties is a false mode's, so any bounds will do for it.
-        return ModeBounds._make(
-            Interval(np.minimum(lower, upper), np.maximum(lower, upper))
-            for lower, upper in within_limits(self.gains, found)
-        )
+    def alive(self) -> Mask:
+        """(modes, samples): which of them survive."""
+        alive = np.zeros((self.observer.bank.nmodes, len(self.reports)), bool)
+        for column, report in enumerate(self.reports):
+            alive[self._modes(report), column] = True
+        return alive
 
     def boxes(self) -> Interval:
-        """Return each mode's box on the state."""
-        return self.bounds.states
-
-    def deferred_boxes(self) -> Callable[[], Interval]:
-        """Return a function that gives `boxes`, and holds nothing else."""
-        return functools.partial(Interval, *self.boxes())
+        """Return each mode's box on the state; infinite for one that has fallen."""
+        n, alive = self.observer.bank.nstates, self.alive
+        lower = np.where(alive[:, None], np.full((n, 1), np.inf), -np.inf)
+        upper = -lower
+        for column, report in enumerate(self.reports):
+            if report.bounds is not None:
+                least, most = own_boxes(report)
+                np.minimum.at(lower[..., column], self._modes(report), least)
+                np.maximum.at(upper[..., column], self._modes(report), most)
+        return Interval(lower, upper)
 
     @np.errstate(all="ignore")
-    def interval(self, C: Array) -> Interval:
+    def interval(self, C: Floats) -> Interval:
         """Return bounds on ``C @ x`` over the survivors."""
-        own = function_bounds(self.gains, self.parts, self.ages, self.alive, C)
-        boxed = _image(C, self.boxes())
-        both = known(
-            np.maximum(own.lower, boxed.lower), np.minimum(own.upper, boxed.upper)
-        )
-        return hull(both, self.alive)
+        observer, C = self.observer, np.array(C, float)
+        lower, upper = Interval.unbounded((len(C), len(self.reports)))
+        for column, report in enumerate(self.reports):
+            if report.bounds is not None:
+                alive = np.zeros(observer.bank.size, bool)
+                alive[report.bounds.numbers] = True
+                windows = observer.windows(self.buffer, self.estimate, report.end)
+                where = (observer, windows, report.end - report.sample, alive, C)
+                boxed = box_image(C, Interval._make(x.T for x in own_boxes(report)))
+                each = np.clip(function_bounds(*where), boxed.lower.T, boxed.upper.T)
+                lower[:, column], upper[:, column] = fused(*where, Interval(*each))
+        return Interval(lower, upper)
+
+    def _modes(self, report: Report) -> Indices:
+        if report.bounds is None:
+            return np.zeros(0, np.intp)
+        return self.observer.bank.mode_at(report.end - report.sample)[
+            report.bounds.numbers
+        ]
 
 
-def _image(C: Array, boxes: Interval) -> Interval:
-    """Return bounds on ``C @ x`` over boxes, of which a side may be infinite."""
-    lower, upper = (np.nan_to_num(side, posinf=0, neginf=0) for side in boxes)
-    rising, falling = np.maximum(C, 0), np.minimum(C, 0)
-    rounding = (C.shape[1] + 4) * EPS * np.abs(C) @ np.maximum(-lower, upper).clip(0)
-    rounding += np.finfo(float).tiny
-    below, above = np.isinf(boxes.lower), np.isinf(boxes.upper)
-    least = rising @ lower + falling @ upper - rounding
-    most = rising @ upper + falling @ lower + rounding
-    least[(C > 0) @ below | (C < 0) @ above | ~np.isfinite(least)] = -np.inf
-    most[(C > 0) @ above | (C < 0) @ below | ~np.isfinite(most)] = np.inf
-    return Interval(least, most)
+def own_boxes(report: Report) -> Interval:
+    """Return the hypotheses' boxes, (hypotheses, states), within the reported one."""
+    assert report.bounds is not None
+    sides = (report.bounds.lower, report.bounds.upper)
+    n = len(report.lower)
+    return Interval._make(np.clip(x[:, :n], report.lower, report.upper) for x in sides)

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from ..results.verdict import Interval
-from ..window.layout import InitialError
+from ..window.builder import InitialError
 
 
 class Settings(NamedTuple):

@@ -11,7 +11,7 @@ from ..arrays import real_array
 from ..labels import names_of, read_vector
 from ..results.verdict import Interval
 from ..sets import BoundedSet, as_set
-from ..window.layout import InitialError
+from ..window.builder import InitialError
 
 
 def read_limits(value: Any, labels: Sequence[str], name: str) -> Interval:

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Floats
 from ..models.hypotheses import Hypothesis
 from ..results.verdict import Interval, Samples, Verdict
 from ..sets import BoundedSet
-from ..window.exact import Explanations
+from ..window.builder import InitialError, WindowData
+from ..window.exact import Explanations, ModeWindow
 from ..window.families import Limits, gather
-from ..window.layout import Cut, InitialError
 
 LONGEST = 500
 """The most samples in the window. The reported box stands for those before them."""
@@ -23,27 +23,39 @@ class WholeRecord(NamedTuple):
     modes: Sequence[Hypothesis]
     initial_error: BoundedSet
 
+    @np.errstate(all="ignore")
     def explanations(
-        self, initial_state: Array, samples: Samples, verdict: Verdict, k: int
+        self, initial_state: Floats, samples: Samples, verdict: Verdict, k: int
     ) -> Explanations:
         """Return the window that ends at sample k."""
-        estimate, states = initial_state, verdict.states
-        n, first = len(estimate), max(k + 1 - LONGEST, 0)
-        channels = 1 + max(mode.channels.max(initial=-1) for mode in self.modes)
-        limits = Limits(
-            states=Interval.unbounded(n), attacks=Interval.unbounded(channels)
+        n, first = len(initial_state), max(k + 1 - LONGEST, 0)
+        count = 1 + max(mode.channels.max(initial=-1) for mode in self.modes)
+        families, channels = gather(
+            self.modes,
+            InitialError(bound=self.initial_error, known=np.ones(n, bool)),
+            Limits(states=Interval.unbounded(n), attacks=Interval.unbounded(count)),
+            padded=False,
         )
-        outputs = samples.outputs[:, first : k + 1].T[None]
-        prior = Interval(states.lower[None, :, first], states.upper[None, :, first])
-        cut = Cut(
+        outputs = samples.outputs[:, first : k + 1].T.copy()
+        prior = Interval._make(side[None, :, first].copy() for side in verdict.states)
+        data = WindowData(
             outputs=outputs,
-            inputs=samples.inputs[:, first : k + 1].T[None],
             accuracy=np.full(outputs.shape, np.nan),
-            staged=np.ones(outputs.shape[:2], bool),
-            prior=prior if first else Interval.unbounded((1, n)),
-            estimate=np.full((1, n), np.nan) if first else estimate[None],
+            inputs=samples.inputs[:, first : k + 1].T.copy(),
+            known=prior if first else Interval.unbounded((0, n)),
+            estimate=None if first else initial_state,
         )
-        initial = InitialError(bound=self.initial_error, known=np.ones(n, bool))
-        return Explanations(
-            families=gather(self.modes, initial, limits)[0], cut=cut, age=0
-        )
+        found = []
+        for family in families:
+            window = family.builder.window(data)
+            for q, used in zip(family.modes.tolist(), family.used, strict=True):
+                # This observer assumes as much of attacks that cancel; see its limits.
+                found.append(
+                    ModeWindow(
+                        mode=q,
+                        window=window,
+                        used=used[None],
+                        may_assume=lambda _, own=channels[q]: own.cannot_grow(),  # type: ignore[misc]
+                    )
+                )
+        return Explanations(modes=found, age=0)

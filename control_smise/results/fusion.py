@@ -4,8 +4,9 @@ Nothing here rounds a bound. Arrays have the modes first and the samples last, a
 `alive`, of shape (modes, samples), says which modes survive.
 """
 
+import contextlib
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -53,21 +54,32 @@ class OpenLoop(NamedTuple):
     B: Array
     usual: Array | float = 0.0
     """What an unknown input counts as: its value at the operating point."""
+    dynamics: Any = None
+    """The `NonlinearPlant`, if the plant is one."""
 
     @np.errstate(all="ignore")
-    def next(self, state: Array, inputs: Array) -> Array:
+    def next(self, state: Array, inputs: Array, time: float = 0.0) -> Array:
         """Return the next state, kept finite."""
         guessed = np.nan_to_num(np.where(np.isnan(inputs), self.usual, inputs))
+        if self.dynamics is not None:
+            # A guess may lie where the user's function fails.
+            with contextlib.suppress(ArithmeticError, LookupError, ValueError):
+                following = self.dynamics.next_state(time, state, guessed)
+                state = np.where(np.isfinite(following), following, state)
+            return state
         return np.nan_to_num(self.A @ state + self.B @ guessed)
 
-    def fill(self, centre: Array, before: Array, inputs: Array) -> None:
+    def fill(
+        self, centre: Array, before: Array, inputs: Array, time: Array | None = None
+    ) -> None:
         """Replace the NaN in `centre` by predictions.
 
         `before` is the estimate that precedes the first column, and each column of
-        `inputs` is the one that precedes that of `centre`.
+        `inputs`, with its `time`, is the one that precedes that of `centre`.
         """
         for k in np.flatnonzero(np.isnan(centre).any(axis=0)):
-            guess = self.next(centre[:, k - 1] if k else before, inputs[:, k])
+            state = centre[:, k - 1] if k else before
+            guess = self.next(state, inputs[:, k], 0.0 if time is None else time[k])
             np.copyto(centre[:, k], guess, where=np.isnan(centre[:, k]))
 
 

@@ -1,7 +1,7 @@
 """Bounds on what honest sensors would have read: C x + D u + v."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,8 @@ class Sensing(NamedTuple):
     noise: Array
     """The half-widths of v."""
     modes: list[int]
+    dynamics: Any
+    """The `NonlinearPlant` whose output function stands for C and D, or None."""
 
 
 def sensings(modes: Sequence[Hypothesis]) -> list[Sensing]:
@@ -31,7 +33,10 @@ def sensings(modes: Sequence[Hypothesis]) -> list[Sensing]:
         C, D = mode.plant.C, mode.plant.D
         key = id(C), id(D), id(mode.sensor)
         if key not in found:
-            found[key] = Sensing(C=C, D=D, noise=mode.sensor.half_widths, modes=[])
+            noise = mode.sensor.half_widths
+            found[key] = Sensing(
+                C=C, D=D, noise=noise, modes=[], dynamics=mode.dynamics
+            )
         found[key].modes.append(q)
     return list(found.values())
 
@@ -45,10 +50,14 @@ def honest_readings(
 ) -> Interval:
     """Return the bounds over a record; `interval` bounds ``C @ x`` for any C."""
     lowers, uppers, alive = [], [], []
-    for C, D, noise, modes in equations:
-        # Where each sensor reads one state, the box is as good and needs no replay.
-        direct = (np.count_nonzero(C, axis=1) <= 1).all()
-        lower, upper = _scaled(C, verdict.states) if direct else interval(C)
+    for C, D, noise, modes, dynamics in equations:
+        if dynamics is not None:
+            lower, upper = _enclosed(dynamics, samples, verdict.states)
+        elif (np.count_nonzero(C, axis=1) <= 1).all():
+            # Each sensor reads one state, so the box is as good and needs no replay.
+            lower, upper = _scaled(C, verdict.states)
+        else:
+            lower, upper = interval(C)
         spread = np.broadcast_to(noise[:, None], lower.shape)
         if samples.accuracy is not None:
             spread = np.where(np.isnan(samples.accuracy), spread, samples.accuracy)
@@ -60,8 +69,24 @@ def honest_readings(
         margin = spread + share * (spread + np.abs(D) @ np.abs(inputs)) + _TINY
         lowers.append(lower + D @ inputs - (margin + share * np.abs(lower)))
         uppers.append(upper + D @ inputs + (margin + share * np.abs(upper)))
-        alive.append(verdict.findings.compatible[modes].any(axis=0))
+        compatible = verdict.findings.compatible
+        # While a window has a switch in it, any mode may be the later one.
+        switched = verdict.switches is not None and ~verdict.findings.violated
+        alive.append(compatible[modes].any(axis=0) | switched)
     return hull(known(np.array(lowers), np.array(uppers)), np.array(alive))
+
+
+def _enclosed(dynamics: Any, samples: Samples, states: Interval) -> Interval:
+    """Return the range of a nonlinear plant's output function on each sample's box."""
+    assert samples.time is not None
+    inputs = [
+        np.where(np.isnan(samples.inputs), x, samples.inputs) for x in (-np.inf, np.inf)
+    ]
+    boxes = zip(samples.time, *(side.T for side in (*states, *inputs)), strict=True)
+    found = [dynamics.measurement(*box) for box in boxes]
+    return Interval(
+        np.transpose([x.lower for x in found]), np.transpose([x.upper for x in found])
+    )
 
 
 def _scaled(C: Array, states: Interval) -> Interval:

@@ -59,3 +59,5 @@ class Verdict(NamedTuple):
     switches: Array | None = None
     """With `switching`, shape (4, samples): the modes before and after a change that is
     proved, and the earliest and latest first sample of the later one; or else -1."""
+    remainder: Array | None = None
+    """Whether a nonlinear plant's remainder makes the bounds wide or infinite."""

@@ -1,1 +1,22 @@
-"""A window of samples as a list of rows, its multipliers, and their proofs."""
+"""Set-membership estimation on a window of samples: its rows, a solver, and a proof.
+
+All that is known of some consecutive samples is a list of rows Y = O θ + ξ. θ holds the
+states and the attacks, and the noise ξ lies in a set whose support function is h. Any
+multipliers λ with Oᵀλ = a give aᵀθ ≤ λᵀY + h(λ). With a = 0, a negative right side is
+a Farkas certificate: nothing explains the data.
+
+The rows
+    `rows` is their form, and `builder` makes them from a plant and its samples.
+    `channels` says which rows and unknowns a mode has, and `families` which modes share
+    them.
+The solver, which only proposes
+    `solver` finds λ by an interior-point method. `balls` is its share for noise that is
+    no box, and `normal` its banded linear algebra.
+The proof, which allows for rounding as `allowances` says
+    `conditioning` bounds the size of θ, after `undetermined` has dealt with unknowns
+    that have no bound. `certificate` turns any λ into a bound. `propagation` narrows a
+    box by one row at a time.
+
+`bounds` puts these together, and is the place to start. `exact` uses it for the hull of
+several modes.
+"""

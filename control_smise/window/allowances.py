@@ -21,13 +21,13 @@ LARGEST_SCALE = 1e140
 DEPENDENT = 64 * EPS
 """Columns of O that are dependent to within this, against their terms, count as so."""
 
-HIDDEN = 2.0**16
-"""Where such columns leave a mix of unknowns open, the unknowns are assumed within this
-factor of the bound that they would otherwise have. This is the one assumption of the
-proof; the manual states it."""
+UNSEEN_FACTOR, UNSEEN_SIZE = 2.0**16, 2.0**32
+"""Where such columns leave a mix of unknowns open, ‖θ / c‖ is assumed within the first
+times the bound that it would otherwise have, plus the second. This is the one
+assumption of the proof, and the user is told where it is made."""
 
 ROUND_OFF = 1e-11
-"""A multiplier that leaves more than this share of its terms on such a mix leans on
+"""A multiplier that leaves more than this share of its terms on such a mix depends on
 it, and proves nothing."""
 
 
@@ -46,7 +46,7 @@ def sum_rounding(stages: int, rows: int, generators: int) -> float:
 
 
 def factor_rounding(rows: int, unknowns: int) -> float:
-    """Return how far rounding can move an eigenvalue of OᵀWO with a unit diagonal.
+    """Return η: how far rounding can move an eigenvalue of OᵀWO with a unit diagonal.
 
     An entry is a sum of at most `rows` products, and the Cholesky factor is that of a
     matrix whose entries are off by one more sum, as long as the band is wide (Higham,

@@ -6,127 +6,117 @@ import numpy as np
 import scipy.linalg
 from scipy.sparse import csgraph
 
-from ..analysis.structure import Structure
 from ..analysis.units import System
-from ..arrays import EPS, Array
+from ..arrays import EPS, Floats, Indices, Mask
 from ..models.mode import Plant
-from .leniency import cannot_grow, structure_of
+from .undetermined import cannot_grow, structure_of
 
 # Columns that are dependent to within this can cancel further than a window can follow.
 _NEARLY = 1e-4
 
 
 class Unmixing(NamedTuple):
-    """From bounds on a value for each channel to bounds on the channels themselves.
+    """From a value e for each of a mode's channels to the channels d themselves.
 
-    The value is a scaled unknown, or the whole attack on a distrusted sensor. Leading
-    axes stack modes.
+    The value is a scaled unknown, or the whole attack on a distrusted sensor. For the
+    channels that are `determined`, ``|d - gain @ e| <= error @ |e|``.
     """
 
-    gain: Array
-    spill: Array
-    """The rounding, for each unit of the values' sizes."""
-    determined: Array
-
-    def __call__(self, centre: Array, half_width: Array) -> tuple[Array, Array]:
-        """Convert centres and half-widths that end in the axes (channels, samples)."""
-        size = np.abs(centre) + half_width
-        lost, unknown = ~np.isfinite(size), ~self.determined[..., None]
-        if lost.any():
-            centre, half_width, size = (
-                np.where(lost, 0, M) for M in (centre, half_width, size)
-            )
-            unknown = unknown | (self.spill > 0) @ lost
-        half_width = np.abs(self.gain) @ half_width + self.spill @ size
-        half_width += np.finfo(float).tiny
-        return self.gain @ centre, np.where(unknown, np.inf, half_width)
+    gain: Floats
+    error: Floats
+    determined: Mask
 
 
 class Channels(NamedTuple):
     """One mode's channels, sorted."""
 
-    transitions: Array
-    trusted: Array
+    transitions: Mask
+    trusted: Mask
     """For each state and for each sensor, whether its row is used."""
-    lenient: bool
-    """Whether nothing that the sensors miss can grow; see `Windows.lenient`."""
-    kept: Array
+    kept: Indices
     """The channels that are unknowns of the window."""
-    exponents: Array
+    exponents: Indices
     """Each of those unknowns is its channel times 2 to this power."""
-    sensors: Array
+    sensors: Indices
     """For each channel, the distrusted sensor whose attack is its value, or -1."""
     unmixing: Unmixing
+    free: System
+    """The plant, with the kept channels that have no limit."""
+
+    def cannot_grow(self) -> bool:
+        """Say whether nothing that the mode's sensors miss can grow exponentially."""
+        rows = np.concatenate([self.transitions, self.trusted])
+        return cannot_grow(structure_of(self.free, rows))
 
 
-def sort_channels(plant: Plant, limited: Array) -> Channels:
+def sort_channels(plant: Plant, limited: Mask, actuating: Mask | None) -> Channels:
     """Distrust the sensors that the attack can set at will, and keep what is left.
 
     Deleting a row is always sound, so the ranks that are decided here cannot break a
     bound. A channel that is `limited` is kept, since its sensors still say something.
+    For a nonlinear plant, `actuating` marks the channels that add to its inputs.
     """
     G, H, count = plant.G, plant.H, len(limited)
     trusted, sensors = np.ones(len(H), bool), np.full(count, -1)
-    gain, spill = np.zeros((2, count, count))
+    gain, error = np.zeros((2, count, count))
     determined = np.zeros(count, bool)
-    kept = np.asarray(G.any(axis=0) | H.any(axis=0))
-    for group in _groups(H, ~G.any(axis=0) & H.any(axis=0) & ~limited):
+    unscaled = np.zeros(count, bool) if actuating is None else actuating
+    kept = np.asarray(G.any(axis=0) | H.any(axis=0) | unscaled)
+    for group in _groups(H, ~G.any(axis=0) & H.any(axis=0) & ~limited & ~unscaled):
         rows = np.flatnonzero(H[:, group].any(axis=1))
         block = H[np.ix_(rows, group)]
         if len(rows) > 1 and np.linalg.matrix_rank(_balanced(block)) < len(rows):
             continue
         trusted[rows], kept[group] = False, False
         if len(rows) == len(group) and (found := _inverse(block, count)) is not None:
-            gain[np.ix_(group, group)], spill[np.ix_(group, group)] = found
+            gain[np.ix_(group, group)], error[np.ix_(group, group)] = found
             sensors[group], determined[group] = rows, True
 
-    usable, structure = _usable_rows(plant, trusted, kept & ~limited)
+    free = System.of(plant).with_inputs(np.flatnonzero(kept & ~limited).tolist())
+    usable = np.concatenate([np.ones(len(G), bool), trusted])
+    if actuating is None:
+        usable = _without_cancelling(free, usable)
 
     # A power of 2 brings each column near 1, so that its squares do not underflow.
     columns = np.vstack([G, H])[:, kept]
     exponents = np.clip(np.frexp(np.abs(columns).max(axis=0))[1], -1000, 1000)
     exact = np.ldexp(np.ldexp(columns, -exponents), exponents) == columns
-    exponents *= exact.all(axis=0)
+    exponents *= exact.all(axis=0) & ~unscaled[kept]
     places = np.flatnonzero(kept)
     gain[places, places] = np.ldexp(1.0, -exponents)
-    spill[places, places] = 4 * EPS * gain[places, places]
+    error[places, places] = 4 * EPS * gain[places, places]
     return Channels(
         transitions=usable[: len(G)],
         trusted=usable[len(G) :],
-        lenient=cannot_grow(structure),
         kept=places,
         exponents=exponents,
         sensors=sensors,
-        unmixing=Unmixing(gain=gain, spill=spill, determined=determined | kept),
+        unmixing=Unmixing(gain=gain, error=error, determined=determined | kept),
+        free=free,
     )
 
 
-def _usable_rows(plant: Plant, trusted: Array, free: Array) -> tuple[Array, Structure]:
+def _without_cancelling(system: System, usable: Mask) -> Mask:
     """Delete the rows in which attacks can cancel, if the other rows are enough.
 
     Nothing bounds attacks that cancel, and so nothing bounds the rounding of their sum.
-    Returns which transitions and sensors are left, and the structure of what is left.
+    `usable` marks transitions and then sensors.
     """
-    n, columns = len(plant.A), np.vstack([plant.G, plant.H])[:, free]
-    system = System(A=plant.A, G=columns[:n], C=plant.C, H=columns[n:])
-    usable = np.concatenate([np.ones(n, bool), trusted])
-    found = structure_of(system, usable)
+    n, columns = len(system.A), np.vstack([system.G, system.H])
     # First in the whole columns, then in H, which is all that shows of the last attack.
-    for first in (0, n):
+    for first in (0, n) if columns.shape[1] > 1 else ():
         M = columns * (usable & (np.arange(len(usable)) >= first))[:, None]
         M = M[:, M.any(axis=0)]
         if M.shape[1] < 2:
             continue
         null = scipy.linalg.null_space(_balanced(M[M.any(axis=1)]), rcond=_NEARLY)
         spared = usable & ~M[:, (np.abs(null) > _NEARLY).any(axis=1)].any(axis=1)
-        if null.size and spared[n:].any():
-            rest = structure_of(system, spared)
-            if not rest.reason:
-                usable, found = spared, rest
-    return usable, found
+        if null.size and spared[n:].any() and not structure_of(system, spared).reason:
+            usable = spared
+    return usable
 
 
-def _groups(H: Array, chosen: Array) -> list[Array]:
+def _groups(H: Floats, chosen: Mask) -> list[Indices]:
     """Split the chosen channels into groups that share no sensor."""
     places, used = np.flatnonzero(chosen), H[:, chosen] != 0
     if used.sum(axis=1).max(initial=0) <= 1:
@@ -135,13 +125,13 @@ def _groups(H: Array, chosen: Array) -> list[Array]:
     return [places[labels == label] for label in range(count)]
 
 
-def _balanced(block: Array) -> Array:
+def _balanced(block: Floats) -> Floats:
     block = block / np.abs(block).max(axis=0)
     return block / np.abs(block).max(axis=1, keepdims=True)
 
 
-def _inverse(block: Array, terms: int) -> tuple[Array, Array] | None:
-    """Return M and a spill with |d − M e| ≤ spill |e|, if e is ``block @ d`` rounded.
+def _inverse(block: Floats, terms: int) -> tuple[Floats, Floats] | None:
+    """Return M and an error with |d − M e| ≤ error |e|, if e is ``block @ d`` rounded.
 
     With R ≥ |M block − I| + rounding, |d − M e| ≤ R |d|. In units of the columns,
     R has row sums below 1/2, so no entry of d exceeds twice the largest of |M| |e|.

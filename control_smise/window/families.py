@@ -1,18 +1,17 @@
-"""Modes that differ only in the sensors that they distrust, and so share their rows."""
+"""Modes that differ only in the rows that they use, and so share their windows."""
 
-import dataclasses
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Floats, Indices, Mask
+from ..enclosure.plant import NonlinearPlant
 from ..models.hypotheses import Hypothesis
 from ..models.mode import Plant
 from ..results.verdict import Interval
+from .builder import InitialError, RowBuilder, is_range
 from .channels import Channels, sort_channels
-from .layout import Filled, InitialError, Layout, is_range
-from .rows import Windows
 
 
 class Limits(NamedTuple):
@@ -23,64 +22,101 @@ class Limits(NamedTuple):
     """For each of the model's channels. Each holds 0, since an attack may pause."""
 
 
+class Nonlinearity(NamedTuple):
+    """A nonlinear plant, and how a family's unknown channels enter it."""
+
+    plant: NonlinearPlant
+    actuation: Floats
+    """(inputs, channels)."""
+    G: Floats
+    H: Floats
+    """What the channels add besides."""
+
+
 class Family(NamedTuple):
     """Some modes and their common rows."""
 
-    layout: Layout
-    modes: Array
+    builder: RowBuilder
+    modes: Indices
     """Their numbers, in increasing order."""
-    trusted: Array
-    """For each of them and each sensor, whether the row is used."""
-    lenient: Array
-
-    def windows(self, filled: Filled, members: Array, places: Array) -> Windows:
-        """Return some members' windows, each at its own place in `filled`."""
-        windows = filled.trusting(self.trusted[members], places)
-        return dataclasses.replace(windows, lenient=self.lenient[members])
+    used: Mask
+    """(modes, 1, rows): the rows that each of them uses."""
+    nonlinearity: Nonlinearity | None
 
 
 def gather(
-    hypotheses: Sequence[Hypothesis], initial: InitialError, limits: Limits
+    modes: Sequence[Hypothesis], initial: InitialError, limits: Limits, padded: bool
 ) -> tuple[list[Family], list[Channels]]:
-    """Return the families of some modes, and each mode's channels."""
+    """Return the families of some modes, and each mode's channels.
+
+    If `padded`, idle channels give every family the same number of unknowns. The A, B,
+    C and D of a nonlinear mode must be a linearisation; no proof rests on it.
+    """
     limited = is_range(limits.attacks)
-    summed = max(len(mode.channels) for mode in hypotheses)
     channels = [
-        sort_channels(mode.plant, limited[mode.channels]) for mode in hypotheses
+        sort_channels(
+            mode.plant,
+            limited[mode.channels],
+            None if mode.actuation is None else np.asarray(mode.actuation.any(axis=0)),
+        )
+        for mode in modes
     ]
+    width = max(len(own.kept) for own in channels) if padded else 0
     members: dict[tuple, list[int]] = {}
-    layouts: dict[tuple, Layout] = {}
-    for q, (mode, own) in enumerate(zip(hypotheses, channels, strict=True)):
-        plant = mode.plant._replace(
-            G=np.ldexp(mode.plant.G[:, own.kept], -own.exponents),
-            H=np.ldexp(mode.plant.H[:, own.kept], -own.exponents),
-        )
-        kept = mode.channels[own.kept]
-        lower, upper = (
-            np.concatenate([states, np.ldexp(attacks[kept], own.exponents)])
-            for states, attacks in zip(limits.states, limits.attacks, strict=True)
-        )
-        shared = (plant.A, plant.B, plant.C, plant.D, mode.process, mode.sensor)
-        varied = (plant.G, plant.H, lower, upper, own.transitions)
+    for q, (mode, own) in enumerate(zip(modes, channels, strict=True)):
+        shared = (*mode.plant[:4], mode.process, mode.sensor, mode.dynamics)
+        varied = _kept_columns(mode, own, limits, 0) if own.kept.size else []
         key = (*map(id, shared), *(M.tobytes() for M in varied))
-        if key not in layouts:
-            layouts[key] = Layout(
-                Plant._make(np.array(M, dtype=float) for M in plant),
-                process=mode.process,
-                sensor=mode.sensor,
-                initial=initial,
-                limits=Interval(lower, upper),
-                channels=summed,
-                transitions=own.transitions,
-            )
         members.setdefault(key, []).append(q)
-    families = [
-        Family(
-            layout=layouts[key],
-            modes=np.array(modes),
-            trusted=np.array([channels[q].trusted for q in modes]),
-            lenient=np.array([channels[q].lenient for q in modes]),
+
+    families = []
+    for numbers in members.values():
+        mode = modes[numbers[0]]
+        G, H, actuation, sides = _kept_columns(
+            mode, channels[numbers[0]], limits, width
         )
-        for key, modes in members.items()
-    ]
+        A, B, C, D = (np.array(M, dtype=float) for M in mode.plant[:4])
+        builder = RowBuilder(
+            Plant(A=A, B=B, C=C, D=D, G=G + B @ actuation, H=H + D @ actuation),
+            process=mode.process,
+            sensor=mode.sensor,
+            initial=initial,
+            limits=Interval(*np.hstack([limits.states, sides]).astype(float)),
+            summed_channels=max(len(mode.channels) for mode in modes),
+        )
+        used = np.ones((len(numbers), 1, builder.nrows), bool)
+        used[:, 0, : len(A)] = [channels[q].transitions for q in numbers]
+        used[:, 0, builder.readings] = [channels[q].trusted for q in numbers]
+        nonlinearity = None
+        if mode.dynamics is not None:
+            nonlinearity = Nonlinearity(
+                plant=mode.dynamics, actuation=actuation, G=G, H=H
+            )
+        families.append(
+            Family(
+                builder=builder,
+                modes=np.array(numbers),
+                used=used,
+                nonlinearity=nonlinearity,
+            )
+        )
     return families, channels
+
+
+def _kept_columns(
+    mode: Hypothesis, own: Channels, limits: Limits, width: int
+) -> list[Floats]:
+    """Return G, H, the actuation and the limits' two sides, for the scaled unknowns."""
+    actuation = mode.actuation
+    if actuation is None:
+        actuation = np.zeros((mode.plant.B.shape[1], len(mode.channels)))
+    matrices = (mode.plant.G, mode.plant.H, actuation)
+    sides = np.array(limits.attacks)[:, mode.channels[own.kept]]
+    idle = max(width - len(own.kept), 0)
+    return [
+        *(
+            np.pad(np.ldexp(M[:, own.kept], -own.exponents), [(0, 0), (0, idle)])
+            for M in matrices
+        ),
+        np.hstack([np.ldexp(sides, own.exponents), Interval.unbounded(idle)]),
+    ]

@@ -1,241 +1,179 @@
-"""Windows as rows ``Y = O θ + ξ``, in stages that each hold one sample's unknowns.
+"""A window's rows ``Y = O θ + ξ``, in the form that the compiled loops take.
 
-Arrays over a window's rows end in the axes (windows, stages, rows), and those over its
-unknowns in (windows, stages, unknowns). Axes before those stack several of them.
+A window has a stage for each sample, and each stage has the same number of rows and of
+unknowns. A row involves the unknowns of its own stage and of the one before. Arrays
+over the rows have the axes (stages, rows), and θ is flat: stage after stage.
+
+A row's noise is an interval of its own, plus its share of some balls:
+
+    ξ[s, r] = radius[s, r] ζ + Σ_b (Z_b ζ_b)[r],    |ζ| ≤ 1,  ‖ζ_b‖ ≤ 1.
 """
 
-import dataclasses
-import functools
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
 
-from ..arrays import Array
-from .allowances import LARGEST_SCALE, LOST_SQUARE
-
-STIFFEST = 1e-4
-"""A row's least scale, against the uncertainty of its terms. A row that is more exact
-gains next to nothing by it, and would make the normal equations singular."""
+from ..arrays import EPS, Array, Floats, Indices, Mask
+from ..compiled import compiled
 
 
-def times(stack: Array, matrix: Array) -> Array:
-    """Return ``stack @ matrix`` as one product, which is faster than many."""
-    rows = stack.reshape(math.prod(stack.shape[:-1]), len(matrix)) @ matrix
-    return rows.reshape(*stack.shape[:-1], matrix.shape[1])
+class SparseRows(NamedTuple):
+    """O. The stages share the places of its entries, and each may have its own."""
 
+    entries: Floats
+    """(stages, entries), or (1, entries) if every stage has the same."""
+    starts: Array
+    """(rows + 1,): where each row's entries begin."""
+    columns: Array
+    """(entries,): the unknown of each, counted from the previous stage's first. Both
+    of these are unsigned, which spares the loops a test for negative indices."""
+    unknowns: int
+    """In one stage."""
 
-def squares(values: Array) -> Array:
-    """Return the sum of the squares over each window."""
-    return np.einsum("...ij,...ij->...", values, values)
-
-
-def split_band(products: Array) -> tuple[Array, Array]:
-    """Return the bands of matrices on two stages' unknowns: the later, the earlier.
-
-    A band holds each unknown's column from the diagonal down, as LAPACK's does.
-    """
-    s = products.shape[-1] // 2
-    column = np.arange(2 * s)[:, None]
-    row = column + np.arange(2 * s)
-    band = products[..., np.minimum(row, 2 * s - 1), column] * (row < 2 * s)
-    return band[..., s:, :].copy(), band[..., :s, :]
-
-
-class BandShares(NamedTuple):
-    """What each row, with a weight of 1, adds to the band of OᵀWO."""
-
-    own: Array
-    """To its own stage's part."""
-    linking: Array
-    """The rows that look back."""
-    previous: Array
-    """What those add to the previous stage's part."""
-
-
-class Noise:
-    """The noise of one stage's rows: a sum of images of unit balls, the blocks."""
-
-    def __init__(self, sets: Sequence[tuple[int, Sequence[Array]]]) -> None:
-        """Stack independent sets, each given as its dimension and its blocks."""
-        self.generators = scipy.linalg.block_diag(
-            *(np.hstack([np.zeros((dim, 0)), *blocks]) for dim, blocks in sets)
+    @classmethod
+    def of(cls, matrix: Floats) -> "SparseRows":
+        """Compress O, which has the axes (stages or 1, rows, two stages' unknowns)."""
+        row, column = np.nonzero(matrix.any(axis=0))
+        return cls(
+            entries=np.ascontiguousarray(matrix[:, row, column]),
+            starts=row.searchsorted(np.arange(matrix.shape[1] + 1)).astype(np.uintp),
+            columns=column.astype(np.uintp),
+            unknowns=matrix.shape[2] // 2,
         )
-        widths = [M.shape[1] for _, blocks in sets for M in blocks]
-        self.owner = np.repeat(np.arange(len(widths)), widths)
-        """The block of each generator."""
-        self._members = np.eye(len(widths))[self.owner]
-        used = self.generators != 0
-        self.diagonal = bool((used.sum(axis=0) <= 1).all())
-        """Whether no generator moves two rows, as in a ball or a box."""
-        self.squares = (self.generators**2 + LOST_SQUARE * used) @ self._members
-        """Each row's squared reach in each block."""
-        self.reach = np.sqrt(self.squares).sum(axis=1)
-        """Each row's half-width."""
-
-    def norms(self, multipliers: Array) -> Array:
-        """Return ‖Zᵢᵀλ‖ for each block i. An underflow cannot make one smaller."""
-        if self.diagonal:
-            sums = times(np.square(multipliers), self.squares)
-        else:
-            images = times(multipliers, self.generators)
-            sums = times(np.square(images), self._members)
-        sums += LOST_SQUARE * (1 + self.squares.sum(axis=0))
-        return np.sqrt(sums, out=sums)
 
 
-class Operator:
-    """O, or a matrix of its shape, applied to whole windows."""
+class Balls(NamedTuple):
+    """The noise that moves several of a stage's rows together: images of unit balls.
 
-    def __init__(self, matrix: Array) -> None:
-        before, now = np.split(matrix, 2, axis=1)
-        # The rows that look back come first.
-        self._linking = np.flatnonzero(before.any(axis=1)).max(initial=-1) + 1
-        self._before, self._now = before[: self._linking].copy(), now.copy()
+    They come in sets, such as the process noise, which have no row in common.
+    """
 
-    def apply(self, unknowns: Array) -> Array:
-        """Return O θ."""
-        rows = times(unknowns, self._now.T)
-        rows[..., 1:, : self._linking] += times(unknowns, self._before.T)[..., :-1, :]
-        return rows
-
-    def adjoint(self, multipliers: Array) -> Array:
-        """Return Oᵀλ."""
-        result = times(multipliers, self._now)
-        back = times(multipliers[..., : self._linking], self._before)
-        result[..., :-1, :] += back[..., 1:, :]
-        return result
-
-
-class Stage:
-    """The rows that every stage of a window may have."""
-
-    def __init__(
-        self,
-        matrix: Array,
-        noise: Noise,
-        *,
-        states: int,
-        physical: int,
-        equations: Array,
-        units: Array,
-        terms: int,
-    ) -> None:
-        self.matrix = matrix
-        """O on the previous stage's unknowns and on this one's, side by side."""
-        self.noise = noise
-        self.states = states
-        """The number of unknowns, at the front, that are the state."""
-        self.physical = physical
-        """The number of rows, at the top, that are the plant's equations."""
-        self.equations = equations
-        """Marks those rows, and the readings that have an accuracy of their own."""
-        self.units = units
-        """A natural size for each unknown, which steers decisions of rank."""
-        self.terms = terms
-        """The most terms that the plant adds up in one row."""
-        self.rows, self.unknowns = len(matrix), len(units)
-        self.looks_back = np.asarray(matrix[:, : len(units)].any(axis=1))
-        self.O, self.sizes = Operator(matrix), Operator(np.abs(matrix))
-        self.pattern = Operator((matrix != 0).astype(float))
-        self.depth = int((matrix != 0).reshape(-1, len(units)).sum(axis=0).max())
-        """The most rows that one unknown is in."""
+    generators: Floats
+    """(generators, rows): the columns of each Z_b, ball after ball."""
+    moved: Indices
+    """(generators, 2): the range of rows that each moves."""
+    starts: Indices
+    """(balls + 1,): where each ball's generators begin."""
+    set_rows: Indices
+    set_balls: Indices
+    """(sets, 2): the range of each set's rows, and of its balls."""
+    aligned: Mask
+    """(sets,): whether it is one ball, each of whose generators moves one row."""
 
     @property
-    def width(self) -> int:
-        """The most numbers that a solve holds for one stage in one array."""
-        weights = self.rows if self.noise.diagonal else self.rows**2
-        return max(weights, 2 * self.unknowns**2)
-
-    @functools.cached_property
-    def floors(self) -> Array:
-        """A scale for each row that is small beside its noise, but never 0."""
-        sizes = np.abs(self.matrix).reshape(self.rows, 2, -1).max(axis=1)
-        reach = self.noise.reach[: self.physical, None]
-        seeing = (sizes[: self.physical] > 0) & (reach > 0)
-        # What one noisy row alone would resolve of each unknown.
-        alone = np.full(seeing.shape, np.inf)
-        resolution = np.divide(reach, sizes[: self.physical], alone, where=seeing).min(
-            0
-        )
-        known = np.isfinite(resolution)
-        level = (resolution / self.units)[known].min() if known.any() else 1e-9
-        floors = STIFFEST * sizes @ np.where(known, resolution, level * self.units)
-        return np.clip(floors, 1 / LARGEST_SCALE, LARGEST_SCALE)
-
-    @functools.cached_property
-    def band_shares(self) -> BandShares:
-        """The table from which one product gives OᵀWO, where W is diagonal."""
-        own, previous = split_band(self.matrix[:, :, None] * self.matrix[:, None])
-        linking = np.flatnonzero(self.looks_back)
-        return BandShares(
-            own=own.reshape(-1, own[0].size),
-            linking=linking,
-            previous=previous[linking].reshape(-1, own[0].size),
-        )
+    def reach(self) -> Floats:
+        """(rows,): the half-width that the balls give each row."""
+        balls = np.split(self.generators, self.starts[1:-1])
+        total = np.sum([np.hypot.reduce(Z, axis=0, initial=0) for Z in balls], axis=0)
+        return total * (1 + len(self.generators) * EPS)
 
 
-@dataclasses.dataclass(frozen=True)
-class Windows:
-    """Which rows some windows have, without their data."""
-
-    stage: Stage
-    present: Array
-    """Whether each row is there. The first stage has none that looks back."""
-    scale: Array
-    """The factor on each row's noise; 1 unless the row has a block to itself."""
-    absent: Array
-    """Whether each unknown is known to be 0, like an input that was not lost."""
-    lenient: Array
-    """For each window, whether its mode allows what `may_assume` decides."""
-
-    def __len__(self) -> int:
-        return len(self.present)
-
-    def take(self, which: Array | slice) -> "Windows":
-        """Return some of the windows."""
-        return Windows(
-            stage=self.stage,
-            present=self.present[which],
-            scale=self.scale[which],
-            absent=self.absent[which],
-            lenient=self.lenient[which],
-        )
-
-    def having(self, rows: Array) -> "Windows":
-        """Return the windows without the rows that `rows` does not have."""
-        return dataclasses.replace(self, present=self.present & rows)
-
-    def rescaled(self, scale: Array) -> "Windows":
-        """Return the windows with other factors on their noise."""
-        return dataclasses.replace(self, scale=scale)
-
-    @functools.cached_property
-    def reach(self) -> Array:
-        """Each row's half-width."""
-        return self.scale * self.stage.noise.reach
-
-    def support(self, multipliers: Array) -> Array:
-        """Return h(λ): the most that the noise can make of λᵀξ."""
-        return self.stage.noise.norms(multipliers * self.scale).sum(axis=(-2, -1))
-
-    @functools.cached_property
-    def unseen(self) -> Array:
-        """Say which unknowns are in no row that is present."""
-        return self.stage.pattern.adjoint(self.present.astype(float)) == 0
+def split_noise(
+    sets: Sequence[tuple[int, Sequence[Floats]]], rows: int
+) -> tuple[Floats, Balls]:
+    """Return each row's radius and the balls, for sets given as (first row, blocks)."""
+    radius, generators, starts = np.zeros(rows), [np.zeros((0, rows))], [0]
+    set_rows, set_balls, aligned = [], [], []
+    for first, blocks in sets:
+        before = len(starts) - 1
+        for Z in blocks:
+            own = slice(first, first + len(Z))
+            if np.count_nonzero(Z.any(axis=1)) == 1:
+                radius[own] += np.hypot.reduce(Z, axis=1, initial=0)
+            else:
+                generators.append(np.zeros((Z.shape[1], rows)))
+                generators[-1][:, own] = Z.T
+                starts.append(starts[-1] + Z.shape[1])
+        if count := len(starts) - 1 - before:
+            set_rows.append((own.start, own.stop))
+            set_balls.append((before, before + count))
+            axes = (np.count_nonzero(generators[-1], axis=1) == 1).all()
+            aligned.append(count == 1 and axes)
+    stacked = np.vstack(generators)
+    moves = stacked != 0
+    return radius, Balls(
+        generators=stacked,
+        moved=np.column_stack([moves.argmax(1), rows - moves[:, ::-1].argmax(1)]),
+        starts=np.array(starts, np.intp),
+        set_rows=np.array(set_rows, np.intp).reshape(-1, 2),
+        set_balls=np.array(set_balls, np.intp).reshape(-1, 2),
+        aligned=np.array(aligned, bool),
+    )
 
 
-@dataclasses.dataclass(frozen=True)
-class Data:
-    """The left-hand sides of some windows. All is finite, and 0 in a missing row."""
+class RowData(NamedTuple):
+    """All of a window but its matrices, with the axes (stages, rows).
 
-    values: Array
+    Everything is finite, and 0 in a row that is not present.
+    """
+
+    present: Mask
+    """Whether the row holds. The first stage has none that looks back."""
+    values: Floats
     """Y."""
-    bulk: Array
+    abs_terms: Floats
     """The sum of the sizes of the terms that Y was formed from."""
+    radius: Floats
+    in_balls: Mask
+    """Whether the balls move the row. If not, `radius` is all of its noise."""
+    reach: Floats
+    """The half-width of all of its noise."""
+    row_rounding: float
+    sum_rounding: float
+    factor_rounding: float
+    """The relative errors γ, Γ and η of `allowances`."""
 
-    def take(self, which: Array | slice) -> "Data":
-        """Return the data of some windows."""
-        return Data(values=self.values[which], bulk=self.bulk[which])
+    def without(self, rows: Mask) -> "RowData":
+        """Return the data with some rows deleted, which is always sound."""
+        kept = self.present & ~rows
+        return self._replace(
+            present=kept,
+            values=self.values * kept,
+            abs_terms=self.abs_terms * kept,
+            radius=self.radius * kept,
+            in_balls=self.in_balls & kept,
+            reach=self.reach * kept,
+        )
+
+
+@compiled
+def add_product(O: SparseRows, theta: Floats, weights: Floats, out: Floats) -> None:
+    """Add O θ to `out`, in the rows whose weight is not 0."""
+    entries, starts, columns = O.entries, O.starts, O.columns
+    for s in range(out.shape[0]):
+        own, base = min(s, len(entries) - 1), np.uintp((s - 1) * O.unknowns)
+        for r in range(out.shape[1]):
+            if weights[s, r] != 0:
+                total = 0.0
+                for i in range(starts[r], starts[r + 1]):
+                    total += entries[own, i] * theta[base + columns[i]]
+                out[s, r] += total
+
+
+@compiled
+def adjoint(O: SparseRows, multipliers: Floats, out: Floats) -> None:
+    """Set `out` to Oᵀλ."""
+    entries, starts, columns = O.entries, O.starts, O.columns
+    for j in range(len(out)):
+        out[j] = 0.0
+    for s in range(multipliers.shape[0]):
+        own, base = min(s, len(entries) - 1), np.uintp((s - 1) * O.unknowns)
+        for r in range(multipliers.shape[1]):
+            factor = multipliers[s, r]
+            if factor != 0:
+                for i in range(starts[r], starts[r + 1]):
+                    out[base + columns[i]] += entries[own, i] * factor
+
+
+@compiled
+def ball_images(balls: Balls, in_balls: Mask, multipliers: Floats, out: Floats) -> None:
+    """Set `out`, which has the axes (stages, generators), to Zᵀλ."""
+    generators, moved = balls.generators, balls.moved
+    for s in range(out.shape[0]):
+        for j in range(out.shape[1]):
+            total = 0.0
+            for r in range(np.uintp(moved[j, 0]), np.uintp(moved[j, 1])):
+                if in_balls[s, r]:
+                    total += generators[j, r] * multipliers[s, r]
+            out[s, j] = total

@@ -164,7 +164,7 @@ def test_a_large_bank_takes_short_windows_and_agrees_with_its_stream():
     )
     model = cs.sparse_attack_ss(plant, 2)
     obs = cs.smise_observer(model, *BOUNDS, memory=10, lag=1)
-    assert obs._design.engine._design.gains.steady.span < 10
+    assert obs._design.engine._observer.plan.span < 10
     d = np.zeros((7, 60))
     d[1, 8:20], d[4, 14:22], d[6, 45:50] = 5, 0.05, -1e300
     noise = simulator.draw_noise(plant, BOUNDS, 60, rng)

@@ -1,6 +1,5 @@
 """The exact sets against an independent cone program, for both observers."""
 
-import clarabel
 import control as ct
 import numpy as np
 import oracles
@@ -9,6 +8,7 @@ import pytest
 import simulator
 
 import control_smise as cs
+from control_smise.window import exact as exact_sets
 
 BALLS = (0.013, 0.007, 0.4)
 BOXES = ([0.01, 0.003], [0.02, 0.004, 0.01, 0.002], [0.4, 0.3])
@@ -97,14 +97,9 @@ def test_a_long_record_leans_on_the_reported_box():
 
 
 def test_a_solver_that_stops_early_leaves_sound_bounds(monkeypatch):
-    def hasty(settings=clarabel.DefaultSettings):
-        settings = settings()
-        settings.max_iter = 1
-        return settings
-
     resp, record = respond(BALLS, 0.03, {})
     best = resp.exact_bounds(-1)
-    monkeypatch.setattr(clarabel, "DefaultSettings", hasty)
+    monkeypatch.setattr(exact_sets, "EFFORT", exact_sets.EFFORT._replace(iterations=1))
     lower, upper = resp.exact_bounds(-1)
     assert (resp.state_lower[:, -1] <= lower).all() and (lower < best[0]).all()
     assert (upper <= resp.state_upper[:, -1]).all() and (upper > best[1]).all()

@@ -1,0 +1,240 @@
+"""The work of one sample: test its window, and report the sample that is due."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Mask
+from ..results.boxes import box_image
+from ..results.verdict import Interval
+from .attacks import fuse
+from .bounds import ModeBounds, fused, mode_bounds
+from .buffer import ModeHistory, SampleBuffer
+from .elimination import survivors
+from .observer import Observer
+from .windows import Windows
+
+# A nonlinear plant's readings are enclosed again, up to so many times, while the box
+# shrinks to this share and their remainder is above this share of their noise.
+_ROUNDS, _SHRINKS, _MATTERS = 6, 0.8, 0.02
+
+
+class Report(NamedTuple):
+    """What is found of one sample."""
+
+    sample: int
+    end: int
+    """The last sample of the window that its sets are from."""
+    bounds: ModeBounds | None
+    """Those of the hypotheses that survive there, if any does."""
+    lower: Floats
+    upper: Floats
+    """The state's box."""
+    attacked: Mask
+    """The channels whose bounds have excluded 0 within the sample's window."""
+
+
+class Estimator:
+    """Fills in a buffer and a history, one sample after another."""
+
+    def __init__(
+        self,
+        observer: Observer,
+        buffer: SampleBuffer,
+        history: ModeHistory,
+        estimate: Floats,
+    ) -> None:
+        self._observer, self._estimate = observer, estimate
+        self.buffer, self.history = buffer, history
+        # The last windows that were tested, and perhaps their bounds at age 0.
+        self._windows: Windows | None = None
+        self._newest: ModeBounds | None = None
+
+    def test(self, end: int) -> None:
+        """Find which hypotheses explain the window that ends at the next sample."""
+        observer, buffer, history = self._observer, self.buffer, self.history
+        i, j, settings = end - buffer.first, end - history.first, observer.settings
+        buffer.start[i] = end if buffer.violated[i - 1] else buffer.start[i - 1]
+        if observer.nonlinear:
+            self._predict(end)
+        alive = self._survivors(end)
+        for _ in range(_ROUNDS if observer.nonlinear else 0):
+            if not self._narrowed(end):
+                break
+            alive = alive & self._survivors(end)
+            if self._newest is not None:
+                self._newest = (
+                    self._newest.take(alive[self._newest.numbers])
+                    if alive[:-1].any()
+                    else None
+                )
+        history.alive[j] = alive
+        buffer.violated[i] = violated = True not in alive[:-1].tolist()
+
+        # The data need a window of readings to refute the plant again.
+        if violated and not alive[-1]:
+            history.held[j] = max(settings.memory, observer.bank.nstates + 1)
+        elif held := history.held[j - 1]:
+            history.held[j] = held - (not np.isnan(buffer.outputs[i]).all())
+
+    def report(self, sample: int, last: int) -> Report:
+        """Fuse the sets of a sample, from the record up to the `last`."""
+        observer, buffer, history = self._observer, self.buffer, self.history
+        i, n, long = sample - buffer.first, observer.bank.nstates, observer.plan.long
+        end = buffer.window_end(sample, last)
+        bounds, attacked = None, np.zeros(len(observer.direct), bool)
+        if buffer.violated[i]:
+            buffer.lower[i], buffer.upper[i] = -np.inf, np.inf
+        else:
+            windows, age = self._windows_at(end), end - sample
+            alive = history.alive[end - history.first]
+            bounds = self._newest if windows is self._windows and not age else None
+            bounds = bounds or mode_bounds(observer, windows, age, alive)
+            count = len(observer.functions)
+            each = Interval(bounds.lower[:, :count], bounds.upper[:, :count])
+            lower, upper = fused(
+                observer, windows, age, alive, observer.functions, each
+            )
+            buffer.lower[i], buffer.upper[i] = lower[:n], upper[:n]
+            attacked = self._note_attacks(bounds, sample, age)
+            if long is not None:
+                buffer.other_lower[i, : count - n] = lower[n:]
+                buffer.other_upper[i, : count - n] = upper[n:]
+                if sample - buffer.start[i] >= observer.settings.memory - age:
+                    long.narrow(buffer, sample, self._estimate, observer.enclosures)
+        return Report(
+            sample=sample,
+            end=end,
+            bounds=bounds,
+            lower=buffer.lower[i].copy(),
+            upper=buffer.upper[i].copy(),
+            attacked=attacked,
+        )
+
+    def _windows_at(self, end: int) -> Windows:
+        if self._windows is not None and self._windows.end == end:
+            return self._windows
+        return self._observer.windows(self.buffer, self._estimate, end)
+
+    def _survivors(self, end: int) -> Mask:
+        observer, bank, j = (
+            self._observer,
+            self._observer.bank,
+            end - self.history.first,
+        )
+        self._windows = windows = observer.windows(self.buffer, self._estimate, end)
+        oldest = j + 1 - min(observer.settings.memory, windows.available)
+        alive = survivors(observer, windows, self.history.refuted_alone[oldest : j + 1])
+        self._newest = None
+        # A limit with one side is no row, so the bounds are held against it.
+        wanted = not observer.settings.lag or bank.one_sided or observer.nonlinear
+        if wanted and True in alive[:-1].tolist():
+            self._newest = found = mode_bounds(observer, windows, 0, alive)
+            if True in found.empty.tolist():
+                alive[found.numbers[found.empty]] = False
+                alive[-1] &= not bank.contains_nominal[found.numbers[found.empty]].any()
+                self._newest = None if found.empty.all() else found.take(~found.empty)
+        return alive
+
+    def _predict(self, sample: int) -> None:
+        """Give a sample a first box, on which its readings are enclosed."""
+        observer, buffer, bank = self._observer, self.buffer, self._observer.bank
+        i, box = sample - buffer.first, Interval.unbounded(bank.nstates)
+        if not sample:
+            error = observer.settings.initial_error
+            sizes = np.where(error.known, error.bound.half_widths, np.inf)
+            terms = Interval(
+                np.r_[self._estimate, -sizes], np.r_[self._estimate, sizes]
+            )
+            sums = np.tile(np.eye(bank.nstates), 2)
+            box = Interval._make(
+                x[:, 0]
+                for x in box_image(sums, Interval._make(x[:, None] for x in terms))
+            )
+        elif buffer.start[i] < sample:
+            before = SampleBuffer._make([0, *[x[i - 1 : i] for x in buffer[1:]]])
+            boxes = np.array(
+                [observer.enclosures.successor(x, before) for x in bank.families]
+            )
+            box = Interval(boxes[:, 0].min(axis=0), boxes[:, 1].max(axis=0))
+        buffer.lower[i], buffer.upper[i] = np.clip(box, *bank.limits.states)
+
+    def _narrowed(self, sample: int) -> bool:
+        """Narrow a sample's first box; say whether enclosing on it again would pay."""
+        observer, found, windows = self._observer, self._newest, self._windows
+        if found is None or windows is None or not observer.settings.carry:
+            return False
+        lower, upper = (
+            x[sample - self.buffer.first]
+            for x in (self.buffer.lower, self.buffer.upper)
+        )
+        n, before = len(lower), upper - lower
+        box = np.clip(
+            [found.lower[:, :n].min(axis=0), found.upper[:, :n].max(axis=0)],
+            lower,
+            upper,
+        )
+        matters = False
+        for family in observer.bank.families:
+            rows = family.builder.readings
+            remainder = windows.of_family(family, observer.extent).equations.remainder
+            noise = family.builder.reach[rows] + family.builder.floors[rows]
+            matters |= bool((remainder[-1, rows] > _MATTERS * noise).any())
+        lower[:], upper[:] = box
+        return matters and bool((upper - lower < _SHRINKS * before).any())
+
+    def _note_attacks(self, bounds: ModeBounds, sample: int, age: int) -> Mask:
+        """Fuse the attack's bounds; say which channels are proved in the window."""
+        observer, buffer, history = self._observer, self.buffer, self.history
+        i, j = sample - buffer.first, sample - history.first
+        slots, reported = observer.slots(age)
+        history.proved[j] = self._proved(
+            bounds, sample, age, history.attack_lower[j], history.attack_upper[j]
+        )
+        first = len(observer.functions) - observer.bank.nstates
+        if (
+            reported is not None
+            and first < observer.others
+            and sample > buffer.start[i]
+        ):
+            lower, upper = (
+                buffer.other_lower[i - 1, first:],
+                buffer.other_upper[i - 1, first:],
+            )
+            fuse(reported, *bounds[:3], lower, upper, np.empty(len(lower), bool))
+
+        count = min(observer.settings.memory, sample + 1 - buffer.start[i])
+        proved = history.proved[j + 1 - count : j + 1]
+        attacked = np.asarray(proved.any(axis=0))
+        if observer.settings.carry or not (attacked & ~proved[-1]).any():
+            return attacked
+        # Without carry, what older windows have proved must be proved again in this
+        # one.
+        windows, attacked = self._windows_at(sample), proved[-1].copy()
+        ages = proved[::-1].argmax(axis=0)
+        for older in np.unique(ages[ages > 0]).tolist():
+            found = mode_bounds(observer, windows, older, history.alive[j])
+            attacked |= self._proved(
+                found, sample - older, older, *np.empty((2, len(ages)))
+            )
+        return attacked
+
+    def _proved(
+        self, bounds: ModeBounds, sample: int, age: int, lower: Floats, upper: Floats
+    ) -> Mask:
+        """Set the bounds on the attack that reaches a sample; say what they prove."""
+        bank, slots = self._observer.bank, self._observer.slots(age)[0]
+        proved = np.empty(len(lower), bool)
+        fuse(slots.channel, *bounds[:3], lower, upper, proved)
+        overflowed = np.isinf(self.buffer.outputs[sample - self.buffer.first])
+        if True in overflowed.tolist():
+            # A channel that alone can have made a reading infinite has been attacked.
+            reaching = bank.unlimited[bank.mode_at(age)[bounds.numbers]]
+            each = (reaching & (reaching.sum(axis=1, keepdims=True) == 1)) @ overflowed
+            first = bounds.lower.shape[1] - slots.channel.shape[1]
+            row, slot = np.nonzero(
+                (bounds.lower[:, first:] > 0) | (bounds.upper[:, first:] < 0)
+            )
+            each[row, slots.channel[bounds.numbers[row], slot]] = True
+            proved = each.all(axis=0)
+        return proved

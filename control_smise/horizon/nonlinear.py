@@ -1,0 +1,149 @@
+"""The rows of a nonlinear plant: its enclosures on the boxes that hold each state.
+
+On a box, f(t, x, u) is in A x + B u + offset ± remainder. That is a sample's matrices,
+with the remainder added to its noise. The boxes are those that were reported, which
+hold whatever the mode, so the modes share the enclosures.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import EPS, Floats
+from ..enclosure.plant import UNBOUNDED_ROUNDING, AffineBound
+from ..models.hypotheses import Hypothesis
+from ..models.mode import Plant
+from ..results.boxes import box_image
+from ..results.verdict import Interval
+from ..window.builder import Equations, RowBuilder
+from ..window.families import Family, Nonlinearity
+from .buffer import SampleBuffer
+from .cache import Cache
+
+
+def with_linearisations(
+    modes: Sequence[Hypothesis], limits: Interval, inputs: Floats
+) -> list[Hypothesis]:
+    """Give nonlinear modes the matrices of one point, which only guide the design.
+
+    The point is the nearest to 0 within the limits, at time 0.
+    """
+    x, found = np.clip(0.0, *limits), {}
+    for plant in {id(mode.dynamics): mode.dynamics for mode in modes}.values():
+        if plant is not None:
+            box = (0.0, x, x, inputs, inputs)
+            try:
+                f, g = plant.transition(*box), plant.measurement(*box)
+            except (ArithmeticError, LookupError, ValueError):
+                continue  # The plant may never meet that point.
+            found[id(plant)] = {"A": f.states, "C": g.states}
+    return [
+        mode._replace(plant=mode.plant._replace(**found.get(id(mode.dynamics), {})))
+        for mode in modes
+    ]
+
+
+class Enclosures:
+    """Makes rows from enclosures, and keeps the last of those."""
+
+    def __init__(self, most: int) -> None:
+        self._kept: Cache[AffineBound] = Cache(most)
+
+    def equations(
+        self,
+        builder: RowBuilder,
+        nonlinearity: Nonlinearity,
+        samples: SampleBuffer,
+        readings: int | None,
+    ) -> Equations:
+        """Return the matrices of some samples, of which the last have `readings`.
+
+        With None, the readings are those of the builder's own plant.
+        """
+        stages, n = samples.lower.shape
+        inputs = _input_boxes(builder, nonlinearity, samples.inputs)
+        nominal = Plant._make(np.repeat(M[None], stages, axis=0) for M in builder.plant)
+        A, B, C, D, G, H = nominal
+        offset, remainder = np.zeros((2, stages, builder.nrows))
+        parts = [("transition", range(stages - 1), 1, slice(n), A, B)]
+        if readings is not None:
+            read = range(stages - readings, stages)
+            parts.append(("measurement", read, 0, builder.readings, C, D))
+        for function, places, shift, rows, on_states, on_inputs in parts:
+            if found := [
+                self._enclose(nonlinearity, function, samples, inputs, i)
+                for i in places
+            ]:
+                own = slice(places.start + shift, None)
+                on_states[own] = [bound.states for bound in found]
+                on_inputs[own] = [bound.inputs for bound in found]
+                offset[own, rows] = [bound.offset for bound in found]
+                remainder[own, rows] = [bound.radius for bound in found]
+                # Stages without such rows repeat the next, as a constant plant's do.
+                on_states[: own.start], on_inputs[: own.start] = found[0][:2]
+        G[:] = nonlinearity.G + B @ nonlinearity.actuation
+        if readings is not None:
+            H[:] = nonlinearity.H + D @ nonlinearity.actuation
+        sides = (samples.lower, samples.upper, *inputs)
+        bounded = all(np.isfinite(side).all() for side in sides)
+        return builder.equations(
+            nominal,
+            offset=offset,
+            remainder=remainder,
+            error=0.0 if bounded else UNBOUNDED_ROUNDING,
+        )
+
+    def successor(self, family: Family, sample: SampleBuffer) -> Interval:
+        """Return a box on the state after one sample, in any of a family's modes."""
+        builder, nonlinearity, n = (
+            family.builder,
+            family.nonlinearity,
+            family.builder.nstates,
+        )
+        attacks = Interval._make(side[n:] for side in builder.limits)
+        if nonlinearity is None:
+            lost = np.isnan(sample.inputs[0])
+            inputs = [np.where(lost, x, sample.inputs[0]) for x in (-np.inf, np.inf)]
+            matrix = np.hstack([builder.plant.A, builder.plant.B, builder.plant.G])
+            terms = [(sample.lower[0], sample.upper[0]), inputs, attacks]
+        else:
+            boxes = _input_boxes(builder, nonlinearity, sample.inputs)
+            found = self._enclose(nonlinearity, "transition", sample, boxes, 0)
+            matrix = np.hstack([np.eye(n), nonlinearity.G])
+            terms = [(found.lower, found.upper), attacks]
+        terms.append((-builder.reach[:n], builder.reach[:n]))
+        box = Interval._make(np.hstack(terms)[..., None])
+        lower, upper = box_image(np.hstack([matrix, np.eye(n)]), box)
+        return Interval(lower[:, 0], upper[:, 0])
+
+    def _enclose(
+        self,
+        nonlinearity: Nonlinearity,
+        function: str,
+        samples: SampleBuffer,
+        inputs: Interval,
+        i: int,
+    ) -> AffineBound:
+        box = (samples.lower[i], samples.upper[i], inputs.lower[i], inputs.upper[i])
+        time = float(samples.time[i])
+        key = (nonlinearity.plant, function, time, *[side.tobytes() for side in box])
+        found = self._kept.get(key)
+        if found is None:
+            found = getattr(nonlinearity.plant, function)(time, *box)
+            self._kept.put(key, found)
+        return found
+
+
+def _input_boxes(
+    builder: RowBuilder, nonlinearity: Nonlinearity, inputs: Floats
+) -> Interval:
+    """Return boxes, (samples, inputs), on the inputs with the attack added."""
+    lost = np.isnan(inputs)
+    lower, upper = np.where(lost, -np.inf, inputs), np.where(lost, np.inf, inputs)
+    if (attacked := nonlinearity.actuation.any(axis=1)).any():
+        limits = Interval._make(x[builder.nstates :, None] for x in builder.limits)
+        least, most = (x[:, 0] for x in box_image(nonlinearity.actuation, limits))
+        spare = 2 * EPS * np.abs(np.where(lost, 0, inputs))
+        lower = np.where(attacked, lower + least - spare, lower)
+        upper = np.where(attacked, upper + most + spare, upper)
+    return Interval(lower, upper)

@@ -1,0 +1,114 @@
+"""All of a horizon observer that does not change in a run."""
+
+import functools
+import warnings
+
+import numpy as np
+
+from ..arrays import Floats, Indices, Mask
+from ..errors import caller_level
+from ..results.fusion import OpenLoop
+from ..results.roster import Naming
+from ..window.bounds import MayAssume
+from ..window.builder import Window
+from .attacks import AttackSlots, attack_slots
+from .bank import Bank
+from .buffer import ModeHistory, SampleBuffer
+from .design import Plan, knows_earlier
+from .nonlinear import Enclosures
+from .settings import Settings
+from .windows import Extent, Windows, full_extent, plant_extent
+
+# The most samples in one step of a run, and the most numbers in their modes' bounds.
+_BLOCK, _BLOCK_NUMBERS = 256, 500_000
+
+
+class Observer:
+    """A bank with its design, and what follows from them."""
+
+    def __init__(
+        self,
+        bank: Bank,
+        settings: Settings,
+        plan: Plan,
+        *,
+        direct: Mask,
+        naming: Naming,
+        open_loop: OpenLoop,
+    ) -> None:
+        self.bank, self.settings, self.plan = bank, settings, plan
+        self.direct, self.naming, self.open_loop = direct, naming, open_loop
+        long, n = plan.long, bank.nstates
+        self.nonlinear = bank.nonlinear
+        self.functions = np.eye(n) if long is None else long.reported.functions
+        """What is bounded of the state at each sample, beginning with itself."""
+        self.others = 0 if long is None else long.reported.size - n
+        """The number of values, beside the state, that the long window needs."""
+        self.recent = settings.memory + settings.lag + 1
+        self.kept = max(self.recent, 0 if long is None else long.stages + settings.lag)
+        """The samples that a run keeps in its history, and in its buffer."""
+        self.block = int(np.clip(_BLOCK_NUMBERS // (bank.size * n), 1, _BLOCK))
+        self.extent = full_extent(bank, settings, settings.memory)
+        self.short_extent = full_extent(bank, settings, plan.span)
+        self.plant_extent = plant_extent(bank, settings)
+        self.enclosures = Enclosures(4 * (self.kept + 4) * (len(bank.families) + 1))
+        self.covered = bool(bank.contains_nominal.any())
+        """Whether the attack-free plant is a case of some mode."""
+        self._slots: dict[int, tuple[AttackSlots, Indices | None]] = {}
+        self.slots(settings.lag)
+
+    def blank_history(self, count: int) -> ModeHistory:
+        """Return the history of `count` samples of which nothing is known."""
+        bank = self.bank
+        return ModeHistory.blank(count, bank.size, bank.nmodes, len(self.direct))
+
+    def windows(self, buffer: SampleBuffer, estimate: Floats, end: int) -> Windows:
+        """Return the windows that end at a sample, given the initial estimate."""
+        return Windows(self.bank, self.enclosures, buffer, estimate, end)
+
+    def bounding_extent(self, windows: Windows) -> Extent:
+        """Choose the shorter window if it holds all there is, or has a usual prior."""
+        span, buffer = self.plan.span, windows.buffer
+        if span == self.settings.memory or windows.available <= span:
+            return self.short_extent
+        place = windows.end - span - buffer.first
+        usual = buffer.upper[place] - buffer.lower[place] <= 8 * self.plan.prior.usual
+        return self.short_extent if usual.all() else self.extent
+
+    def slots(self, age: int) -> tuple[AttackSlots, Indices | None]:
+        """Return the attack's slots at an age, and their long window's numbers."""
+        bank, long = self.bank, self.plan.long
+        known = knows_earlier(bank, self.settings, age)
+        # Without switching, the age matters in no other way.
+        key = age if self.settings.switching else known
+        if key not in self._slots:
+            slots = attack_slots(bank, self.direct, age, known)
+            numbers = long and long.reported.attack_numbers(bank, slots, age)
+            self._slots[key] = slots, numbers
+        return self._slots[key]
+
+    def may_assume(self, window: Window) -> MayAssume:
+        """Return the rule for assuming unseen sizes in a window, by hypothesis."""
+        return functools.partial(self._may_assume, window)
+
+    def _may_assume(self, window: Window, number: int) -> bool:
+        """Allow it where the design says so; or, with a warning, for lost sensors."""
+        bank = self.bank
+        if self.nonlinear or bank.nmodes <= number < bank.size:
+            return False
+        own = bank.channels[min(number, bank.nmodes)]
+        if self.plan.outcome.assumes.any():
+            return own.cannot_grow()
+        readings = window.data.present[:, window.builder.readings]
+        lost = own.trusted & ~readings.any(axis=0)
+        if len(readings) < self.settings.memory or not (
+            lost.any() and own.cannot_grow()
+        ):
+            return False
+        warnings.warn(
+            "the sensors that are left miss a mix of the states, on which there is no "
+            "prior. The bounds assume that it is at most about 1e9 times the noise "
+            "bounds. Give initial_error= or state_limits= to replace that assumption.",
+            stacklevel=caller_level(),
+        )
+        return True

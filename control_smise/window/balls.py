@@ -1,0 +1,318 @@
+"""The solver's share for noise in balls: second-order cones, in Nesterov–Todd scaling.
+
+A ball's primal point is x = (1, ζ), and its dual point is s = (σ, g) with g = Zᵀλ. With
+J = diag(1, -I), the scaling W² = η² (2 w wᵀ - J) maps s to x. A Newton step obeys
+Δx + W² Δs = q, and the first entry of Δx is 0. So Δζ = q̃ - D Δg, where D is η² I less
+a matrix of rank one. See Vandenberghe, The CVXOPT linear and quadratic cone program
+solvers, 2010. No proof rests on anything here.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Indices, Mask
+from ..compiled import compiled_search
+from .rows import Balls, SparseRows
+
+
+class Cones(NamedTuple):
+    """The iterate of every ball, its scaling, and its step."""
+
+    # With the axes (stages, balls).
+    active: Mask
+    sigma: Floats
+    eta: Floats
+    w0: Floats
+    q0: Floats
+    sigma_step: Floats
+    # With the axes (stages, generators).
+    zeta: Floats
+    g: Floats
+    w1: Floats
+    zeta_step: Floats
+    g_step: Floats
+
+    @classmethod
+    def blank(cls, balls: Balls, stages: int) -> "Cones":
+        """Return the memory for one window."""
+        count = len(balls.starts) - 1
+        return cls(
+            np.zeros((stages, count), bool),
+            *np.zeros((5, stages, count)),
+            *np.zeros((5, stages, len(balls.generators))),
+        )
+
+
+class Weights(NamedTuple):
+    """The inverse of the rows' variance in a Newton step: diagonal + Σ v vᵀ."""
+
+    diagonal: Floats
+    """(stages, rows)."""
+    vectors: Floats
+    """(stages, vectors, rows): one for an aligned set, and else one for each row."""
+    moved: Indices
+    """(vectors, 2): the range of rows that each is in."""
+
+    @classmethod
+    def blank(cls, balls: Balls, stages: int) -> "Weights":
+        """Return the memory for one window."""
+        rows, moved = balls.generators.shape[1], []
+        for (first, stop), aligned in zip(
+            balls.set_rows.tolist(), balls.aligned.tolist(), strict=True
+        ):
+            ends = [stop] if aligned else range(first + 1, stop + 1)
+            moved += [(first, end) for end in ends]
+        return cls(
+            diagonal=np.zeros((stages, rows)),
+            vectors=np.zeros((stages, len(moved), rows)),
+            moved=np.array(moved, np.intp).reshape(-1, 2),
+        )
+
+
+@compiled_search
+def _dot(a: Floats, b: Floats, s: int, starts: Indices, ball: int) -> float:
+    total = 0.0
+    for j in range(np.uintp(starts[ball]), np.uintp(starts[ball + 1])):
+        total += a[s, j] * b[s, j]
+    return total
+
+
+@compiled_search
+def support(starts: Indices, g: Floats) -> float:
+    """Return the balls' share of h(λ)."""
+    total = 0.0
+    for s in range(len(g)):
+        for b in range(len(starts) - 1):
+            total += np.sqrt(_dot(g, g, s, starts, b))
+    return total
+
+
+@compiled_search
+def start(starts: Indices, cones: Cones, margin: float) -> None:
+    """Put ζ at the centre, and σ above ‖g‖ by a margin."""
+    for s in range(len(cones.g)):
+        for b in range(len(starts) - 1):
+            cones.sigma[s, b] = np.sqrt(_dot(cones.g, cones.g, s, starts, b)) + margin
+        for j in range(cones.g.shape[1]):
+            cones.zeta[s, j] = 0.0
+
+
+@compiled_search
+def scale(starts: Indices, cones: Cones) -> None:
+    """Find η and w."""
+    zeta, g = cones.zeta, cones.g
+    for s in range(len(g)):
+        for b in range(len(starts) - 1):
+            sigma = cones.sigma[s, b]
+            primal = 1 / np.sqrt(1 - _dot(zeta, zeta, s, starts, b))
+            dual = 1 / np.sqrt(sigma * sigma - _dot(g, g, s, starts, b))
+            gap = (sigma + _dot(zeta, g, s, starts, b)) * primal * dual
+            share = 1 / np.sqrt(2 + 2 * gap)
+            cones.eta[s, b] = np.sqrt(dual / primal)
+            cones.w0[s, b] = share * (primal + sigma * dual)
+            for j in range(np.uintp(starts[b]), np.uintp(starts[b + 1])):
+                cones.w1[s, j] = share * (zeta[s, j] * primal - g[s, j] * dual)
+
+
+@compiled_search
+def add_variance(
+    balls: Balls, in_balls: Mask, cones: Cones, weights: Weights, work: Floats
+) -> None:
+    """Add Z D Zᵀ to the variance whose inverse is ``weights.diagonal``.
+
+    `work` has the axes (rows + 1, rows).
+    """
+    Z, moved, starts = balls.generators, balls.moved, balls.starts
+    diagonal, vectors, last = weights.diagonal, weights.vectors, len(work) - 1
+    for s in range(len(diagonal)):
+        v = 0
+        for group in range(len(balls.aligned)):
+            first, stop = balls.set_rows[group, 0], balls.set_rows[group, 1]
+            aligned, downdate, stretch = balls.aligned[group], 0.0, 1.0
+            for r in range(first, stop):
+                for c in range(r if aligned else first, r + 1):
+                    work[r, c] = 0.0
+            for b in range(balls.set_balls[group, 0], balls.set_balls[group, 1]):
+                # D = η² I - downdate w₁ w₁ᵀ, and work[last] = Z w₁.
+                square, stretch = cones.eta[s, b] ** 2, 2 * cones.w0[s, b] ** 2 - 1
+                downdate = 2 * square / stretch
+                for r in range(first, stop):
+                    work[last, r] = 0.0
+                for j in range(starts[b], starts[b + 1]):
+                    for r in range(moved[j, 0], moved[j, 1]):
+                        if in_balls[s, r] and diagonal[s, r] != 0:
+                            work[last, r] += Z[j, r] * cones.w1[s, j]
+                            for c in range(np.uintp(moved[j, 0]), np.uintp(r + 1)):
+                                work[r, c] += square * Z[j, r] * Z[j, c]
+                for r in range(first, first if aligned else stop):
+                    for c in range(np.uintp(first), np.uintp(r + 1)):
+                        work[r, c] -= downdate * work[last, r] * work[last, c]
+            if aligned:  # Sherman and Morrison's formula.
+                left = 1.0
+                for r in range(first, stop):
+                    diagonal[s, r] /= 1 + diagonal[s, r] * work[r, r]
+                    left -= downdate * diagonal[s, r] * work[last, r] ** 2
+                root = np.sqrt(downdate / max(left, 1 / stretch))
+                for r in range(first, stop):
+                    vectors[s, v, r] = root * diagonal[s, r] * work[last, r]
+                v += 1
+                continue
+            # The vectors are the rows of the inverse of a Cholesky factor.
+            for r in range(first, stop):
+                own, inverse = 1 / diagonal[s, r], 0.0
+                pivot = work[r, r] + own
+                for c in range(first, r):
+                    total = work[r, c] if in_balls[s, c] else 0.0
+                    for k in range(np.uintp(first), np.uintp(c)):
+                        total -= work[r, k] * work[c, k]
+                    work[r, c] = total = total * work[c, c]
+                    pivot -= total * total
+                if diagonal[s, r] != 0:
+                    inverse = 1 / np.sqrt(max(pivot, own) + 1e-12 * work[r, r])
+                work[r, r], diagonal[s, r] = inverse, 0.0
+                for c in range(first, r):
+                    vectors[s, v, c] = 0.0
+                vectors[s, v, r] = inverse
+                for c in range(first, r):
+                    gain, row = inverse * work[r, c], v - r + c
+                    for k in range(np.uintp(first), np.uintp(c + 1)):
+                        vectors[s, v, k] -= gain * vectors[s, row, k]
+                v += 1
+
+
+@compiled_search
+def weigh(weights: Weights, rows: Floats, out: Floats) -> None:
+    """Set `out` to W times some values of the rows."""
+    vectors, moved = weights.vectors, weights.moved
+    for s in range(out.shape[0]):
+        for r in range(out.shape[1]):
+            out[s, r] = weights.diagonal[s, r] * rows[s, r]
+        for v in range(len(moved)):
+            total = 0.0
+            for r in range(np.uintp(moved[v, 0]), np.uintp(moved[v, 1])):
+                total += vectors[s, v, r] * rows[s, r]
+            for r in range(np.uintp(moved[v, 0]), np.uintp(moved[v, 1])):
+                out[s, r] += vectors[s, v, r] * total
+
+
+@compiled_search
+def add_vectors(O: SparseRows, weights: Weights, band: Floats, work: Floats) -> None:
+    """Add the vectors' share to OᵀWO. `work` holds two stages' unknowns."""
+    entries, starts, columns = O.entries, O.starts, O.columns
+    width, one = np.uintp(2 * O.unknowns), np.uintp(1)
+    for s in range(len(weights.vectors)):
+        own, base = min(s, len(entries) - 1), np.uintp((s - 1) * O.unknowns)
+        for v in range(len(weights.moved)):
+            first = width
+            for c in range(width):
+                work[c] = 0.0
+            for r in range(weights.moved[v, 0], weights.moved[v, 1]):
+                gain = weights.vectors[s, v, r]
+                if gain != 0 and starts[r] < starts[r + 1]:
+                    first = min(first, columns[starts[r]])
+                    for i in range(starts[r], starts[r + 1]):
+                        work[columns[i]] += gain * entries[own, i]
+            for i in range(first, width):
+                if work[i] != 0:
+                    row = (base + i) * width + base
+                    for j in range(first, i + one):
+                        band[row + j] += work[i] * work[j]
+
+
+@compiled_search
+def aim(
+    balls: Balls, in_balls: Mask, cones: Cones, gap: float, residual: Floats
+) -> None:
+    """Put q̃ into the step of ζ, and take Z (ζ + q̃) from `residual`.
+
+    The step aims at a `gap` for each ball. If that is not 0, the step in `cones` is the
+    predictor's, whose second-order term is corrected for.
+    """
+    starts, zeta, g, w1, dg = balls.starts, cones.zeta, cones.g, cones.w1, cones.g_step
+    for s in range(len(g)):
+        for b in range(len(starts) - 1):
+            sigma, eta, w0 = cones.sigma[s, b], cones.eta[s, b], cones.w0[s, b]
+            # q = (q0, -ζ + on_g g + on_w w₁ + on_step Δg)
+            q0, on_g, on_w, on_step = -1.0, 0.0, 0.0, 0.0
+            if gap:
+                gg, wg = _dot(g, g, s, starts, b), _dot(w1, g, s, starts, b)
+                dd, wd = _dot(dg, dg, s, starts, b), _dot(w1, dg, s, starts, b)
+                gd, ww = _dot(g, dg, s, starts, b), w0 * w0 - 1
+                step, det = cones.sigma_step[s, b], sigma * sigma - gg
+                # W s = η (v0, g + vw w₁), and W Δs = η (p0, Δg + pw w₁).
+                v0, vw = w0 * sigma + wg, sigma + wg / (1 + w0)
+                p0, pw = w0 * step + wd, step + wd / (1 + w0)
+                vp = gd + pw * wg + vw * wd + vw * pw * ww
+                pp = dd + 2 * pw * wd + pw * pw * ww
+                # y = p + v⁻¹ ∘ (p ∘ p) = (y0, along_p p₁ + along_v v₁), and q gains W
+                # y.
+                y0 = (v0 * (p0 * p0 + pp) - 2 * p0 * vp) / det
+                along_p, along_v, y0 = 1 + 2 * p0 / v0, -y0 / v0, y0 + p0
+                wy = along_p * (wd + pw * ww) + along_v * (wg + vw * ww)
+                square = eta * eta
+                q0 += gap * sigma / det + square * (w0 * y0 + wy)
+                on_g, on_step = square * along_v - gap / det, square * along_p
+                on_w = square * (along_p * pw + along_v * vw + y0 + wy / (1 + w0))
+            cones.q0[s, b] = q0
+            on_w -= 2 * w0 * q0 / (2 * w0 * w0 - 1)
+            for j in range(starts[b], starts[b + 1]):
+                point = 0.0
+                if cones.active[s, b]:
+                    point = on_g * g[s, j] + on_w * w1[s, j]
+                    point += on_step * dg[s, j] if gap else 0.0
+                cones.zeta_step[s, j] = point - zeta[s, j]
+                for r in range(
+                    np.uintp(balls.moved[j, 0]), np.uintp(balls.moved[j, 1])
+                ):
+                    if in_balls[s, r]:
+                        residual[s, r] -= balls.generators[j, r] * point
+
+
+@compiled_search
+def complete_step(starts: Indices, cones: Cones) -> tuple[float, float]:
+    """Find Δζ and Δσ from Δg. Return 1 over the longest primal and dual steps."""
+    zeta, g, w1, dz, dg = cones.zeta, cones.g, cones.w1, cones.zeta_step, cones.g_step
+    primal = dual = 0.0
+    for s in range(len(g)):
+        for b in range(len(starts) - 1):
+            cones.sigma_step[s, b] = 0.0
+            if not cones.active[s, b]:
+                continue
+            sigma, square, w0 = cones.sigma[s, b], cones.eta[s, b] ** 2, cones.w0[s, b]
+            wd, stretch = _dot(w1, dg, s, starts, b), 2 * w0 * w0 - 1
+            step = (cones.q0[s, b] / square - 2 * w0 * wd) / stretch
+            cones.sigma_step[s, b] = step
+            for j in range(np.uintp(starts[b]), np.uintp(starts[b + 1])):
+                dz[s, j] -= square * (dg[s, j] - 2 * wd / stretch * w1[s, j])
+            room = 1 - _dot(zeta, zeta, s, starts, b)
+            slope, bend = -_dot(zeta, dz, s, starts, b), -_dot(dz, dz, s, starts, b)
+            primal = max(primal, (np.sqrt(slope * slope - bend * room) - slope) / room)
+            room = sigma * sigma - _dot(g, g, s, starts, b)
+            slope = sigma * step - _dot(g, dg, s, starts, b)
+            bend = step * step - _dot(dg, dg, s, starts, b)
+            root = np.sqrt(max(slope * slope - bend * room, 0.0))
+            dual = max(dual, (root - slope) / room)
+    return primal, dual
+
+
+@compiled_search
+def gap_after(
+    starts: Indices, cones: Cones, primal: float, dual: float, take: bool
+) -> float:
+    """Return the balls' gap after steps of these lengths, and perhaps `take` them."""
+    total = 0.0
+    for s in range(len(cones.g)):
+        for b in range(len(starts) - 1):
+            if cones.active[s, b]:
+                sigma = cones.sigma[s, b] + dual * cones.sigma_step[s, b]
+                total += sigma
+                if take:
+                    cones.sigma[s, b] = sigma
+                for j in range(np.uintp(starts[b]), np.uintp(starts[b + 1])):
+                    zeta = cones.zeta[s, j] + primal * cones.zeta_step[s, j]
+                    g = cones.g[s, j] + dual * cones.g_step[s, j]
+                    total += zeta * g
+                    if take:
+                        cones.zeta[s, j], cones.g[s, j] = zeta, g
+    return total

@@ -1,0 +1,168 @@
+"""Proven bounds and refutations on a window: the solver proposes, and a proof decides.
+
+Each function serves several modes that share the window. `used` marks each one's rows,
+with the axes (modes, stages or 1, rows). `may_assume` is that of `condition`.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..arrays import Floats, Indices, Mask, unit_rows
+from ..results.fusion import known
+from ..results.verdict import Interval
+from .builder import Window
+from .certificate import Certificate, Targets, certify, evaluate
+from .conditioning import condition, row_weights
+from .solver import Effort, minimise, project
+
+MayAssume = Callable[[int], bool]
+
+# Data above this are scaled down before a refutation, so that their squares are finite.
+_LARGEST = 2.0**200
+
+
+def never(mode: int) -> bool:
+    """Assume nothing of the size of unknowns that the rows leave open."""
+    return False
+
+
+def prove(
+    window: Window,
+    used: Mask,
+    targets: Targets,
+    effort: Effort,
+    *,
+    may_assume: MayAssume = never,
+    start: Floats | None = None,
+    with_data: bool = False,
+    into: tuple[Certificate, Indices] | None = None,
+) -> Certificate:
+    """Return a certificate of bounds on the targets.
+
+    Its multipliers are the best in the worst case, which serves any data; or,
+    `with_data`, the best for the upper bounds of this window. A `start`, such as the λ
+    of a similar window, is mended for the rows that differ. With no iterations and no
+    start, λ is that of least squares. `into` is a certificate to write to, and the
+    modes' places in it.
+    """
+    O, (modes, count) = window.equations.O, targets.own_row.shape
+    found = condition(window, row_weights(window, used), may_assume)
+    if start is None:
+        multipliers = np.zeros((modes, count, *window.data.values.shape))
+    else:
+        multipliers = start * (found.weights > 0)[:, None]
+    mode, target = np.nonzero(targets.own_row >= 0)
+    if mode.size:
+        rows = targets.own_row[mode, target]
+        flat = multipliers.reshape(modes, count, -1)
+        flat[mode, target, rows] = window.data.present.ravel()[rows]
+    wanted = (tuple(O), found.weights, found.hidden, targets.unknowns, targets.first)
+    project(*wanted, multipliers)
+    if effort.iterations:
+        minimise(window, found.weights, found.hidden, multipliers, effort, with_data)
+        project(*wanted, multipliers)
+    certificate, places = into or (
+        Certificate.blank(window, modes, count),
+        np.arange(modes),
+    )
+    certify(
+        tuple(O),
+        tuple(window.balls),
+        tuple(window.data),
+        tuple(found),
+        tuple(targets),
+        multipliers,
+        tuple(certificate),
+        places,
+    )
+    return certificate
+
+
+def bounds_from(
+    certificate: Certificate, window: Window, modes: Indices | None = None
+) -> Interval:
+    """Return what a certificate proves of some of its modes: (modes, targets)."""
+    total, count = certificate.constant.shape
+    modes = np.arange(total) if modes is None else modes
+    bounds = Interval(np.empty((len(modes), count)), np.empty((len(modes), count)))
+    evaluate(tuple(certificate), tuple(window.data), modes, *bounds)
+    return bounds
+
+
+def functions_at(window: Window, functions: Floats, age: int, modes: int) -> Targets:
+    """Return targets for some modes: functions of the state `age` stages ago."""
+    stage = len(window.data.values) - 1 - age
+    return Targets(
+        unknowns=np.tile(functions, (modes, 1, 1)),
+        first=stage * window.equations.O.unknowns,
+        own_row=np.full((modes, len(functions)), -1),
+    )
+
+
+def in_unit_size(bound: Callable[[Floats], Interval], functions: Floats) -> Interval:
+    """Call `bound` on functions scaled to a size near 1, and scale its result back."""
+    scaled, exponents = unit_rows(functions)
+    if (np.ldexp(scaled, exponents) != functions).any():
+        scaled, exponents = functions, 0 * exponents
+    lower, upper = bound(scaled)
+    return known(
+        np.nextafter(np.ldexp(lower, exponents[:, 0]), -np.inf),
+        np.nextafter(np.ldexp(upper, exponents[:, 0]), np.inf),
+    )
+
+
+def seems_refuted(window: Window, used: Mask, effort: Effort) -> tuple[Mask, Floats]:
+    """Say for which modes the solver proposes a refutation, and return those."""
+    weights = row_weights(window, used)
+    hidden = np.zeros((len(used), weights.shape[1] * window.equations.O.unknowns), bool)
+    start = np.zeros((len(used), 1, *weights.shape[1:]))
+    found = minimise(window, weights, hidden, start, effort, True)
+    return found.infeasible[:, 0], found.multipliers
+
+
+def refuted(
+    window: Window, used: Mask, effort: Effort, may_assume: MayAssume = never
+) -> Mask:
+    """Say for which modes it is proved that no admissible noise explains the window."""
+    if not window.data.abs_terms.max() > _LARGEST:
+        return _refuted(window, used, effort, may_assume)
+    # The rows are linear. Smaller data with the same noise are refuted no sooner.
+    data, result = window.data, np.zeros(len(used), bool)
+    excess = np.frexp((data.abs_terms * used).max(axis=(1, 2)) / _LARGEST)[1].clip(0)
+    for exponent in np.unique(excess).tolist():
+        some = np.flatnonzero(excess == exponent)
+        smaller = data._replace(
+            values=np.ldexp(data.values, -exponent),
+            abs_terms=np.ldexp(data.abs_terms, -exponent),
+        )
+        result[some] = _refuted(
+            window._replace(data=smaller), used[some], effort, among(some, may_assume)
+        )
+    return result
+
+
+def _refuted(window: Window, used: Mask, effort: Effort, may_assume: MayAssume) -> Mask:
+    result, directions = seems_refuted(window, used, effort)
+    some = np.flatnonzero(result)
+    if some.size:
+        start = directions[some]
+        scales = np.maximum(window.data.reach, window.builder.floors)
+        start /= np.abs(start * scales).max(axis=(1, 2, 3), keepdims=True)
+        certificate = prove(
+            window,
+            used[some],
+            functions_at(window, np.zeros((1, 1)), 0, len(some)),
+            Effort(0),
+            may_assume=among(some, may_assume),
+            start=start,
+        )
+        # These are bounds on 0.
+        lower, upper = bounds_from(certificate, window)
+        result[some] = (lower[:, 0] > 0) | (upper[:, 0] < 0)
+    return result
+
+
+def among(modes: Indices, may_assume: MayAssume) -> MayAssume:
+    """Return `may_assume` for a choice of the modes."""
+    return lambda place: may_assume(int(modes[place]))

@@ -1,0 +1,317 @@
+"""The one builder of rows: from a plant's equations and some samples to a window.
+
+A stage's unknowns are the state x, the attack channels d and, in a window that has lost
+some, the inputs u. Its rows come in three groups:
+
+    transition   -(B u + offset)   = A x + G d - x⁺ + w     from the stage before
+    range        its middle        = x or d + error         a prior, or a limit
+    reading      y - (D u + offset) = C x + H d + v
+"""
+
+import functools
+from collections.abc import Hashable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..analysis.units import System, natural_units
+from ..arrays import Floats, Mask
+from ..compiled import Fields, compiled
+from ..models.mode import Plant
+from ..results.verdict import Interval
+from ..sets import BoundedSet
+from . import allowances
+from .allowances import LARGEST_SCALE
+from .rows import Balls, RowData, SparseRows, split_noise
+
+STIFFEST = 1e-4
+"""A row's least scale, against the uncertainty of its terms. A row that is more exact
+gains next to nothing by it, and would make the normal equations singular."""
+
+
+class InitialError(NamedTuple):
+    """The error of the initial estimate, which may be unknown in some states."""
+
+    bound: BoundedSet
+    """Of the state's dimension. What it says of the unknown states is not used."""
+    known: Mask
+    """For each state, whether `bound` holds for it."""
+
+
+class WindowData(NamedTuple):
+    """What was recorded of a window's samples. Arrays are C-contiguous."""
+
+    outputs: Floats
+    """(the last stages, sensors); not finite where a reading is missing."""
+    accuracy: Floats
+    """The same shape: a bound on the reading's noise, or NaN for the design's."""
+    inputs: Floats
+    """(stages, inputs); NaN where an input is lost."""
+    known: Interval
+    """(the first stages, their first unknowns): boxes that are known to hold them."""
+    estimate: Floats | None = None
+    """The initial estimate, if the window begins at sample 0."""
+
+
+class Equations(NamedTuple):
+    """The matrices of a window's rows. The first axis is the stages' or 1."""
+
+    matrix: Floats
+    """O: (stages, rows, the previous stage's unknowns and then its own)."""
+    O: SparseRows
+    input_matrix: Floats
+    """(stages, rows, inputs): B and D."""
+    offset: Floats
+    remainder: Floats
+    """(stages, rows): a bound on what the matrices leave out. inf deletes the row."""
+    error: float
+    """The relative error of O, beyond that of the plant's own sums."""
+    key: Hashable
+    """Equal for two windows only if O is. None if it is not likely to come again."""
+
+
+class Window(NamedTuple):
+    """The rows of some consecutive samples."""
+
+    builder: "RowBuilder"
+    equations: Equations
+    balls: Balls
+    data: RowData
+    opening: bool
+    """Whether its first ranges are the initial estimate and its error."""
+    lost_inputs: bool
+
+
+class RowBuilder:
+    """Makes the windows of a plant whose channels are all unknowns."""
+
+    def __init__(
+        self,
+        plant: Plant,
+        *,
+        process: BoundedSet,
+        sensor: BoundedSet,
+        initial: InitialError,
+        limits: Interval,
+        summed_channels: int,
+    ) -> None:
+        """`limits` is on the states and then on the channels. The real plant adds up
+        the effects of `summed_channels`, of which some may be no unknowns here."""
+        (l, n), own = plant.C.shape, len(limits.lower)
+        self.plant, self.initial, self.limits = plant, initial, limits
+        self.nstates, self.nrows = n, n + own + l
+        self.ranges, self.readings = slice(n, n + own), slice(n + own, self.nrows)
+        sets = [(0, process.blocks), (n + own, sensor.blocks)]
+        self._noise = _StageNoise.of(*split_noise(sets, self.nrows))
+        sets.insert(1, (n, initial.bound.blocks))
+        self._opening_noise = _StageNoise.of(*split_noise(sets, self.nrows))
+        self.reach = self._noise.radius + self._noise.ball_reach
+        """(rows,): the half-width of the designed noise; 0 in the ranges."""
+        self._terms = n + plant.B.shape[1] + summed_channels + 4
+        self._terms += sum(Z.shape[1] for _, blocks in sets for Z in blocks)
+        nothing = np.zeros((1, self.nrows))
+        self.constant = self.equations(
+            Plant._make(M[None] for M in plant), offset=nothing, remainder=nothing
+        )
+
+    def equations(
+        self, plants: Plant, *, offset: Floats, remainder: Floats, error: float = 0.0
+    ) -> Equations:
+        """Lay out matrices whose first axis is the stages'.
+
+        A stage's A, B and G are those of the transition into it.
+        """
+        n, own = self.nstates, self.ranges.stop - self.ranges.start
+        matrix = np.zeros((len(plants.A), self.nrows, 2 * own))
+        matrix[:, :n, :n], matrix[:, :n, n:own] = plants.A, plants.G
+        matrix[:, :n, own : own + n] = -np.eye(n)
+        matrix[:, self.ranges, own:] = np.eye(own)
+        matrix[:, self.readings, own : own + n] = plants.C
+        matrix[:, self.readings, own + n :] = plants.H
+        inputs = np.zeros((*matrix.shape[:2], plants.B.shape[2]))
+        inputs[:, :n], inputs[:, self.readings] = plants.B, plants.D
+        if constant := bool((matrix == matrix[0]).all()):
+            matrix = matrix[:1]
+        return Equations(
+            matrix=matrix,
+            O=SparseRows.of(matrix),
+            input_matrix=inputs,
+            offset=offset,
+            remainder=remainder,
+            error=error,
+            key=(matrix.tobytes(), error) if constant else None,
+        )
+
+    def window(self, samples: WindowData, equations: Equations | None = None) -> Window:
+        """Return the rows of some samples, with the plant's own matrices by default."""
+        equations, stages = equations or self.constant, len(samples.inputs)
+        noise = self._noise if samples.estimate is None else self._opening_noise
+        data = self._blank(stages, equations.error)
+        lost = _fill(
+            tuple(data),
+            samples.outputs,
+            samples.accuracy,
+            samples.inputs,
+            *samples.known,
+            *self.limits,
+            equations.input_matrix,
+            equations.offset,
+            equations.remainder,
+            self._noise.radius,
+            self._noise.ball_reach,
+        )
+        if samples.estimate is not None:
+            rows = self.nstates + np.flatnonzero(self.initial.known)
+            estimate = samples.estimate[self.initial.known]
+            data.present[0, rows] = data.in_balls[0, rows] = True
+            data.values[0, rows], data.abs_terms[0, rows] = estimate, np.abs(estimate)
+            data.radius[0, rows] = noise.radius[rows]
+            data.reach[0, rows] = (noise.radius + noise.ball_reach)[rows]
+        return Window(
+            builder=self,
+            equations=self._with_inputs(equations, samples) if lost else equations,
+            balls=noise.balls,
+            data=data,
+            opening=samples.estimate is not None,
+            lost_inputs=lost,
+        )
+
+    def ball_reach(self, opening: bool) -> Floats:
+        """Return the half-width that a window's balls give each row."""
+        return (self._opening_noise if opening else self._noise).ball_reach
+
+    def units(self, unknowns: int) -> Floats:
+        """Return a natural size for each unknown, which steers decisions of rank."""
+        return self._units[:unknowns]
+
+    @functools.cached_property
+    def floors(self) -> Floats:
+        """(rows,): a scale for each row that is small beside its noise, but never 0."""
+        sizes = np.abs(self.constant.matrix[0]).reshape(self.nrows, 2, -1).max(axis=1)
+        units, reach = self.units(sizes.shape[1]), self.reach[:, None]
+        # What one noisy row alone would resolve of each unknown.
+        alone = np.full(sizes.shape, np.inf)
+        np.divide(reach, sizes, out=alone, where=(sizes > 0) & (reach > 0))
+        resolution = alone.min(axis=0)
+        known = np.isfinite(resolution)
+        level = (resolution / units)[known].min() if known.any() else 1e-9
+        floors = STIFFEST * sizes @ np.where(known, resolution, level * units)
+        return np.clip(floors, 1 / LARGEST_SCALE, LARGEST_SCALE)
+
+    @functools.cached_property
+    def _units(self) -> Floats:
+        A, B, C, D, G, H = self.plant
+        units = natural_units(System(A=A, G=G, C=C, H=H), discrete=True)
+        # An input's unit moves some state or reading by one of theirs.
+        effects = np.vstack([B / units.states[:, None], D / units.outputs[:, None]])
+        largest = np.abs(effects).max(axis=0)
+        inputs = 1 / np.where(largest > 1e-140, largest, 1)
+        return np.concatenate([units.states, units.inputs, inputs])
+
+    def _blank(self, stages: int, error: float) -> RowData:
+        """Return a window's data with no row present."""
+        unknowns = self.ranges.stop - self.nstates + self.plant.B.shape[1]
+        # An unknown is in its range, in the readings, and in n + 1 transitions.
+        depth = self.nstates + 2 + self.readings.stop - self.readings.start
+        generators = max(len(self._opening_noise.balls.generators), unknowns)
+        shape = (stages, self.nrows)
+        return RowData(
+            present=np.zeros(shape, bool),
+            values=np.zeros(shape),
+            abs_terms=np.zeros(shape),
+            radius=np.zeros(shape),
+            in_balls=np.zeros(shape, bool),
+            reach=np.zeros(shape),
+            row_rounding=allowances.row_rounding(self._terms, depth) + error,
+            sum_rounding=allowances.sum_rounding(stages, self.nrows, generators),
+            factor_rounding=allowances.factor_rounding(depth, unknowns),
+        )
+
+    def _with_inputs(self, equations: Equations, samples: WindowData) -> Equations:
+        """Make the lost inputs unknowns. The others get columns of zeros."""
+        lost, n = np.isnan(samples.inputs), self.nstates
+        shape = (len(lost), *equations.matrix.shape[1:])
+        before, now = np.split(np.broadcast_to(equations.matrix, shape), 2, axis=2)
+        earlier = equations.input_matrix * np.roll(lost, 1, axis=0)[:, None]
+        later = equations.input_matrix * lost[:, None]
+        earlier[0], earlier[:, n:], later[:, :n] = 0, 0, 0
+        matrix = np.concatenate([before, earlier, now, later], axis=2)
+        key = equations.key and (equations.key, earlier.tobytes(), later.tobytes())
+        return equations._replace(matrix=matrix, O=SparseRows.of(matrix), key=key)
+
+
+class _StageNoise(NamedTuple):
+    radius: Floats
+    balls: Balls
+    ball_reach: Floats
+
+    @classmethod
+    def of(cls, radius: Floats, balls: Balls) -> "_StageNoise":
+        return cls(radius=radius, balls=balls, ball_reach=balls.reach)
+
+
+def is_range(limits: Interval) -> Mask:
+    """Say which intervals have two sides that are small enough to compute with."""
+    return np.maximum(-limits.lower, limits.upper) < LARGEST_SCALE / 4
+
+
+@compiled
+def _fill(
+    data_fields: Fields,
+    outputs: Floats,
+    accuracy: Floats,
+    inputs: Floats,
+    known_lower: Floats,
+    known_upper: Floats,
+    limit_lower: Floats,
+    limit_upper: Floats,
+    input_matrix: Floats,
+    offset: Floats,
+    remainder: Floats,
+    noise_radius: Floats,
+    ball_reach: Floats,
+) -> bool:
+    """Write the rows that hold into blank `data`; say whether any has a lost input."""
+    data = RowData(*data_fields)
+    stages, rows = data.values.shape
+    first_reading, unread = rows - outputs.shape[1], stages - len(outputs)
+    n, any_lost = first_reading - len(limit_lower), False
+    for s in range(stages):
+        for r in range(rows):
+            value, radius, in_balls, lost = 0.0, noise_radius[r], True, False
+            if n <= r < first_reading:
+                lower, upper = limit_lower[r - n], limit_upper[r - n]
+                if s < known_lower.shape[0] and r - n < known_lower.shape[1]:
+                    lower = max(lower, known_lower[s, r - n])
+                    upper = min(upper, known_upper[s, r - n])
+                if not max(-lower, upper) < LARGEST_SCALE / 4:
+                    continue
+                value, radius = (upper + lower) / 2, abs(upper - lower) / 2
+                terms, in_balls = abs(value), False
+            else:
+                if s < (1 if r < n else unread):
+                    continue
+                if r >= n:
+                    value = outputs[s - unread, r - first_reading]
+                    if not np.isnan(accuracy[s - unread, r - first_reading]):
+                        radius, in_balls = (
+                            accuracy[s - unread, r - first_reading],
+                            False,
+                        )
+                own = min(s, len(offset) - 1)
+                terms = abs(value) + abs(offset[own, r])
+                value, radius = value - offset[own, r], radius + remainder[own, r]
+                own = min(s, len(input_matrix) - 1)
+                for j in range(inputs.shape[1]):
+                    gain, u = input_matrix[own, r, j], inputs[s - (r < n), j]
+                    if gain != 0 and np.isnan(u):
+                        lost = True
+                    elif gain != 0:
+                        value, terms = value - gain * u, terms + abs(gain * u)
+            if terms < np.inf and radius < LARGEST_SCALE:
+                data.present[s, r], data.in_balls[s, r] = True, in_balls
+                data.values[s, r], data.abs_terms[s, r] = value, terms
+                data.radius[s, r] = radius
+                data.reach[s, r] = radius + ball_reach[r] if in_balls else radius
+                any_lost |= lost
+    return any_lost

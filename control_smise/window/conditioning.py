@@ -1,0 +1,177 @@
+"""A proven bound on the size of a window's unknowns, which the rounding grows with.
+
+Give each row a scale t, and each unknown the scale c that makes its column of O / t a
+unit vector. If σ is the least singular value of that matrix, ‖θ / c‖ ≤ ‖O θ / t‖ / σ.
+The scales may come from any search. A Cholesky factor proves σ.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Mask
+from ..compiled import Fields, compiled
+from .allowances import LARGEST_SCALE, UNSEEN_FACTOR, UNSEEN_SIZE
+from .builder import STIFFEST, Window
+from .normal import NormalEquations, assemble, factor
+from .rows import SparseRows
+from .undetermined import dependent_unknowns, determined_rows, may_hide, rows_with
+
+# The least σ² at which a few refinements still give multipliers to full precision.
+_LEAST = 1e-11
+# Rounds of raising scales: before a rank is decided, and after. Each gains about 1e3.
+_TRIAL_ROUNDS, _ROUNDS = 5, 100
+# The times that rows are deleted from a window before each sample is left to itself.
+_DELETIONS = 4
+
+
+class Conditioning(NamedTuple):
+    """For each of some modes, ``‖θ / c‖ ≤ gain ‖load / t‖ + assumed``."""
+
+    weights: Floats
+    """(modes, stages, rows): 1 / t², or 0 for a row that is not used."""
+    column_scales: Floats
+    """(modes, unknowns): c, or 0 for an unknown that is in no row that is used."""
+    hidden: Mask
+    """(modes, unknowns): those that are held at 0, since others stand in for them."""
+    gain: Floats
+    assumed: Floats
+
+
+def row_weights(window: Window, used: Mask) -> Floats:
+    """Return 1 / t² for scales near the noise; `used` is (modes, stages or 1, rows)."""
+    scales = np.maximum(window.data.reach, window.builder.floors)
+    return used * (window.data.present / np.square(np.minimum(scales, LARGEST_SCALE)))
+
+
+def condition(
+    window: Window, weights: Floats, may_assume: Callable[[int], bool]
+) -> Conditioning:
+    """Prove σ for some modes, after changing their `weights` as far as that needs.
+
+    `may_assume` is asked, with a mode's place, before the size of a mix of unknowns is
+    assumed. If it says no, the rows of that mix are deleted.
+    """
+    hidden = np.zeros(
+        (len(weights), weights.shape[1] * window.equations.O.unknowns), bool
+    )
+    least, scales = _prove(window, weights, hidden)
+    assumed = np.zeros(len(weights))
+    for m in np.flatnonzero(least == 0).tolist() if not least.all() else ():
+        weights[m], hidden[m] = _mend(
+            window, weights[m], functools.partial(may_assume, m)
+        )
+        least[m : m + 1], scales[m : m + 1] = _prove(
+            window, weights[m : m + 1], hidden[m : m + 1]
+        )
+        if hidden[m].any():
+            least[m], assumed[m] = least[m] / UNSEEN_FACTOR**2, UNSEEN_SIZE
+    # The 2 pays for the rounding of the rows themselves, which grows with θ.
+    return Conditioning(
+        weights=weights,
+        column_scales=scales,
+        hidden=hidden,
+        gain=2 / np.sqrt(least),
+        assumed=assumed,
+    )
+
+
+def _needed(window: Window) -> float:
+    return max(_LEAST, 2 * window.data.factor_rounding)
+
+
+def _prove(window: Window, weights: Floats, hidden: Mask) -> tuple[Floats, Floats]:
+    """Return a proven lower bound on each σ², or 0 if it is too small; and c."""
+    least, scales = np.zeros(len(weights)), np.zeros(hidden.shape)
+    rounding = window.data.factor_rounding
+    _least_singular(
+        tuple(window.equations.O),
+        weights,
+        hidden,
+        _needed(window),
+        rounding,
+        least,
+        scales,
+    )
+    return least, scales
+
+
+@compiled
+def _least_singular(
+    O_fields: Fields,
+    weights: Floats,
+    hidden: Mask,
+    needed: float,
+    rounding: float,
+    least: Floats,
+    scales: Floats,
+) -> None:
+    O = SparseRows(*O_fields)
+    width = 2 * O.unknowns + 1
+    band = np.empty(hidden.shape[1] * width)
+    for m in range(len(weights)):
+        assemble(O, weights[m], band)
+        # The bound on rounding is a relative one, and does not hold near underflow.
+        normal = True
+        for s in range(weights.shape[1]):
+            for r in range(weights.shape[2]):
+                for i in range(O.starts[r], O.starts[r + 1]):
+                    if weights[m, s, r] and O.entries[min(s, len(O.entries) - 1), i]:
+                        scales[m, (s - 1) * O.unknowns + np.intp(O.columns[i])] = 1.0
+        for j in range(hidden.shape[1]):
+            if scales[m, j]:
+                normal &= LARGEST_SCALE**-2 < band[j * width] < np.inf
+                scales[m, j] = 1 / np.sqrt(band[j * width])
+        shift = 1e-3
+        while normal:
+            if not factor(band, O.unknowns, hidden[m], shift, 0.0):
+                least[m] = shift - rounding
+            if least[m] or shift <= needed:
+                break
+            shift = max(shift / 100, needed)
+            assemble(O, weights[m], band)
+
+
+def _is_proved(window: Window, weights: Floats, hidden: Mask) -> bool:
+    return bool(_prove(window, weights[None], hidden[None])[0][0])
+
+
+def _mend(
+    window: Window, given: Floats, may_assume: Callable[[], bool]
+) -> tuple[Floats, Mask]:
+    """Return one mode's weights, and the unknowns to hide, with which σ is proved."""
+    weights, n = given.copy(), window.builder.nstates
+    nothing = np.zeros(len(given) * window.equations.O.unknowns, bool)
+    for count in range(_DELETIONS + 2):
+        if count == _DELETIONS:
+            weights[:, :n] = 0
+        weights *= determined_rows(window, weights > 0)
+        loose = _loosened(window, weights, nothing, _TRIAL_ROUNDS)
+        if loose is not None:
+            return loose, nothing
+        mix = dependent_unknowns(window, weights > 0, 100 * _needed(window))
+        if mix.hidden.any() and not (may_hide(window, given > 0, mix) and may_assume()):
+            weights *= ~rows_with(window, mix.hidden)
+            continue
+        loose = _loosened(window, weights, mix.hidden, _ROUNDS)
+        if loose is not None:
+            return loose, mix.hidden
+        weights[:, :n] = 0
+    # With no row left, nothing is claimed.
+    return np.zeros(given.shape), nothing
+
+
+def _loosened(
+    window: Window, weights: Floats, hidden: Mask, rounds: int
+) -> Floats | None:
+    """Raise the scales of rows whose terms are uncertain, until σ is proved."""
+    for count in range(rounds):
+        if _is_proved(window, weights, hidden):
+            return weights
+        normal = NormalEquations(window.equations.O, weights, hidden)
+        spread = np.sqrt(np.square(normal.draws(4)).mean(axis=0))
+        raised = min(STIFFEST * 1.5**count, 1e-2) * normal.apply(spread, sizes=True)
+        weights = np.fmin(weights, np.fmin(raised, LARGEST_SCALE) ** -2.0)
+    return None

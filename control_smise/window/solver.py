@@ -1,0 +1,481 @@
+"""The one solver: a primal–dual interior-point method on a window's rows.
+
+    primal:  maximise aᵀθ             with O θ + ξ = Y, and ξ in the noise's set
+    dual:    minimise λᵀY + h(λ)      with Oᵀλ = a
+
+With Y = 0 that gives the λ whose bound is narrowest in the worst case, and with the
+data an exact bound. With a = 0 it ends in an explanation of the data, or in a λ that
+refutes them. Each of Mehrotra's steps costs one banded factorisation. The dual stays
+feasible throughout, so the search may stop at any time. It only proposes: `certificate`
+proves whatever it returns.
+
+Arrays begin with the axes (modes, targets): modes share the window, and each has its
+own `weights`, which are 1 / t² for the rows that it uses and 0 for the others.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import EPS, Floats, Mask
+from ..compiled import Fields, compiled_search
+from . import balls as cone
+from .balls import Cones, Weights
+from .builder import Window
+from .normal import NEGLIGIBLE, assemble, factor, substitute
+from .rows import Balls, RowData, SparseRows, add_product, adjoint, ball_images
+
+# Refinement stops once Oᵀλ - a is this small against λ, both in their scales.
+_REFINEMENTS, _PRECISION = 5, 128 * EPS
+# The share of the way to the boundary that a step takes.
+_DAMPING = 0.98
+
+
+class Effort(NamedTuple):
+    """When the solver stops."""
+
+    iterations: int
+    tolerance: float = 1e-4
+    """The gap at which it is done, against the h(λ) that it started from."""
+    room: float = 0.0
+    """With data, it takes the noise's set as larger by this share. Noise on the very
+    edge would leave it no interior."""
+
+
+class _Intervals(NamedTuple):
+    """The iterate of each row's own noise, radius ζ, and its step: (stages, rows)."""
+
+    radius: Floats
+    floor: Floats
+    """The least variance of the row, which keeps the normal equations regular."""
+    zeta: Floats
+    below: Floats
+    above: Floats
+    """The multipliers of ζ ≥ -1 and of ζ ≤ 1. Their difference is radius λ."""
+    zeta_step: Floats
+    below_step: Floats
+    above_step: Floats
+    variance: Floats
+    """D, in Δζ = q̃ - D radius Δλ."""
+
+
+class _Work(NamedTuple):
+    """The solver's other memory."""
+
+    # With the axes (stages, rows).
+    values: Floats
+    """Y, less its least-squares fit."""
+    residual: Floats
+    """Y - O θ."""
+    multipliers: Floats
+    step: Floats
+    right: Floats
+    # Over the unknowns.
+    theta_step: Floats
+    wanted: Floats
+    band: Floats
+    pair: Floats
+    square: Floats
+
+
+class Solution(NamedTuple):
+    """What the solver has found."""
+
+    multipliers: Floats
+    """(modes, targets, stages, rows): the best λ that it met."""
+    infeasible: Mask
+    """(modes, targets): whether that λ seems to show that nothing explains the data."""
+    unknowns: Floats
+    """(modes, targets, unknowns): the last θ."""
+
+
+def minimise(
+    window: Window,
+    weights: Floats,
+    hidden: Mask,
+    start: Floats,
+    effort: Effort,
+    with_data: bool,
+) -> Solution:
+    """Lower λᵀY + h(λ) from a `start`, whose Oᵀλ stays; Y is 0 unless `with_data`.
+
+    `hidden`, (modes, unknowns), marks unknowns that are held at 0. A multiplier on a
+    row without weight stays as it is. `start` is overwritten.
+    """
+    O, (stages, rows) = window.equations.O, weights.shape[1:]
+    numbers, count = np.empty((14, stages, rows)), hidden.shape[1]
+    solution = Solution(
+        multipliers=start,
+        infeasible=np.zeros(start.shape[:2], bool),
+        unknowns=np.zeros((*start.shape[:2], count)),
+    )
+    work = _Work(
+        values=numbers[0],
+        residual=numbers[1],
+        multipliers=numbers[2],
+        step=numbers[3],
+        right=numbers[4],
+        theta_step=np.empty(count),
+        wanted=np.empty(count),
+        band=np.empty(count * (2 * O.unknowns + 1)),
+        pair=np.empty(2 * O.unknowns),
+        square=np.empty((rows + 1, rows)),
+    )
+    _minimise(
+        tuple(O),
+        tuple(window.balls),
+        tuple(window.data),
+        window.builder.floors,
+        weights,
+        hidden,
+        tuple(effort),
+        with_data,
+        tuple(solution),
+        tuple(numbers[5:]),
+        tuple(Cones.blank(window.balls, stages)),
+        tuple(Weights.blank(window.balls, stages)),
+        tuple(work),
+    )
+    return solution
+
+
+@compiled_search
+def _minimise(
+    O_fields: Fields,
+    balls_fields: Fields,
+    data_fields: Fields,
+    floors: Floats,
+    weights: Floats,
+    hidden: Mask,
+    effort_fields: Fields,
+    with_data: bool,
+    solution_fields: Fields,
+    own_fields: Fields,
+    cones_fields: Fields,
+    newton_fields: Fields,
+    work_fields: Fields,
+) -> None:
+    O = SparseRows(*O_fields)
+    balls = Balls(*balls_fields)
+    data = RowData(*data_fields)
+    effort = Effort(*effort_fields)
+    solution = Solution(*solution_fields)
+    own = _Intervals(*own_fields)
+    cones = Cones(*cones_fields)
+    newton = Weights(*newton_fields)
+    work = _Work(*work_fields)
+    stages, rows = data.values.shape
+    values, multipliers, theta_step = work.values, work.multipliers, work.theta_step
+    for m in range(len(weights)):
+        used, fixed = weights[m], hidden[m]
+        blocks = _prepare(
+            balls, data, floors, used, effort.room, with_data, own, cones, values
+        )
+        if with_data:
+            # Around the least-squares fit, all is of the noise's size.
+            assemble(O, used, work.band)
+            factor(work.band, O.unknowns, fixed, 0.0, NEGLIGIBLE)
+            for _ in range(2):  # The second time takes out the rounding of the first.
+                _multiply(used, values, -1.0, work.right)
+                adjoint(O, work.right, theta_step)
+                substitute(work.band, O.unknowns, theta_step, True)
+                add_product(O, theta_step, used, values)
+                for k in range(solution.unknowns.shape[1]):
+                    for j in range(len(theta_step)):
+                        solution.unknowns[m, k, j] -= theta_step[j]
+
+        for k in range(solution.multipliers.shape[1]):
+            best, theta = solution.multipliers[m, k], solution.unknowns[m, k]
+            ball_images(balls, data.in_balls, best, cones.g)
+            size = _support(own.radius, best) + cone.support(balls.starts, cones.g)
+            refuting = with_data and not _inner(best, best)
+            if refuting:
+                # A large misfit needs no search: its weighted residual refutes.
+                _multiply(used, values, -1.0, best)
+                ball_images(balls, data.in_balls, best, cones.g_step)
+                limit = _support(own.radius, best)
+                if -_inner(best, values) > limit + cone.support(
+                    balls.starts, cones.g_step
+                ):
+                    solution.infeasible[m, k] = True
+                    continue
+                _multiply(used, values, 0.0, best)
+            elif not 0 < size < np.inf:
+                continue
+            # In units in which an average block has a multiplier of 1.
+            unit = 1.0 if refuting else size / max(blocks, 1)
+            for s in range(stages):
+                for r in range(rows):
+                    multipliers[s, r] = best[s, r] / unit
+                    work.residual[s, r] = values[s, r]
+                    g = own.radius[s, r] * multipliers[s, r]
+                    own.below[s, r], own.above[s, r] = max(g, 0) + 0.5, max(-g, 0) + 0.5
+                    own.zeta[s, r] = 0.0
+            ball_images(balls, data.in_balls, multipliers, cones.g)
+            cone.start(balls.starts, cones, 1.0)
+            adjoint(O, multipliers, work.wanted)
+            lowest = _inner(multipliers, values) + size / unit
+            # If the rows hold, no bound is below the other side's.
+            impossible = lowest - 2.02 * size / unit
+            gap, unmet = size / unit + blocks, 1.0 if with_data else 0.0
+
+            for _ in range(effort.iterations):
+                cone.scale(balls.starts, cones)
+                _weigh_intervals(own, used, newton.diagonal)
+                cone.add_variance(balls, data.in_balls, cones, newton, work.square)
+                assemble(O, newton.diagonal, work.band)
+                cone.add_vectors(O, newton, work.band, work.pair)
+                factor(work.band, O.unknowns, fixed, 0.0, NEGLIGIBLE)
+                aim, primal, dual, explained = 0.0, 0.0, 0.0, False
+                for corrector in (False, True):
+                    _aim_intervals(own, used, aim, work.residual, work.right)
+                    cone.aim(balls, data.in_balls, cones, aim, work.right)
+                    _newton_step(O, used, newton, work)
+                    ball_images(balls, data.in_balls, work.step, cones.g_step)
+                    primal, dual, met = _complete_step(own, used, work.step)
+                    in_cones = cone.complete_step(balls.starts, cones)
+                    primal, dual = max(primal, in_cones[0]), max(dual, in_cones[1])
+                    explained = refuting and primal < 1 and met
+                    primal = 1.0 if explained else min(_DAMPING / primal, 1.0)
+                    dual = min(_DAMPING / dual, 1.0)
+                    after = _gap_after(own, used, primal, dual, corrector)
+                    after += cone.gap_after(
+                        balls.starts, cones, primal, dual, corrector
+                    )
+                    if explained:
+                        break
+                    aim = max(after / gap, 0.03) ** 2 * gap / max(blocks, 1)
+                    gap = after if corrector else gap
+                for j in range(len(theta)):
+                    theta[j] += primal * theta_step[j]
+                    theta_step[j] *= -primal
+                if explained:
+                    break
+                add_product(O, theta_step, used, work.residual)
+                for s in range(stages):
+                    for r in range(rows):
+                        multipliers[s, r] += dual * work.step[s, r]
+                value = _inner(multipliers, values) + _support(own.radius, multipliers)
+                value += cone.support(balls.starts, cones.g)
+                if value < lowest:
+                    lowest = value
+                    for s in range(stages):
+                        for r in range(rows):
+                            if used[s, r] != 0:
+                                best[s, r] = multipliers[s, r] * unit
+                unmet *= 1 - primal
+                solution.infeasible[m, k] = with_data and lowest < impossible
+                done = gap * unit < effort.tolerance * size and unmet < effort.tolerance
+                if done or solution.infeasible[m, k] or not gap > 0:
+                    break
+
+
+@compiled_search
+def _prepare(
+    balls: Balls,
+    data: RowData,
+    floors: Floats,
+    weights: Floats,
+    room: float,
+    with_data: bool,
+    own: _Intervals,
+    cones: Cones,
+    values: Floats,
+) -> int:
+    """Set up one mode's program, and return the number of its intervals and balls."""
+    blocks = 0
+    for s in range(values.shape[0]):
+        for r in range(values.shape[1]):
+            radius, values[s, r] = data.radius[s, r], 0.0
+            if weights[s, r] != 0:
+                if with_data:
+                    values[s, r] = data.values[s, r] / (1 + room)
+                    # What the proof will allow for rounding refutes nothing.
+                    radius += 8 * data.row_rounding * data.abs_terms[s, r]
+                raised = 1 / weights[s, r] - (1 + 1e-9) * data.reach[s, r] ** 2
+                own.floor[s, r] = max(floors[r] ** 2, raised)
+                blocks += radius > 0
+            own.radius[s, r] = radius
+        for b in range(len(balls.starts) - 1):
+            active = False
+            for j in range(balls.starts[b], balls.starts[b + 1]):
+                for r in range(balls.moved[j, 0], balls.moved[j, 1]):
+                    active |= data.in_balls[s, r]
+            cones.active[s, b] = active
+            blocks += active
+    return blocks
+
+
+@compiled_search
+def _newton_step(O: SparseRows, used: Floats, newton: Weights, work: _Work) -> None:
+    """Solve O Δθ - W⁻¹ Δλ = right and Oᵀ (λ + Δλ) = a."""
+    step, right, theta_step = work.step, work.right, work.theta_step
+    cone.weigh(newton, right, step)
+    for s in range(step.shape[0]):
+        for r in range(step.shape[1]):
+            step[s, r] -= work.multipliers[s, r]
+            right[s, r] = -right[s, r]
+    adjoint(O, step, theta_step)
+    for j in range(len(theta_step)):
+        theta_step[j] += work.wanted[j]
+    substitute(work.band, O.unknowns, theta_step, True)
+    add_product(O, theta_step, used, right)
+    cone.weigh(newton, right, step)
+
+
+@compiled_search
+def _weigh_intervals(own: _Intervals, used: Floats, out: Floats) -> None:
+    """Set `out` to 1 over the variance that each row has by itself."""
+    for s in range(out.shape[0]):
+        for r in range(out.shape[1]):
+            out[s, r] = 0.0
+            if used[s, r] != 0:
+                zeta = own.zeta[s, r]
+                pull = own.below[s, r] * (1 - zeta) + own.above[s, r] * (1 + zeta)
+                own.variance[s, r] = variance = (1 - zeta * zeta) / pull
+                out[s, r] = 1 / (own.radius[s, r] ** 2 * variance + own.floor[s, r])
+
+
+@compiled_search
+def _aim_intervals(
+    own: _Intervals, used: Floats, gap: float, residual: Floats, out: Floats
+) -> None:
+    """Do as `balls.aim`. The multipliers' steps get the values that they aim at."""
+    for s in range(out.shape[0]):
+        for r in range(out.shape[1]):
+            out[s, r] = residual[s, r]
+            if used[s, r] != 0 and own.radius[s, r] != 0:
+                zeta, below, above = own.zeta[s, r], 0.0, 0.0
+                if gap:
+                    step, share = own.zeta_step[s, r], 1 / (1 - zeta * zeta)
+                    below = (gap / 2 - step * own.below_step[s, r]) * (1 - zeta) * share
+                    above = (gap / 2 + step * own.above_step[s, r]) * (1 + zeta) * share
+                own.below_step[s, r], own.above_step[s, r] = below, above
+                pull = below - above - own.below[s, r] + own.above[s, r]
+                own.zeta_step[s, r] = step = own.variance[s, r] * pull
+                out[s, r] -= own.radius[s, r] * (zeta + step)
+
+
+@compiled_search
+def _complete_step(
+    own: _Intervals, used: Floats, step: Floats
+) -> tuple[float, float, bool]:
+    """Do as `balls.complete_step`; also say if the floors have left the rows met."""
+    primal, dual, met = 0.0, 0.0, True
+    for s in range(step.shape[0]):
+        for r in range(step.shape[1]):
+            if used[s, r] != 0:
+                met &= own.floor[s, r] * step[s, r] ** 2 <= 1
+                if own.radius[s, r] != 0:
+                    zeta, below, above = (
+                        own.zeta[s, r],
+                        own.below[s, r],
+                        own.above[s, r],
+                    )
+                    own.zeta_step[s, r] -= (
+                        own.variance[s, r] * own.radius[s, r] * step[s, r]
+                    )
+                    share = own.zeta_step[s, r] / (1 - zeta * zeta)
+                    down, up = -share * (1 - zeta), share * (1 + zeta)
+                    own.below_step[s, r] -= below * (1 - down)
+                    own.above_step[s, r] -= above * (1 - up)
+                    primal = max(primal, max(down, up))
+                    fall = -min(
+                        own.below_step[s, r] * above, own.above_step[s, r] * below
+                    )
+                    if fall > dual * below * above:
+                        dual = fall / (below * above)
+    return primal, dual, met
+
+
+@compiled_search
+def _gap_after(
+    own: _Intervals, used: Floats, primal: float, dual: float, take: bool
+) -> float:
+    """Do as `balls.gap_after`."""
+    total = 0.0
+    for s in range(used.shape[0]):
+        for r in range(used.shape[1]):
+            if used[s, r] != 0 and own.radius[s, r] != 0:
+                zeta = own.zeta[s, r] + primal * own.zeta_step[s, r]
+                below = own.below[s, r] + dual * own.below_step[s, r]
+                above = own.above[s, r] + dual * own.above_step[s, r]
+                total += below * (1 + zeta) + above * (1 - zeta)
+                if take:
+                    own.zeta[s, r], own.below[s, r], own.above[s, r] = (
+                        zeta,
+                        below,
+                        above,
+                    )
+    return total
+
+
+@compiled_search
+def _multiply(a: Floats, b: Floats, times: float, out: Floats) -> None:
+    for s in range(a.shape[0]):
+        for r in range(a.shape[1]):
+            out[s, r] = times * a[s, r] * b[s, r]
+
+
+@compiled_search
+def _inner(a: Floats, b: Floats) -> float:
+    total = 0.0
+    for s in range(a.shape[0]):
+        for r in range(a.shape[1]):
+            total += a[s, r] * b[s, r]
+    return total
+
+
+@compiled_search
+def _support(radius: Floats, multipliers: Floats) -> float:
+    total = 0.0
+    for s in range(radius.shape[0]):
+        for r in range(radius.shape[1]):
+            total += radius[s, r] * abs(multipliers[s, r])
+    return total
+
+
+@compiled_search
+def project(
+    O_fields: Fields,
+    weights: Floats,
+    hidden: Mask,
+    targets: Floats,
+    first: int,
+    multipliers: Floats,
+) -> None:
+    """Move multipliers the least way that makes Oᵀλ = a, down to rounding.
+
+    a is 0 but for `targets`, (modes, targets, some unknowns), from the `first` unknown.
+    """
+    O = SparseRows(*O_fields)
+    count, width = hidden.shape[1], 2 * O.unknowns + 1
+    band, missed, scales = np.empty(count * width), np.empty(count), np.empty(count)
+    step = np.empty((weights.shape[1], weights.shape[2]))
+    for m in range(len(weights)):
+        used = weights[m]
+        assemble(O, used, band)
+        for j in range(count):
+            idle = hidden[m, j] or band[j * width] == 0
+            scales[j] = 0.0 if idle else 1 / band[j * width]
+        factor(band, O.unknowns, hidden[m], 0.0, NEGLIGIBLE)
+        for k in range(multipliers.shape[1]):
+            found, size = multipliers[m, k], 0.0
+            for _ in range(_REFINEMENTS):
+                adjoint(O, found, missed)
+                for j in range(targets.shape[2]):
+                    missed[first + j] -= targets[m, k, j]
+                left = 0.0
+                for j in range(count):
+                    left += missed[j] * missed[j] * scales[j]
+                if left <= _PRECISION**2 * size:
+                    break
+                substitute(band, O.unknowns, missed, True)
+                _multiply(used, used, 0.0, step)
+                add_product(O, missed, used, step)
+                size = 0.0
+                for s in range(step.shape[0]):
+                    for r in range(step.shape[1]):
+                        if used[s, r] != 0:
+                            found[s, r] -= used[s, r] * step[s, r]
+                            size += found[s, r] * found[s, r] / used[s, r]
