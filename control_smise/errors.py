@@ -38,7 +38,11 @@ def caller_level() -> int:
     """Return the `stacklevel` of the first frame outside the package."""
     package = os.path.dirname(__file__) + os.sep
     frame, level = inspect.currentframe(), 0
-    while frame and frame.f_code.co_filename.startswith(package):
+    # The decorator np.errstate puts a frame of NumPy's between two of ours.
+    while frame and (
+        frame.f_code.co_filename.startswith(package)
+        or frame.f_globals.get("__name__") == "numpy._core._ufunc_config"
+    ):
         frame, level = frame.f_back, level + 1
     return level
 

@@ -14,7 +14,8 @@ from ..results.verdict import Findings, Interval, Samples, Verdict
 def run_record(run: Run, samples: Samples, labels: Labels, progress: bool) -> Verdict:
     """Return the verdict on a record, whose column k is of sample k."""
     count = samples.outputs.shape[1]
-    whole, switches = _blank(labels, count), np.full((4, count), -1)
+    whole = _blank(labels, count)
+    switches, remainder = np.full((4, count), -1), np.zeros(count, bool)
     with progress_bar("estimating", count, "sample", progress) as bar:
         for step in steps(run, samples):
             columns, kept = final_columns(step.verdict.samples)
@@ -25,6 +26,9 @@ def run_record(run: Run, samples: Samples, labels: Labels, progress: bool) -> Ve
             if step.verdict.switches is not None:
                 switches[:, columns] = step.verdict.switches[:, kept]
                 whole = whole._replace(switches=switches)
+            if step.verdict.remainder is not None:
+                remainder[columns] = step.verdict.remainder[kept]
+                whole = whole._replace(remainder=remainder)
             bar.update(step.run.sample - run.sample)
             run = step.run
     return whole

@@ -10,9 +10,8 @@ import numpy as np
 
 from ..analysis.advice import not_detectable_error, resilience_warning
 from ..errors import caller_level
-from ..horizon.engine import HorizonEngine, design_horizon
+from ..horizon.engine import design_horizon
 from ..horizon.settings import Settings
-from ..labels.wording import listing
 from ..logs.precision import spacing_limits
 from ..models import ModalSystem
 from ..models.hypotheses import Hypothesis, hypotheses
@@ -21,17 +20,17 @@ from ..models.offsets import with_offsets
 from ..models.operating import read_operating_point, warn_of_drift
 from ..models.sparse import SparseChannels
 from ..recursive.engine import NoObserver, Options, RecursiveEngine, design_recursive
-from ..results.engine import Capabilities, Engine
+from ..results.engine import Engine
 from ..results.labels import Labels
 from ..results.readings import sensings
 from ..results.roster import Naming
 from ..safety.transitions import Transitions
 from ..sets import Bound, as_set
 from ..workers import Workers, check_workers
+from .cautions import horizon_caution
 from .design import Design, Intake
 from .dynamics import check_dynamics, direct_inputs
 from .iofunctions import IOFunctions, output_names
-from .limits import limited
 from .observer import SmiseObserver
 from .options import (
     check_nonlinear,
@@ -160,9 +159,10 @@ def smise_observer(
     Warns
     -----
     UserWarning
-        If the bounds on some states can grow without limit, or if a few quick tests
-        show that the model is not resilient. If an operating point has no "drift",
-        and the plant has an integrator.
+        If the bounds on some states can grow, as they do with too short a `memory`;
+        if a few quick tests show that the model is not resilient; or if the bounds
+        assume a size for what no sensor sees. Also if an operating point has no
+        "drift", and the plant has an integrator.
 
     Examples
     --------
@@ -218,23 +218,20 @@ def smise_observer(
             workers=workers,
             progress=progress,
         )
-        caution = _horizon_caution(model, horizon, options)
+        caution = horizon_caution(model, horizon.outcome, options)
     else:
         engine = _recursive_engine(model, modes, options, workers, progress)
-        caution = resilience_warning(model)
+        caution = resilience_warning(model) or ""
     # The states of a fitted model stand for nothing that its user knows.
     if caution and not labels.fitted:
         warnings.warn(caution, UserWarning, stacklevel=caller_level())
 
     direct = np.flatnonzero(direct_inputs(modes, model.ninputs))
-    windowed = memory is not None
-    fallback = Capabilities(windowed, windowed, not windowed)
-    capabilities = getattr(engine, "capabilities", fallback)
     design = Design(
         model=model,
         intake=Intake(
             labels=labels,
-            capabilities=capabilities,
+            capabilities=engine.capabilities,
             memory=None if memory is None else int(memory),
             lag=int(lag),
             direct_inputs=[labels.input_labels[i] for i in direct],
@@ -243,7 +240,7 @@ def smise_observer(
             transitions=Transitions.of(
                 modes,
                 ninputs=model.ninputs,
-                returning=capabilities.recovers,
+                returning=engine.capabilities.recovers,
                 state_limits=getattr(options, "state_limits", None),
                 attack_limits=getattr(options, "attack_limits", None),
             ),
@@ -284,27 +281,4 @@ def _naming(model: ModalSystem) -> Naming:
     return Naming(
         nameable=np.array([label in lone for label in labels], bool),
         sole=len(labels) == 1 and not model.variants,
-    )
-
-
-def _horizon_caution(
-    model: ModalSystem, engine: HorizonEngine, options: Settings
-) -> str | None:
-    """Return the one thing that the user should know of a design, if there is one."""
-    if not engine.growing.any():
-        if is_nonlinear(model) or np.isfinite(options.state_limits).all():
-            return None
-        bounded = limited(options.attack_limits, model.attack_labels)
-        return resilience_warning(model, bounded)
-    states = np.flatnonzero(engine.growing.any(axis=0))
-    modes = np.flatnonzero(engine.growing.any(axis=1)).tolist()
-    return (
-        f"the bounds on {listing((repr(model.state_labels[i]) for i in states), 12)} "
-        "can grow without limit, or stay infinite, while one of these modes survives: "
-        f"{listing(map(model.modes.label, modes))}. The sensors that such a "
-        "mode trusts do not determine them. The bounds still hold. To keep them "
-        "small, give state_limits= or attack_limits=, or a lag= if the attack reaches "
-        "the sensors late. See detectability_analysis(model"
-        + ".linearize(x0, u0)" * is_nonlinear(model)
-        + ")."
     )

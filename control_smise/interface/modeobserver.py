@@ -4,6 +4,8 @@ import functools
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from ..arrays import Array
 from ..labels import named
 from ..recursive.design.decomposition import paper_form
@@ -51,9 +53,12 @@ class ModeObserver:
     def steady_half_widths(self) -> Array:
         """Each state's half-width once the initial error has died out.
 
-        With `memory`, they are those of a full window with no reading lost.
+        With `memory`, they are those of a long run that loses no reading and rules no
+        mode out. With a nonlinear plant they depend on the motion, and are NaN.
         """
         widths = self._design.engine.half_widths(self._q)
+        if self._design.intake.nonlinear:
+            widths = np.full(len(widths), np.nan)
         return named(widths, self._design.labels.state_labels)
 
     def __getattr__(self, name: str) -> Any:

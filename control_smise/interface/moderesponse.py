@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array
 from ..labels import named
 from ..labels.wording import counted
-from ..results.engine import ModeEstimates, ModeFilter
+from ..results.engine import ModeFilter
 from ..results.fusion import centres
 from ..results.response import ModeView
 from ..results.verdict import Samples, Verdict
@@ -47,8 +47,9 @@ class ModeResponse(ModeView):
         self.channels = design.model.modes[q].channels
         self.compatible = verdict.findings.compatible[q].copy()
         self._recovers = design.intake.capabilities.recovers
-        found = design.engine.replay_mode(q, initial_state, samples, verdict)
-        states, attacks, self._filter = ModeEstimates(*found)
+        states, attacks, self._filter = design.engine.replay_mode(
+            q, initial_state, samples, verdict
+        )
         if self._filter is None:
             state_centre, attack_centre = centres(states), centres(attacks)
         else:

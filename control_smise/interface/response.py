@@ -44,7 +44,8 @@ class SmiseResponse(Response):
         The same for the attack. Column k is d[k], and uses sample k + 1.
     compatible : ndarray of bool, shape (modes, N)
         The modes that survive. A row can be named by its groups too, such as
-        ``compatible["plc1"]``.
+        ``compatible["plc1"]``. With `switching`, these are the modes that explain the
+        window alone, so none may do so just after a switch.
     alarm : ndarray of bool, shape (N,)
         Whether the attack-free plant, with the observer's noise bounds, is ruled out.
     compromised : ndarray of bool, shape (channels, N)
@@ -60,6 +61,9 @@ class SmiseResponse(Response):
     switches : tuple of Switch
         With ``switching=True``, each change of mode that is proved, in the order of
         time. A change that the data do not pin to two modes is not among them.
+    remainder_dominates : ndarray of bool, shape (N,)
+        Where the bounds are wide or infinite because a nonlinear plant is far from
+        linear on the set of possible states. Never so for a linear plant.
     outputs, inputs : ndarray, shape (sensors, N) and (inputs, N)
         The record.
     missing : ndarray of bool, shape (sensors, N)
@@ -126,6 +130,9 @@ class SmiseResponse(Response):
         self.alarm, self.violated = found.alarm, found.violated.copy()
         self.since = verdict.since.copy()
         self.switches = Switches.of(verdict.switches, self.mode_names)
+        self.remainder_dominates = np.zeros(len(self.time), bool)
+        if verdict.remainder is not None:
+            self.remainder_dominates = verdict.remainder.copy()
         self.violation_time = None
         if found.violated.any():
             self.violation_time = float(self.time[found.violated.argmax()])

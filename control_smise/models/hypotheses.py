@@ -27,11 +27,6 @@ class Hypothesis(NamedTuple):
     actuation: Floats | None = None
     """Shape (inputs, channels): how the attack adds to the inputs of `dynamics`."""
 
-    @property
-    def plain(self) -> bool:
-        """The old name of `contains_nominal`."""
-        return self.contains_nominal
-
 
 def hypotheses(
     model: ModalSystem,

@@ -138,7 +138,7 @@ class Engine(Protocol):
         """What this kind of observer can do."""
 
     def half_widths(self, q: int) -> Floats:
-        """Return the states' half-widths late in a record, if mode q alone survives."""
+        """Return the states' half-widths that mode q gives late in a record."""
 
     def start(self, initial_state: Array, packable: bool = False) -> Run:
         """Return the run before sample 0. Only a `packable` one need have `pack`."""

@@ -77,6 +77,7 @@ class Response(abc.ABC):
     since: Array
     violation_time: float | None
     switches: Switches
+    remainder_dominates: Array
 
     @abc.abstractmethod
     def mode(self, q: Any) -> ModeView:
@@ -119,7 +120,7 @@ class ModeSummary(NamedTuple):
 
     label: str
     half_widths: Array
-    """Each state's, late in a record, if this mode alone survives."""
+    """Each state's, late in a record; NaN for a nonlinear plant."""
     gamma: float | None
     """The H∞ norm of the recursive observer's error; None with `memory`."""
     radius: float | None

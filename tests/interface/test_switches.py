@@ -2,7 +2,9 @@
 
 import pickle
 
+import control as ct
 import numpy as np
+import pytest
 
 import control_smise as cs
 from control_smise.results.switches import Switches
@@ -26,3 +28,42 @@ def test_the_ranges_of_one_switch_are_merged():
 def test_without_switching_there_are_none(rig):
     resp = rig.run(rig.observer(), rig.record())
     assert resp.switches == () and repr(resp.switches) == "No switch found"
+
+
+def tank(drain, nonlinear):
+    if not nonlinear:
+        return ct.ss(1 - drain / 2, 0.1, np.ones((3, 1)), 0, dt=1)
+    return ct.nlsys(
+        lambda t, x, u, params: x + 0.1 * u - params["drain"] * np.sqrt(x),
+        lambda t, x, u, params: np.repeat(x, 3),
+        params={"drain": drain},
+        states=1,
+        inputs=1,
+        outputs=3,
+        dt=1,
+    )
+
+
+@pytest.mark.parametrize("nonlinear", [False, True])
+@pytest.mark.parametrize("attack", [None, {"y[1]": 1}])
+def test_a_valve_that_opens_and_shuts(rig, nonlinear, attack):
+    modes = [cs.Mode(name="shut"), cs.Mode(name="open", sys=tank(0.1, nonlinear))]
+    model = cs.hidden_mode_ss(tank(0.02, nonlinear), modes)
+    model, suffix = (cs.sparse_attack_ss(model), " {y[1]}") if attack else (model, "")
+    true = ["shut"] * 10 + ["open"] * 10 + ["shut"] * 10
+    noise = {"process_noise": 1e-3, "sensor_noise": [0.01] * 3}
+    data = cs.attack_response(model, range(30), 1, 4, attack, mode=true, **noise, rng=0)
+    obs = cs.smise_observer(model, **noise, memory=5, switching=True)
+    resp = cs.smise_response(obs, data)
+    rig.assert_holds(resp, data.states)
+    assert resp.contains(data).all() and not resp.violated.any()
+    opens, shuts = resp.switches
+    assert opens[:2] == shuts[1::-1] == ("shut" + suffix, "open" + suffix)
+    assert opens.earliest <= 10 <= opens.latest and shuts.earliest <= 20 <= shuts.latest
+
+    tracker = obs.start()
+    estimates = [tracker.step(y, 1) for y in data.outputs.T]
+    assert estimates[12].switches[0][:2] == opens[:2] and not estimates[5].switches
+    signals = [data.outputs, data.inputs]
+    run = ct.input_output_response(obs, data.time, signals, obs.initial_state())
+    np.testing.assert_allclose(run.outputs[0], resp.states[0], atol=1e-7)
