@@ -198,4 +198,4 @@ def _formula(weights: Floats, names: list[str]) -> str:
     for j in np.flatnonzero(weights).tolist():
         size = "" if abs(weights[j]) == 1 else f"{abs(weights[j]):.4g} "
         text += f" {'-' if weights[j] < 0 else '+'} {size}{names[j]}"
-    return text.removeprefix(" + ").strip() or "0"
+    return "-" * text.startswith(" -") + text[3:] or "0"

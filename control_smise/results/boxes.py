@@ -9,6 +9,9 @@ from .engine import ModeSets
 from .fusion import hull
 from .verdict import Interval
 
+# Covers the products that underflow.
+_TINY = float(np.finfo(float).tiny)
+
 
 class BoxSets(NamedTuple):
     """A `ModeSets` that needs nothing of the observer's design."""
@@ -40,13 +43,15 @@ class BoxSets(NamedTuple):
 @np.errstate(all="ignore")
 def box_image(C: Floats, boxes: Interval) -> Interval:
     """Bound ``C @ x`` over boxes (..., states, samples); a side may be infinite."""
-    lower, upper = (np.nan_to_num(side, posinf=0, neginf=0) for side in boxes)
+    below, above = ~np.isfinite(boxes.lower), ~np.isfinite(boxes.upper)
+    lower, upper = np.where(below, 0, boxes.lower), np.where(above, 0, boxes.upper)
     rising, falling = np.maximum(C, 0), np.minimum(C, 0)
     sizes = np.abs(C) @ np.maximum(np.abs(lower), np.abs(upper))
-    rounding = (C.shape[1] + 4) * EPS * sizes + np.finfo(float).tiny
-    below, above = ~np.isfinite(boxes.lower), ~np.isfinite(boxes.upper)
+    rounding = (C.shape[1] + 4) * EPS * sizes + _TINY
     least = rising @ lower + falling @ upper - rounding
     most = rising @ upper + falling @ lower + rounding
+    if not (below.any() or above.any()) and np.isfinite(most - least).all():
+        return Interval(least, most)
     least[(C > 0) @ below | (C < 0) @ above | ~np.isfinite(least)] = -np.inf
     most[(C > 0) @ above | (C < 0) @ below | ~np.isfinite(most)] = np.inf
     return Interval(least, most)

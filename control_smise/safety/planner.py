@@ -122,7 +122,7 @@ class Planner:
         safe_for = 0 if present.violated else trial.safe_for
         usable = (solved or safe_for > 0) and self._admits(trial.plan)
         if not usable or safe_for < kept.to_beat:
-            return Decision(kept, kept=True, trial=trial, solved=solved)
+            return Decision(kept, kept=before is not None, trial=trial, solved=solved)
         return Decision(
             InputPlan(trial.plan, safe_for), kept=False, trial=trial, solved=solved
         )

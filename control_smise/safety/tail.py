@@ -18,8 +18,9 @@ from .rounding import product_above
 _BLOCKS = 24
 # The most numbers in one table of powers. A slower plant gets no bound for all time.
 _NUMBERS = 2_000_000
-# The powers are followed until what is left of their sum is below this share of a term.
-_LEFT = 1e-3
+# The powers are followed until what is left of their sum is below this share of a mean
+# term, or below the second where the tables are full.
+_LEFT, _LEFT_AT_MOST = 1e-3, 0.05
 
 
 class HeldTail(NamedTuple):
@@ -96,7 +97,7 @@ def _decayed(system: LinearSystem, steps: int) -> tuple[Influence, Floats] | Non
     n, rows = len(system.A), len(system.C)
     pole = np.abs(np.linalg.eigvals(system.A)).max(initial=0.1)
     most = _NUMBERS // (max(n, 1) * max(n, rows, 1))
-    if not pole < 1 or most < steps + n + 2 or pole ** (most - steps) > 0.1:
+    if not pole < 1 or most < steps + n + 2 or pole ** (most - steps) > _LEFT:
         return None
     length = steps + n + 2 + math.ceil(math.log(_LEFT * (1 - pole) / 100, pole))
     while True:
@@ -107,7 +108,7 @@ def _decayed(system: LinearSystem, steps: int) -> tuple[Influence, Floats] | Non
         weights = sums + 1e-6 * sums.max(axis=1, keepdims=True, initial=0) * (sums > 0)
         later = product_above(weights, tables.last_power)
         ratio = np.where(later == 0, 0, later / weights).max(initial=0)
-        if ratio * length <= _LEFT or (length == most and ratio <= 0.4):
+        if ratio * length <= (_LEFT if length < most else _LEFT_AT_MOST):
             return tables, product_above(weights[..., None], np.array([2 * ratio]))
         if length == most:
             return None

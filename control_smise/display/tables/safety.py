@@ -85,9 +85,9 @@ def why_short(
         elif not (decision.solved and failing.any()):
             why = "the search for a new plan failed"
         else:
-            t, row = np.argwhere(failing)[0].tolist()
-            why = f"no plan was found that is sure to keep {constraints.names[row]} "
-            why += f"{counted(t, 'sample')} from now" if t else "now"
+            name = constraints.names[np.argwhere(failing)[0, 1]]
+            span = counted(int(trial.safe_for) + 1, "sample")
+            why = f"no plan was found that is sure to keep {name} for {span}"
         if np.isinf(trial.upper[failing]).any():
             why += f": {unbounded}"
     return why + "; following the earlier plan" * decision.kept
