@@ -169,10 +169,11 @@ def _certified(
 
 
 def _is_remainder(window: Window, certificate: Certificate, members: Indices) -> bool:
-    """Say whether the remainder has cost the newest rows, or outweighs the noise."""
+    """Say whether the remainder swamps a newest row, or outweighs the noise."""
     n, data = window.builder.nstates, window.data
     remainder = np.broadcast_to(window.equations.remainder, data.values.shape)
-    if np.isinf(remainder[-1]).any():
+    # Multipliers keep clear of a row that is so inexact.
+    if (remainder[-1] > 10 * (window.builder.reach + window.builder.floors)).any():
         return True
     reach = data.reach.take(certificate.rows)
     added = np.minimum(remainder.take(certificate.rows), reach)

@@ -147,7 +147,7 @@ def plan(
         start = np.where(settings.initial_error.known, np.minimum(start, far), start)
         widths = run.settle(start)
         if (widths > _GAIN * least).any():
-            run, long_stages, widths = _with_long_window(run, start, widths)
+            run, long_stages, widths = _with_long_window(run, start, widths, least)
         if (widths[:n] > _TOO_SHORT * least).any():
             short_memory = _short_memory(run, start, widths[:n])
         shorten = not (long_stages or settings.exact or settings.switching)
@@ -241,7 +241,7 @@ def _longer_windows(run: QuietRun, first: int) -> list[int]:
 
 
 def _with_long_window(
-    run: QuietRun, start: Floats, widths: Floats
+    run: QuietRun, start: Floats, widths: Floats, least: Floats
 ) -> tuple[QuietRun, int, Floats]:
     """Return the run, the length of a long window that pays, and the half-widths."""
     bank, chosen, n = run.bank, (run, 0, widths), run.bank.nstates
@@ -268,7 +268,14 @@ def _with_long_window(
         )
         if _narrower(latest, chosen[2][:n], _LOSS if chosen[1] else _GAIN).any():
             chosen = (run, stages, latest)
-        elif np.isfinite(latest).all() and not _narrower(latest, before, _LOSS).any():
+            continue
+        # Where the box wraps badly, the first lengths may gain nothing either.
+        far = (
+            np.isinf(latest).any()
+            if chosen[1]
+            else (latest[:n] > _TOO_SHORT * least).any()
+        )
+        if not far and not _narrower(latest, before, _LOSS).any():
             break
     return chosen
 

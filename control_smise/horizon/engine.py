@@ -40,11 +40,6 @@ class HorizonEngine:
         """What the design foresees; for a nonlinear plant, at one point alone."""
         return self._observer.plan.outcome
 
-    @property
-    def growing(self) -> Mask:
-        """For each mode and state, whether the bound can grow or stays infinite."""
-        return np.isinf(self.outcome.half_widths) & (not self._observer.nonlinear)
-
     def start(self, initial_state: Floats, packable: bool = False) -> HorizonRun:
         """Return the run before sample 0."""
         return HorizonRun.start(self._observer, initial_state)

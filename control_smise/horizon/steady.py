@@ -233,11 +233,11 @@ def fixed_point(
     total = np.minimum(total, 1e200)
     # Each pass doubles the number of windows that the sum goes back.
     for _ in range(30):
-        before, total = total, np.minimum(total + gain @ total, 1e200)
+        total = np.minimum(total + gain @ total, 1e200)
         gain = np.minimum(gain @ gain, 1e50)
         if not gain.max() > 1e-9:
             break
-    return np.where((total <= 1.01 * before) & (total < 1e150), total, np.inf)
+    return np.where((gain @ total <= 0.01 * total) & (total < 1e150), total, np.inf)
 
 
 def _effort(work: float) -> Effort:

@@ -121,13 +121,7 @@ class RowBuilder:
 
         A stage's A, B and G are those of the transition into it.
         """
-        n, own = self.nstates, self.ranges.stop - self.ranges.start
-        matrix = np.zeros((len(plants.A), self.nrows, 2 * own))
-        matrix[:, :n, :n], matrix[:, :n, n:own] = plants.A, plants.G
-        matrix[:, :n, own : own + n] = -np.eye(n)
-        matrix[:, self.ranges, own:] = np.eye(own)
-        matrix[:, self.readings, own : own + n] = plants.C
-        matrix[:, self.readings, own + n :] = plants.H
+        n, matrix = self.nstates, stage_matrix(System.of(plants))
         inputs = np.zeros((*matrix.shape[:2], plants.B.shape[2]))
         inputs[:, :n], inputs[:, self.readings] = plants.B, plants.D
         if constant := bool((matrix == matrix[0]).all()):
@@ -248,6 +242,18 @@ class _StageNoise(NamedTuple):
     @classmethod
     def of(cls, radius: Floats, balls: Balls) -> "_StageNoise":
         return cls(radius=radius, balls=balls, ball_reach=balls.reach)
+
+
+def stage_matrix(systems: System) -> Floats:
+    """Return O as `Equations.matrix`, for matrices whose first axis is the stages'."""
+    A, G, C, H = systems
+    n, own = A.shape[1], A.shape[1] + G.shape[2]
+    matrix = np.zeros((len(A), n + own + C.shape[1], 2 * own))
+    matrix[:, :n, :n], matrix[:, :n, n:own] = A, G
+    matrix[:, :n, own : own + n] = -np.eye(n)
+    matrix[:, n : n + own, own:] = np.eye(own)
+    matrix[:, n + own :, own : own + n], matrix[:, n + own :, own + n :] = C, H
+    return matrix
 
 
 def is_range(limits: Interval) -> Mask:
