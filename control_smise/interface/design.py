@@ -99,5 +99,5 @@ def recursive_only(what: str) -> RecursiveOnlyError:
     return RecursiveOnlyError(
         f"{what} has no meaning with memory=: the horizon observer has no gain and no "
         "residual, since it tests and bounds each window as a whole. Leave memory= "
-        "out to get the recursive observer."
+        "out to get the recursive observer, which needs a linear plant."
     )

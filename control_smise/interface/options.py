@@ -160,7 +160,7 @@ def _check_horizon(method: str, window: int | None, memory: int, lag: int) -> No
     if memory < 1:
         raise ValueError(
             f"memory must be 1 or more; found {memory}. Leave memory= out to get the "
-            "recursive observer."
+            "recursive observer, which needs a linear plant."
         )
     if not 0 <= lag < memory:
         raise ValueError(
@@ -170,7 +170,7 @@ def _check_horizon(method: str, window: int | None, memory: int, lag: int) -> No
     if method == "paper":
         raise ValueError(
             "the method 'paper' has no meaning with memory=: the paper's observer is "
-            "recursive. Leave one of the two out."
+            "recursive, and for linear plants. Leave one of the two out."
         )
     if window is not None:
         raise ValueError(

@@ -75,6 +75,10 @@ class NonlinearModeSystem(ModalSystem):
                 mode.sys = _linearized(mode.sys, eps, **point)
         return self._linear_model(plant, variants)
 
+    def __str__(self) -> str:
+        signals = ct.InputOutputSystem.__str__(self)
+        return f"{signals}\nParameters: {list(self.params)}\n\nmodes = {self.modes!r}"
+
     def _linear_model(
         self, plant: ct.StateSpace, variants: list[Mode]
     ) -> HiddenModeSystem:
