@@ -1,13 +1,16 @@
 """The function that describes a plant with a list of modes."""
 
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
 import control as ct
 
+from ..errors import caller_level
 from ..models import HiddenModeSystem, NonlinearModeSystem
 from ..models.hidden import as_list
 from ..models.mode import is_nonlinear
+from ..models.sparse import SparseChannels
 
 
 def hidden_mode_ss(
@@ -40,6 +43,16 @@ def hidden_mode_ss(
     <2 modes: ok, load>
     """
     modes = as_list(modes)
+    # A mode that was taken from a model has its channels already.
+    if isinstance(sys, SparseChannels) and not any(
+        getattr(mode, "channels", ()) for mode in modes
+    ):
+        warnings.warn(
+            "these modes replace the attack that sys describes. For each of them with "
+            "each attack, write sparse_attack_ss(hidden_mode_ss(plant, modes), ...).",
+            UserWarning,
+            stacklevel=caller_level(),
+        )
     plants = [sys, *(getattr(mode, "sys", None) for mode in modes)]
     if any(map(is_nonlinear, plants)):
         return NonlinearModeSystem(sys, modes)

@@ -74,6 +74,14 @@ def test_each_listed_mode_comes_with_each_attack():
         cs.SparseAttackSystem(valve())
 
 
+@pytest.mark.filterwarnings("error")
+def test_listed_modes_do_not_replace_an_attack_in_silence():
+    attacked = cs.sparse_attack_ss(tank())
+    with pytest.warns(UserWarning, match="replace the attack"):
+        cs.hidden_mode_ss(attacked, [cs.Mode(sys=tank(0.5))])
+    assert cs.hidden_mode_ss(attacked, attacked.modes).nmodes == 3
+
+
 def test_each_mode_samples_the_attack_through_its_own_plant():
     model = cs.sparse_attack_ss(valve(dt=0), actuators="pump").sample(0.1)
     held = np.expm1(0.5 * 0.1) / 0.5
