@@ -7,8 +7,7 @@ import numpy as np
 from ..arrays import Floats, Mask
 from ..models.hypotheses import Hypothesis
 from ..results.engine import Capabilities, ModeEstimates
-from ..results.fusion import OpenLoop
-from ..results.roster import Naming
+from ..results.fusion import Naming, OpenLoop
 from ..results.verdict import Interval, Samples, Verdict
 from ..window.exact import Explanations
 from ..workers import Workers

@@ -7,8 +7,7 @@ import numpy as np
 
 from ..arrays import Floats, Indices, Mask
 from ..errors import caller_level
-from ..results.fusion import OpenLoop
-from ..results.roster import Naming
+from ..results.fusion import Naming, OpenLoop
 from ..window.bounds import MayAssume
 from ..window.builder import Window
 from .attacks import AttackSlots, attack_slots

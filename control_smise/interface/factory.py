@@ -21,9 +21,9 @@ from ..models.operating import read_operating_point, warn_of_drift
 from ..models.sparse import SparseChannels
 from ..recursive.engine import NoObserver, Options, RecursiveEngine, design_recursive
 from ..results.engine import Engine
+from ..results.fusion import Naming
 from ..results.labels import Labels
 from ..results.readings import sensings
-from ..results.roster import Naming
 from ..safety.transitions import Transitions
 from ..sets import Bound, as_set
 from ..workers import Workers, check_workers

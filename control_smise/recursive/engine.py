@@ -10,14 +10,13 @@ from ..arrays import Floats, unit_rows
 from ..models.hypotheses import Hypothesis
 from ..models.mode import Plant
 from ..results.engine import Capabilities, ModeEstimates, on_own_samples
-from ..results.fusion import OpenLoop, channel_table
-from ..results.roster import Naming
+from ..results.fusion import Naming, OpenLoop
 from ..results.verdict import Samples, Verdict
 from ..sets import BoundedSet
 from ..window.exact import Explanations
 from ..workers import Workers
-from .design.bank import Bank, steady_half_widths
-from .design.build import Problem, design_modes
+from .design.bank import FilterBank, steady_half_widths
+from .design.build import ModeProblem, design_modes
 from .design.noise import common_noise
 from .design.packed import PackedDesigns
 from .design.stacking import BankOptions, stack_modes
@@ -26,7 +25,7 @@ from .exact import WholeRecord
 from .runtime.filters import scaled_signals
 from .runtime.fusion import ModeTable
 from .runtime.replay import replay
-from .runtime.run import Run
+from .runtime.run import BankRun
 from .runtime.sets import BankSets, LinearBounds
 from .runtime.single import SingleMode
 
@@ -54,14 +53,18 @@ class RecursiveEngine:
     _loops_loaded = False
 
     def __init__(
-        self, designs: PackedDesigns, bank: Bank, table: ModeTable, exact: WholeRecord
+        self,
+        designs: PackedDesigns,
+        bank: FilterBank,
+        table: ModeTable,
+        exact: WholeRecord,
     ) -> None:
         self.designs, self.bank, self.table = designs, bank, table
         self._exact = exact
 
-    def start(self, initial_state: Floats, packable: bool = False) -> Run:
+    def start(self, initial_state: Floats, packable: bool = False) -> BankRun:
         """Return the run before sample 0."""
-        run = Run.start(self.table, self.bank, initial_state, packable)
+        run = BankRun.start(self.table, self.bank, initial_state, packable)
         if not (packable or RecursiveEngine._loops_loaded):
             # So that a stream's first sample does not wait for the compiler.
             z = np.split(run.signals[:, :1], [self.bank.noutputs])
@@ -69,7 +72,7 @@ class RecursiveEngine:
             RecursiveEngine._loops_loaded = True
         return run
 
-    def unpack(self, vector: Floats) -> Run:
+    def unpack(self, vector: Floats) -> BankRun:
         """Return the packable run that a vector stands for."""
         return self._fresh.unpacked(vector)
 
@@ -111,12 +114,12 @@ class RecursiveEngine:
         """Return a mode's state half-widths once the initial error has died out."""
         return np.asarray(steady_half_widths(self.bank_of(q))[0])
 
-    def bank_of(self, q: int) -> Bank:
+    def bank_of(self, q: int) -> FilterBank:
         """Return the bank of one mode."""
         return select(self.bank, np.array([q]))
 
     @functools.cached_property
-    def _fresh(self) -> Run:
+    def _fresh(self) -> BankRun:
         return self.start(np.zeros(self.bank.nstates), packable=True)
 
 
@@ -134,7 +137,9 @@ def design_recursive(
         [(mode.process, mode.sensor, options.initial_error) for mode in hypotheses]
     )
     problems = [
-        Problem(plant=mode.plant, noise=noise, contains_nominal=mode.contains_nominal)
+        ModeProblem(
+            plant=mode.plant, noise=noise, contains_nominal=mode.contains_nominal
+        )
         for mode, noise in zip(hypotheses, noises, strict=True)
     ]
     if not any(mode.contains_nominal for mode in hypotheses[:count]):
@@ -159,10 +164,12 @@ def design_recursive(
     )
     with np.errstate(under="ignore"):
         bank = stack_modes(designs, taps, bank_options, workers, progress)
-    stepped, base = hypotheses[: len(designs)], hypotheses[-1].plant
+    base, channels = hypotheses[-1].plant, np.full((len(designs), bank.nchannels), -1)
+    for row, mode in zip(channels, hypotheses, strict=False):
+        row[: len(mode.channels)] = mode.channels
     table = ModeTable(
         nmodes=count,
-        channels=channel_table([mode.channels for mode in stepped]),
+        channels=channels,
         alarming=nominal,
         covers_plant=bool(nominal[:count].any()),
         naming=naming,

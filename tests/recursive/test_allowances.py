@@ -22,7 +22,7 @@ from control_smise.recursive.design.tail import tail_bound
 from control_smise.recursive.design.thresholds import vertex_maximum
 from control_smise.recursive.runtime.parity import _left
 from control_smise.recursive.runtime.proof import refutes
-from control_smise.recursive.runtime.search import WindowData
+from control_smise.recursive.runtime.search import ResidualWindows
 
 rational = np.vectorize(lambda value: Fraction(float(value)), otypes=[object])
 
@@ -121,7 +121,7 @@ def bank():
 
 
 def is_refuted(bank, k, residuals, direction, rho, past):
-    data = WindowData(
+    data = ResidualWindows(
         first=k,
         numbers=bank.numbers,
         residuals=residuals[None],

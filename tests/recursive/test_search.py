@@ -36,7 +36,7 @@ def searched(monkeypatch):
     counts = []
 
     def spy(window, data, *rest):
-        counts.append(len(data.numbers))
+        counts.append(len(search.ResidualWindows(*data).numbers))
         return search.propose(window, data, *rest)
 
     monkeypatch.setattr(elimination, "propose", spy)

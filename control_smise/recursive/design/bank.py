@@ -83,13 +83,13 @@ class Parity(NamedTuple):
 
 @dataclass(frozen=True)
 class ErrorSystems:
-    """The modes' error systems as they were designed, so indexed by `Bank.numbers`."""
+    """The modes' error systems as they were designed, so indexed by `bank.numbers`."""
 
     paths: Paths
     tail: Tail
 
 
-class Bounds(NamedTuple):
+class RowBounds(NamedTuple):
     """What the noise and rounding can make of the rows' errors."""
 
     systems: ErrorSystems
@@ -124,7 +124,7 @@ class NormTest(NamedTuple):
     vertex: Floats  # (modes, first samples): δinf, while it is known.
 
 
-class Bank(NamedTuple):
+class FilterBank(NamedTuple):
     """Stacked filters, whose rows are the states, the channels and the residuals.
 
     Every signal and bound is multiplied by `UNIT`.
@@ -134,7 +134,7 @@ class Bank(NamedTuple):
     nominal: int  # The attack-free plant's number if every mode contains it, or -1.
     filters: Filters
     parity: Parity
-    bounds: Bounds
+    bounds: RowBounds
     attack: AttackStructure
     correction: Correction | None
     test: Search | NormTest | None
@@ -164,12 +164,12 @@ class Bank(NamedTuple):
         """The number of samples that are searched together, or 0."""
         return self.test.length if isinstance(self.test, Search) else 0
 
-    def fork(self) -> "Bank":
-        """Return the same bank, with its own places in the schedules."""
+    def fork(self) -> "FilterBank":
+        """Return a copy for one run, whose schedules keep their own place in time."""
         return select(self, slice(None))
 
 
-def steady_half_widths(bank: Bank) -> Floats:
+def steady_half_widths(bank: FilterBank) -> Floats:
     """Return each mode's half-widths of the states at late samples, in user units."""
     widths = bank.bounds.widths.steady()[:, : bank.nstates]
     if bank.correction:

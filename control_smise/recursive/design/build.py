@@ -16,22 +16,22 @@ from .noise import Noise
 from .packed import PackedDesign
 from .synthesis import GainOptions, design_mode
 
-# Up to so many modes and states, each takes the time to compare gains.
+# Up to so many modes and states, each mode compares nearby gains for narrower sets.
 _SMALL_BANK = 32
 _MANY_STATES = 50
 
 
-class Designed(NamedTuple):
+class DesignedMode(NamedTuple):
     """A mode's observer, and its minimax taps if it has any."""
 
     design: PackedDesign
     taps: Floats  # (ages, states and channels, dynamic residuals)
 
 
-DesignOrReason: TypeAlias = Designed | str
+DesignOrReason: TypeAlias = DesignedMode | str
 
 
-class Problem(NamedTuple):
+class ModeProblem(NamedTuple):
     """A mode to design."""
 
     plant: Plant
@@ -42,7 +42,7 @@ class Problem(NamedTuple):
 
 
 def design_modes(
-    problems: Sequence[Problem], method: str, workers: Workers, progress: bool
+    problems: Sequence[ModeProblem], method: str, workers: Workers, progress: bool
 ) -> dict[int, DesignOrReason]:
     """Return each mode's design and taps, or the reason why it has none.
 
@@ -77,7 +77,7 @@ def _examine(plants: Sequence[Plant]) -> list[Structure]:
 
 
 def _design(
-    modes: Sequence[tuple[Problem, Structure]],
+    modes: Sequence[tuple[ModeProblem, Structure]],
     method: str,
     infeasible: float,
     thorough: bool,
@@ -101,7 +101,7 @@ def _design(
         if method == "minimax":
             with np.errstate(all="ignore"):
                 taps = minimax_taps(design)
-        outcomes.append(Designed(design=PackedDesign(design), taps=taps))
+        outcomes.append(DesignedMode(design=PackedDesign(design), taps=taps))
     return outcomes
 
 

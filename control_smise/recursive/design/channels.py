@@ -1,4 +1,4 @@
-"""Sort a mode's unknown inputs into lost sensors and independent driving inputs."""
+"""Sort a mode's channels into distrusted sensors and independent driving inputs."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ from ...arrays import Floats, Mask
 from ...models.mode import Plant
 from ..allowances import LARGEST, drive_terms, sum_error
 from .inverses import geometric_sum, left_inverse
-from .scaling import Units
+from .scaling import ModeUnits
 from .span import Span, span_of
 
 _DEPENDENT = (
@@ -30,7 +30,7 @@ class ChannelMap(NamedTuple):
     identifiable: Mask  # (channels,): whether that is so. The rows of the others are 0.
 
 
-class Channels(NamedTuple):
+class InputBasis(NamedTuple):
     """Independent inputs that stand for a mode's channels.
 
     They are the driving inputs, which reach the state or a trusted sensor, and
@@ -89,8 +89,8 @@ def structure_on(plant: Plant, trusted: Mask, whole: Structure) -> Structure:
 
 
 def sort_channels(
-    plant: Plant, trusted: Mask, units: Units, structure: Structure
-) -> Channels:
+    plant: Plant, trusted: Mask, units: ModeUnits, structure: Structure
+) -> InputBasis:
     """Replace a mode's channels by as many independent inputs as its ranks say."""
     H, distrusted = plant.H * trusted[:, None], int((~trusted).sum())
     n, weights = len(plant.A), units.weights
@@ -102,12 +102,14 @@ def sort_channels(
     drive = span_of(np.vstack([plant.G, H]), metric, rank, _DEPENDENT, terms)
     direct = span_of(H, weights, structure.rank_h - distrusted, _FEEDTHROUGH, terms)
     if direct.linked.any() and direct.linked.sum() == direct.cancelling.sum():
-        # They fill the sensors that they reach, so their rounding is one more attack.
+        # They span the sensors that they reach, so the gains remove their rounding too.
         direct.basis[:, direct.linked] = np.eye(len(H))[:, direct.cancelling]
         direct.misfit[:] = 0
     G, H = _with_sensors(drive.basis[:n], drive.basis[n:], ~trusted)
     channel_map = _channel_map(np.vstack([drive.shares, plant.H[~trusted]]), terms)
-    return Channels(G=G, H=H, drive=drive, feedthrough=direct, channel_map=channel_map)
+    return InputBasis(
+        G=G, H=H, drive=drive, feedthrough=direct, channel_map=channel_map
+    )
 
 
 def _with_sensors(G: Floats, H: Floats, sensors: Mask) -> tuple[Floats, Floats]:

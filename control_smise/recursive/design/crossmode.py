@@ -6,7 +6,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ..allowances import UNIT
-from .bank import Bank, NormTest
+from .bank import FilterBank, NormTest
 from .mode import ModeDesign
 from .rounding import Rounding
 
@@ -21,7 +21,11 @@ def attack_path(
 
 
 def certain_amplitudes(
-    true: ModeDesign, other: ModeDesign, bank: Bank, angles: Floats, signal_size: float
+    true: ModeDesign,
+    other: ModeDesign,
+    bank: FilterBank,
+    angles: Floats,
+    signal_size: float,
 ) -> Floats:
     """Return the amplitude at which a cosine on each channel eliminates `other`.
 
@@ -68,7 +72,7 @@ def certain_amplitudes(
 
 
 def _shared(mode: ModeDesign) -> list[Floats]:
-    """Return what two modes must have in common for an attack alone to part them."""
+    """Return what two modes must have in common to differ by their attacks alone."""
     plant, noise = mode.plant, mode.noise
     return [plant.A, plant.B, plant.C, plant.D, noise.process, noise.sensor]
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from ...arrays import Floats, Mask
 from ...models.mode import Plant
-from .channels import Channels, distrusted_sensors
-from .scaling import Units
+from .channels import InputBasis, distrusted_sensors
+from .scaling import ModeUnits
 
 
-class Gains(NamedTuple):
+class SensorGains(NamedTuple):
     """Some estimates' gains on the sensors, a row per estimate.
 
     `before` multiplies y − C x̂ − D u at the previous sample, and `now` multiplies
@@ -24,9 +24,11 @@ class Gains(NamedTuple):
 class Decomposition(NamedTuple):
     """The paper's recursion before the gain L, as gains on the raw sensors."""
 
-    inputs: Gains  # The estimates of the independent inputs at the previous sample.
-    state: Gains  # The paper's x*.
-    residual: Gains  # N r, with the rows that depend on the state first.
+    inputs: (
+        SensorGains  # The estimates of the independent inputs at the previous sample.
+    )
+    state: SensorGains  # The paper's x*.
+    residual: SensorGains  # N r, with the rows that depend on the state first.
     dynamic: int  # The number of those rows. The others hold sensor noise alone.
     direct: (
         Floats  # (independent inputs, sensors): V1 M1 T1, a generalised inverse of H.
@@ -35,7 +37,7 @@ class Decomposition(NamedTuple):
     N: Floats  # (residuals, rows of T2)
 
 
-def decompose(plant: Plant, channels: Channels, units: Units) -> Decomposition:
+def decompose(plant: Plant, channels: InputBasis, units: ModeUnits) -> Decomposition:
     """Decompose a mode whose trusted sensors are first weighted.
 
     The columns of the weights, and so of every gain but their own attack's, are
@@ -63,11 +65,11 @@ def decompose(plant: Plant, channels: Channels, units: Units) -> Decomposition:
     N = U.T @ N
     dynamic = int((sigma > 1e-14 * np.linalg.norm(C2 * scales)).sum())
     return Decomposition(
-        inputs=Gains(
+        inputs=SensorGains(
             before=np.vstack([before, distrusted]), now=np.vstack([now, 0 * distrusted])
         ),
-        state=Gains(before=G @ before, now=G @ now),
-        residual=Gains(before=-N @ T2 @ leak, now=N @ T2),
+        state=SensorGains(before=G @ before, now=G @ now),
+        residual=SensorGains(before=-N @ T2 @ leak, now=N @ T2),
         dynamic=dynamic,
         direct=np.vstack([direct, distrusted]),
         T2=T2,
@@ -75,7 +77,7 @@ def decompose(plant: Plant, channels: Channels, units: Units) -> Decomposition:
     )
 
 
-def uncancelled(C: Floats, channels: Channels, gains: Gains) -> Floats:
+def uncancelled(C: Floats, channels: InputBasis, gains: SensorGains) -> Floats:
     """Return what is left of each input in the errors, which only rounding causes.
 
     The rows estimate the states, then the channels, and then 0.

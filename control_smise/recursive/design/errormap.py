@@ -6,7 +6,7 @@ import numpy as np
 
 from ...arrays import Floats, Indices
 from ...models.mode import Plant
-from .decomposition import Gains
+from .decomposition import SensorGains
 
 
 class ErrorMap(NamedTuple):
@@ -41,7 +41,7 @@ class ErrorMap(NamedTuple):
         return self.state / scales[:, None] * scales, noise / scales[:, None]
 
 
-def error_map(plant: Plant, target: Floats, gains: Gains) -> ErrorMap:
+def error_map(plant: Plant, target: Floats, gains: SensorGains) -> ErrorMap:
     """Return the error map of estimates of ``target @ x[k]`` plus some attack."""
     process = target - gains.now @ plant.C
     state = process @ plant.A - gains.before @ plant.C

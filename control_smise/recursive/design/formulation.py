@@ -8,9 +8,9 @@ from ...analysis.structure import Structure
 from ...analysis.units import System, natural_units
 from ...arrays import Floats, Mask
 from ...models.mode import Plant
-from .channels import Channels, sort_channels, structure_on
+from .channels import InputBasis, sort_channels, structure_on
 from .noise import Noise
-from .scaling import Units, mode_units
+from .scaling import ModeUnits, mode_units
 
 # The least noise that `with_noise_floor` leaves, against the largest.
 _QUIETEST = 1e-6
@@ -29,8 +29,8 @@ class Formulation(NamedTuple):
 
     trusted: Mask  # (sensors,)
     assumed: DesignNoise
-    units: Units
-    channels: Channels
+    units: ModeUnits
+    channels: InputBasis
 
     @property
     def cancels(self) -> bool:

@@ -12,12 +12,12 @@ from .riccati import ROBUST_SOLVERS, Solver, doubling
 
 # γ is searched on this grid, so that a warm start cannot change the result.
 _GRID = math.log(1.003)
-# How far below the size of the noise it goes.
+# The least γ that is tried, against the size of the noise, in steps of the grid.
 _LOWEST = round(math.log(1e-6) / _GRID)
 # How far above an infeasible γ a gain with narrower sets is sought.
 _LOOSEST = math.log(1.0045) / _GRID
 # From so many states on, doubling is tried first. From the second number on it is used
-# alone once it has worked: the careful solvers are too slow to confirm its failures.
+# alone once it has worked: the robust solvers are too slow to confirm its failures.
 _MANY_STATES = 16
 _VERY_MANY_STATES = 50
 
@@ -77,7 +77,7 @@ class GammaHint(NamedTuple):
     infeasible: float = 0.0  # A γ that is known to be too small.
 
 
-class Gain(NamedTuple):
+class HinfGain(NamedTuple):
     """A gain, and what its search has shown of the least H∞ norm."""
 
     K: Floats  # (states, residuals)
@@ -87,25 +87,25 @@ class Gain(NamedTuple):
     infeasible: float  # A γ one step lower that no gain reaches; 0 if none is known.
 
 
-def hinf_gain(problem: Predictor, hint: GammaHint, measure: bool) -> Gain:
+def hinf_gain(problem: Predictor, hint: GammaHint, measure: bool) -> HinfGain:
     """Return a gain within 0.3% of the least H∞ norm.
 
-    Unless told to `measure` its norm, this believes a Riccati equation that is solved
-    to many digits, and then claims no γ to be infeasible.
+    Unless told to `measure` the gain's norm, this takes the γ of an accurately solved
+    Riccati equation for it, and then reports no γ as infeasible.
     """
     n, m = problem.C.T.shape
-    best = Gain(K=np.zeros((n, m)), reached=math.inf, infeasible=0.0)
+    best = HinfGain(K=np.zeros((n, m)), reached=math.inf, infeasible=0.0)
     with np.errstate(all="ignore"):
         for floor, growth in _REGULARISATIONS if m else ():
-            found, level = _Search(problem, floor, growth).run(hint)
+            found, level = _Bisection(problem, floor, growth).run(hint)
             if found is None:
                 continue
             if found.accurate and not (measure or floor) and level > -math.inf:
                 # Half a step lower, so that as a guess it rounds up to this level.
-                return Gain(K=found.K, reached=_gamma(level - 0.5), infeasible=0.0)
+                return HinfGain(K=found.K, reached=_gamma(level - 0.5), infeasible=0.0)
             norm = problem.norm(found.K)
             if norm < best.reached:
-                best = Gain(K=found.K, reached=norm, infeasible=0.0)
+                best = HinfGain(K=found.K, reached=norm, infeasible=0.0)
             if norm <= _gamma(level + 0.5):
                 if not floor and norm > _gamma(level - 1):
                     best = best._replace(infeasible=_gamma(level - 1))
@@ -115,11 +115,11 @@ def hinf_gain(problem: Predictor, hint: GammaHint, measure: bool) -> Gain:
     return best
 
 
-def nearby_gains(problem: Predictor, gain: Gain) -> list[Floats]:
+def nearby_gains(problem: Predictor, gain: HinfGain) -> list[Floats]:
     """Return a gain, then one nearer the least norm and one almost 0.5% above it."""
     if not gain.infeasible:
         return [gain.K]
-    search, low = _Search(problem, 0, 0), math.log(gain.infeasible) / _GRID
+    search, low = _Bisection(problem, 0, 0), math.log(gain.infeasible) / _GRID
     step, nearer = 1.0, None
     with np.errstate(all="ignore"):
         for _ in range(2):
@@ -146,7 +146,7 @@ class _Solution(NamedTuple):
     accurate: bool  # Whether its Riccati equation holds to many digits in every state.
 
 
-class _Search:
+class _Bisection:
     """Bisection on γ for one regularisation of a problem, scaled to unit noise."""
 
     def __init__(self, problem: Predictor, floor: float, growth: float) -> None:
@@ -155,7 +155,7 @@ class _Search:
         seen = np.linalg.norm(C) or 1.0
         self.size = float(max(np.linalg.norm(F), np.linalg.norm(J) / seen)) or 1.0
         F, J = F / self.size, J / self.size
-        # Residuals of size 1 keep their weights level with those of the error.
+        # Scale each residual to size 1, like the error, to condition the weights.
         self.units = np.linalg.norm(np.hstack([C, J]), axis=1)
         self.units[self.units == 0] = 1
         C, J = C / self.units[:, None], J / self.units[:, None]
@@ -185,7 +185,7 @@ class _Search:
             low, high, step = high, high + step, 2 * step
             found = self.gain(high)
         while high - low > 1:
-            # Stride down from the last success until a failure brackets the answer.
+            # Step down from the last feasible γ, doubling the step, then bisect.
             trial, step = max(high - step, (low + high) // 2), 2 * step
             if (solution := self.gain(trial)) is None:
                 low = trial
@@ -217,11 +217,11 @@ class _Search:
         A, C, seen = self.A, self.C, Z @ P
         # The factorisation fails unless P < γ².
         seen = np.linalg.solve(np.linalg.cholesky(np.eye(len(A)) - seen @ Z.T), seen)
-        tilted = P + seen.T @ seen
-        cross = A @ tilted @ C.T + self.S
-        K = np.linalg.solve(C @ tilted @ C.T + self.R, cross.T).T
+        P_tilde = P + seen.T @ seen
+        cross = A @ P_tilde @ C.T + self.S
+        K = np.linalg.solve(C @ P_tilde @ C.T + self.R, cross.T).T
         # Below the least γ a solver may return a matrix that solves nothing.
-        miss = A @ tilted @ A.T + self.Q - K @ cross.T - P
+        miss = A @ P_tilde @ A.T + self.Q - K @ cross.T - P
         size = np.abs(P).max() + np.abs(self.Q).max()
         if np.abs(miss).max() > 1e-5 * size or np.linalg.eigvalsh(P)[0] < -1e-9 * size:
             return None

@@ -44,7 +44,7 @@ def channels_are_testable(design: ModeDesign, feedthrough: Floats) -> bool:
 def initial_residuals(
     paths: Paths, process: Floats, channels: int, full: bool
 ) -> InitialResiduals:
-    """Return the opening of one mode, whose error map has this `process`."""
+    """Return those of one mode, whose error map has this `process`."""
     n = paths.nstates
     used = np.ones(len(process) - n)
     used[:channels] = full

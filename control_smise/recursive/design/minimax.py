@@ -43,7 +43,7 @@ def minimax_taps(design: ModeDesign) -> Floats:
     longest = int(np.clip(_WORK / (rows * (n + m) ** 3), 8, _MAX_TAPS))
     length = int(np.clip(2 / (1 - problem.radius), 8, longest))
     taps, cost, old = problem.solve(np.zeros((length, rows, m)))
-    # More taps can win no more than the share of the noise that is older than them.
+    # More taps can only reduce the part of the cost that is older than the taps.
     while (old > 0.005 * cost).any() and len(taps) < longest:
         more = min(len(taps), longest - len(taps))
         taps, lower, old = problem.solve(np.pad(taps, ((0, more), (0, 0), (0, 0))))
@@ -91,7 +91,7 @@ class _Problem:
         best, least, least_old = taps.copy(), sizes.sum(axis=(0, 2)) + old, old
         cost, history = least, []
         for count in range(_PASSES):
-            # A floor under the weights, lowered slowly, keeps any block from sticking.
+            # Without a floor on the norms, a block that reaches 0 would stay there.
             floor = max(0.5**count, 1e-4) * sizes.max(axis=(0, 2)) + 1e-12 * cost
             floor[floor == 0] = 1
             weights = 1 / np.hypot(sizes, 0.1 * floor[:, None])

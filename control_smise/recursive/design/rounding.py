@@ -14,8 +14,8 @@ from ..allowances import (
     sum_error,
     wide_error,
 )
-from .channels import Channels
-from .decomposition import Decomposition, Gains, uncancelled
+from .channels import InputBasis
+from .decomposition import Decomposition, SensorGains, uncancelled
 from .errormap import ErrorMap
 from .inverses import geometric_sum
 from .noise import Noise
@@ -25,7 +25,7 @@ from .tail import Tail
 # Rounding's response is summed in rounds of so many steps, and then its tail bounded.
 _STEPS = 16
 _ROUNDS = 1024
-# After these rounds a loose bound on the tail will do: in a small bank, in a large one.
+# The rounds after which a loose tail is accepted, in a small bank and in a large one.
 _ENOUGH_ROUNDS, _FEW_ROUNDS = 16, 4
 
 
@@ -56,7 +56,7 @@ class StepErrors(NamedTuple):
 
 def step_errors(
     plant: Plant,
-    channels: Channels,
+    channels: InputBasis,
     split: Decomposition,
     errors: ErrorMap,
     weights: Floats,
@@ -69,7 +69,7 @@ def step_errors(
     unseen = np.abs(target - errors.now @ C - errors.process)
 
     # What each estimate fails to cancel of the independent inputs at the last sample.
-    gains = Gains(before=errors.before, now=errors.now)
+    gains = SensorGains(before=errors.before, now=errors.now)
     G, H, p = np.abs(channels.G), np.abs(channels.H), channels.driving
     missed = np.abs(uncancelled(C, channels, gains)) + epsilon * before @ H
     missed[n : n + plant.G.shape[1]] += channels.channel_map.slack

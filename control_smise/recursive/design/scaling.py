@@ -14,7 +14,7 @@ _FLATTEST = 1e-8
 _EXACT_SENSOR = 1e-4
 
 
-class Units(NamedTuple):
+class ModeUnits(NamedTuple):
     """The units of a mode's trusted sensors and of its states."""
 
     weights: Floats  # (trusted, sensors): they make the sensor noise like a ball.
@@ -23,13 +23,15 @@ class Units(NamedTuple):
     scales: Floats  # (states,): each one's size, a power of 2.
 
 
-def mode_units(plant: Plant, trusted: Mask, process: Floats, sensor: Floats) -> Units:
+def mode_units(
+    plant: Plant, trusted: Mask, process: Floats, sensor: Floats
+) -> ModeUnits:
     """Return the units for noise with these generators."""
     whitening, radius, full_rank = _sensor_weights(sensor[trusted], plant.C[trusted])
     weights = np.zeros((len(whitening), len(trusted)))
     weights[:, trusted] = whitening
     scales = _state_scales(plant.A, weights @ plant.C, process)
-    return Units(weights=weights, radius=radius, full_rank=full_rank, scales=scales)
+    return ModeUnits(weights=weights, radius=radius, full_rank=full_rank, scales=scales)
 
 
 def _sensor_weights(generators: Floats, C: Floats) -> tuple[Floats, float, bool]:

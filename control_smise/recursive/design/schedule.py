@@ -12,14 +12,14 @@ from ..allowances import UNDERFLOW, UNIT
 from .stacks import cache_sized_parts, join, modes_adjacent, select
 from .summation import CHUNK, Series, Sums, advance, rest, start
 from .support import Functional, Paths
-from .table import Table, constant_chunk, join_tables
+from .table import BoundTable, constant_chunk, join_tables
 from .tail import Tail
 
-# The table that is kept from the start: at most so many samples, and numbers.
+# The bounds of the first samples are tabulated at design time, up to these sizes.
 _HEAD_SAMPLES = 2048
 _HEAD_NUMBERS = 2**26
-# A bound settles once its tail is this small against itself. One that no noise adds to
-# decays without end, and is held against its peak.
+# A bound becomes constant once the rest of its sum is below this share of it. If no
+# noise reaches the row, its bound decays to 0, and the share is one of its peak.
 _TAIL = 1e-7
 _TAIL_OF_PEAK = 1e-17
 # A bank whose sums take more multiplications than this a sample settles sooner, is
@@ -27,7 +27,7 @@ _TAIL_OF_PEAK = 1e-17
 _COSTLY = 5e7
 _COSTLY_TAIL = 1e-3
 _COSTLY_CHECK = 4 * CHUNK
-# The samples that `steady` waits for a bound to settle.
+# The most samples that `steady` sums before it bounds the rest.
 _LONGEST_WAIT = 20_000
 
 
@@ -66,7 +66,7 @@ class Schedule:
     """
 
     _cursor: _Cursor
-    _table: Table
+    _table: BoundTable
 
     def __init__(
         self, paths: Paths, functional: Functional, tail: Tail, *, joint: bool = False
@@ -75,7 +75,7 @@ class Schedule:
         costly = len(paths.matrix) * work > _COSTLY
         series = Series.of(paths, functional, tail, joint, costly)
         sums = start(series)
-        self._head = Table(first=1 - CHUNK, chunks=[constant_chunk(sums.peak)])
+        self._head = BoundTable(first=1 - CHUNK, chunks=[constant_chunk(sums.peak)])
         self._origin = _Cursor(
             sample=0,
             settled=sums.peak,
@@ -158,7 +158,7 @@ class Schedule:
         return self._head.between(last, last + 1)[..., 0]
 
     def of_modes(self, modes: Indices | slice) -> "Schedule":
-        """Return the schedule of some modes, with a place in time of its own."""
+        """Return the schedule of some modes, which keeps its own position in time."""
         part = copy.copy(self)
         if isinstance(modes, slice) and modes == slice(None):
             return part
@@ -186,14 +186,14 @@ def _parts(series: Series) -> list[slice]:
     return cache_sized_parts(modes, rows * series.paths.matrix.shape[2] // 4)
 
 
-def _tabulate(cursor: _Cursor, samples: int) -> tuple[Table, _Cursor]:
+def _tabulate(cursor: _Cursor, samples: int) -> tuple[BoundTable, _Cursor]:
     """Return the bounds from sample 0 until all have settled, and then a chunk more."""
     chunks = [constant_chunk(cursor.settled)]
     while cursor.moving.size and cursor.sample < samples:
         chunk, cursor = _next_chunk(cursor)
         chunks.append(chunk)
     chunks.append(constant_chunk(cursor.settled))
-    table = Table(first=1 - CHUNK, chunks=chunks)
+    table = BoundTable(first=1 - CHUNK, chunks=chunks)
     return table.rounded_up() if cursor.series.shortcuts else table, cursor
 
 

@@ -11,13 +11,13 @@ from ...workers import Workers
 from ..allowances import SAFE_GAIN, UNIT, taps_factor
 from .bank import (
     AttackStructure,
-    Bank,
-    Bounds,
     Correction,
     ErrorSystems,
+    FilterBank,
     Filters,
     NormTest,
     Parity,
+    RowBounds,
     RowGains,
     compact_gain,
 )
@@ -72,7 +72,7 @@ def stack_modes(
     options: BankOptions,
     workers: Workers,
     progress: bool,
-) -> Bank:
+) -> FilterBank:
     """Stack modes, and compute their bounds and their elimination test."""
     sizes = _Sizes(
         channels=max(d.plant.G.shape[1] for d in designs.packed),
@@ -101,7 +101,7 @@ def stack_modes(
 
     rows = estimates + sizes.residuals
     identity = np.broadcast_to(np.eye(rows), (count, rows, rows))
-    bounds = Bounds(
+    bounds = RowBounds(
         systems=ErrorSystems(paths=modes.paths, tail=modes.tail),
         widths=schedule(Functional.of(identity)),
         rounding=modes_adjacent(modes.rounding),
@@ -131,7 +131,7 @@ def stack_modes(
             degenerate=bool(modes.degenerate.any()),
         )
         test = design_search(modes.paths, modes.initial, window, scale, options.nested)
-    return Bank(
+    return FilterBank(
         numbers=np.arange(count),
         nominal=count - 1 if options.nested else -1,
         filters=filters,

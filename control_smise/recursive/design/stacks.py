@@ -11,6 +11,7 @@ import numpy as np
 
 Record = TypeVar("Record")
 
+# The numbers that fit the processor's cache.
 _CACHE = 2**16
 
 

@@ -15,7 +15,7 @@ CHUNK = 8
 
 
 class Shortcuts(NamedTuple):
-    """What a costly series does to end sooner, for a slightly larger bound."""
+    """Cheaper forms of a large bank's sums, which give slightly larger bounds."""
 
     sensor: (
         Floats | None

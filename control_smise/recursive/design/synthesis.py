@@ -8,9 +8,9 @@ import numpy as np
 from ...analysis.structure import Structure
 from ...arrays import Floats
 from ...models.mode import Plant
-from .channels import Channels, distrusted_sensors, settable_sensors
+from .channels import InputBasis, distrusted_sensors, settable_sensors
 from .choice import narrowest
-from .decomposition import Decomposition, Gains, decompose, uncancelled
+from .decomposition import Decomposition, SensorGains, decompose, uncancelled
 from .errormap import ErrorMap, error_map
 from .formulation import (
     DesignNoise,
@@ -74,7 +74,7 @@ def _design(
     (n, p), units, channels = plant.G.shape, form.units, form.channels
     split, assumed = decompose(plant, channels, units), form.assumed
     problem = _predictor(plant, split, assumed, units.scales)
-    # Other modes' γ tell nothing of a problem with stand-ins for the noise.
+    # Other modes' γ is no guide if the gain is designed for some other noise.
     posed = assumed.own or not options.scaled
     gain = hinf_gain(problem, options.hint if posed else GammaHint(), options.thorough)
     K = gain.K
@@ -128,14 +128,16 @@ def _design(
     )
 
 
-def _gains(plant: Plant, channels: Channels, split: Decomposition, K: Floats) -> Gains:
+def _gains(
+    plant: Plant, channels: InputBasis, split: Decomposition, K: Floats
+) -> SensorGains:
     """Return the gains of the states, the channels and the residuals."""
 
     def stacked(state: Floats, inputs: Floats, residual: Floats) -> Floats:
         corrected = state + K @ residual[: split.dynamic]
         return np.vstack([corrected, channels.channel_map.matrix @ inputs, residual])
 
-    gains = Gains(*map(stacked, split.state, split.inputs, split.residual))
+    gains = SensorGains(*map(stacked, split.state, split.inputs, split.residual))
     if driving := channels.driving:
         # A large K magnifies the round-off in N. One refinement takes that out.
         left = uncancelled(plant.C, channels, gains)[:, :driving]

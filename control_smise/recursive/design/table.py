@@ -9,7 +9,7 @@ from .stacks import join, modes_adjacent, select
 from .summation import CHUNK
 
 
-class Table(NamedTuple):
+class BoundTable(NamedTuple):
     """The bounds of consecutive samples, as `units` times `chunks`."""
 
     first: int  # The sample that the first chunk begins with.
@@ -32,13 +32,13 @@ class Table(NamedTuple):
             first += CHUNK - offset
         return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=2)
 
-    def extended(self, chunk: Floats, first: int) -> "Table":
+    def extended(self, chunk: Floats, first: int) -> "BoundTable":
         """Add a chunk, and drop those that end before sample `first`."""
         done = min(max(first - self.first, 0) // CHUNK, len(self.chunks))
         kept = map(self._bounds, self.chunks[done:])
-        return Table(first=self.first + CHUNK * done, chunks=[*kept, chunk])
+        return BoundTable(first=self.first + CHUNK * done, chunks=[*kept, chunk])
 
-    def rounded_up(self) -> "Table":
+    def rounded_up(self) -> "BoundTable":
         """Return bounds in single precision that are no smaller."""
         peak = np.max([chunk.max(axis=2) for chunk in self.chunks], axis=0)
         units = np.ldexp(1.0, np.frexp(peak)[1])[..., None]
@@ -49,7 +49,7 @@ class Table(NamedTuple):
         # A row of zeros has no unit, and stays as it is.
         return self._replace(chunks=chunks, units=units * (peak != 0)[..., None])
 
-    def of_modes(self, modes: Indices) -> "Table":
+    def of_modes(self, modes: Indices) -> "BoundTable":
         """Return the table of some modes, without a copy."""
         return self._replace(modes=modes if self.modes is None else self.modes[modes])
 
@@ -65,7 +65,7 @@ def constant_chunk(bounds: Floats) -> Floats:
     return np.repeat(bounds.T[None], CHUNK, axis=0).T
 
 
-def join_tables(tables: list[Table]) -> Table:
+def join_tables(tables: list[BoundTable]) -> BoundTable:
     """Join the modes of tables, and empty them. Each ends with a chunk to pad it."""
     chunks = []
     for _ in range(max(len(table.chunks) for table in tables) - 1):

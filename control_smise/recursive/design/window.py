@@ -14,9 +14,9 @@ from .initial import InitialResiduals
 from .stacks import cache_sized_parts, select
 from .support import Functional, Images, Paths
 
-# The entries of a bank's windows up to which they are long.
+# A bank takes the longest window whose matrices have at most so many entries in all.
 _BUDGET = 250_000
-# A larger bank's window is limited by its entries per mode, or in all.
+# If none fits, the bank is large, and keeps to the looser of these: per mode, in all.
 _LARGE_MODE = 7_000
 _LARGE_BANK = 1_500_000
 
@@ -32,7 +32,7 @@ class WindowShape(NamedTuple):
     degenerate: bool  # Whether the sensor noise may not reach every residual.
 
 
-class Window(NamedTuple):
+class ResidualBasis(NamedTuple):
     """Stacked residuals R = M ξ, oldest first, as ``whiten @ R = basis @ ξ``.
 
     The rows of `basis` are orthonormal and `whiten` is lower triangular, so the
@@ -49,11 +49,11 @@ class Window(NamedTuple):
 
 @dataclass(frozen=True)
 class Search:
-    """The windows of a bank as it was designed, so indexed by `Bank.numbers`."""
+    """The windows of a bank as it was designed, so indexed by `bank.numbers`."""
 
     length: int
-    initial: Window  # From sample 0 on.
-    sliding: Window
+    initial: ResidualBasis  # From sample 0 on.
+    sliding: ResidualBasis
     past_scale: Floats  # (modes, states): the unit of the error before `sliding`.
 
 
@@ -99,7 +99,7 @@ def _entries(paths: Paths, shape: WindowShape, length: int) -> int:
 
 def _windows(
     paths: Paths, rank: int, start: _Start, shape: WindowShape, first_mode: int
-) -> Window:
+) -> ResidualBasis:
     """Return the windows of the modes from `first_mode` on."""
     paths, start = select(paths, np.s_[first_mode:]), select(start, np.s_[first_mode:])
     layout = select(paths, slice(1)).compressed(rank).layout
@@ -122,7 +122,7 @@ def _windows(
         # Tiny entries would underflow in single precision, which is slow.
         Q[np.abs(Q) < 1e-10] = 0
         whiten[part], basis[part] = np.linalg.inv(R).mT, Q[:, : sum(widths)].mT
-    return Window(
+    return ResidualBasis(
         whiten=whiten,
         basis=basis,
         edges=np.cumsum((0, *widths)),
@@ -132,7 +132,7 @@ def _windows(
 
 
 def _noise_to_residuals(paths: Paths, start: _Start, shape: WindowShape) -> Floats:
-    """Return the M of `Window`."""
+    """Return the M of `ResidualBasis`."""
     (modes, rows, _), size = paths.matrix.shape, shape.length * shape.residuals
     taps = np.eye(size).reshape(size, shape.length, -1).transpose(1, 0, 2)[::-1]
     stacked = Functional(

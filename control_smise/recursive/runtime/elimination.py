@@ -8,22 +8,22 @@ that plant survives, it takes those two tests for all of them.
 import numpy as np
 
 from ...arrays import Floats, Mask
-from ..design.bank import Bank, NormTest
+from ..design.bank import FilterBank, NormTest
 from ..design.stacks import select
 from ..design.window import Search
 from .filters import MISSING, Estimates, FilterState
 from .parity import lower_norm, radius_left
 from .proof import refutes
-from .search import Budget, WindowData, propose
+from .search import ResidualWindows, propose
 
 # The multiplications that the search of one sample may take. It bounds a step's time.
 WORK = 8e6
 # What a proof costs, for each entry of the mode's paths at each sample of the window.
-_PROOF_COST = 10
+_PROOF_COST = 10.0
 
 
 def survivors(
-    bank: Bank, estimates: Estimates, history: FilterState, z: Floats, alive: Mask
+    bank: FilterBank, estimates: Estimates, history: FilterState, z: Floats, alive: Mask
 ) -> Mask:
     """Say which of the modes that were `alive` still are: (modes, samples).
 
@@ -62,7 +62,9 @@ def _from_then_on(flags: Mask) -> Mask:
     return np.logical_or.accumulate(flags, axis=1)
 
 
-def _beyond_thresholds(bank: Bank, estimates: Estimates, history: FilterState) -> Mask:
+def _beyond_thresholds(
+    bank: FilterBank, estimates: Estimates, history: FilterState
+) -> Mask:
     """Test each residual, or for the paper's method their 2-norm."""
     first, rounding = bank.nstates + bank.nchannels, bank.bounds.rounding.rows
     residuals, rho = estimates.uncorrected.centre[:, first:], estimates.rho
@@ -78,7 +80,7 @@ def _beyond_thresholds(bank: Bank, estimates: Estimates, history: FilterState) -
     return np.asarray((np.abs(residuals) > margin).any(axis=1))
 
 
-def _unexplained_gaps(bank: Bank, missing: Mask) -> Mask:
+def _unexplained_gaps(bank: FilterBank, missing: Mask) -> Mask:
     """Say where a mode lacks a sensor that none of its attacks could have wiped out."""
     attack = bank.attack
     wiped = ~(attack.offsets @ ~missing)
@@ -87,7 +89,7 @@ def _unexplained_gaps(bank: Bank, missing: Mask) -> Mask:
 
 
 def _test(
-    bank: Bank,
+    bank: FilterBank,
     k: int,
     history: FilterState,
     z: Floats,
@@ -119,7 +121,7 @@ def _test(
     else:
         window = search.sliding
         past = bank.bounds.widths.at(k - ages, k - ages + count)[modes, : bank.nstates]
-    data = WindowData(
+    data = ResidualWindows(
         first=k,
         numbers=bank.numbers[modes],
         residuals=np.ascontiguousarray(residuals),
@@ -129,13 +131,11 @@ def _test(
         radius=radius,
         past=past.copy(),
     )
-    proof = _PROOF_COST * ages * bank.bounds.systems.paths.matrix[0].size
-    budget = Budget(sample=WORK, proof=float(proof))
+    proof_work = _PROOF_COST * ages * bank.bounds.systems.paths.matrix[0].size
+    fixed = tuple(window), tuple(data), search.past_scale, WORK, proof_work
     while start < count:
         directions = np.zeros((len(alive), data.size))
-        j = propose(
-            window, data, search.past_scale, budget, alive.T.copy(), start, directions
-        )
+        j = propose(*fixed, alive.T.copy(), start, directions)
         if j < count:
             rows = np.flatnonzero(directions.any(axis=1))
             proved = refutes(bank, select(data, rows), j, directions[rows])

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ...arrays import Floats
-from ...compiled import compiled
+from ...compiled import Fields, compiled
 from ..allowances import UNIT
-from ..design.bank import Bank, Correction
+from ..design.bank import Correction, FilterBank
 
 # Stands for a sensor value that is not finite. No real signal is so large, and it
 # gives 0, not NaN, in the modes whose gains on that sensor are 0.
@@ -61,7 +61,7 @@ def scaled_signals(outputs: Floats, inputs: Floats) -> Floats:
     return np.where(np.isfinite(z), z, MISSING)
 
 
-def initial_filters(bank: Bank, state: Floats) -> FilterState:
+def initial_filters(bank: FilterBank, state: Floats) -> FilterState:
     """Return the memory before sample 0."""
     modes = len(bank.numbers)
     kept = max(bank.window, bank.correction.taps.shape[1] if bank.correction else 1)
@@ -76,7 +76,7 @@ def initial_filters(bank: Bank, state: Floats) -> FilterState:
 
 
 def advance(
-    bank: Bank, carried: FilterState, k: int, z: Floats
+    bank: FilterBank, carried: FilterState, k: int, z: Floats
 ) -> tuple[FilterState, Estimates]:
     """Run samples k, k + 1, ...; the columns of `z` are their signals, after z[k-1].
 
@@ -97,19 +97,15 @@ def advance(
         initial = np.where(filters.initial.used, initial[..., 0], 0)
         centre[:, :n, 0], centre[:, n:] = state, 0
         initial_rho, state[:], rho[:] = rho[:, 0].copy(), 0, 0
-    _recurse(
-        _Recursion(
-            gain=filters.state.T,
-            size_weights=rounding.state.T,
-            floor=rounding.floor,
-            decay=rounding.decay,
-            margins=rounding.rows.T,
-        ),
-        _Block(centre=centre.T, half_width=half_width.T, rho=rho.T),
-        state.T,
-        size,
-        carried.rho[:, -1].copy(),
+    matrices = _Recursion(
+        gain=filters.state.T,
+        size_weights=rounding.state.T,
+        floor=rounding.floor,
+        decay=rounding.decay,
+        margins=rounding.rows.T,
     )
+    block = _Block(centre=centre.T, half_width=half_width.T, rho=rho.T)
+    _recurse(tuple(matrices), tuple(block), state.T, size, carried.rho[:, -1].copy())
     if filters.may_overflow:
         # A sum that has overflowed stays infinite even if its terms cancel, so it says
         # nothing. In a state's row it makes ρ infinite too.
@@ -146,7 +142,7 @@ def advance(
 
 
 def _corrected(
-    bank: Bank, correction: Correction, history: FilterState, estimates: Estimates
+    bank: FilterBank, correction: Correction, history: FilterState, estimates: Estimates
 ) -> Estimates:
     """Report the minimax estimates, in the rows and samples where they are narrower."""
     k, uncorrected = estimates.first, estimates.reported
@@ -170,7 +166,7 @@ def _corrected(
 
 
 def _widen_attacks(
-    bank: Bank, half_width: Floats, k: int, signals: Floats, gaps: bool
+    bank: FilterBank, half_width: Floats, k: int, signals: Floats, gaps: bool
 ) -> None:
     """Add the distrusted sensors' rounding, and inf for what is not known."""
     half_width += bank.bounds.distrusted @ signals
@@ -211,7 +207,7 @@ class _Block(NamedTuple):
 
 @compiled
 def _recurse(
-    matrices: _Recursion, block: _Block, state: Floats, size: Floats, last_rho: Floats
+    matrices: Fields, block: Fields, state: Floats, size: Floats, last_rho: Floats
 ) -> None:
     """Add the last state's part to each sample's rows, and then their rounding.
 

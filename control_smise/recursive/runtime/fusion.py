@@ -5,12 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Floats, Indices, Mask
-from ...compiled import compiled
-from ...results.fusion import OpenLoop, known
-from ...results.roster import Naming
+from ...compiled import Fields, compiled
+from ...results.fusion import Naming, OpenLoop, known
 from ...results.verdict import Interval
 from ..allowances import UNIT
-from ..design.bank import Bank
+from ..design.bank import FilterBank
 from .filters import MISSING, Boxes
 
 
@@ -35,7 +34,7 @@ class Fused(NamedTuple):
 
 
 def fuse(
-    bank: Bank,
+    bank: FilterBank,
     table: ModeTable,
     boxes: Boxes,
     missing: Mask | None,
@@ -64,7 +63,7 @@ def fuse(
     )
     centre, half_width = (np.ascontiguousarray(part.T) for part in boxes)
     channels = table.channels.take(bank.numbers, axis=0)
-    _fuse(centre, half_width, alive.T.copy(), channels, nameable, blamed, fused)
+    _fuse(centre, half_width, alive.T.copy(), channels, nameable, blamed, tuple(fused))
     return fused
 
 
@@ -87,9 +86,9 @@ def _fuse(
     channels: Indices,
     nameable: Mask,
     blamed: Mask,
-    fused: Fused,
+    fused: Fields,
 ) -> None:
-    """Do what `hull`, `fuse_attacks` and `in_user_units` do, in one pass.
+    """Fill a `Fused`, in the user's units.
 
     The boxes are (samples, rows, modes), and `alive` is (samples, modes).
     """

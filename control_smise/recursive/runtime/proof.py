@@ -4,13 +4,15 @@ import numpy as np
 
 from ...arrays import Floats, Mask, unit_rows
 from ..allowances import comparison_factor, initial_factor, window_factor
-from ..design.bank import Bank
+from ..design.bank import FilterBank
 from ..design.stacks import select
 from ..design.support import Functional
-from .search import WindowData
+from .search import ResidualWindows
 
 
-def refutes(bank: Bank, data: WindowData, j: int, directions: Floats) -> Mask:
+def refutes(
+    bank: FilterBank, data: ResidualWindows, j: int, directions: Floats
+) -> Mask:
     """Say for each mode of `data` whether its direction refutes the window at j."""
     k, m, n = data.first + j, bank.nresiduals, bank.nstates
     ages, rows = min(k, bank.window), np.searchsorted(bank.numbers, data.numbers)

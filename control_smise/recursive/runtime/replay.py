@@ -5,15 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...arrays import Floats, Indices
-from ..design.bank import Bank
+from ..design.bank import FilterBank
 from ..design.stacks import select
 from .filters import Estimates, advance, initial_filters
 from .run import block_size
 
 
 def replay(
-    bank: Bank, state: Floats, z: Floats, lifetimes: Indices
-) -> Iterator[tuple[slice, Bank, Estimates]]:
+    bank: FilterBank, state: Floats, z: Floats, lifetimes: Indices
+) -> Iterator[tuple[slice, FilterBank, Estimates]]:
     """Yield blocks of estimates, with each mode for at least its first `lifetimes`.
 
     `lifetimes` is indexed by the bank's `numbers`; a mode beyond it is left out.

@@ -10,7 +10,7 @@ from ...results.engine import Step
 from ...results.fusion import centres, findings
 from ...results.verdict import Findings, Interval, Samples, Verdict
 from ..allowances import UNIT
-from ..design.bank import Bank
+from ..design.bank import FilterBank
 from ..design.stacks import select
 from .elimination import survivors
 from .filters import (
@@ -32,13 +32,13 @@ class ActiveModes(NamedTuple):
     """The modes that are being stepped. It changes only when some are dropped."""
 
     table: ModeTable
-    bank: Bank
+    bank: FilterBank
     modes: int  # How many are the model's. The attack-free plant may follow them.
     packable: bool  # Whether eliminated modes are kept, so that `pack` has one size.
     functions: dict[bytes, LinearBounds]
 
     @classmethod
-    def of(cls, table: ModeTable, bank: Bank, packable: bool) -> "ActiveModes":
+    def of(cls, table: ModeTable, bank: FilterBank, packable: bool) -> "ActiveModes":
         """Return the modes of a bank, or of what is left of one."""
         return cls(
             table=table,
@@ -58,7 +58,7 @@ class Conclusions(NamedTuple):
     proved: Mask  # (modes, their channels): attacked, if that mode is true.
 
 
-class Run(NamedTuple):
+class BankRun(NamedTuple):
     """A bank and all that it remembers. A step returns a new run and spares this."""
 
     active: ActiveModes
@@ -70,8 +70,8 @@ class Run(NamedTuple):
 
     @classmethod
     def start(
-        cls, table: ModeTable, bank: Bank, state: Floats, packable: bool
-    ) -> "Run":
+        cls, table: ModeTable, bank: FilterBank, state: Floats, packable: bool
+    ) -> "BankRun":
         """Return the run before sample 0, from an initial estimate."""
         modes = len(bank.numbers)
         return cls(
@@ -113,7 +113,7 @@ class Run(NamedTuple):
         states = Interval(fused.lower[:n], fused.upper[:n])
         centre = self._centre(states, latest[:, :-1])
         found = self._findings(alive, fused.named)
-        run = Run(
+        run = BankRun(
             active=active,
             sample=self.sample + count,
             centre=centre[:, -1].copy(),
@@ -144,7 +144,7 @@ class Run(NamedTuple):
             run=run if active.packable else run._compacted(), verdict=verdict, sets=sets
         )
 
-    def with_inputs(self, inputs: Floats) -> "Run":
+    def with_inputs(self, inputs: Floats) -> "BankRun":
         """Replace the last sample's inputs, of which none that D uses may change."""
         signals = self.signals.copy()
         signals[self.active.bank.noutputs :, -1] = inputs * UNIT
@@ -182,7 +182,7 @@ class Run(NamedTuple):
             parts = [np.where(conclusions.alive, part.T, 0).T for part in parts]
         return np.concatenate(head + [part.ravel("F") for part in parts], dtype=float)
 
-    def unpacked(self, vector: Floats) -> "Run":
+    def unpacked(self, vector: Floats) -> "BankRun":
         """Undo `pack`. This run is a packable one that has not started."""
         end = n = len(self.centre)
 
@@ -251,7 +251,7 @@ class Run(NamedTuple):
             return found._replace(compromised=named)
         return found
 
-    def _compacted(self) -> "Run":
+    def _compacted(self) -> "BankRun":
         """Drop the eliminated modes, once there are enough to pay for the copy."""
         active, alive = self.active, self.conclusions.alive
         if max(int(np.count_nonzero(alive)), 1) > len(alive) / 3:
@@ -269,7 +269,7 @@ class Run(NamedTuple):
         )
 
 
-def block_size(bank: Bank, sample: int) -> int:
+def block_size(bank: FilterBank, sample: int) -> int:
     """Return the most samples that a block may have which begins at `sample`."""
     if sample <= bank.window:
         return 1

@@ -11,21 +11,23 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Floats, Indices, Mask
-from ...compiled import compiled_search
-from ..design.window import Window
+from ...compiled import Fields, compiled_search
+from ..design.window import ResidualBasis
 
 ITERATIONS = 100
 # Noise within this factor of its bound counts as admissible.
 _ADMISSIBLE = 1.002
 # A direction is proposed if it exceeds what noise can reach by this factor.
 _SEPARATING = 1 + 1e-5
+# A start that is larger than this, or NaN, is of no use.
+_WILD = 1e3
 # An iteration costs the entries of the basis, and this much for each of its columns.
 _COLUMN_COST = 100
 # Its multiples are spread evenly over [0, 1), modulo 1.
 _GOLDEN = 0.6180339887498949
 
 
-class WindowData(NamedTuple):
+class ResidualWindows(NamedTuple):
     """What some modes' windows hold at some samples, oldest first.
 
     The window of sample j begins j samples into `residuals`, `rho` and `radius`.
@@ -41,35 +43,34 @@ class WindowData(NamedTuple):
     past: Floats  # (modes, states or 0, samples): half-widths before a sliding window.
 
 
-class Budget(NamedTuple):
-    """The work that one sample may take, and one proof takes, in multiplications."""
-
-    sample: float
-    proof: float
-
-
 @compiled_search
 def propose(
-    window: Window,
-    data: WindowData,
+    window_fields: Fields,
+    data_fields: Fields,
     past_scale: Floats,
-    budget: Budget,
+    work: float,
+    proof_work: float,
     alive: Mask,
     start: int,
     directions: Floats,
 ) -> int:
     """Return the first sample from `start` on with a direction, or the number of all.
 
-    It writes them to `directions`, (modes, size). `alive` is (samples, modes). Those
-    that the budget leaves out at one sample have their turn at another.
+    It writes them to `directions`, (modes, size). `alive` is (samples, modes). A sample
+    may take so much `work`, in multiplications, of which each direction will cost
+    `proof_work`. The modes that this leaves out have their turn at another sample.
     """
+    window, data = ResidualBasis(*window_fields), ResidualWindows(*data_fields)
     count, modes = alive.shape
     balls, size = len(window.edges) - 1, data.size
     living, radii = np.empty(modes, np.intp), np.empty(balls)
     target, direction = np.empty(size), np.empty(size)
     iterate = np.empty(window.basis.shape[2])
     for j in range(start, count):
-        total, found, separated, left = 0, False, False, budget.sample
+        total, found, left = 0, False, work
+        # The modes are alike, so each search goes on from where the last one ended.
+        for c in range(len(iterate)):
+            iterate[c] = 0
         for i in range(modes):
             if alive[j, i] and data.numbers[i] >= window.first_mode:
                 living[total] = i
@@ -92,16 +93,12 @@ def propose(
                 for c in range(r + 1):
                     value += whiten[r, c] * residuals[c]
                 target[r] = value
-            # What has refuted one mode is a good start for the next.
-            if not separated:
-                for c in range(len(iterate)):
-                    iterate[c] = 0
             separated, spent = _separate(
                 window.basis[q], window.edges, radii, target, iterate, direction
             )
             left -= (spent + 1) * (size + _COLUMN_COST) * len(iterate)
             if separated:
-                found, left = True, left - budget.proof
+                found, left = True, left - proof_work
                 for r in range(size):
                     for c in range(r + 1):
                         directions[i, c] += direction[r] * whiten[r, c]
@@ -129,7 +126,7 @@ def _separate(
     noise, ahead = np.empty(columns), np.empty(columns)
     excess, image = np.empty(columns, np.float32), np.empty(columns, np.float32)
     for c in range(columns):
-        noise[c] = iterate[c]
+        noise[c] = iterate[c] = iterate[c] if abs(iterate[c]) < _WILD else 0.0
     for r in range(len(target)):
         missing = target[r]
         for c in range(columns):
@@ -153,6 +150,8 @@ def _separate(
             for c in range(edges[b], edges[b + 1]):
                 excess[c], image[c] = outside * iterate[c], 0
         if admissible:
+            for c in range(columns):
+                iterate[c] = ahead[c]
             return False, iteration
         # Its part along the basis is a direction, which may separate.
         value = support = 0.0

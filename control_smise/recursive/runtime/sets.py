@@ -1,7 +1,5 @@
 """The modes' own sets over a block: their boxes, and bounds in any direction."""
 
-import functools
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +7,7 @@ import numpy as np
 from ...arrays import Floats, Indices, Mask, unit_rows
 from ...results.fusion import hull
 from ...results.verdict import Interval
-from ..design.bank import Bank
+from ..design.bank import FilterBank
 from ..design.schedule import Schedule
 from ..design.stacks import select
 from ..design.support import Functional
@@ -23,7 +21,7 @@ _FUNCTIONS = 32
 class BankSets(NamedTuple):
     """The `ModeSets` of a block. The bank's first ``len(alive)`` rows are modes."""
 
-    bank: Bank
+    bank: FilterBank
     estimates: Estimates
     alive: Mask  # (the model's modes among the bank's, samples)
     functions: dict[bytes, "LinearBounds"]  # The run's cache, the latest used last.
@@ -40,12 +38,8 @@ class BankSets(NamedTuple):
 
     def boxes(self) -> Interval:
         """Return each mode's box on the state."""
-        return self.deferred_boxes()()
-
-    def deferred_boxes(self) -> Callable[[], Interval]:
-        """Return `boxes` as a function that keeps neither the bank nor a history."""
         states = np.s_[: len(self.alive), : self.bank.nstates]
-        return functools.partial(in_user_units, select(self.estimates.reported, states))
+        return in_user_units(select(self.estimates.reported, states))
 
     def interval(self, C: Floats) -> Interval:
         """Return bounds on ``C @ x`` over the survivors."""
@@ -62,7 +56,7 @@ class BankSets(NamedTuple):
 class LinearBounds:
     """Each mode's interval for some linear functions ``C @ x`` of the state."""
 
-    def __init__(self, bank: Bank, C: Floats) -> None:
+    def __init__(self, bank: FilterBank, C: Floats) -> None:
         # The allowance for underflow holds for weights near 1.
         C, self._exponents = unit_rows(C)
         self._C, self._numbers = C, bank.numbers
@@ -80,13 +74,13 @@ class LinearBounds:
         )
         self._schedules = [Schedule(paths, f, tail) for f in functionals]
 
-    def serves(self, bank: Bank) -> bool:
+    def serves(self, bank: FilterBank) -> bool:
         """Say whether every mode of a bank is still held."""
         held = self._numbers
         return bank.numbers is held or bool(np.isin(bank.numbers, held).all())
 
     @np.errstate(all="ignore")
-    def __call__(self, bank: Bank, estimates: Estimates, alive: Mask) -> Interval:
+    def __call__(self, bank: FilterBank, estimates: Estimates, alive: Mask) -> Interval:
         """Return a block's bounds over the living modes; some may have been dropped."""
         if len(bank.numbers) < len(self._numbers):
             kept = np.searchsorted(self._numbers, bank.numbers)

@@ -5,7 +5,7 @@ import numpy as np
 from ...arrays import Floats
 from ...results.verdict import Interval
 from ..allowances import UNIT, sum_error
-from ..design.bank import Bank, NormTest
+from ..design.bank import FilterBank, NormTest
 from ..design.mode import ModeDesign
 from ..design.thresholds import radius_schedule
 from .elimination import norm_threshold
@@ -21,7 +21,7 @@ class SingleMode:
     """
 
     def __init__(
-        self, design: ModeDesign, bank: Bank, initial_state: Floats, z: Floats
+        self, design: ModeDesign, bank: FilterBank, initial_state: Floats, z: Floats
     ) -> None:
         self._design, self._bank = design, bank
         n, p = design.plant.G.shape
