@@ -9,7 +9,7 @@ from ..arrays import Array, whole_number
 from ..labels import read_directions
 from ..models import HiddenModeSystem
 from ..planning.pairs import PairErrors
-from ..planning.threat import InitialError, NoiseBounds, Threat, threat_of
+from ..planning.threat import NoiseBounds, Threat, threat_of
 from ..planning.worstcase import Study
 from ..sets import Bound, as_set
 from .limits import read_attack_limits, read_initial_error
@@ -68,8 +68,7 @@ def _threat(model: HiddenModeSystem, bounds: Bounds) -> Threat:
     )
     initial = read_initial_error(bounds.initial_error, states)
     limits = read_attack_limits(bounds.attack_limits, model.attack_labels)
-    start = InitialError(bound=initial.bound, known=initial.known)
-    return threat_of(model, noise, start, limits)
+    return threat_of(model, noise, initial, limits)
 
 
 def _read_samples(threat: Threat, samples: Any, lag: int) -> int | None:

@@ -12,8 +12,9 @@ from ..analysis.units import System, real_sensors
 from ..arrays import Floats
 from ..results.verdict import Interval
 from ..sets import BoundedSet, Box
+from ..window.builder import InitialError
 from .program import Objective, Problem, Solution, farthest, noise_matrix
-from .threat import InitialError, NoiseBounds, Pair, Threat
+from .threat import NoiseBounds, Pair, Threat
 from .ultimate import ultimate_bound
 from .zerodynamics import BoundedInputs, ZeroDynamics
 

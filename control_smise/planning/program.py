@@ -2,6 +2,9 @@
 
 Its unknowns are the states, the attacks, and a point of the unit ball for each block
 of noise at each sample. It is solved in units in which all of them are near 1.
+
+The rows are a window's, but the window's solver does not serve: a periodic run is not
+banded, a limit may have one side, and the trajectory itself must meet exact rows.
 """
 
 from typing import NamedTuple
@@ -16,7 +19,8 @@ from ..arrays import Array, Floats, Indices, Mask
 from ..cones import ConeProgram, Cones, ConeSolution, Status, solve_cone_program
 from ..results.verdict import Interval
 from ..sets import BoundedSet
-from .threat import InitialError, NoiseBounds
+from ..window.builder import InitialError, stage_matrix
+from .threat import NoiseBounds
 
 # The relative error that an answer may have, and how often new units are tried.
 _ACCURACY, _ATTEMPTS = 1e-4, 10
@@ -40,7 +44,7 @@ class Problem(NamedTuple):
 class Objective(NamedTuple):
     """Make ``direction @ x[samples - 1 - lag]`` large, but no larger than `cap`."""
 
-    direction: Floats
+    direction: Floats  # (states,)
     samples: int
     lag: int
     cap: float = np.inf
@@ -72,7 +76,7 @@ def farthest(problem: Problem, objective: Objective, exact: bool = False) -> Sol
     units = program.first_units(problem.initial.known)
     # An error that noise does not feed may decay for good. Below this it counts as 0.
     at_rest = program.first_units(np.zeros_like(problem.initial.known))
-    nothing = 1e-12 * np.abs(program.gain) @ np.minimum(units, at_rest)
+    nothing = 1e-12 * np.abs(program.coefficients) @ np.minimum(units, at_rest)
     rescale, steps = False, _ITERATIONS
     for attempt in range(_ATTEMPTS):
         scaled = program.in_units(units)
@@ -98,7 +102,7 @@ def farthest(problem: Problem, objective: Objective, exact: bool = False) -> Sol
             return Solution(
                 value=value * scaled.unit if value * scaled.unit > nothing else 0.0,
                 path=program.path(point * units),
-                shares=program.shares(dual / scaled.rows * scaled.unit),
+                shares=program.shares(dual / scaled.row_scales * scaled.unit),
             )
         if attempt and np.abs(point).max() < 10 and value > 0.1:
             # The units fit, so new ones would only repeat this solve.
@@ -116,11 +120,11 @@ def farthest(problem: Problem, objective: Objective, exact: bool = False) -> Sol
 class _Scaled(NamedTuple):
     """Maximise ``objective @ z``, with ``bounds - matrix @ z`` in the cones."""
 
-    objective: Floats
+    objective: Floats  # (unknowns,)
     matrix: sparse.csc_array
-    bounds: Floats
+    bounds: Floats  # (rows,)
     cones: Cones
-    rows: Floats
+    row_scales: Floats
     """What each row was divided by."""
     unit: float
     """What the objective was divided by."""
@@ -152,7 +156,10 @@ def noise_matrix(bound: BoundedSet) -> Floats:
 
 
 class _Program:
-    """The rows of one problem, and where each unknown stands among the columns."""
+    """The rows of one problem, and where each unknown stands among the columns.
+
+    `x`, `d`, `w`, `v` and `x0` are column numbers, with the axes (samples, entries).
+    """
 
     def __init__(self, problem: Problem, objective: Objective) -> None:
         self.problem, self.objective = problem, objective
@@ -169,8 +176,8 @@ class _Program:
             np.arange(ends[i], ends[i + 1]).reshape(shape)
             for i, shape in enumerate(shapes)
         )
-        self.gain = np.zeros(self.size)
-        self.gain[self.x[N - 1 - objective.lag]] = objective.direction
+        self.coefficients = np.zeros(self.size)
+        self.coefficients[self.x[N - 1 - objective.lag]] = objective.direction
         self.balls = [
             ball
             for columns, bound in zip((self.w, self.v, self.x0), sets, strict=True)
@@ -205,15 +212,17 @@ class _Program:
         self._bounds.append(np.tile(np.zeros(height) + bounds, count))
 
     def _add_equations(self) -> None:
-        (A, G, C, H), _, noise, initial, sensors = self.problem
-        x, d, I = self.x, self.d, np.eye(len(A))
+        system, _, noise, (bound, known), sensors = self.problem
+        (n, p), theta = system.G.shape, np.hstack([self.x, self.d])
+        stage = stage_matrix(System._make(M[None] for M in system))[0]
+        steps, ranges, readings = np.split(stage, [n, 2 * n + p])
+        ranges, readings = ranges[:n, n + p :], readings[:, n + p :]
         W, V = noise_matrix(noise.process), noise_matrix(noise.sensor)
-        self._add([(-I, x[1:]), (A, x[:-1]), (G, d[:-1]), (W, self.w)])
-        self._add([(C[sensors], x), (H[sensors], d), (V[sensors], self.v)])
-        known = initial.known
-        self._add([(-I[known], x[:1]), (noise_matrix(initial.bound)[known], self.x0)])
-        if self.objective.period:
-            self._add([(I, x[:1]), (-I, x[[self.objective.period]])])
+        self._add([(steps, np.hstack([theta[:-1], theta[1:]])), (W, self.w)])
+        self._add([(readings[sensors], theta), (V[sensors], self.v)])
+        self._add([(ranges[known], theta[:1]), (-noise_matrix(bound)[known], self.x0)])
+        if period := self.objective.period:
+            self._add([(ranges, theta[:1]), (-ranges, theta[[period]])])
 
     def _add_cones(self) -> Cones:
         lower, upper = self.problem.limits
@@ -272,7 +281,7 @@ class _Program:
         values, rows = matrix.data * units[matrix.col], np.abs(self.bounds)
         np.maximum.at(rows, matrix.row, np.abs(values))
         rows[rows == 0] = 1
-        objective = self.gain * units
+        objective = self.coefficients * units
         unit = float(np.abs(objective).max()) or 1.0
         return _Scaled(
             objective=objective / unit,
@@ -281,7 +290,7 @@ class _Program:
             ),
             bounds=self.bounds / rows,
             cones=self.cones,
-            rows=rows,
+            row_scales=rows,
             unit=unit,
         )
 

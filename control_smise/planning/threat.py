@@ -9,11 +9,12 @@ import numpy as np
 from ..analysis.search import channel_groups
 from ..analysis.subsets import Channels, union
 from ..analysis.units import System
-from ..arrays import Indices, Mask
+from ..arrays import Indices
 from ..models import HiddenModeSystem, Mode, SparseModel
 from ..models.hidden import mode_noise
 from ..results.verdict import Interval
 from ..sets import BoundedSet
+from ..window.builder import InitialError
 
 _MOST_LISTED = 10_000
 
@@ -23,13 +24,6 @@ class NoiseBounds(NamedTuple):
 
     process: BoundedSet
     sensor: BoundedSet
-
-
-class InitialError(NamedTuple):
-    """A bound on the first state, which holds for the states that are `known`."""
-
-    bound: BoundedSet
-    known: Mask  # (states,)
 
 
 class ModeColumns(NamedTuple):
