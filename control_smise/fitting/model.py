@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import EPS, Floats, Mask
+from ..arrays import Floats, Mask
 from .doubts import Outliers
 from .noise import check_length, explaining_bounds
 from .refine import (
@@ -31,6 +31,8 @@ MOST_LAGS, MOST_VALUES = 15, 120
 # The matrices are fitted to at most so many stretches of this length.
 STRETCHES, STRETCH = 10, 1500
 HELD_OUT = 0.25
+# The bound on a reading that never changed, as a share of its value, or of 1 if that is 0.
+CONSTANT = 1e-12
 
 
 class ModelFit(NamedTuple):
@@ -97,8 +99,7 @@ def fit_plant(signals: Signals, order: int, floors: Floats) -> ModelFit:
     moving = np.r_[np.ones(order, bool), y.varying]
     units = np.r_[np.ones(order), np.abs(y.unit)]
     found = explaining_bounds(plant.rows(scaled), plant.scales, floors[moving] / units)
-    # A reading that never changed is allowed only the rounding of its value.
-    bounds = np.maximum(floors, np.r_[np.zeros(order), 4 * EPS * np.abs(y.mean)])
+    bounds = np.maximum(floors, np.r_[np.zeros(order), CONSTANT * np.where(y.mean, np.abs(y.mean), 1) * ~y.varying])
     bounds[moving] = np.maximum(bounds[moving], found.bounds * units)
     to_outputs = np.eye(len(y.mean))[:, y.varying] * y.unit
     from_inputs = (np.eye(len(u.mean))[:, u.varying] / u.unit).T
