@@ -32,7 +32,8 @@ MOST_LAGS, MOST_VALUES = 15, 120
 STRETCHES, STRETCH = 10, 1500
 HELD_OUT = 0.25
 # The bound on a reading that never changed, as a share of its value, or of 1 if that is 0.
-CONSTANT = 1e-12
+# A far smaller one would drown all the other rows in its allowance for rounding.
+CONSTANT = 1e-9
 
 
 class ModelFit(NamedTuple):

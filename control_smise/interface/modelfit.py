@@ -77,7 +77,7 @@ def fit_model(
     inputs: Any = None,
     order: int | None = None,
     *,
-    margin: float = 2,
+    margin: float = 1.5,
     process_floor: Any = 0,
     sensor_floor: Any = 0,
 ) -> FittedModel:
@@ -99,7 +99,7 @@ def fit_model(
         The signals that drive the plant. By default a simulation's own, or else none.
     order : int, optional
         The number of states. By default the one, up to 20, that predicts best.
-    margin : float, default 2
+    margin : float, default 1.5
         The factor, 1 or more, that allows for what the log did not show.
     process_floor, sensor_floor : float, array_like or dict, default 0
         The least bounds, as for `fit_noise`. The states are in standard deviations of
