@@ -5,12 +5,12 @@ thread. One sensor drifts from sample 50 on, by 0.3% of its noise bound a sample
 """
 
 import copy
-import itertools
 import os
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import plants
@@ -40,14 +40,26 @@ def cases():
             yield name, model, bounds, record
 
 
-def step_times(obs, record, repeats):
-    """Return each step's least time, and which modes were left after it."""
+class Steps(NamedTuple):
+    """A stream's steps."""
+
+    seconds: np.ndarray
+    alarm: np.ndarray
+    named: np.ndarray
+    compatible: np.ndarray  # (samples, modes)
+
+
+def stream(obs, record, repeats):
+    """Return each step's least time over some runs, and what it found."""
     runs = []
     for _ in range(repeats):
-        tracker = copy.deepcopy(obs).start(0)
-        runs.append([timed(tracker.step, y, 0) for y in record.outputs.T])
-    seconds = np.min([[step[0] for step in run] for run in runs], axis=0)
-    return seconds, [estimate for _, estimate in runs[0]]
+        tracker, steps = copy.deepcopy(obs).start(0), []
+        for y in record.outputs.T:
+            seconds, now = timed(tracker.step, y, 0)
+            named, left = np.any(now.compromised), np.array(now.compatible)
+            steps.append((seconds, now.alarm, named, left))
+        runs.append(Steps._make(map(np.array, zip(*steps, strict=True))))
+    return runs[0]._replace(seconds=np.min([run.seconds for run in runs], axis=0))
 
 
 def first(flags):
@@ -57,10 +69,9 @@ def first(flags):
 def ramp(repeats):
     for name, model, bounds, record in cases():
         obs = cs.smise_observer(model, *bounds, progress=False)
-        seconds, estimates = step_times(obs, record, repeats)
-        median, worst = np.median(seconds), seconds.max()
-        alarm = first([estimate.alarm for estimate in estimates])
-        named = first([np.any(estimate.compromised) for estimate in estimates])
+        steps = stream(obs, record, repeats)
+        median, worst = np.median(steps.seconds), steps.seconds.max()
+        alarm, named = first(steps.alarm), first(steps.named)
         show(
             f"{name}: alarm at {alarm}, named at {named}; a step: {1e3 * median:.2f} "
             f"ms, at worst {1e3 * worst:.1f} ms, {worst / median:.0f} times (bar: 20)",
@@ -147,15 +158,14 @@ class Rows:
         """whole steps, against the searches alone by the horizon observer's solver"""
         for name, model, bounds, record in cases():
             obs = cs.smise_observer(model, *bounds, progress=False)
-            ours, estimates = step_times(obs, record, self.args.repeats)
+            ours, alarm, _, left = stream(obs, record, self.args.repeats)
             length = obs._design.engine.bank.window
             search = window_search(model, bounds, record, length)
             # The same modes are searched: all that were left, once the alarm is on.
             theirs = [
-                search(k, np.flatnonzero(before.compatible) if now.alarm else None)
-                for k, (before, now) in enumerate(itertools.pairwise(estimates), 1)
-                if k >= length
-            ][1:]
+                search(k, np.flatnonzero(left[k - 1]) if alarm[k] else None)
+                for k in range(length, SAMPLES)
+            ][1:]  # The first loads the solver.
             show(
                 f"{name}: mean and worst, in ms: {1e3 * ours.mean():.2f}, "
                 f"{1e3 * ours.max():.1f}; the solver: {1e3 * np.mean(theirs):.2f}, "

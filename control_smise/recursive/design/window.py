@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from ...arrays import Floats, Indices
 from .initial import InitialResiduals
 from .stacks import cache_sized_parts, select
-from .support import Functional, Images, Paths
+from .support import Functional, Paths
+from .thresholds import noise_blocks
 
 # A bank takes the longest window whose matrices have at most so many entries in all.
 _BUDGET = 250_000
@@ -139,14 +140,13 @@ def _noise_to_residuals(paths: Paths, start: _Start, shape: WindowShape) -> Floa
         direct=np.zeros((modes, size, rows)),
         taps=np.broadcast_to(taps, (modes, *taps.shape)),
     )
-    ages = list(paths.sweep(stacked, shape.length))[::-1]
-    state, pending = ages[0].state, ages[0].pending
-    if isinstance(start, InitialResiduals):
-        zeros = ((0, 0), (rows - paths.nstates, 0), (0, 0))
-        ages = [Images._make(np.pad(M, zeros) for M in images) for images in ages]
-        past = np.concatenate([start.state, state], axis=1) @ paths.initial
-        pending = np.concatenate([start.sensor(paths), pending], axis=1)
-    else:
-        past = state * start[:, None]
-    columns = [past, *(a.process for a in ages), pending, *(a.sensor for a in ages)]
-    return np.concatenate(columns, axis=-1)
+    if not isinstance(start, InitialResiduals):
+        paths = paths._replace(initial=start[..., None] * np.eye(paths.nstates))
+        return np.concatenate(noise_blocks(paths, stacked, shape.length), axis=-1)
+    later = noise_blocks(paths, stacked, shape.length)
+    first = [np.zeros((*start.used.shape, M.shape[2])) for M in later]
+    first[0], first[shape.length + 1] = (
+        start.state @ paths.initial,
+        -start.sensor(paths),
+    )
+    return np.block([first, later])

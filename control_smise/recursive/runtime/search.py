@@ -14,7 +14,7 @@ from ...arrays import Floats, Indices, Mask
 from ...compiled import Fields, compiled_search
 from ..design.window import ResidualBasis
 
-ITERATIONS = 100
+_ITERATIONS = 100
 # Noise within this factor of its bound counts as admissible.
 _ADMISSIBLE = 1.002
 # A direction is proposed if it exceeds what noise can reach by this factor.
@@ -135,7 +135,7 @@ def _separate(
             noise[c] += missing * basis[r, c]
     for c in range(columns):
         ahead[c] = noise[c]
-    for iteration in range(ITERATIONS):
+    for iteration in range(_ITERATIONS):
         # What sticks out of each ball. NaN counts as admissible, which ends the search.
         admissible = True
         for b in range(len(radii)):
@@ -174,4 +174,4 @@ def _separate(
             step = image[c] - excess[c]
             noise[c] += step
             ahead[c], iterate[c] = noise[c] + step, noise[c] + image[c]
-    return False, ITERATIONS
+    return False, _ITERATIONS
