@@ -44,6 +44,21 @@ class ModeBounds(NamedTuple):
         )
 
 
+class Report(NamedTuple):
+    """What is found of one sample."""
+
+    sample: int
+    end: int
+    """The last sample of the window that its sets are from."""
+    bounds: ModeBounds | None
+    """Those of the hypotheses that survive there, if any does."""
+    lower: Floats
+    upper: Floats
+    """The state's box."""
+    attacked: Mask
+    """The channels whose bounds have excluded 0 within the sample's window."""
+
+
 def mode_bounds(
     observer: Observer, windows: Windows, age: int, alive: Mask
 ) -> ModeBounds:
@@ -63,6 +78,7 @@ def mode_bounds(
                 tuple(window.data),
                 used,
                 members,
+                n,
                 stage * O.unknowns,
                 n,
                 lower,

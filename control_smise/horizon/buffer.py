@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from ..arrays import Floats, Indices, Mask
-from ..results.verdict import Samples, Verdict
+from ..results.verdict import Interval, Samples, Verdict
 
 
 class SampleBuffer(NamedTuple):
@@ -28,28 +28,24 @@ class SampleBuffer(NamedTuple):
     violated: Mask
 
     @classmethod
-    def of(
-        cls, first: int, samples: Samples, states: int, others: int
+    def blank(
+        cls, count: int, outputs: int, inputs: int, states: int, others: int
     ) -> "SampleBuffer":
-        """Return samples from `first` on, of which nothing has been found yet."""
-        (l, count), time, accuracy = (
-            samples.outputs.shape,
-            samples.time,
-            samples.accuracy,
+        """Return the `count` samples before sample 0, of which nothing is known."""
+        box, other = (
+            Interval.unbounded((count, states)),
+            Interval.unbounded((count, others)),
         )
-        unknown = np.full((count, max(states, others)), np.inf)
         return cls(
-            first=first,
-            time=np.zeros(count) if time is None else np.array(time, float),
-            outputs=np.array(samples.outputs.T, float, order="C"),
-            inputs=np.array(samples.inputs.T, float, order="C"),
-            accuracy=np.full((count, l), np.nan)
-            if accuracy is None
-            else np.array(accuracy.T, float, order="C"),
-            lower=-unknown[:, :states],
-            upper=unknown[:, :states].copy(),
-            other_lower=-unknown[:, :others],
-            other_upper=unknown[:, :others].copy(),
+            first=-count,
+            time=np.zeros(count),
+            outputs=np.full((count, outputs), np.nan),
+            inputs=np.zeros((count, inputs)),
+            accuracy=np.full((count, outputs), np.nan),
+            lower=box.lower,
+            upper=box.upper,
+            other_lower=other.lower,
+            other_upper=other.upper,
             start=np.zeros(count, np.intp),
             violated=np.zeros(count, bool),
         )
@@ -58,12 +54,32 @@ class SampleBuffer(NamedTuple):
     def finished(cls, samples: Samples, verdict: Verdict) -> "SampleBuffer":
         """Return a whole record, with the boxes of its verdict."""
         violated = verdict.findings.violated
+        buffer = cls.blank(
+            len(violated), len(samples.outputs), len(samples.inputs), 0, 0
+        )
+        buffer.record(samples)
         after = np.where(violated, 1 + np.arange(len(violated)), 0)
-        return cls.of(0, samples, 0, 0)._replace(
+        return buffer._replace(
+            first=0,
             lower=verdict.states.lower.T.copy(),
             upper=verdict.states.upper.T.copy(),
             start=np.maximum.accumulate(np.append(0, after[:-1])),
             violated=violated,
+        )
+
+    def record(self, samples: Samples) -> None:
+        """Write samples into the end of the buffer."""
+        end = slice(len(self.time) - samples.outputs.shape[1], None)
+        self.outputs[end], self.inputs[end] = samples.outputs.T, samples.inputs.T
+        if samples.accuracy is not None:
+            self.accuracy[end] = samples.accuracy.T
+        if samples.time is not None:
+            self.time[end] = samples.time
+
+    def part(self, first: int, stop: int) -> "SampleBuffer":
+        """Return a view of the samples at some places."""
+        return SampleBuffer._make(
+            [self.first + first, *[x[first:stop] for x in self[1:]]]
         )
 
     def window_end(self, sample: int, last: int) -> int:
@@ -82,6 +98,8 @@ class ModeHistory(NamedTuple):
     """Which hypotheses explain the sample's window; last, the attack-free plant."""
     refuted_alone: Mask
     """Which modes, or that plant, the sample was found to refute by itself."""
+    dark: Indices
+    """The number of dark samples in a row, up to each; see `blackout`."""
     held: Indices
     """For how many samples with a reading the alarm stays on after a violation."""
     proved: Mask
@@ -99,6 +117,7 @@ class ModeHistory(NamedTuple):
             first=-count,
             alive=np.ones((count, hypotheses + 1), bool),
             refuted_alone=np.zeros((count, modes + 1), bool),
+            dark=np.zeros(count, np.intp),
             held=np.zeros(count, np.intp),
             proved=np.zeros((count, channels), bool),
             attack_lower=np.full((count, channels), -np.inf),

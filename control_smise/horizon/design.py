@@ -15,6 +15,7 @@ from .attacks import attack_slots
 from .bank import Bank
 from .gains import (
     FEW_ITERATIONS,
+    LARGE_BANK,
     MOST_ITERATIONS,
     Designed,
     Gains,
@@ -26,9 +27,6 @@ from .gains import (
 from .longwindow import LongWindow, Reported
 from .settings import Settings
 from .steady import PredictedWidths, QuietRun, fixed_point, in_order, short_first
-
-LARGE_BANK = 16
-"""With more modes than this, some width is traded for time."""
 
 # The memory that one pattern's multipliers, or one window's normal equations, may take.
 _MOST_BYTES = 2**30
@@ -98,7 +96,8 @@ class Plan(NamedTuple):
     """The result of a design."""
 
     span: int
-    """The samples that bounds are taken from: `memory`, or fewer in a large bank."""
+    """The samples that do nearly as well as `memory`, with the usual prior. Bounds are
+    taken from so many in a large bank, and in any bank where data are missing."""
     prior: UsualPrior
     gains: Gains
     long: LongWindow | None
@@ -138,7 +137,7 @@ def plan(
         modes=np.union1d(spread, without_prior.argmax(axis=0)[:_TYPICAL])
     )
     start = widths = without_prior.max(axis=0)
-    long_stages, short_memory = 0, None
+    span, long_stages, short_memory = settings.memory, 0, None
     if settings.carry:
         least = np.nan_to_num(
             run.widths(np.zeros(n), solved=False).noise, posinf=0
@@ -151,8 +150,11 @@ def plan(
         if (widths[:n] > _TOO_SHORT * least).any():
             short_memory = _short_memory(run, start, widths[:n])
         shorten = not (long_stages or settings.exact or settings.switching)
-        if shorten and bank.nmodes > LARGE_BANK and np.isfinite(widths).all():
-            run, widths = _with_short_span(run, widths)
+        if shorten and bank.nmodes > 1 and np.isfinite(widths).all():
+            shorter, found = _with_short_span(run, widths)
+            span = shorter.span
+            if bank.nmodes > LARGE_BANK:
+                run, widths = shorter, found
 
     # A bound that grows is finite all the same, if it was at the start.
     growing = np.isinf(widths[:n])
@@ -182,17 +184,13 @@ def plan(
         )
 
     prior = UsualPrior(usual=usual, harmless=_harmless(short, usual))
-    gains = Gains(bank.groups, prior, [], run.span)
-    gains.designed += [
-        Designed(
-            certificate=certificate,
+    gains = Gains(bank.groups, prior, run.span)
+    for number, request in enumerate(requests):
+        gains.designed[number] = Designed(
+            certificate=certificates[number],
             stages=len(request.window.data.values),
-            key=gains.pattern(number, request)[1],
+            key=gains.pattern(number, request).key,
         )
-        for number, (request, certificate) in enumerate(
-            zip(requests, certificates, strict=True)
-        )
-    ]
     half_widths = _each_mode(short, predicted, widths)
     limits = bank.limits.states
     outcome = Outcome(
@@ -200,7 +198,7 @@ def plan(
         short_memory=short_memory,
         assumes=assumes,
     )
-    return Plan(span=run.span, prior=prior, gains=gains, long=long, outcome=outcome)
+    return Plan(span=span, prior=prior, gains=gains, long=long, outcome=outcome)
 
 
 def knows_earlier(bank: Bank, settings: Settings, age: int) -> bool:
@@ -266,7 +264,7 @@ def _with_long_window(
             ),
             stages,
         )
-        if _narrower(latest, chosen[2][:n], _LOSS if chosen[1] else _GAIN).any():
+        if _narrower(latest, chosen[2][:n], _GAIN).any():
             chosen = (run, stages, latest)
             continue
         # Where the box wraps badly, the first lengths may gain nothing either.

@@ -13,11 +13,10 @@ from ..window.exact import Explanations
 from ..workers import Workers
 from .attacks import direct_channels
 from .bank import Bank
-from .bounds import mode_bounds, mode_windows
+from .bounds import Report, mode_bounds, mode_windows
 from .buffer import SampleBuffer
 from .design import Outcome, check_size, plan
 from .elimination import survivors
-from .estimator import Report
 from .nonlinear import with_linearisations
 from .observer import Observer
 from .run import HorizonRun
@@ -140,8 +139,12 @@ def design_horizon(
     usual_inputs: Floats,
     workers: Workers,
     progress: bool,
+    constants: int = 0,
 ) -> HorizonEngine:
-    """Design the observer of some modes, of which the last is the attack-free plant."""
+    """Design the observer of some modes, of which the last is the attack-free plant.
+
+    The last `constants` of the inputs are always 1.
+    """
     plant = hypotheses[-1].plant
     check_size(
         modes=len(hypotheses) - 1,
@@ -165,6 +168,7 @@ def design_horizon(
             settings,
             plan(bank, settings, direct, workers=workers, progress=progress),
             direct=direct,
+            recorded=np.arange(len(usual_inputs)) < len(usual_inputs) - constants,
             naming=naming,
             open_loop=open_loop,
         )

@@ -1,14 +1,16 @@
 """The work of one sample: test its window, and report the sample that is due."""
 
-from typing import NamedTuple
+import functools
+import itertools
 
 import numpy as np
 
 from ..arrays import Floats, Mask
 from ..results.boxes import box_image
 from ..results.verdict import Interval
+from . import blackout
 from .attacks import fuse
-from .bounds import ModeBounds, fused, mode_bounds
+from .bounds import ModeBounds, Report, fused, mode_bounds
 from .buffer import ModeHistory, SampleBuffer
 from .elimination import survivors
 from .observer import Observer
@@ -17,21 +19,6 @@ from .windows import Windows
 # A nonlinear plant's readings are enclosed again, up to so many times, while the box
 # shrinks to this share and their remainder is above this share of their noise.
 _ROUNDS, _SHRINKS, _MATTERS = 6, 0.8, 0.02
-
-
-class Report(NamedTuple):
-    """What is found of one sample."""
-
-    sample: int
-    end: int
-    """The last sample of the window that its sets are from."""
-    bounds: ModeBounds | None
-    """Those of the hypotheses that survive there, if any does."""
-    lower: Floats
-    upper: Floats
-    """The state's box."""
-    attacked: Mask
-    """The channels whose bounds have excluded 0 within the sample's window."""
 
 
 class Estimator:
@@ -50,7 +37,24 @@ class Estimator:
         self._windows: Windows | None = None
         self._newest: ModeBounds | None = None
 
-    def test(self, end: int) -> None:
+    def advance(self, ends: range) -> list[Report]:
+        """Take the next samples, with a report for each."""
+        observer, buffer, history = self._observer, self.buffer, self.history
+        is_dark = functools.partial(blackout.is_dark, observer, buffer)
+        reports: list[Report] = []
+        while left := ends[len(reports) :]:
+            end, j = left[0], left[0] - history.first
+            if is_dark(end) and not buffer.violated[end - 1 - buffer.first]:
+                history.dark[j] = history.dark[j - 1] + 1
+            if history.dark[j] > blackout.LONG + observer.recent:
+                count = len(list(itertools.takewhile(is_dark, left)))
+                reports += blackout.coast(observer, buffer, history, left[:count])
+            else:
+                self._test(end)
+                reports.append(self.report(max(end - observer.settings.lag, 0), end))
+        return reports
+
+    def _test(self, end: int) -> None:
         """Find which hypotheses explain the window that ends at the next sample."""
         observer, buffer, history = self._observer, self.buffer, self.history
         i, j, settings = end - buffer.first, end - history.first, observer.settings
@@ -100,7 +104,10 @@ class Estimator:
             if long is not None:
                 buffer.other_lower[i, : count - n] = lower[n:]
                 buffer.other_upper[i, : count - n] = upper[n:]
-                if sample - buffer.start[i] >= observer.settings.memory - age:
+                # It adds nothing to the first windows, nor to lost inputs in the dark.
+                dark = history.dark[sample - history.first] * observer.acting.size
+                begun = sample - buffer.start[i] >= observer.settings.memory - age
+                if begun and dark < observer.settings.memory:
                     long.narrow(buffer, sample, self._estimate, observer.enclosures)
         return Report(
             sample=sample,
@@ -152,7 +159,7 @@ class Estimator:
                 for x in box_image(sums, Interval._make(x[:, None] for x in terms))
             )
         elif buffer.start[i] < sample:
-            before = SampleBuffer._make([0, *[x[i - 1 : i] for x in buffer[1:]]])
+            before = buffer.part(i - 1, i)
             boxes = np.array(
                 [observer.enclosures.successor(x, before) for x in bank.families]
             )

@@ -23,6 +23,13 @@ from .cache import Cache
 MOST_ITERATIONS, FEW_ITERATIONS = 20, 2
 """After so many the solver has converged; and is within about 10%."""
 
+LARGE_BANK = 16
+"""With more hypotheses than this, some width is traded for time."""
+
+# Microseconds, by `iteration_cost`, for one window of a single mode: one that comes
+# again, one with holes, and one whose matrices vary. A bank gets the less, the larger
+# it is.
+_WORK, _HOLES_WORK, _VARYING_WORK = 5e5, 2e4, 2e5
 # The numbers in the multipliers of one call of the solver.
 _BATCH = 500_000
 _ABSENT = -1000
@@ -58,9 +65,10 @@ class Request(NamedTuple):
             at = stage - self.slots.earlier[numbers]
             rows = at * builder.nrows + builder.readings.start + sensor
             own_row[:, count:] = np.where((sensor >= 0) & (at >= 0), rows, -1)
-            member, slot = np.nonzero(unknown >= 0)
-            places = (at - stage + 1) * U + unknown
-            unknowns[member, count + slot, places[member, slot]] = 1
+            member, slot = (unknown >= 0).nonzero()
+            if member.size:
+                places = (at - stage + 1) * U + unknown
+                unknowns[member, count + slot, places[member, slot]] = 1
         if not stage:
             return Targets(unknowns=unknowns[..., U:].copy(), first=0, own_row=own_row)
         return Targets(unknowns=unknowns, first=(stage - 1) * U, own_row=own_row)
@@ -72,12 +80,11 @@ def solve(
     effort: Effort,
     may_assume: MayAssume,
     into: tuple[Certificate, Indices] | None = None,
-    start: Certificate | None = None,
-    start_shift: int = 0,
+    start: "Designed | None" = None,
 ) -> Certificate:
     """Return a certificate for some of a group's hypotheses, found a batch at a time.
 
-    `start` is one for the whole group, whose rows are `start_shift` places earlier.
+    `into` is as for `prove`. The multipliers of a `start` are lined up with the end.
     """
     window, shape = request.window, request.window.data.values.shape
     certificate, places = into or (
@@ -91,9 +98,11 @@ def solve(
     for first in range(0, len(members), size):
         some, guess = members[first : first + size], None
         if start is not None:
-            rows = start.rows + start_shift
+            rows = start.certificate.rows + (shape[0] - start.stages) * shape[1]
             guess = np.zeros((len(some), request.size, shape[0] * shape[1]))
-            guess[..., rows[rows >= 0]] = start.multipliers[some][:, rows >= 0].mT
+            guess[..., rows[rows >= 0]] = start.certificate.multipliers[some][
+                :, rows >= 0
+            ].mT
             guess = guess.reshape(*guess.shape[:2], *shape)
         prove(
             window,
@@ -117,9 +126,12 @@ def iteration_cost(window: Window) -> float:
         window.equations.O,
         window.balls,
     )
-    dense = np.diff(balls.set_rows[~balls.aligned]).astype(float)
     each = 0.035 * rows + 0.007 * len(O.columns) + 7e-4 * O.unknowns**3
-    return stages * (each + 1e-3 * float((dense**3).sum()))
+    for (first, stop), aligned in zip(
+        balls.set_rows.tolist(), balls.aligned, strict=True
+    ):
+        each += 0.0 if aligned else 1e-3 * (stop - first) ** 3
+    return stages * each
 
 
 class Designed(NamedTuple):
@@ -128,7 +140,7 @@ class Designed(NamedTuple):
     certificate: Certificate
     stages: int
     key: tuple
-    """All that they depend on; see `Gains.certificate`."""
+    """That of its `Pattern`."""
 
 
 class UsualPrior(NamedTuple):
@@ -137,6 +149,33 @@ class UsualPrior(NamedTuple):
     usual: Floats
     harmless: Floats
     """Up to this, a wider prior adds next to nothing to any bound."""
+
+
+class Pattern(NamedTuple):
+    """A window's rows, with their half-widths rounded so that it comes again."""
+
+    key: tuple
+    """All that the multipliers depend on. First the group, the targets and O."""
+    radius: Floats
+    reach: Floats
+    """(stages, rows): what they are designed for."""
+    holes: bool
+    """Whether data are missing, so that it will seldom come again."""
+    wide: bool
+    """Whether some half-width is far above the usual one."""
+
+
+class _UsualReach(NamedTuple):
+    """Half-widths for each of a stage's rows."""
+
+    first: Floats
+    later: Floats
+    """The usual one, in the first stage and in the others."""
+    floors: Floats
+    """The least that counts."""
+    harmless: Floats
+    """As in a `UsualPrior`; 0 in the other rows."""
+    sensors: Mask
 
 
 class _Kept(NamedTuple):
@@ -148,15 +187,10 @@ class _Kept(NamedTuple):
 class Gains:
     """The source of a bank's certificates."""
 
-    def __init__(
-        self,
-        groups: list[Group],
-        prior: UsualPrior,
-        designed: list[Designed],
-        span: int,
-    ) -> None:
-        """`designed` is for the first of the `groups`."""
-        self.designed, self._size = designed, sum(len(x.numbers) for x in groups)
+    def __init__(self, groups: list[Group], prior: UsualPrior, span: int) -> None:
+        self.designed: dict[int, Designed] = {}
+        """By the number of the group."""
+        self._size = sum(len(group.numbers) for group in groups)
         self._kept: Cache[_Kept] = Cache((48 + span) * len(groups))
         self._usual = [_usual_reach(group, prior) for group in groups]
         # Half-widths are rounded to this power of 2, so that patterns come again.
@@ -166,95 +200,91 @@ class Gains:
         self, number: int, request: Request, members: Indices, may_assume: MayAssume
     ) -> Certificate:
         """Return a certificate of group `number` that has at least some `members`."""
-        window, designed = request.window, None
-        if number < len(self.designed):
-            designed = self.designed[number]
-        if window.equations.key is None:
-            kept = _blank(request)
-        else:
-            levels, key = self.pattern(number, request)
-            if designed is not None and key == designed.key:
-                return designed.certificate
-            found = self._kept.get((number, key))
-            kept = found or _blank(request)
-            if not found:
-                self._kept.put((number, key), kept, kept.certificate.multipliers.nbytes)
-            members = members[~kept.done[members]]
-            if not members.size:
-                return kept.certificate
-            request = request._replace(window=self._rounded(number, window, levels))
-        # The designed multipliers are a good start where only some rows differ.
-        similar = (
-            designed is not None
-            and window.equations.key is not None
-            and key[0] == designed.key[0]
-            and not window.lost_inputs
-        )
-        effort = self._effort(request, similar)
-        start, shift = None, 0
-        if (
-            designed is not None
-            and similar
-            and effort.iterations < 6
-            and levels.max() < 6
-        ):
-            stages, rows = window.data.values.shape
-            start, shift = designed.certificate, (stages - designed.stages) * rows
-        solve(
-            request,
-            members,
-            effort,
-            may_assume,
-            (kept.certificate, members),
-            start,
-            shift,
-        )
-        kept.done[members] = True
-        return kept.certificate
+        if request.window.equations.key is None:
+            kept, effort = (
+                _blank(request),
+                self._effort(request, _VARYING_WORK / self._size),
+            )
+            solve(
+                request, members, effort, may_assume, into=(kept.certificate, members)
+            )
+            return kept.certificate
 
-    def pattern(self, number: int, request: Request) -> tuple[Array, tuple]:
-        """Return the rows' rounded sizes, and all that the multipliers depend on."""
-        window = request.window
-        levels = np.empty(window.data.values.shape, np.int16)
-        _levels(tuple(window.data), self._usual[number], self._stride, levels)
-        if window.opening:  # The initial error is always the same.
-            levels[0, window.builder.ranges] = window.data.present[
-                0, window.builder.ranges
-            ]
+        pattern, designed = self.pattern(number, request), self.designed.get(number)
+        if designed is not None and pattern.key == designed.key:
+            return designed.certificate
+        if (found := self._kept.get(pattern.key)) is None:
+            found = _blank(request)
+            self._kept.put(pattern.key, found, found.certificate.multipliers.nbytes)
+        if (members := members[~found.done[members]]).size:
+            window = request.window
+            work = (
+                _HOLES_WORK / self._size**2
+                if pattern.holes
+                else _WORK / self._size**0.5
+            )
+            effort = self._effort(request, work)
+            # Where there is little time, the designed multipliers are mended instead.
+            similar = designed is not None and designed.key[:3] == pattern.key[:3]
+            if (
+                similar
+                and effort.iterations == FEW_ITERATIONS
+                and self._size > LARGE_BANK
+            ):
+                effort = Effort(FEW_ITERATIONS * pattern.wide)
+            else:
+                designed = None
+            data = window.data._replace(radius=pattern.radius, reach=pattern.reach)
+            solve(
+                request._replace(window=window._replace(data=data)),
+                members,
+                effort,
+                may_assume,
+                into=(found.certificate, members),
+                start=None if pattern.wide else designed,
+            )
+            found.done[members] = True
+        return found.certificate
+
+    def pattern(self, number: int, request: Request) -> Pattern:
+        """Return the pattern of a request's window."""
+        window, shape = request.window, request.window.data.values.shape
+        levels, radius, reach = (
+            np.empty(shape, np.int16),
+            np.empty(shape),
+            np.empty(shape),
+        )
+        holes, wide = _round(
+            tuple(window.data),
+            self._usual[number],
+            self._stride,
+            window.builder.ball_reach(window.opening),
+            window.builder.readings.start if window.opening else 0,
+            levels,
+            radius,
+            reach,
+        )
         wanted = (request.age, request.functions.tobytes(), request.slots is None)
-        return levels, (wanted, window.equations.key, window.opening, levels.tobytes())
-
-    def _rounded(self, number: int, window: Window, levels: Array) -> Window:
-        """Return the window with the half-widths that its pattern stands for."""
-        data, (first, later, floors, _) = window.data, self._usual[number]
-        usual = np.vstack(
-            [first, np.broadcast_to(later, (len(levels) - 1, len(later)))]
-        )
-        exponents = levels >> 1
-        reach = np.where(
-            exponents, np.ldexp(np.maximum(usual, floors), exponents), usual
-        )
-        if window.opening:
-            reach[0, window.builder.ranges] = data.reach[0, window.builder.ranges]
-        in_balls = data.in_balls * window.builder.ball_reach(window.opening)
-        radius = np.maximum(reach - in_balls, 0) * data.present
-        return window._replace(
-            data=data._replace(radius=radius, reach=radius + in_balls)
+        return Pattern(
+            key=(
+                number,
+                wanted,
+                window.equations.key,
+                window.opening,
+                levels.tobytes(),
+            ),
+            radius=radius,
+            reach=reach,
+            holes=holes or window.lost_inputs,
+            wide=wide,
         )
 
-    def _effort(self, request: Request, similar: bool) -> Effort:
-        """Spend the less time on a pattern, the more hypotheses and the rarer it is."""
-        window = request.window
-        readings = window.data.in_balls[:, window.builder.readings]
-        if window.equations.key is None:
-            microseconds = 2e5 / self._size
-        elif window.lost_inputs or not readings[int(not readings[0].any()) :].all():
-            microseconds = 5e4 / self._size**2
-        else:
-            microseconds = 5e5 / self._size**0.5
-        count = microseconds / (self._size * request.size * iteration_cost(window))
-        least = 0 if similar else FEW_ITERATIONS
-        return Effort(min(max(int(count), least), MOST_ITERATIONS))
+    def _effort(self, request: Request, microseconds: float) -> Effort:
+        """Return the iterations that fit into some time, for the whole bank."""
+        each = self._size * request.size * iteration_cost(request.window)
+        return Effort(
+            min(max(int(microseconds / each), FEW_ITERATIONS), MOST_ITERATIONS)
+        )
 
 
 def _blank(request: Request) -> _Kept:
@@ -263,34 +293,67 @@ def _blank(request: Request) -> _Kept:
     return _Kept(certificate=certificate, done=np.zeros(size, bool))
 
 
-def _usual_reach(group: Group, prior: UsualPrior) -> Floats:
-    """Return four half-widths for each row.
-
-    They are the usual one in the first stage and in later ones, the least that counts,
-    and the most that is harmless in the first stage.
-    """
+def _usual_reach(group: Group, prior: UsualPrior) -> Fields:
     builder, n = group.after.builder, len(prior.usual)
-    table = np.array([builder.reach, builder.reach, builder.floors, 0 * builder.reach])
-    table[:2, builder.ranges] = (builder.limits.upper - builder.limits.lower) / 2
-    table[0, n : 2 * n], table[3, n : 2 * n] = prior.usual, prior.harmless
-    return np.where(np.isfinite(table), table, 0)
+    first, later, harmless = (
+        builder.reach.copy(),
+        builder.reach.copy(),
+        0 * builder.reach,
+    )
+    limits = np.nan_to_num((builder.limits.upper - builder.limits.lower) / 2, posinf=0)
+    first[builder.ranges] = later[builder.ranges] = limits
+    first[n : 2 * n], harmless[n : 2 * n] = np.nan_to_num(prior, posinf=0)
+    sensors = np.arange(builder.nrows) >= builder.readings.start
+    return tuple(
+        _UsualReach(
+            first=first,
+            later=later,
+            floors=builder.floors,
+            harmless=harmless,
+            sensors=sensors,
+        )
+    )
 
 
 @compiled
-def _levels(data_fields: Fields, usual: Floats, stride: int, out: Array) -> None:
-    """Set `out` to twice the power of 2 by which each row's half-width exceeds the
-    usual one, plus 1 if it is in the balls."""
-    data = RowData(*data_fields)
-    for s in range(out.shape[0]):
-        for r in range(out.shape[1]):
-            reach, expected, level = data.reach[s, r], usual[min(s, 1), r], 0
-            is_prior = s == 0 and usual[3, r] > 0
-            if not data.present[s, r]:
-                level = _ABSENT
-            elif abs(reach - expected) > usual[2, r] + 1e-3 * expected:
-                power = max(np.log2(reach / max(expected, usual[2, r])), -60.0)
-                level = stride * int(np.rint(power / stride))
-                if is_prior and reach <= usual[3, r]:
-                    # A prior that is narrower than usual does no harm either.
-                    level = -3 * int(max(-power, 0.0) / 3)
-            out[s, r] = 2 * level + data.in_balls[s, r]
+def _round(
+    data_fields: Fields,
+    usual_fields: Fields,
+    stride: int,
+    ball_reach: Floats,
+    initial_rows: int,
+    levels: Array,
+    radius: Floats,
+    reach: Floats,
+) -> tuple[bool, bool]:
+    """Round each row's half-width to the usual one times a power of 2.
+
+    Its level is twice that power, plus 1 if it is in the balls. The first stage's first
+    `initial_rows` are always the same, and stay. Returns `holes` and `wide`.
+    """
+    data, usual = RowData(*data_fields), _UsualReach(*usual_fields)
+    holes = wide = False
+    for s in range(levels.shape[0]):
+        for r in range(levels.shape[1]):
+            found, power = data.reach[s, r], 0
+            expected = usual.later[r] if s else usual.first[r]
+            if not data.present[s, r] or (s == 0 and r < initial_rows):
+                expected = found
+            elif abs(found - expected) > usual.floors[r] + 1e-3 * expected:
+                least = max(expected, usual.floors[r])
+                exact = max(np.log2(found / least), -60.0)
+                power = stride * int(np.rint(exact / stride))
+                if s == 0 and found <= usual.harmless[r]:
+                    # A prior that is a little narrower than usual does no harm either.
+                    power = -3 * int(max(-exact, 0.0) / 3)
+                expected = least * 2.0**power if power else expected
+            in_balls = ball_reach[r] if data.in_balls[s, r] else 0.0
+            radius[s, r] = max(expected - in_balls, 0.0)
+            reach[s, r] = radius[s, r] + in_balls
+            levels[s, r] = (
+                2 * power + data.in_balls[s, r] if data.present[s, r] else _ABSENT
+            )
+            wide |= power > 2
+            # The first stage may be there for its prior alone.
+            holes |= usual.sensors[r] and s > 0 and not data.in_balls[s, r]
+    return holes, wide

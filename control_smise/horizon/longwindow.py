@@ -151,7 +151,7 @@ class LongWindow(NamedTuple):
         """Narrow the box of a sample in the buffer."""
         reported, stop = self.reported, sample + 1 - buffer.first
         first = max(stop - self.stages, buffer.start[stop - 1] - buffer.first)
-        part = SampleBuffer._make([0, *[x[first:stop] for x in buffer[1:]]])
+        part = buffer.part(first, stop)
         equations = reported.nonlinearity and enclosures.equations(
             reported.builder, reported.nonlinearity, part, None
         )

@@ -14,6 +14,7 @@ from .attacks import AttackSlots, attack_slots
 from .bank import Bank
 from .buffer import ModeHistory, SampleBuffer
 from .design import Plan, knows_earlier
+from .gains import LARGE_BANK
 from .nonlinear import Enclosures
 from .settings import Settings
 from .windows import Extent, Windows, full_extent, plant_extent
@@ -32,9 +33,11 @@ class Observer:
         plan: Plan,
         *,
         direct: Mask,
+        recorded: Mask,
         naming: Naming,
         open_loop: OpenLoop,
     ) -> None:
+        """`recorded` marks the inputs that come from the record."""
         self.bank, self.settings, self.plan = bank, settings, plan
         self.direct, self.naming, self.open_loop = direct, naming, open_loop
         long, n = plan.long, bank.nstates
@@ -51,28 +54,42 @@ class Observer:
         self.short_extent = full_extent(bank, settings, plan.span)
         self.plant_extent = plant_extent(bank, settings)
         self.enclosures = Enclosures(4 * (self.kept + 4) * (len(bank.families) + 1))
+        plants = [family.builder.plant for family in bank.families]
+        acts = np.vstack([M for plant in plants for M in (plant.B, plant.D)]).any(
+            axis=0
+        )
+        self.acting = np.flatnonzero((acts | self.nonlinear) & recorded)
+        """The inputs that act on the plant, and can be lost."""
         self.covered = bool(bank.contains_nominal.any())
         """Whether the attack-free plant is a case of some mode."""
+        (l, m), count = bank.modes[0].plant.D.shape, max(self.block, self.kept)
+        self.blank_buffer = SampleBuffer.blank(count, l, m, n, self.others)
+        self.blank_history = ModeHistory.blank(
+            max(self.block, self.recent), bank.size, bank.nmodes, len(direct)
+        )
+        """Samples of which nothing is known, to be copied."""
         self._slots: dict[int, tuple[AttackSlots, Indices | None]] = {}
         self.slots(settings.lag)
-
-    def blank_history(self, count: int) -> ModeHistory:
-        """Return the history of `count` samples of which nothing is known."""
-        bank = self.bank
-        return ModeHistory.blank(count, bank.size, bank.nmodes, len(self.direct))
 
     def windows(self, buffer: SampleBuffer, estimate: Floats, end: int) -> Windows:
         """Return the windows that end at a sample, given the initial estimate."""
         return Windows(self.bank, self.enclosures, buffer, estimate, end)
 
     def bounding_extent(self, windows: Windows) -> Extent:
-        """Choose the shorter window if it holds all there is, or has a usual prior."""
+        """Choose the shorter window where it saves time, and has a usual prior."""
         span, buffer = self.plan.span, windows.buffer
+        stop = windows.end + 1 - buffer.first
         if span == self.settings.memory or windows.available <= span:
-            return self.short_extent
-        place = windows.end - span - buffer.first
-        usual = buffer.upper[place] - buffer.lower[place] <= 8 * self.plan.prior.usual
-        return self.short_extent if usual.all() else self.extent
+            return self.extent
+        if self.bank.nmodes <= LARGE_BANK:
+            read = slice(stop - min(self.settings.memory, windows.available), stop)
+            if not np.isnan(
+                buffer.outputs[read].sum() + buffer.inputs[read][:-1].sum()
+            ):
+                return self.extent
+        widths = buffer.upper[stop - 1 - span] - buffer.lower[stop - 1 - span]
+        usual = widths <= 8 * self.plan.prior.usual
+        return self.extent if False in usual.tolist() else self.short_extent
 
     def slots(self, age: int) -> tuple[AttackSlots, Indices | None]:
         """Return the attack's slots at an age, and their long window's numbers."""

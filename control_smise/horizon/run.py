@@ -5,14 +5,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..arrays import Floats, Indices, Mask
+from ..arrays import Floats
 from ..results.engine import Step
-from ..results.fusion import centres, findings
-from ..results.verdict import Findings, Interval, Samples, Verdict
+from ..results.verdict import Samples, Verdict
+from .bounds import Report
 from .buffer import ModeHistory, SampleBuffer, joined, last_samples
-from .estimator import Estimator, Report
+from .estimator import Estimator
 from .observer import Observer
 from .sets import WindowSets
+from .verdicts import verdict_of
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,20 +31,13 @@ class HorizonRun:
     @classmethod
     def start(cls, observer: Observer, estimate: Floats) -> "HorizonRun":
         """Return the run before sample 0."""
-        (l, m), count = (
-            observer.bank.attack_free.after.builder.plant.D.shape,
-            observer.kept,
-        )
-        nothing = Samples(
-            outputs=np.full((l, count), np.nan), inputs=np.zeros((m, count))
-        )
         return cls(
             observer=observer,
             sample=0,
             centre=estimate,
             estimate=estimate,
-            buffer=SampleBuffer.of(-count, nothing, len(estimate), observer.others),
-            history=observer.blank_history(observer.recent),
+            buffer=last_samples(observer.blank_buffer, observer.kept),
+            history=last_samples(observer.blank_history, observer.recent),
         )
 
     @property
@@ -60,17 +54,11 @@ class HorizonRun:
     def step(self, samples: Samples) -> Step:
         """Take the next samples."""
         observer, count = self.observer, samples.outputs.shape[1]
-        new = SampleBuffer.of(self.sample, samples, len(self.centre), observer.others)
-        estimator = Estimator(
-            observer,
-            joined(self.buffer, new, count),
-            joined(self.history, observer.blank_history(count), count),
-            self.estimate,
-        )
-        reports = []
-        for end in range(self.sample, self.sample + count):
-            estimator.test(end)
-            reports.append(estimator.report(max(end - observer.settings.lag, 0), end))
+        buffer = joined(self.buffer, observer.blank_buffer, count)
+        buffer.record(samples)
+        history = joined(self.history, observer.blank_history, count)
+        estimator = Estimator(observer, buffer, history, self.estimate)
+        reports = estimator.advance(range(self.sample, self.sample + count))
         verdict, sets = self._results(estimator, reports)
         run = HorizonRun(
             observer=observer,
@@ -153,84 +141,17 @@ class HorizonRun:
     def _results(
         self, estimator: Estimator, reports: list[Report]
     ) -> tuple[Verdict, WindowSets]:
-        """Gather the reports of some samples."""
-        observer, buffer, history = self.observer, estimator.buffer, estimator.history
-        samples, settings = np.array([x.sample for x in reports]), observer.settings
-        i, j = samples - buffer.first, samples - history.first
-        states = Interval(
-            np.array([x.lower for x in reports]).T,
-            np.array([x.upper for x in reports]).T,
-        )
-        centre = centres(states)
-        if np.isnan(centre).any():
-            np.copyto(
-                centre, self.estimate[:, None], where=np.isnan(centre) & (samples == 0)
-            )
+        observer, buffer = self.observer, estimator.buffer
+        verdict = verdict_of(observer, buffer, estimator.history, reports)
+        if np.isnan(verdict.centre.sum()):
+            centre, before = verdict.centre, verdict.samples - buffer.first - 1
+            first = np.isnan(centre) & (verdict.samples == 0)
+            np.copyto(centre, self.estimate[:, None], where=first)
             observer.open_loop.fill(
-                centre, self.centre, buffer.inputs[i - 1].T, buffer.time[i - 1]
+                centre, self.centre, buffer.inputs[before].T, buffer.time[before]
             )
-
-        since = buffer.start[i]
-        # Sample k tells of d[k] on the direct channels, and the verdict of d[k-1].
-        reached = (
-            j - observer.direct[:, None],
-            np.arange(len(observer.direct))[:, None],
-        )
-        known = (samples > since) & ~buffer.violated[i]
-        if not settings.carry:
-            since = np.maximum([x.end - settings.memory + 1 for x in reports], since)
-        alive = history.alive[j].T
-        verdict = Verdict(
-            samples=samples,
-            centre=centre,
-            states=states,
-            attacks=Interval(
-                np.where(known, history.attack_lower[reached], -np.inf),
-                np.where(known, history.attack_upper[reached], np.inf),
-            ),
-            findings=self._findings(
-                alive, np.array([x.attacked for x in reports]).T, history.held[j]
-            ),
-            since=since,
-            switches=self._switches(alive[:-1], samples)
-            if settings.switching
-            else None,
-            remainder=np.array([bool(x.bounds and x.bounds.remainder) for x in reports])
-            if observer.nonlinear
-            else None,
-        )
-        # The sets need no long window, and an estimate may be kept for long.
-        recent = last_samples(buffer, len(history.held))
         if observer.kept > observer.recent:
-            recent = joined(recent, recent, 0)
-        return verdict, WindowSets(observer, recent, self.estimate, reports)
-
-    def _findings(self, alive: Mask, attacked: Mask, held: Indices) -> Findings:
-        """Return what is proved of some windows. Arrays have the samples last."""
-        bank, naming, left = self.observer.bank, self.observer.naming, alive[:-1]
-        if left.all():
-            in_all = bank.has_channel.T.all(axis=1, keepdims=True)
-        else:
-            in_all = ((~bank.has_channel.T).astype(np.float32) @ left == 0) & left.any(
-                axis=0
-            )
-        named = attacked | (in_all & naming.nameable[:, None])
-        found = findings(
-            naming, left, named, refuted=~alive[-1], covered=self.observer.covered
-        )
-        return found._replace(
-            compatible=left[: bank.nmodes], alarm=found.alarm | (held > 0)
-        )
-
-    def _switches(self, alive: Mask, samples: Indices) -> Indices:
-        """Return the switch that every surviving hypothesis has, at each sample."""
-        bank, found = self.observer.bank, np.full((4, len(samples)), -1)
-        for column in np.flatnonzero(
-            ~alive[: bank.nmodes].any(axis=0) & alive.any(axis=0)
-        ):
-            left = alive[:, column]
-            before, after, ages = bank.before[left], bank.after[left], bank.switch[left]
-            if not (np.ptp(before) or np.ptp(after)):
-                firsts = samples[column] - ages
-                found[:, column] = before[0], after[0], firsts.min(), firsts.max()
-        return found
+            # The sets need no long window, and an estimate may be kept for long.
+            buffer = last_samples(buffer, len(estimator.history.held))
+            buffer = joined(buffer, buffer, 0)
+        return verdict, WindowSets(observer, buffer, self.estimate, reports)

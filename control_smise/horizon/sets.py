@@ -8,9 +8,8 @@ import numpy as np
 from ..arrays import Floats, Indices, Mask
 from ..results.boxes import box_image
 from ..results.verdict import Interval
-from .bounds import function_bounds, fused
+from .bounds import Report, function_bounds, fused
 from .buffer import SampleBuffer
-from .estimator import Report
 from .observer import Observer
 
 

@@ -6,7 +6,8 @@ from that sample is under whatever mode held then. Where the modes differ in it,
 window begins a sample later instead, or, if that box is not final yet, does without.
 """
 
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -101,7 +102,7 @@ class Windows:
         first, equations = stop - stages, None
         known = slice(first, first + prior)
         if family.nonlinearity is not None:
-            samples = SampleBuffer._make([0, *[x[first:stop] for x in buffer[1:]]])
+            samples = buffer.part(first, stop)
             if not carried:
                 lower, upper = (
                     np.tile(x, (stages, 1)) for x in self._bank.limits.states
@@ -135,9 +136,10 @@ def _spliced(group: Group, before: Window, after: Window) -> Window:
     ):
         # A window has one kind of balls, so the others are replaced by their boxes.
         old = old._replace(radius=old.reach, in_balls=np.zeros(earlier.shape, bool))
+    pairs: Iterable[tuple[Any, Any]] = zip(old, after.data, strict=True)
     data = RowData._make(
         np.where(earlier, first, second) if np.ndim(first) else max(first, second)
-        for first, second in zip(old, after.data, strict=True)
+        for first, second in pairs
     )
 
     # Only one of the two may have the lost inputs among its unknowns.

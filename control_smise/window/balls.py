@@ -33,16 +33,6 @@ class Cones(NamedTuple):
     zeta_step: Floats
     g_step: Floats
 
-    @classmethod
-    def blank(cls, balls: Balls, stages: int) -> "Cones":
-        """Return the memory for one window."""
-        count = len(balls.starts) - 1
-        return cls(
-            np.zeros((stages, count), bool),
-            *np.zeros((5, stages, count)),
-            *np.zeros((5, stages, len(balls.generators))),
-        )
-
 
 class Weights(NamedTuple):
     """The inverse of the rows' variance in a Newton step: diagonal + Σ v vᵀ."""
@@ -54,20 +44,35 @@ class Weights(NamedTuple):
     moved: Indices
     """(vectors, 2): the range of rows that each is in."""
 
-    @classmethod
-    def blank(cls, balls: Balls, stages: int) -> "Weights":
-        """Return the memory for one window."""
-        rows, moved = balls.generators.shape[1], []
-        for (first, stop), aligned in zip(
-            balls.set_rows.tolist(), balls.aligned.tolist(), strict=True
-        ):
-            ends = [stop] if aligned else range(first + 1, stop + 1)
-            moved += [(first, end) for end in ends]
-        return cls(
-            diagonal=np.zeros((stages, rows)),
-            vectors=np.zeros((stages, len(moved), rows)),
-            moved=np.array(moved, np.intp).reshape(-1, 2),
-        )
+
+@compiled_search
+def allocate(balls: Balls, stages: int) -> tuple[Cones, Weights]:
+    """Return the memory for one window."""
+    generators, rows = balls.generators.shape
+    moved, vectors = np.empty((rows, 2), np.intp), 0
+    for group in range(len(balls.aligned)):
+        first, stop = balls.set_rows[group, 0], balls.set_rows[group, 1]
+        for end in range(stop if balls.aligned[group] else first + 1, stop + 1):
+            moved[vectors, 0], moved[vectors, 1], vectors = first, end, vectors + 1
+    each, parts = (stages, len(balls.starts) - 1), (stages, generators)
+    cones = Cones(
+        active=np.empty(each, np.bool_),
+        sigma=np.empty(each),
+        eta=np.empty(each),
+        w0=np.empty(each),
+        q0=np.empty(each),
+        sigma_step=np.empty(each),
+        zeta=np.empty(parts),
+        g=np.empty(parts),
+        w1=np.empty(parts),
+        zeta_step=np.empty(parts),
+        g_step=np.empty(parts),
+    )
+    return cones, Weights(
+        diagonal=np.empty((stages, rows)),
+        vectors=np.empty((stages, vectors, rows)),
+        moved=moved[:vectors],
+    )
 
 
 @compiled_search

@@ -42,8 +42,22 @@ class Conditioning(NamedTuple):
 
 def row_weights(window: Window, used: Mask) -> Floats:
     """Return 1 / t² for scales near the noise; `used` is (modes, stages or 1, rows)."""
-    scales = np.maximum(window.data.reach, window.builder.floors)
-    return used * (window.data.present / np.square(np.minimum(scales, LARGEST_SCALE)))
+    weights = np.empty((len(used), *window.data.reach.shape))
+    _weigh(window.data.present, window.data.reach, window.builder.floors, used, weights)
+    return weights
+
+
+@compiled
+def _weigh(
+    present: Mask, reach: Floats, floors: Floats, used: Mask, out: Floats
+) -> None:
+    for s in range(out.shape[1]):
+        for r in range(out.shape[2]):
+            weight = (
+                present[s, r] / min(max(reach[s, r], floors[r]), LARGEST_SCALE) ** 2
+            )
+            for m in range(len(out)):
+                out[m, s, r] = weight * used[m, min(s, used.shape[1] - 1), r]
 
 
 def condition(

@@ -102,27 +102,13 @@ def minimise(
     `hidden`, (modes, unknowns), marks unknowns that are held at 0. A multiplier on a
     row without weight stays as it is. `start` is overwritten.
     """
-    O, (stages, rows) = window.equations.O, weights.shape[1:]
-    numbers, count = np.empty((14, stages, rows)), hidden.shape[1]
     solution = Solution(
         multipliers=start,
         infeasible=np.zeros(start.shape[:2], bool),
-        unknowns=np.zeros((*start.shape[:2], count)),
-    )
-    work = _Work(
-        values=numbers[0],
-        residual=numbers[1],
-        multipliers=numbers[2],
-        step=numbers[3],
-        right=numbers[4],
-        theta_step=np.empty(count),
-        wanted=np.empty(count),
-        band=np.empty(count * (2 * O.unknowns + 1)),
-        pair=np.empty(2 * O.unknowns),
-        square=np.empty((rows + 1, rows)),
+        unknowns=np.zeros((*start.shape[:2], hidden.shape[1])),
     )
     _minimise(
-        tuple(O),
+        tuple(window.equations.O),
         tuple(window.balls),
         tuple(window.data),
         window.builder.floors,
@@ -131,12 +117,36 @@ def minimise(
         tuple(effort),
         with_data,
         tuple(solution),
-        tuple(numbers[5:]),
-        tuple(Cones.blank(window.balls, stages)),
-        tuple(Weights.blank(window.balls, stages)),
-        tuple(work),
     )
     return solution
+
+
+@compiled_search
+def _allocate(stages: int, rows: int, unknowns: int) -> tuple[_Intervals, _Work]:
+    shape, count = (stages, rows), stages * unknowns
+    own = _Intervals(
+        radius=np.empty(shape),
+        floor=np.empty(shape),
+        zeta=np.empty(shape),
+        below=np.empty(shape),
+        above=np.empty(shape),
+        zeta_step=np.empty(shape),
+        below_step=np.empty(shape),
+        above_step=np.empty(shape),
+        variance=np.empty(shape),
+    )
+    return own, _Work(
+        values=np.empty(shape),
+        residual=np.empty(shape),
+        multipliers=np.empty(shape),
+        step=np.empty(shape),
+        right=np.empty(shape),
+        theta_step=np.empty(count),
+        wanted=np.empty(count),
+        band=np.empty(count * (2 * unknowns + 1)),
+        pair=np.empty(2 * unknowns),
+        square=np.empty((rows + 1, rows)),
+    )
 
 
 @compiled_search
@@ -150,21 +160,12 @@ def _minimise(
     effort_fields: Fields,
     with_data: bool,
     solution_fields: Fields,
-    own_fields: Fields,
-    cones_fields: Fields,
-    newton_fields: Fields,
-    work_fields: Fields,
 ) -> None:
-    O = SparseRows(*O_fields)
-    balls = Balls(*balls_fields)
-    data = RowData(*data_fields)
-    effort = Effort(*effort_fields)
-    solution = Solution(*solution_fields)
-    own = _Intervals(*own_fields)
-    cones = Cones(*cones_fields)
-    newton = Weights(*newton_fields)
-    work = _Work(*work_fields)
+    O, balls, data = SparseRows(*O_fields), Balls(*balls_fields), RowData(*data_fields)
+    effort, solution = Effort(*effort_fields), Solution(*solution_fields)
     stages, rows = data.values.shape
+    own, work = _allocate(stages, rows, O.unknowns)
+    cones, newton = cone.allocate(balls, stages)
     values, multipliers, theta_step = work.values, work.multipliers, work.theta_step
     for m in range(len(weights)):
         used, fixed = weights[m], hidden[m]
