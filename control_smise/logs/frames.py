@@ -20,20 +20,15 @@ from .files.numerals import Style
 from .files.readings import Readings
 from .files.request import ClockOptions, Wanted
 from .files.selection import select
+from .files.splitting import is_shifted
 from .files.table import Notes
 from .files.timecolumns import ClockColumn, Part, clock_columns, named_parts
 from .inputs import unknown_input_advice
-from .misread import advice
+from .misread import advice, read_with
 from .timebase import Grid, check_steps, period
 
 # Names that stand in for "time" where the index only counts the rows.
 _TIME_LIKE = re.compile(r"time[ _]?stamp|date[ _]?time|time[ _]*([(\[].*|s|ms|sec)?")
-
-
-def frame_names(frame: Any) -> list[Any]:
-    """Return the names of a frame's columns, and of the levels of its index."""
-    names = [*frame.columns, *(name for name in frame.index.names if name is not None)]
-    return [x for name in names for x in (name if isinstance(name, tuple) else [name])]
 
 
 def is_time_name(name: Any) -> bool:
@@ -68,6 +63,9 @@ class Frame:
     def __init__(self, model: Any, frame: Any, labels: Any, missing: bool) -> None:
         self.dt, self.index, self.missing = period(model.dt), frame.index, missing
         self.table, self.rows = frame_table(frame), np.arange(len(frame))
+        if is_shifted(frame):
+            mend = read_with("index_col=False")
+            raise ValueError(f"the rows of its file end with a separator. {mend}")
         self.width = frame.shape[1]
         known, columns = all_labels(model), [x for x in self.table.columns if x.name]
         # Of a name with several levels, the one that the model knows.
@@ -86,21 +84,23 @@ class Frame:
                 "the column for the time is ambiguous: found "
                 f"{listing(x.title for x in self.times)}. Name just one of them 'time'."
             )
-        index, spare = self.index, set(self.table.columns) - {*self.signals.values()}
-        found = named_parts(sorted(spare, key=lambda x: x.position))
+        index, signals = self.index, self.signals.values()
+        spare = [x for x in self.table.columns if x not in signals]
+        found = named_parts(spare)
         own = [x for x in found if set(self.times) & set(x.columns)]
         own += map(Part.of, self.times)
         counts = index.dtype.kind in "iu" and is_counter(str(index.name or "row"))
         keyed = found and index.name and index.dtype.kind in "iuO"
         if index.nlevels == 1 and not (counts or keyed):
             own += map(Part.of, self.table.columns[self.width :])
-        own += [x for x in found if is_time_name(x.columns[-1].name)]
-        if own or (
-            found and (self.dt or not counts or found[0].columns[0].kind in "mM")
-        ):
-            # Rows that are numbered a step apart need no clock that does not fit.
-            optional = counts and self.dt == 1 and not own
-            return ClockColumn(((own + found)[0],), "counter" if optional else "clock")
+        own += [x for x in found if len(x.columns) > 1 and self.dt]
+        own += [Part.of(x) for x in spare if is_time_name(x.name) or x.kind in "mM"]
+        if own or (found and (not counts or self.dt not in (None, 1))):
+            return ClockColumn(((own + found)[0],))
+        # Numbered rows need no clock that does not fit, nor a counter.
+        found += [Part((x,), "samples") for x in spare if is_counter(x.name)]
+        if found and counts and self.dt:
+            return ClockColumn((found[0],), "counter")
         if not counts:
             raise ValueError(
                 "no column, and no level of the MultiIndex, is named 'time'; the "
@@ -132,10 +132,9 @@ class Frame:
         if not rows.size:
             raise ValueError("the frame has no rows of data; a record needs a sample")
         # Numbers are in the unit of dt, unless their header names another.
-        plain = len(part.columns) == 1 and not any(map(is_stamp, used[0].start[:9]))
-        options = ClockOptions(
-            self.dt, 1 if plain and part.unit in (None, "s") else None
-        )
+        plain = len(part.columns) == 1 and part.unit in (None, "s")
+        plain = plain and not any(map(is_stamp, used[0].start[:9]))
+        options = ClockOptions(self.dt, unit=1 if plain else None)
         self.rows = rows
         try:
             clock = column and read_clock([column], log, options)
@@ -173,11 +172,9 @@ class Frame:
         size = None if self.missing else len(self.rows)
         return Grid(time=grid.time[:size], slots=grid.slots[:size])
 
-    def numbers(self, labels: Any = None, inputs: bool = False) -> Floats:
-        """Return some of the columns, or all, as a (signal, row) array."""
-        columns = [
-            self.signals[x] for x in (self.signals if labels is None else labels)
-        ]
+    def numbers(self, labels: Any, inputs: bool = False) -> Floats:
+        """Return the columns of some labels as a (signal, row) array."""
+        columns = [self.signals[x] for x in labels]
         values = np.empty((len(columns), len(self.rows)))
         for row, column in zip(values, columns, strict=True):
             cells, k, fault = column.series.iloc[self.rows], 0, ""

@@ -14,19 +14,13 @@ from .files.splitting import frame_layouts
 def diagnose(frame: Any, labels: Sequence[str]) -> str | None:
     """Return what went wrong in reading `frame` and how to mend it, if that shows."""
     wanted = set(map(fold, labels))
-    if frame.columns.nlevels > 1 or frame.empty:
-        return None
-    if wanted <= set(map(fold, frame.columns)):
-        # Cells beyond the header's count end up in the index.
-        shifted = frame.index.dtype.kind in "fO" and not any(frame.index.names)
-        if shifted and frame.iloc[:, -1].isna().all():
-            return "its rows end with a separator. " + _read_with("index_col=False")
+    if frame.columns.nlevels > 1 or frame.empty or wanted <= {*map(fold, frame)}:
         return None
     if wanted <= set(map(fold, frame.index[:1000])):
         return "it has a row per signal, and needs a row per sample: pass frame.T."
     heading = find_heading(frame_layouts(frame.head(50), as_text=True), labels)
     if not heading.names:
-        return "it has no header. " + _read_with("header=None, names=[...]")
+        return "it has no header. " + read_with("header=None, names=[...]")
     if heading.fit.names < len(wanted):
         return None
     above, sep = len(heading.above), heading.layout.separator
@@ -34,10 +28,10 @@ def diagnose(frame: Any, labels: Sequence[str]) -> str | None:
     options = [f"header={above}"] * bool(above)
     options += ["sep=" + repr(sep.strip(" ") or r"\s+")] * (sep != ",")
     options += ["decimal=','"] * comma
-    return f"its columns are not in place. {_read_with(*options)}" if options else None
+    return f"its columns are not in place. {read_with(*options)}" if options else None
 
 
-def _read_with(*options: str) -> str:
+def read_with(*options: str) -> str:
     return f"Read it with read_csv(..., {', '.join(options)}), or with read_log."
 
 
@@ -45,9 +39,9 @@ def advice(cell: Any, expected: str, first: bool) -> str:
     """Say that a cell is not what is expected, and how to mend it."""
     text, mend = unquote(str(cell)), "Correct it, or pass the frame to read_log."
     if re.fullmatch(r"[-+]?\d{1,3}(,\d{3})+\.\d*", text):
-        mend = _read_with("thousands=','")
+        mend = read_with("thousands=','")
     elif re.fullmatch(r"[-+]?\d*,\d+([eE][-+]?\d+)?", text):
-        mend = "Is that a decimal comma? " + _read_with("decimal=','")
+        mend = "Is that a decimal comma? " + read_with("decimal=','")
     elif first and not re.search(r"\d", text):
-        mend = "Does that row hold units? " + _read_with("skiprows=[1]")
+        mend = "Does that row hold units? " + read_with("skiprows=[1]")
     return f"{cell!r:.60} is not {expected}. {mend}"

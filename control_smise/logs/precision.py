@@ -13,8 +13,6 @@ from ..labels import is_pandas
 from ..labels.names import fold
 from ..models.hypotheses import Hypothesis
 
-_NARROW = ("float16", "float32")
-
 
 def spacing_limits(modes: Sequence[Hypothesis], ninputs: int) -> Floats:
     """Return the error in each output, then each input, that uses up a noise bound."""
@@ -30,16 +28,15 @@ def spacing_limits(modes: Sequence[Hypothesis], ninputs: int) -> Floats:
 def narrow_types(value: Any, name: str | None = None) -> dict[str | None, str]:
     """Return the type of each part of `value` that is float32 or less, by its name."""
     if isinstance(value, ct.TimeResponseData):
-        value = [value.y, value.u]
+        return narrow_types(value.y) | narrow_types(value.u, "")
     if is_pandas(value, "DataFrame") or isinstance(value, Mapping):
         parts = [narrow_types(item, fold(key)) for key, item in value.items()]
         parts.append(getattr(value, "attrs", {}).get("types", {}))
     elif isinstance(value, list | tuple):
         parts = [narrow_types(x, name) for x in value if type(x) is not float]
     else:
-        dtype = getattr(value, "dtype", None)
-        kind = "" if dtype is None else dtype.type.__name__
-        return {name: kind} if kind in _NARROW else {}
+        kind = value.dtype.type.__name__ if hasattr(value, "dtype") else ""
+        return {name: kind} if kind in ("float16", "float32") else {}
     return {key: kind for part in parts for key, kind in part.items()}
 
 
@@ -48,32 +45,27 @@ def warn_of_precision(
 ) -> bool:
     """Warn if a signal's type is spaced wider than `limits`; say whether it was.
 
-    `given` lists the caller's own arguments. `y`, `u` and `accuracy` were read from
-    them, and have a row for each signal.
+    `given` lists the caller's own arguments, the inputs last. `y`, `u` and `accuracy`
+    were read from them, and have a row for each signal.
     """
-    if not (types := narrow_types(given)):
+    # Outputs without names come under None, and such inputs under "".
+    if not (types := narrow_types(given[:-1]) | narrow_types(given[-1], "")):
         return False
     labels = [*model.output_labels, *model.input_labels]
     for i, (label, values) in enumerate(zip(labels, [*y, *u], strict=True)):
-        limit = np.full(np.shape(values), limits[i])
-        if accuracy is not None and i < len(y):
-            limit = np.where(np.isnan(accuracy[i]), limit, accuracy[i])
-        kind = types.get(fold(label), types.get(None)) or "float64"
+        kind = types.get(fold(label), types.get(None if i < len(y) else ""))
+        own = np.nan if accuracy is None or i >= len(y) else accuracy[i]
         with np.errstate(all="ignore"):
-            stored = np.asarray(values).astype(kind)
-            spacing = np.spacing(np.abs(stored)).astype(float)
-        # Values that the type cannot hold came from another argument.
-        if kind in _NARROW and np.array_equal(stored, values, equal_nan=True):
-            coarse = np.flatnonzero((spacing > limit) & (stored != 0))
-            if coarse.size:
-                k = coarse[0]
-                warnings.warn(
-                    f"{label!r} is given as {kind}, whose numbers near "
-                    f"{stored.flat[k]:.6g} are {spacing.flat[k]:.3g} apart, and the "
-                    f"noise bounds cover an error of {limit.flat[k]:.3g} in it. If its "
-                    "values were rounded to that type, the bounds may not hold. Record "
-                    "them as float64, or add the spacing to the noise bounds.",
-                    stacklevel=caller_level(),
-                )
-                return True
+            stored = np.atleast_1d(values).astype(kind)
+            spacing = np.spacing(np.abs(stored)).astype(float) * (stored != 0)
+        limit = np.where(np.isnan(own + 0 * spacing), limits[i], own)
+        for k in np.flatnonzero(spacing > limit) if kind else ():
+            warnings.warn(
+                f"{label!r} is given as {kind}, whose numbers near {stored[k]:.6g} are "
+                f"{spacing[k]:.3g} apart, and the noise bounds cover an error of "
+                f"{limit[k]:.3g} in it. If it was rounded to that type, the bounds may "
+                "not hold. Record it as float64, or add the spacing to the noise.",
+                stacklevel=caller_level(),
+            )
+            return True
     return False

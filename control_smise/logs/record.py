@@ -11,7 +11,7 @@ from ..labels import is_pandas
 from ..labels.names import all_labels, fold, locate, matches
 from .files.reader import read_log
 from .files.source import is_file
-from .frames import Frame, frame_names, is_raw, is_time_name
+from .frames import Frame, is_raw, is_time_name
 from .inputs import (
     NOT_GIVEN,
     is_default,
@@ -25,23 +25,14 @@ from .timebase import period, read_grid
 
 
 class Record(NamedTuple):
-    """Measurements in the model's order, in arrays that the caller does not share.
+    """Measurements in the model's order, in arrays that the caller does not share."""
 
-    Attributes
-    ----------
-    time : ndarray, shape (N,)
-        For a log with time stamps, the seconds since the first one.
-    outputs : ndarray, shape (l, N)
-        May hold inf and NaN.
-    inputs : ndarray, shape (m, N)
-        Finite, or NaN where missing entries are allowed.
-    stamps : pandas.DatetimeIndex, pandas.TimedeltaIndex or None
-        The log's own time stamps.
-    """
-
+    # Shape (N,). For a log with time stamps, the seconds since the first one.
     time: Array
+    # Shapes (l, N) and (m, N). An input is finite, or NaN where that is allowed.
     outputs: Array
     inputs: Array
+    # The log's own stamps, as a pandas Index.
     stamps: Any = None
 
 
@@ -87,10 +78,8 @@ def read_record(
             "outputs are missing: give timepts and outputs, or one TimeResponseData "
             f"or pandas DataFrame; found only a {type(timepts).__name__}"
         )
-    names = signal_names(outputs)
-    if inputs is NOT_GIVEN and any(
-        matches(model.input_labels, names, all_labels(model))
-    ):
+    found = matches(model.input_labels, signal_names(outputs), all_labels(model))
+    if inputs is NOT_GIVEN and any(found):
         inputs = outputs
     stamps = None
     if timepts is None and is_pandas(outputs, "DataFrame"):
@@ -106,7 +95,7 @@ def read_record(
 
 
 def _read_frame(model: Any, frame: Any, missing: bool) -> Record:
-    needed = needed_inputs(model, frame_names(frame))
+    needed = needed_inputs(model, signal_names(frame))
     labels = [*model.output_labels, *needed]
     try:
         log = Frame(model, frame, labels, missing)
@@ -158,11 +147,8 @@ def _read_response(
     if unnamed and fits and not shared:
         y_names, u_names = list(model.output_labels), list(model.input_labels)[: len(u)]
     # A closed loop has the plant's inputs among its outputs, and may echo its own.
-    extra = [
-        i
-        for i, name in enumerate(u_names)
-        if name not in y_names or not np.array_equal(u[i], y[y_names.index(name)])
-    ]
+    echoes = {x: y[y_names.index(x)] for x in u_names if x in y_names}
+    extra = [i for i, x in enumerate(u_names) if (u[i] != echoes.get(x, np.nan)).any()]
     names, pool = y_names + [u_names[i] for i in extra], np.vstack([y, u[extra]])
     what = "signal of the response"
     try:

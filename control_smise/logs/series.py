@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array, real_array
 from ..labels import is_pandas, names_of, read_vector
 from ..labels.names import all_labels, locate, matches
-from .frames import Frame, frame_names
+from .frames import Frame
 from .inputs import (
     acting_inputs,
     check_inputs,
@@ -29,9 +29,10 @@ def read_inputs(model: Any, inputs: Any, time: Array, transpose: bool) -> Array:
 
 def signal_names(value: Any) -> list[Any]:
     """Return the names of the signals in a frame or a dict."""
-    if is_pandas(value, "DataFrame"):
-        return frame_names(value)
-    return list(value) if isinstance(value, Mapping) else []
+    if not is_pandas(value, "DataFrame"):
+        return list(value) if isinstance(value, Mapping) else []
+    names = [*value.columns, *filter(None, value.index.names)]
+    return [x for name in names for x in (name if isinstance(name, tuple) else [name])]
 
 
 def output_rows(model: Any, value: Any, N: int, transpose: bool) -> Array:
@@ -47,7 +48,7 @@ def output_rows(model: Any, value: Any, N: int, transpose: bool) -> Array:
 def _entries(model: Any, value: Any, labels: Sequence[str], name: str) -> Any:
     """Return the signals of a frame or a dict, in the order of `labels`."""
     if is_pandas(value, "DataFrame"):
-        return Frame(model, value, labels, missing=False).numbers()
+        return Frame(model, value, labels, missing=False).numbers(labels)
     keys, known = list(value), all_labels(model)
     places = locate(labels, keys, known, f"key of {name}", model.input_labels)
     return [value[keys[i]] for i in places]
@@ -84,9 +85,8 @@ def _is_named_constant(value: Any, labels: Sequence[str]) -> bool:
     names = names_of(value, labels)
     if names is None or len(labels) > 1:
         return names is not None and any(isinstance(name, str) for name in names)
-    return any(matches(labels, names[:1000], labels)) or (
-        len(names) == 1 and isinstance(names[0], str)
-    )
+    single = len(names) == 1 and isinstance(names[0], str)
+    return single or any(matches(labels, names[:1000], labels))
 
 
 def _constant_rows(value: Any, rows: int, transpose: bool) -> Array:
@@ -125,10 +125,8 @@ def shaped(
     expected = (N, rows) if transpose else (rows, N)
     if found == expected:
         return np.ascontiguousarray(array.T if transpose else array)
-    hint = ""
-    if found == expected[::-1]:
-        mend = "leave out" if transpose else "pass"
-        hint = f". It looks transposed: {mend} transpose=True"
+    mend = "leave out" if transpose else "pass"
+    hint = f". It looks transposed: {mend} transpose=True" * (found == expected[::-1])
     down, across = ("time point", "signal")[:: 1 if transpose else -1]
     raise ct.ControlDimension(
         f"{name} must have a row per {down} and a column per {across}: expected shape "

@@ -56,9 +56,8 @@ def read_grid(timepts: Any, dt: Any, gaps: bool) -> Grid:
     if not time.size:
         raise ValueError("timepts is empty; a record needs at least one sample")
     if time.size != max(time.shape):
-        raise ControlDimension(
-            f"timepts must be 1-D, a time per sample; found shape {time.shape}"
-        )
+        shape = f"found shape {time.shape}"
+        raise ControlDimension(f"timepts must be 1-D, a time per sample; {shape}")
     return check_steps(time.ravel(), dt, "timepts", "index {}".format, gaps)
 
 
@@ -74,8 +73,7 @@ def check_steps(
 
     `place` describes sample k.
     """
-    steps = np.diff(time)
-    if not steps.size:
+    if not (steps := np.diff(time)).size:
         return Grid(time=time, slots=np.arange(time.size))
 
     def between(k: int) -> str:
@@ -111,17 +109,14 @@ def check_steps(
     uneven = np.abs(steps - counts * step) > allowed
     if uneven.any() and not uneven.all():
         k = int(np.argmax(uneven))
-        fault = "has too short a step"
+        fault = "too short a step"
         if steps[k] > step:
-            fault = "has an uneven step" if gaps else "has a gap"
-        mend = "read_log puts uneven rows on the plant's time grid."
-        if not gaps:
-            mend = (
-                "This observer needs every sample, evenly spaced. One that is built "
-                f"with memory= takes a gap as missing samples, and {mend}"
-            )
+            fault = "an uneven step" if gaps else "a gap"
+        mend = "This observer needs every sample, evenly spaced. One that is built "
+        mend += "with memory= takes a gap as missing samples, and "
         raise ValueError(
-            f"{name} {fault} {between(k)}, where a step is {step:.6g}. {mend}"
+            f"{name} has {fault} {between(k)}, where a step is {step:.6g}. "
+            f"{'' if gaps else mend}read_log puts uneven rows on the plant's time grid."
         )
     # Jitter moves each point a little, but it does not add up as a wrong period does.
     span = counts.sum() * step
@@ -146,8 +141,7 @@ def shortest_usual(steps: Array) -> float:
 
 def own_period(time: Array) -> float:
     """Return the period of times with jitter and gaps; a round one, if that fits."""
-    steps = np.diff(time := np.unique(time))
-    if not steps.size:
+    if not (steps := np.diff(np.unique(time))).size:
         return 1.0
     counts = np.rint(steps / (usual := shortest_usual(steps)))
     if np.mean(np.abs(steps / usual - counts) > JITTER) > 0.1:

@@ -1,5 +1,7 @@
 """A sensor's own bound at each sample, and the bounds on honest readings."""
 
+import io
+
 import control as ct
 import numpy as np
 import pandas as pd
@@ -114,3 +116,42 @@ def test_honest_readings_follow_a_modes_own_sensor():
     resp = cs.smise_response(obs, range(3), [[4] * 3, [2] * 3], 1, initial_state=2)
     lower, upper = resp.output_bounds()
     assert (lower[0] > 3.5).all() and (lower[0] <= 4).all() and (upper[0] >= 4).all()
+
+
+LEVEL = ct.ss(1, 0, [[1], [0]], 0, 1, outputs=["a", "b"])
+
+
+def level_bounds(text, accuracy, via=io.StringIO):
+    """Return the bounds on a level that only 'a' reads, and that may move anyhow."""
+    obs = cs.smise_observer(LEVEL, 1e3, 1, None, max_attacks=0, memory=2)
+    resp = cs.smise_response(obs, via(text), accuracy=accuracy)
+    return np.round([resp.state_lower[0], resp.state_upper[0]], 6).T.tolist()
+
+
+@pytest.mark.filterwarnings("ignore:read_log")
+@pytest.mark.parametrize(
+    "text",
+    [
+        "time,a,b,hdop\n0,1,0,2\n1,3,,4\n1.1,,0,0.5\n2,5,0,1\n",
+        "time,a,b,hdop\n2,5,0,1\n1,3,0,4\n0,1,0,2\n",
+        "time,a,b,hdop,quality\n0,1,0,2,OK\n1,3,0,4,OK\n1,9,0,0.5,Bad\n2,5,0,1,OK\n",
+        "time,tag,value,hdop\n0,a,1,2\n0,b,0,9\n1,a,3,4\n1,b,0,0.5\n2,a,5,1\n",
+    ],
+)
+def test_a_reading_keeps_the_accuracy_of_its_row(text):
+    frame, right = pd.read_csv(io.StringIO(text)), [[-1, 3], [-1, 7], [4, 6]]
+    for given in ("hdop", frame["hdop"].to_numpy()):
+        assert level_bounds(text, {"a": given}) == right
+        if "1.1" not in text:
+            assert level_bounds(frame, {"a": given}, via=pd.DataFrame) == right
+    for keep in ({"hdop": "a"}, "hdop")[: 1 if "tag" in text else 2]:
+        log = cs.read_log(io.StringIO(text), LEVEL, keep=keep)
+        assert log["hdop"].tolist() == [2, 4, 1]
+
+
+@pytest.mark.filterwarnings("ignore:read_log")
+def test_an_accuracy_for_each_step_of_a_file():
+    text = "time,a,b\n0,1,0\n1,3,0\n3,5,0\n"
+    assert level_bounds(text, {"a": [2, 4, 9, 1]})[3] == [4, 6]
+    with pytest.raises(ValueError, match=r"expected shape \(3,\) for the log's rows"):
+        level_bounds(text, {"a": [2, 4]})

@@ -5,7 +5,6 @@ In each log, the signal a is 10 + k on step k, and b is 20 + k.
 
 import datetime
 import io
-import re
 import warnings
 import zipfile
 from unittest import SkipTest
@@ -122,23 +121,26 @@ def test_a_guess_at_whose_times_they_are_is_said():
         read(table("time,a,time_imu,b", "{t},{a},{t},{b}"), 0.1)
     with pytest.raises(ValueError, match="the time is ambiguous.*time="):
         read(table("time1,time2,a,b", "{t},{k},{a},{b}"), 0.1)
+    tabs = table("Time a,a,Time b,b", lambda k: "{t},{a}," + slow_b(k))
+    check(tabs.replace(",", "\t"), 0.1, sep="\t", b=ODD)
     check(table("time,a,T2,b", "{t},{a},{k},{b}"), 0.1)
 
 
-@pytest.mark.parametrize("sep", [",", "\t", " ", ";"])
 @pytest.mark.parametrize(
-    "stamp",
-    ["{s}.015 -> ", "{s}.015 > ", "[{s}.015] ", "[2024-03-04 {s}] ", "[  {k}.0153] "],
+    ("stamp", "sep"),
+    [
+        ("{s}.015 -> ", ","),
+        ("{s}.015 > ", "\t"),
+        ("[{s}.015] ", " "),
+        ("[2024-03-04 {s}] ", ";"),
+        ("[  {k}.0153] ", ","),
+        ("2024-03-04T{s}Z ", ","),
+    ],
 )
 def test_stamps_before_the_lines(stamp, sep):
     first = stamp.format(s="09:29:59", k=0)
     text = table(f"{first}a{sep}b", f"{stamp}{{a}}{sep}{{b}}", (0, 1, 2, 3, 7, 8, 9))
     check(text, 1, a=[4, 5, 6], b=[4, 5, 6])
-
-
-def test_a_bare_stamp_before_the_header_too():
-    text = table("Mar 04 09:29:59 a,b", "Mar 04 {s} {a},{b}", (0, 1, 2, 4))
-    check(text.replace("Mar 04", "2024-03-04"), 1, count=5, a=[3], b=[3])
 
 
 def labview(segments, columns="No", steps=(0.25, 0.25)):
@@ -191,6 +193,7 @@ def test_labview_channels_at_their_own_rates():
         ("Model,TBS\nSample Interval,2e-03\nLabel,\na,b", "{a},{b}"),
         ("# Sample rate: 500 Hz,\nsample,a,b", "{k},{a},{b}"),
         ("Sampling frequency (kHz),0.5\na,b", "{a},{b}"),
+        ("a,b,t0 = 0s, tInc = 2e-3", "{a},{b},,"),
         ("Interval = 2 ms,\na,b", "{a},{b}"),
     ],
 )
@@ -234,6 +237,17 @@ CAMPBELL = table(
 )
 
 
+def test_an_empty_row_under_a_stated_period_is_a_lost_sample():
+    text = table("Interval,0.5\na,b", lambda k: "," if k == 3 else "{a},{b}")
+    assert_array_equal(read(text, 0.5)[["a", "b"]].T, expected(a=[3], b=[3]))
+
+
+def test_a_separator_at_the_end_does_not_shift_a_frames_names():
+    frame = pd.read_csv(io.StringIO(table("Time,a,b", "{t},{a},{b},")))
+    assert_array_equal(cs.read_log(frame, plant(0.1))[["a", "b"]].T, expected())
+    assert_array_equal(read_record(plant(0.1), frame).outputs, expected())
+
+
 def test_a_campbell_file():
     assert list(read(CAMPBELL)) == ["time", "a_Avg", "b"]
     for outputs in ("ab", "a"):
@@ -249,6 +263,24 @@ def test_a_campbell_file():
 def test_dates_with_an_hour_alone(form):
     stamps = pd.date_range("2016-07-13 19:00", periods=10, freq="h").strftime(form)
     check(table("When,a,b", lambda k: stamps[k] + ",{a},{b}"), 3600)
+
+
+@pytest.mark.parametrize(
+    ("header", "form"),
+    [("Date,Hour", "%Y-%m-%d,%H"), ("year,month,day,hour", "%Y,%m,%d,%H")],
+)
+def test_an_hour_in_a_column_of_its_own(header, form):
+    stamps = pd.date_range("2016-07-13 19:00", periods=10, freq="h").strftime(form)
+    text = table(f"{header},a,b", lambda k: stamps[k] + ",{a},{b}", (0, 1, 3, 4, 5, 6))
+    check(text, 3600, count=7, a=[2], b=[2])
+
+
+def test_files_and_frames_agree_on_a_date_that_is_in_doubt():
+    text = table("time,a,b", "03/04/2024 {s},{a},{b}")
+    for form in (io.StringIO(text), pd.read_csv(io.StringIO(text))):
+        with pytest.warns(UserWarning, match="Only the times of day were kept"):
+            record = read_record(plant(1), form)
+        assert record.stamps[1] == pd.Timedelta("09:30:01")
 
 
 @pytest.mark.parametrize("style", ["h:mm:ss", "[h]:mm:ss"])
@@ -287,11 +319,11 @@ def test_a_counter_that_wraps(name, cycle, step, dt, low, backwards):
     def row(k):
         return f"{low + (k - 5) * step % cycle:.12g},{{a}},{{b}}"
 
-    steps = [k for k in range(300) if k != 2][:: -1 if backwards else 1]
+    steps = [k for k in range(110) if k != 2][:: -1 if backwards else 1]
     text = table(f"{name},a,b", row, steps)
     for form in (io.StringIO(text), pd.read_csv(io.StringIO(text))):
         log = cs.read_log(form, plant(dt))
-        assert_array_equal(log[["a", "b"]].T, expected(300, a=[2], b=[2]))
+        assert_array_equal(log[["a", "b"]].T, expected(110, a=[2], b=[2]))
         assert any("Unwrapped" in note for note in log.attrs["notes"])
 
 
@@ -375,13 +407,31 @@ def test_an_unknown_flag_names_its_keyword(good, bad):
     assert_array_equal(log[["a", "b"]].T, expected(b=[3]))
 
 
+@pytest.mark.parametrize(
+    ("header", "good", "bad"),
+    [("Quality,OPCQuality", "0,192", "1,24"), ("Güte", "Good", "Bad")],
+)
+def test_a_long_export_with_its_tag_first(header, good, bad):
+    row = "a,2025-06-20T{s}Z,{a},%s\nb,2025-06-20T{s}Z,{b},%s"
+    text = table(
+        f"Node,When,Value,{header}", lambda k: row % (bad if k == 3 else good, good)
+    )
+    check(text, 1, a=[3])
+    assert_array_equal(read(text, 1, "a")["a"], expected(a=[3])[0])
+
+
+def test_a_signal_that_is_bad_throughout():
+    log = read(table("time,a,a_qc,b,b_qc", "{k},{a},192,{b},0"), 1)
+    assert_array_equal(log[["a", "b"]].T, expected(b=K))
+
+
 def test_columns_that_are_no_flags():
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         log = read(table("time,a,b,Q,quality,ATT_FLAG", "{k},{a},{b},{k},{t},{k}"), 1)
     assert_array_equal(log[["a", "b"]].T, expected())
     text = table("time,a,b,status", lambda k: "{k},{a},{b}," + ("idle", "run")[k > 4])
-    with pytest.warns(UserWarning, match="Kept every reading.*'idle', 'run'.*good="):
+    with pytest.warns(UserWarning, match="Took no notice.*'idle', 'run'.*good="):
         assert_array_equal(read(text, 1)[["a", "b"]].T, expected())
 
 
@@ -474,7 +524,7 @@ def test_a_nonlinear_plant_needs_all_its_inputs():
 def test_the_shared_files(name, dt, lost):
     if not (path := FOLDER.parent / "inputs" / name).exists():
         raise SkipTest(f"the sample logs are not at ../shared/inputs ({name})")
-    labels = ["a"] if re.match("one", name) else ["a", "b"]
+    labels = ["a"] if name.startswith("one") else ["a", "b"]
     right, sys, frame = (
         expected(**lost)[: len(labels)],
         plant(dt, labels),

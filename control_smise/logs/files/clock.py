@@ -68,29 +68,20 @@ def read_clock(
         except ValueError as error:
             errors.append(ValueError(f"{column.name}, {error}"))
             continue
-        fits = clock.step and clock.misfit(options.dt) <= SAME_RATE
-        even = (
-            fits
-            and _is_even(clock, log)
-            and not (clock.coarse and column.kind == "guess")
-        )
-        if column.kind == "clock" or even:
-            found.append((not fits or clock.coarse, clock.coarse, clock, column))
-            if not found[-1][0] and (
-                clock.stamps is not None or column.kind != "clock"
-            ):
+        fits = bool(clock.step and clock.misfit(options.dt) <= SAME_RATE)
+        coarse = clock.coarse and column.kind == "guess"
+        if column.kind == "clock" or (fits and not coarse and _is_even(clock, log)):
+            arrivals = log.table.arrivals in column.parts[0].columns
+            found.append(((not fits or clock.coarse, clock.coarse), clock, arrivals))
+            final = clock.stamps is not None or column.kind != "clock"
+            if fits and final and not clock.coarse:
                 break
     if not found and columns and columns[0].kind == "clock":
         raise errors[0]
-    best = min(found, key=lambda x: x[:2])[2] if found else None
-    for *_, clock, column in found:
+    best = min(found, key=lambda x: x[0])[1] if found else None
+    for clock in (x for _, x, arrivals in found if not arrivals):
         # A clock of plain numbers takes the stamps of another column.
-        if (
-            best
-            and best.stamps is None
-            and np.array_equal(clock.rows, best.rows)
-            and log.table.arrivals not in column.parts[0].columns
-        ):
+        if best and best.stamps is None and np.array_equal(clock.rows, best.rows):
             best = best._replace(stamps=clock.stamps, unit=clock.unit)
     return best
 
@@ -120,9 +111,7 @@ def _is_even(clock: Clock, log: Readings) -> bool:
     """Say whether a column that nothing calls a clock runs like one."""
     steps = np.diff(clock.times) / (clock.step or math.nan)
     # Each logger but the first may start again.
-    count, back = (
-        np.array([(steps != 0).sum(), (steps < 0).sum()]) - len(log.groups) + 1
-    )
+    count, back = (x.sum() - len(log.groups) + 1 for x in (steps != 0, steps < 0))
     return bool((np.abs(steps - 1) < 0.5).sum() > count / 2 and back <= count / 10)
 
 
@@ -297,7 +286,5 @@ def _stamps(times: Times, elapsed: Floats, offset: Floats, timezone: Any) -> Any
     aware = zone is not None and times.dated
     micros = np.rint((elapsed + offset * (not aware)) * 1e6).astype("int64")
     micros += int(times.origin) * 10**6
-    stamps = pd.Index(
-        micros.view("datetime64[us]" if times.dated else "timedelta64[us]")
-    )
+    stamps = pd.Index(micros.view("M8[us]" if times.dated else "m8[us]"))
     return stamps.tz_localize("UTC").tz_convert(zone) if aware else stamps

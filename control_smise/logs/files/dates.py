@@ -33,18 +33,10 @@ _NUMBERED_DATE = re.compile(
     r"(\d{1,4})([-/.年년]) ?(\d\d?)[-/.月월] ?(\d{1,4})[.日일]?"
 )
 _SUMMER_ZONE = re.compile(r"\w+DT|[CEW]EST|BST|MESZ")
-_MONTHS = {
-    "jan": "jän|janv|ene|gen",
-    "feb": "févr?",
-    "mar": "mär|mrz|mrt",
-    "apr": "avr|abr",
-    "may": "mai|mei|mag",
-    "jun": "juin|giu",
-    "jul": "juil|lug",
-    "aug": "août|ago",
-    "oct": "okt|ott",
-    "dec": "dez|déc|dic",
-}
+# Each month's English name, and then how it begins in other languages.
+_MONTHS = ["jan|jän|janv|ene|gen", "feb|févr?", "mar|mär|mrz|mrt", "apr|avr|abr"]
+_MONTHS += ["may|mai|mei|mag", "jun|juin|giu", "jul|juil|lug", "aug|août|ago"]
+_MONTHS += ["oct|okt|ott", "dec|dez|déc|dic"]
 
 
 class Times(NamedTuple):
@@ -201,7 +193,7 @@ def _day(text: str, order: str) -> float | None:
                 parts["y"] += 2000 if parts["y"] < 69 else 1900
             date = datetime.date(parts["y"], parts["m"], parts["d"])
         elif re.search(r"[^\W\d]{3}", text) and len(re.findall(r"\d+", text)) == 2:
-            for month, others in _MONTHS.items():
+            for month, others in (x.split("|", 1) for x in _MONTHS):
                 text = re.sub(rf"(?i)\b({others})[^\W\d]*\.?", month, text)
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")

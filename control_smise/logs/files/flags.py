@@ -1,16 +1,15 @@
 """Columns of quality flags, and the readings that they mark as bad."""
 
 import re
-from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
 
-from ...arrays import Mask
+from ...labels.names import fold
 from ...labels.vectors import is_empty, number
 from ...labels.wording import listing
 from .headers import squash, without, words
-from .table import Column, Notes, Table
+from .table import Notes, Table
 
 # A column of flags is named for quality, for what a 1 in it means, or vaguely.
 _NAME = re.compile(
@@ -29,45 +28,52 @@ _BAD = re.compile(
 _TRUTH = {"true": 1, "yes": 1, "false": 0, "no": 0}
 
 
-def flag_kind(name: str, named: bool = False) -> str | None:
-    """Return a name's group of `_NAME`. A column that the user `named` is not vague."""
-    kind = match.lastgroup if (match := _NAME.fullmatch(squash(name))) else None
-    return None if named and kind == "vague" else kind
+def flag_kind(name: str) -> str | None:
+    """Return the group of `_NAME` that a name is in, if any."""
+    return match.lastgroup if (match := _NAME.fullmatch(squash(name))) else None
 
 
-def find_flags(
-    table: Table, signals: Mapping[str, Column], taken: Collection[Any]
-) -> Any:
+def find_flags(table: Table, signals: Any, taken: Any, by: Any = None) -> Any:
     """Return each signal's flags with their kind: those named for it, or its row's."""
-    spare = [
-        x for x in table.columns if x not in taken and _NAME.search(squash(x.name))
-    ]
+    spare = [x for x in table.columns if x not in taken and x is not by]
+    # In a long export, flags may show by their words alone.
+    told = [x for x in spare if by and "good" in map(_key, x.start)]
+    spare = [x for x in spare if _NAME.search(squash(x.name))]
+    spare = [x for x in spare if not any(code % 1 for code in _codes(x.start))]
     bare = {x: words(x.name.lower()) for x in spare if flag_kind(x.name)}
     # Where a name comes again, each is for the column before it. A lone Q is a flow.
     again = [x for x in bare if [*bare.values()].count(bare[x]) > 1]
-    row = [x for x in bare if x not in again and bare[x] != ["q"]]
+    row = told + [x for x in bare if x not in again and (by or bare[x] != ["q"])]
     found = {}
     for label, column in signals.items():
-        rests = [
-            (x, y.name) for x in spare for y in without(x.header, label, column.name)
-        ]
         near = row + [x for x in again if x.position == column.position + 1]
-        own = {x: kind for x, rest in rests if (kind := flag_kind(rest))}
-        found[label] = own or {x: str(flag_kind(x.name)) for x in near}
+        rests = ((x, y) for x in spare for y in without(x.header, label, column.name))
+        own = {x: kind for x, rest in rests if (kind := flag_kind(rest.name))}
+        found[label] = own or {x: flag_kind(x.name) or "vague" for x in near}
     return found
+
+
+def _codes(cells: Any) -> set[float]:
+    return {x for x in map(_key, cells) if not isinstance(x, str) and x == x}
 
 
 def _key(cell: Any) -> float | str:
     """Return a flag as its number, in decimal or hexadecimal, or else as a word."""
-    text = str(cell).strip()
-    if digits := re.fullmatch(r"(?i)(?:0x|16#)([\da-f]+)", text):
+    text = fold(cell) or str(cell)
+    if digits := re.fullmatch(r"(?:0x|16#)([\da-f]+)", text):
         return int(digits[1], 16)
-    value = _TRUTH.get(text.lower(), number(text.replace(",", ".")))
-    return re.sub(r"[\W_]", "", text.lower()) or text if value is None else value
+    value = _TRUTH.get(text, number(text.replace(",", ".")))
+    return re.sub(r"[\W_]", "", text) or text if value is None else value
 
 
-def _code_is_good(code: float, codes: set[float], kind: str) -> bool | None:
-    """Say whether a code means good, in the standard that a column's codes show."""
+def _is_good(code: Any, codes: set[float], kind: str, good: Any) -> bool | None:
+    """Say whether a flag means good, in the standard that a column's codes show."""
+    if code in map(_key, good or ()) or _GOOD.fullmatch(str(code)):
+        return True
+    if good is not None or _BAD.fullmatch(str(code)):
+        return False
+    if code not in codes:
+        return None
     if kind in ("good", "bad") and codes <= {0, 1, -1}:
         return bool(code) == (kind == "good")
     if any(2**30 <= abs(x) < 2**32 for x in codes):
@@ -80,36 +86,32 @@ def _code_is_good(code: float, codes: set[float], kind: str) -> bool | None:
         # PI: 0 is good, and a system state is negative.
         return code == 0
     # A code that every row has marks no reading as worse than another.
-    return True if len(codes) == 1 else None
+    return True if codes in ({0}, {1}) else None
 
 
-def bad_rows(flags: Column, kind: str, rows: Any, good: Any, notes: Notes) -> Mask:
-    """Say which of these rows are flagged bad or uncertain; `good` is the user's."""
-    which, found = flags.distinct[0][rows], flags.distinct[1]
-    keys = {i: _key(x) for i, x in enumerate(found) if not is_empty(x)}
-    codes = {x for x in keys.values() if not isinstance(x, str)}
-    if any(x % 1 for x in codes):
-        # Such a column holds a measurement.
-        return which < 0
-    # Alone beside blanks or words, a code need not be the usual one.
-    codes |= {0} if len(codes) == 1 < len(found) else set()
-    listed = [*map(_key, [good] if np.isscalar(good) else [] if good is None else good)]
-    verdicts: dict[int, Any] = {}
-    for i in keys.keys() & np.unique(which).tolist():
-        if not isinstance(key := keys[i], str):
-            verdicts[i] = key in listed or (
-                good is None and _code_is_good(key, codes, kind)
+def bad_rows(flags: Any, label: str, rows: Any, good: Any, notes: Notes) -> Any:
+    """Say which of these rows of a signal are flagged bad or uncertain.
+
+    `flags` is as `find_flags` gives it, and `good` is the user's list or None.
+    """
+    bad, own = np.False_, flags.get(label, {})
+    for column, kind in own.items():
+        which, found = column.distinct[0][rows], column.distinct[1]
+        codes = _codes(found)
+        if len(codes) == 1:
+            # One code shows no standard, but blanks or the other signals' codes may.
+            others = {x for y in flags.values() for x in y if x not in own}
+            codes = codes.union(*(_codes(x.distinct[1]) for x in others))
+            codes |= {0} if len(found) > 1 else set()
+        cells = {i: found[i] for i in np.unique(which) if not is_empty(found[i])}
+        verdicts = {i: _is_good(_key(x), codes, kind, good) for i, x in cells.items()}
+        if unknown := [f"{cells[i]!r:.40}" for i in cells if verdicts[i] is None]:
+            text = (
+                f"column {column.title} has the unknown flags {listing(unknown, 4)}. "
             )
-        elif _GOOD.fullmatch(key) or key in listed:
-            verdicts[i] = True
-        else:
-            verdicts[i] = None if good is None and not _BAD.fullmatch(key) else False
-    if unknown := [f"{found[i]!r:.40}" for i in verdicts if verdicts[i] is None]:
-        text = (
-            f"column {flags.title} has the unknown flags {listing(unknown, 4)}. List "
-        )
-        text += "the good ones in good=[...], or give quality=False to ignore them."
-        if kind != "vague" or len(unknown) < len(verdicts):
-            raise ValueError(text)
-        notes.tell(f"Kept every reading, although {text}", len(found) > 1)
-    return np.isin(which, [i for i in verdicts if verdicts[i] is False])
+            text += "List the good ones in good=[...], or give quality=False."
+            if len(unknown) < len(cells) or (kind != "vague" and len(own) == 1):
+                raise ValueError(text)
+            notes.tell(f"Took no notice that {text}", len(found) > 1)
+        bad = bad | np.isin(which, [i for i in cells if verdicts[i] is False])
+    return bad

@@ -14,7 +14,7 @@ _PLAIN_UNITS = (
     "mps|lpm|°[cf]?|%|valuey?"
 )
 _UNIT = re.compile(
-    rf"(.+?)\s*(?:[(\[{{](.*)[)\]}}]|(?:\sin\s|[,/])\s*(\S+)|[\s_.]({_PLAIN_UNITS}))",
+    rf"(.+?)\s*(?:[(\[{{](.*)[)\]}}]|(?:\sin\s|[,/])\s*([^\s,;]+)|[\s_.]({_PLAIN_UNITS}))",
     re.IGNORECASE,
 )
 # "Level (setpoint)" is another signal than the level.
@@ -90,32 +90,23 @@ class Finder:
     """Finds names among headers. A header goes to the known name that it fits best."""
 
     def __init__(self, headers: Sequence[Header], known: Collection[str] = ()) -> None:
-        self._headers = headers
-        self._places: dict[str, set[int]] = {}
+        self._places: dict[str, list[tuple[int, str]]] = {}
         for i, header in enumerate(headers):
             for alias in (header.name, *header.aliases):
                 for form in forms(alias) - {""}:
-                    self._places.setdefault(form, set()).add(i)
-        self._claims: dict[int, int] = {}
-        for name in known:
-            for i, distance in self._distances(name).items():
-                self._claims[i] = min(distance, self._claims.get(i, distance))
+                    self._places.setdefault(form, []).append((i, alias))
+        # Of several fits to one header, the closest comes last, and stays.
+        fits = sorted((x for name in known for x in self._fits(name)), reverse=True)
+        self._claims = dict(fits)
 
     def find(self, name: str) -> dict[int, int]:
         """Return the positions of the headers that fit `name`, and how loosely."""
-        found = sorted(self._distances(name).items())
+        found = sorted(dict(sorted(self._fits(name), reverse=True)).items())
         return {i: x for i, x in found if x <= self._claims.get(i, x)}
 
-    def _distances(self, name: str) -> dict[int, int]:
-        return {
-            i: min(
-                rank
-                for rank, alike in enumerate(_LIKENESS)
-                for alias in (self._headers[i].name, *self._headers[i].aliases)
-                if alike(alias, name)
-            )
-            for i in self._places.get(squash(name), ())
-        }
+    def _fits(self, name: str) -> Iterator[tuple[int, int]]:
+        for i, alias in self._places.get(squash(name), ()):
+            yield i, [alike(alias, name) for alike in _LIKENESS].index(True)
 
 
 # Names of a column of times, the plainest first, and of one that counts the samples.
@@ -123,14 +114,14 @@ _CLOCKS = (
     r"time\d*",
     r"(time|date|datetime|timestamp|stamp|ts)(stamp|time|utc|local|iso)?\d*|date[/&]time|"
     r"(utc|local|unix|epoch|sample|log|sim|elapsed|rel(ative)?|run|test)time(stamp)?|"
-    r"millis(econds)?|micros(econds)?|uptime|timeboot|"
+    r"millis(econds)?|micros(econds)?|uptime|timeboot|sourcetimestamp|"
     r"tout|elapsed|epoch|unix|utc|xvalue|zeit(stempel)?|uhrzeit|datum|temps|heure|"
     r"tiempo|tempo|hora|fecha|tijd|tid|czas|время|дата|时间|時間|時刻|日時|시간",
-    r"t|secs?|seconds|ms|minutes|hours",
+    r"t|secs?|seconds?|ms|minutes|hours",
 )
 _COUNTER = re.compile(
-    r"(sample|reading|row|step|scan|record|frame|index|seq|sequence|tick)"
-    r"(s|no|nr|num|number|id|index|count|#)?|counter|idx|k|n|no|nr"
+    r"(sample|packet|pkt|reading|row|step|scan|record|frame|index|seq|sequence|tick)"
+    r"(s|no|nr|num|number|id|index|count(er)?|#)?|count(er)?|cnt|idx|k|n|no|nr"
 )
 TIME_UNITS = {
     "ns": r"ns|nsec|nanos(econds?)?",

@@ -72,10 +72,11 @@ class Heading:
                 break
         self.sample = [row for row in rows[self.end :] if filled(row)]
         # How well the first rows split into values: their share, and their count.
-        cells = [str(x) for row in self.sample[:20] for x in row]
+        cells = [str(x) for row in self.sample[:20] for x in row if x != ""]
         count = sum(is_value(x) and not re.search(r"[;|\t]|,.*,", x) for x in cells)
         self.values = count / max(len(cells), 1), count
-        self.fit = self.fit._replace(has_data=self.fit.has_data and count > 0)
+        ragged = layout.separator in (" ", "  ") and not self.fit.as_wide_as_data
+        self.fit = self.fit._replace(has_data=self.fit[0] and count > 0 and not ragged)
 
     def is_units(self, row: Row) -> bool:
         """Say whether a row below the names holds units or the like, and no sample."""
@@ -99,7 +100,8 @@ def find_heading(layouts: Sequence[Layout], names: Sequence[str]) -> Heading:
     """Return the heading, in any of the layouts, that has the most of `names`."""
     wanted = set(map(squash, names))
     found = [Heading(layout, wanted) for layout in layouts]
-    if not (best := max(found, key=lambda x: x.fit)).fit.has_data:
+    best = max(found, key=lambda x: (x.fit.names == len(wanted), x.fit))
+    if not best.fit.has_data:
         best = max(found, key=lambda x: (x.fit.names, x.values))
     rivals = [x.layout.sheet for x in found if x.fit[:2] == best.fit[:2]]
     if best.layout.sheet is not None and len(rivals) > 1 and any(best.fit[:2]):
@@ -137,9 +139,11 @@ def _find_names(rows: list[Row], data: set[int], wanted: set[str]) -> tuple[Fit,
         headers = _headers(above, row, [])
         found = {x for y in headers for z in (y.name, *y.aliases) for x in forms(z)}
         clocks = [x.name for x in headers if clock_rank(x.name) is not None]
-        if filled(above) >= filled(row) > 1 and not any(map(is_value, above)):
+        units = [x for x in clocks if x == "TS" or time_unit_in(x)]
+        if units and filled(above) >= filled(row) > 1 and not any(map(is_value, above)):
             # Below a row of names, "s" and "TS" are units.
-            clocks = [x for x in clocks if x != "TS" and not time_unit_in(x)]
+            clocks, plain = [x for x in clocks if x not in units], k - 1
+        clocks = [x for x in clocks if x not in units or x not in above]
         if not (filled(row) and (wanted & found or clocks)):
             continue
         if k and any(map(is_value, row)) and not (wanted <= found or at is None):
@@ -147,15 +151,11 @@ def _find_names(rows: list[Row], data: set[int], wanted: set[str]) -> tuple[Fit,
             continue
         # LabVIEW's header starts so, whatever its settings look like.
         labview = row[0] == "X_Value"
-        wide = labview or any(
-            len(row) == len(x) or filled(row) == filled(x) for x in below
-        )
+        wide = labview or any(len(row) == len(x) for x in below)
+        wide = wide or filled(row) in map(filled, below)
         fit = Fit(bool(below), len(wanted & found), bool(clocks), wide)
-        if (
-            labview
-            or (fit > best and (at is None or row != rows[at]))
-            or (fit == best and not data_since)
-        ):
+        better = fit > best and (at is None or row != rows[at])
+        if labview or better or (fit == best and not data_since):
             best, at, data_since = fit, k, False
         if labview or (wanted and best == (True, len(wanted), True, True)):
             break

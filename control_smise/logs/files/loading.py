@@ -2,9 +2,10 @@
 
 import array
 import collections
+import itertools
 import re
 import statistics
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,8 @@ from ...labels.wording import listing
 from .headers import Header
 from .heading import Heading, filled, find_heading, first_words, is_value
 from .source import decode, is_file, read_content
-from .splitting import Rows, frame_layouts, sheet_layouts, text_layouts
+from .splitting import Rows, frame_layouts, is_shifted, sheet_layouts, text_layouts
+from .stated import stated_clock
 from .table import Column, Notes, Row, Table, blocks
 
 # A larger share of damaged rows means that the file is misread.
@@ -35,12 +37,12 @@ def open_table(path: Any, names: Sequence[str], notes: Notes, **given: Any) -> T
     if is_pandas(path, "DataFrame"):
         table = frame_table(path)
         texts = [x for x in table.columns if x.kind == "O"]
-        if not texts or path.columns.nlevels > 1:
+        if not (texts or is_shifted(path)) or path.columns.nlevels > 1:
             return table
         # Some of its rows may be a file's heading.
         heading = find_heading(frame_layouts(path), names)
         moved = heading.names and (heading.end > 1 or heading.layout.separator)
-        if not (moved or texts[0].series.isin([texts[0].name]).any()):
+        if not (moved or is_shifted(path) or texts[0].name in map(str, texts[0])):
             return table
     elif not is_file(path):
         kind = type(path).__name__
@@ -63,9 +65,8 @@ def frame_table(frame: Any) -> Table:
     for i, (name, series) in enumerate(named):
         parts = map(str, name if isinstance(name, tuple) else [name])
         words = tuple(x for x in parts if x and not x.startswith("Unnamed: "))
-        columns.append(
-            Column(i, Header(" ".join(words), words, "".join(words[1:])), series)
-        )
+        header = Header(" ".join(words), aliases=words, unit="".join(words[1:]))
+        columns.append(Column(i, header, series))
     columns[-1].title = columns[-1].title if columns[-1].name else "of the index"
     rows, settings = np.arange(len(frame)), [x.header.aliases for x in columns]
     return Table(columns, rows, 0 * rows + len(columns), rows < 0, [(0, [*settings])])
@@ -80,93 +81,79 @@ class _Loader:
         self.usual_width = statistics.mode([*map(len, heading.sample)] or [0])
         last = [x[self.width - 1] for x in heading.sample if len(x) >= self.width]
         self.ends_with_number = 2 * sum(map(is_value, last)) > len(last)
-        self.lines, self.sizes, self.remarks = (array.array("q") for _ in range(3))
         units = [x for y in heading.units for x in zip(heading.names, y, strict=False)]
-        self.segments = [(0, [*heading.above, *units])]
-        self.tail: collections.deque[tuple[int, Row]] = collections.deque(maxlen=12)
+        self.segments = [(0, [*heading.above, heading.names, *units])]
+        # Where the header states the period, a row of empty cells is a lost sample.
+        stated = stated_clock(self.segments[0][1], 0)
+        self.least_empty = min(self.width, 3) if stated else np.inf
+        # The heading of a later segment while it is read, and how its rows may begin.
+        # Rows of data that begin with words could not be told from those.
+        self.above: list[Row] = []
+        plain = not first_words([*heading.sample, []][0])
+        self.keys = {first_words(row) for row in heading.above if plain} - {""}
+        self.lines, self.sizes, self.remarks = (array.array("i") for _ in range(3))
 
     def table(self, notes: Notes) -> Table:
         """Return the whole table."""
         columns = [Column(i, header) for i, header in enumerate(self.headers)]
-        for rows in blocks(self._padded()):
+        tail: collections.deque[tuple[int, Row]] = collections.deque(maxlen=12)
+        layout, width = self.heading.layout, self.width
+        for block in blocks(itertools.islice(layout.rows(), self.heading.end, None)):
+            lines, rows = zip(*block, strict=True)
+            plain = not self.above and set(map(len, rows)) == {width} != {0}
+            if plain and all(str(row[0])[:1].isdigit() for row in rows):
+                self.sizes.extend([width] * len(rows))
+            elif block := [*self._padded(block)]:
+                lines, rows = zip(*block, strict=True)
+            else:
+                continue
+            self.lines.extend(lines)
             for column, cells in zip(columns, zip(*rows, strict=False), strict=False):
                 column.extend(cells)
-        layout, lines, sizes = self.heading.layout, np.array(self.lines), self.sizes
-        if (
-            layout.open_ended
-            and sizes
-            and 0 < sizes[-1] < self.width <= [self.width, *sizes[-2:]][-2]
-        ):
-            cut = columns[sizes[-1] - 1]
+            tail.extend(x for x in block if x[1][0] or filled(x[1]))
+        *_, before, last = width, width, *self.sizes[-2:]
+        if layout.open_ended and 0 < last < width <= before:
+            cut = columns[last - 1]
             cut.blocks = [[*cut][:-1] + [""]]
-            notes.tell(f"Line {lines[-1]} is cut short; dropped its last cell.")
-        if self.remarks:
-            places = listing(map(str, self.remarks), 3)
+            notes.tell(f"Line {self.lines[-1]} is cut short; dropped its last cell.")
+        if places := listing(map(str, self.remarks), 3):
             notes.tell(f"Passed over comments and headings in lines {places}.", False)
-        totals = [
-            k for k, row in self.tail if any(SUMMARY.fullmatch(str(x)) for x in row)
-        ]
-        table = Table(
-            columns,
-            lines,
-            np.array(sizes),
-            np.isin(lines, totals),
-            self.segments,
-            self.separator,
-        )
-        if layout.stamps is None:
-            return table
-        arrivals = Column(-1, Header("the stamps before the lines"))
-        arrivals.blocks = [layout.stamps[lines - 1]]
+        totals = [k for k, row in tail if any(SUMMARY.fullmatch(str(x)) for x in row)]
+        numbers, arrivals = np.array(self.lines), None
+        if layout.stamps is not None:
+            arrivals = Column(-1, Header("line stamps"))
+            arrivals.blocks = [layout.stamps[numbers - 1]]
+        sizes, summary = np.array(self.sizes), np.isin(numbers, totals)
+        table = Table(columns, numbers, sizes, summary, self.segments, self.separator)
         return table._replace(arrivals=arrivals)
 
-    def _rows(self) -> Rows:
-        """Return the rows that are no part of a segment's heading."""
-        heading, names = self.heading, self.heading.names or None
-        # Rows of data that begin with words cannot be told from settings.
-        plain = not first_words([*heading.sample, []][0])
-        keys = {first_words(row) for row in heading.above if plain} - {""}
-        above: list[Row] = []
-        for k, (line, row) in enumerate(heading.layout.rows()):
-            if k < heading.end:
-                continue
-            if names in above and heading.is_units(row):
-                above += zip(heading.names, row, strict=False)
-            elif (
-                row == names
-                or (keys and first_words(row) in keys)
-                or (
-                    above
-                    and names not in above
-                    and (first_words(row) or not filled(row))
-                )
-            ):
-                self._is_header(row, line)
-                self.segments += [(line, above)] * (not above)
-                above.append(row)
-            else:
-                above = []
-                yield line, row
-                continue
-            self.remarks.append(line)
-
-    def _padded(self) -> Iterator[Row]:
+    def _padded(self, block: list[tuple[int, Row]]) -> Rows:
         """Return rows of the header's width. A blank one has size 0, a damaged -1."""
-        for line, row in self._rows():
-            if (size := len(row)) != self.width or not str(row[0])[:1].isdigit():
-                if not filled(row):
-                    row, size = [], 0
-                elif self._is_remark(row, line):
-                    self.remarks.append(line)
-                    continue
-                elif self.separator and self._is_shifted(row):
-                    row, size = [], -1
-                row = [*row, *[""] * (self.width - len(row))]
-            self.lines.append(line)
+        for line, row in block:
+            size = len(row) * bool(filled(row) or len(row) >= self.least_empty)
+            if self._is_heading(row, line) or (
+                filled(row) and self._is_remark(row, line)
+            ):
+                self.remarks.append(line)
+                continue
+            if size and self.separator and self._is_shifted(row):
+                row, size = [], -1
             self.sizes.append(size)
-            if size:
-                self.tail.append((line, row))
-            yield row
+            yield line, [*row, *[""] * (self.width - len(row))]
+
+    def _is_heading(self, row: Row, line: int) -> bool:
+        """Say whether a row is part of a segment's heading, and keep it if so."""
+        names, above, words = self.heading.names or None, self.above, first_words(row)
+        before_names = above and names not in above and (words or not filled(row))
+        if names in above and self.heading.is_units(row):
+            above += zip(self.heading.names, row, strict=False)
+        elif row == names or words in self.keys or before_names:
+            self._is_header(row, line)
+            self.segments += [(line, above)] * (not above)
+            above.append(row)
+        else:
+            self.above = []
+        return bool(self.above)
 
     def _is_header(self, row: Row, line: int) -> bool:
         """Say whether a row is the header again, and refuse one in another order."""
@@ -189,27 +176,23 @@ class _Loader:
 
     def _is_shifted(self, row: Row) -> bool:
         """Say whether a row's cells may stand under the wrong headers."""
-        if len(row) < self.width:
+        width, number = self.width, self.ends_with_number
+        if len(row) < width:
             return self.separator in (" ", "  ")
-        if filled(row) <= self.width:
+        if filled(row) <= width:
             # A row that is longer than the others has pushed a number into a note.
-            longer = len(row) > max(self.width, self.usual_width)
-            return (
-                longer and not self.ends_with_number and is_value(row[self.width - 1])
-            )
+            longer = len(row) > max(width, self.usual_width)
+            return longer and not number and is_value(row[width - 1])
         # Words after the last number do no harm.
-        spill = row[self.width - 1 + self.ends_with_number]
-        return is_value(spill) or is_empty(spill)
+        return is_value(spill := row[width - 1 + number]) or is_empty(spill)
 
 
 def check_sizes(table: Table, used: Collection[Column], notes: Notes) -> None:
     """Note the rows whose cells do not fit the header, and refuse many of them."""
     short = (table.sizes > 0) & (table.sizes <= max(x.position for x in used))
-    damaged, cut = (
-        listing(map(table.place, np.flatnonzero(x)), 3)
-        for x in (table.sizes < 0, short)
-    )
-    if (table.sizes < 0).sum() > DAMAGED_SHARE * len(table.sizes):
+    rows = np.flatnonzero(table.sizes < 0), np.flatnonzero(short)
+    damaged, cut = (listing(map(table.place, x), 3) for x in rows)
+    if len(rows[0]) > DAMAGED_SHARE * len(table.sizes):
         raise ValueError(
             f"the number of cells is not the header's {len(table.columns)} in "
             f"{damaged}, so their columns are in doubt. If the separator is also the "

@@ -1,5 +1,6 @@
 """Columns of numbers, written in the ways of many countries and programs."""
 
+import array
 import contextlib
 import functools
 import itertools
@@ -113,22 +114,24 @@ def _read_text(column: Column, style: Style) -> Numbers:
                 return switch, _ON_OFF
             digits = re.search(r"\d", text) and not _NOT_A_NUMBER.fullmatch(text)
             return math.nan, GARBLED if digits else WORD
-        units.update([cell.unit] * (value == value))
-        doubtful = (
-            not (mark or cell.mark) and cell.point != cell.comma and value == value
-        )
+        if math.isnan(value):
+            return value, 0
+        units.add(cell.unit)
+        doubtful = not (mark or cell.mark) and cell.point != cell.comma
         return value, DOUBTFUL if doubtful else _HAS_UNIT * bool(cell.unit)
 
     def read(cell: Any) -> tuple[float, int]:
         value = None if isinstance(cell, str) else number(cell)
         return read_text(str(cell)) if value is None else (value, 0)
 
-    parts = [np.zeros((2, 0))]
+    floats, codes = array.array("d"), array.array("b")
     for block in blocks(column):
-        plain = _read_plain(block, mark)
-        parts.append(np.array([*map(read, block)]).T if plain is None else plain)
-    values = np.concatenate([part[0] for part in parts])
-    faults = np.concatenate([part[1].astype(np.int8) for part in parts])
+        plain, wrong = _read_plain(block, mark), [0] * len(block)
+        if plain is None:
+            plain, wrong = map(list, zip(*map(read, block), strict=True))
+        floats.extend(plain)
+        codes.extend(wrong)
+    values, faults = np.asarray(floats), np.asarray(codes)
     bare = values[(faults == 0) & ~np.isnan(values)]
     unit = units.pop() if len(units) == 1 and not bare.size else ""
     if unit:
@@ -139,8 +142,8 @@ def _read_text(column: Column, style: Style) -> Numbers:
     return Numbers(values, faults=faults, remark=remark, unit=unit)
 
 
-def _read_plain(cells: list[Any], mark: str | None) -> Floats | None:
-    """Return values over faults at once, if cells are empty or numbers with `mark`."""
+def _read_plain(cells: list[Any], mark: str | None) -> list[float] | None:
+    """Return the values at once, if cells are empty or numbers with `mark`."""
     with contextlib.suppress(TypeError, ValueError):
         text, thousands = "\n".join(cells), "." if mark == "," else ","
         grouped = (x for x in cells if thousands in x) if thousands in text else ()
@@ -148,7 +151,8 @@ def _read_plain(cells: list[Any], mark: str | None) -> Floats | None:
             return None
         if all(map(_NUMERAL[mark or "."].fullmatch, grouped)):
             parts = text.replace(thousands, "").replace(",", ".").split("\n")
-            return np.stack([[float(x or "nan") for x in parts], np.zeros(len(cells))])
+            if len(parts) == len(cells):
+                return [float(part or "nan") for part in parts]
     return None
 
 
@@ -159,11 +163,10 @@ def _choose_mark(column: Column, style: Style) -> tuple[str | None, str]:
     for block in blocks(column):
         cells = [x for x in block if isinstance(x, str)]
         text = "\n".join(cells)
-        for sign in (x for x in ".," if x in text):
+        for sign in (x for x in ".," if x in text and x not in marks):
             clear = (x for x in cells if sign in x and not _EITHER.fullmatch(x))
-            marks.update(
-                itertools.islice(filter(None, (_read(x).mark for x in clear)), 1)
-            )
+            shown = filter(None, (_read(x).mark for x in clear))
+            marks.update(itertools.islice(shown, 1))
             written.update(sign * bool(re.search(rf"\d[{sign}]\d", text)))
         # Beside 998, the mark in 1.002 may well be for thousands.
         hundreds = hundreds or bool(not marks and _HUNDREDS.search(text))

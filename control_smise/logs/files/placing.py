@@ -56,23 +56,18 @@ def on_grid(clock: Clock, dt: float | None, log: Readings, wanted: Wanted) -> An
             beside = np.fmax.reduce(carried[rows])
             if (owner and len(signal.rows) == count) or not np.isnan(beside).all():
                 result[label] = np.where(rows.max(axis=0) < 0, result[label], beside)
-    placing.report()
-    frame = pd.DataFrame(result, placing.stamps(), copy=False)
+    frame = pd.DataFrame(result, placing.finish(), copy=False)
     frame.attrs["dt"] = placing.dt
     return frame
 
 
 class Placing:
-    """The plant's time grid for a log, and the step that each row belongs to.
-
-    Rows are counted as the clock has them: each logger's from first to last.
-    """
+    """The plant's time grid for a log, and the step of each of the clock's rows."""
 
     def __init__(self, clock: Clock, dt: Any, table: Table, notes: Notes) -> None:
         self._clock, self._table, self._notes = clock, table, notes
         times = clock.times
-        self._order = np.argsort(times, kind="stable")
-        self.dt = dt or clock.step or 1.0
+        self._order, self.dt = np.argsort(times, kind="stable"), dt or clock.step or 1.0
         self._steps = (times - times.min()) / self.dt
         self._refuse_long_gap()
         self._nearest = self._nearest_slots()
@@ -83,11 +78,7 @@ class Placing:
         self._start = self._find_start()
         # The row whose stamp each step takes.
         self._stamped = np.full(self.size, -1)
-
-    @property
-    def time(self) -> Array:
-        """The time of each step."""
-        return self._start * self._clock.own + self.dt * np.arange(self.size)
+        self.time = self._start * clock.own + self.dt * np.arange(self.size)
 
     def _find_start(self) -> float:
         """Return the first row's time, or a multiple of dt if that is within jitter."""
@@ -107,10 +98,8 @@ class Placing:
             before, after = map(self._where, self._order[k : k + 2])
             raise ValueError(
                 f"{self._clock.name}: the gap between {before} and {after} would make "
-                "a grid of "
-                f"{self._steps.max() + 1:,.0f} rows, {self.dt:.6g} apart; the limit "
-                f"is {limit:,}. Correct or drop the row with the stray time, or split "
-                "the log there."
+                f"a grid of {self._steps.max() + 1:,.0f} rows; the limit is {limit:,}. "
+                "Correct or drop the row with the stray time, or split the log there."
             )
 
     def _nearest_slots(self) -> Array:
@@ -140,18 +129,13 @@ class Placing:
             # A value is held until the next, even if that one is bad.
             present |= np.isin(order, signal.rows[signal.bad])
         rows = self._order[present[self._order]]
-        if (
-            label in wanted.stale
-            and (old := values[rows[1:]] == values[rows[:-1]]).any()
-        ):
+        old = values[rows[1:]] == values[rows[:-1]]
+        if label in wanted.stale and old.any():
             tell(f"Took {counted(old.sum(), 'repeat')} of {label!r} as missing.")
             rows = rows[np.r_[True, ~old]]
         if period := wanted.periods.get(label):
             # A wild reading must not count as turns, or it would spoil every later one.
-            sane, turns = (
-                rows[np.abs(values[rows]) <= 2 * period],
-                np.zeros(len(values)),
-            )
+            sane, turns = rows[abs(values[rows]) <= 2 * period], np.zeros(len(values))
             turns[sane[1:]] = -np.rint(np.diff(values[sane]) / period)
             values[rows] += period * np.cumsum(turns[rows])
         picked = self._pick(rows, values)
@@ -179,11 +163,9 @@ class Placing:
             earlier = self._where(rows[first[which[k]]])
             raise ValueError(
                 f"{self._clock.name}: from {self._where(rows[k])} on, {label!r} has "
-                f"other readings for times that it has from "
-                f"{earlier} on. If the rows are from several "
-                "devices, name the column that tells them apart with by=, and "
-                "give columns={label: (column, key)}. If the clock was put back, give "
-                f"timezone=. {RESTARTS}"
+                f"other readings for times that it has from {earlier} on. If the rows "
+                "are from several devices, give by= and columns={label: (column, "
+                f"key)}}. If the clock was put back, give timezone=. {RESTARTS}"
             )
 
     def _pick(self, rows: Array, values: Array) -> Array:
@@ -194,8 +176,7 @@ class Placing:
         if usual * SAME_RATE < 1:
             # Of many rows a step, take the one at its time, and not half a step later.
             slots = np.ceil(self._steps[rows] - usual / 2).astype(int)
-        last = np.diff(slots, append=-1) != 0
-        last &= slots < self.size
+        last = (np.diff(slots, append=-1) != 0) & (slots < self.size)
         picked = np.full(self.size, -1)
         picked[slots[last]] = rows[last]
         # A row that the next one repeats, time and value, loses nothing.
@@ -205,49 +186,36 @@ class Placing:
         self._stamped = np.where(self._stamped < 0, picked, self._stamped)
         return picked
 
-    def stamps(self) -> Any:
-        """Return each step's stamp: that of its row, or counted on from the last."""
-        if self._clock.stamps is None:
-            return None
-        rows = self._rows_of_steps()
-        slots = np.flatnonzero(rows >= 0)
-        own = self._clock.stamps[rows[slots]]
-        seconds = np.arange(self.size) * self.dt * self._clock.unit
-        return Grid(time=seconds, slots=slots).stamps(own).rename("timestamp")
-
-    def _rows_of_steps(self) -> Array:
-        """Return a row for each step that has one, be it a row without readings."""
+    def finish(self) -> Any:
+        """Say which rows were moved or dropped, and return each step's stamp if any."""
+        clock, tell = self._clock, self._notes.tell
+        # A row for each step that has one, be it a row without readings.
         rows = np.full(max(self.size, self._nearest.max() + 1), -1)
         rows[self._nearest] = np.arange(len(self._nearest))
-        return np.where(self._stamped < 0, rows[: self.size], self._stamped)
-
-    def report(self) -> None:
-        """Say which rows were moved or dropped, and which steps have none."""
-        clock, tell = self._clock, self._notes.tell
+        rows = np.where(self._stamped < 0, rows[: self.size], self._stamped)
         if clock.misfit(self.dt) > SAME_RATE:
             tell(
                 f"The log has a row every {clock.step:.6g}, and the plant's dt is "
                 f"{self.dt:.6g}. If the units differ, give time_unit=."
             )
-        rows = self._rows_of_steps()
         slots = np.flatnonzero(rows >= 0)
         shifts = np.abs((clock.times[rows[slots]] - self._start) / self.dt - slots)
-        if (shifts > UNMOVED).any():
-            tell(
-                f"Moved {counted(int((shifts > UNMOVED).sum()), 'row')} onto the time "
-                f"grid, by {shifts.max() * self.dt:.3g} at most."
-            )
-        lost = np.flatnonzero(self._overwritten)
-        if lost.size:
+        if (most := shifts.max() * self.dt) > UNMOVED * self.dt:
+            moved = counted(int((shifts > UNMOVED).sum()), "row")
+            tell(f"Moved {moved} onto the time grid, by {most:.3g} at most.")
+        if (lost := np.flatnonzero(self._overwritten)).size:
             tell(
                 f"Dropped readings of {counted(lost.size, 'row')}, as a later row is "
                 f"for the same step; first at {self._where(lost[0])}."
             )
-        gaps = np.diff(slots) - 1
-        if gaps.any():
+        if (gaps := np.diff(slots) - 1).any():
             k = int(np.argmax(gaps))
             tell(
                 f"No row for {gaps.sum()} of {self.size} steps, which are missing. The "
                 f"longest gap is {counted(gaps[k], 'step')}, after "
                 f"{self._where(rows[slots[k]])}."
             )
+        if clock.stamps is None:
+            return None
+        grid = Grid(time=np.arange(self.size) * self.dt * clock.unit, slots=slots)
+        return grid.stamps(clock.stamps[rows[slots]]).rename("timestamp")

@@ -17,7 +17,7 @@ from .request import ClockOptions, Wanted, as_list, one_of, plant_of
 from .selection import column_of_tags, column_of_values, find_column, select
 from .source import require
 from .table import Notes, Table
-from .timecolumns import ClockColumn, clock_columns, is_time
+from .timecolumns import ClockColumn, clock_columns, times_among
 
 
 def read_log(
@@ -148,9 +148,8 @@ def read_log(
     clocks = clock_columns(table, time, selection)
     check_sizes(table, selection.columns.values(), notes)
     shown = shown_mark(cell for x in table.columns[:100] for cell in x.start[:30])
-    log = Readings(
-        table, Style(decimal, shown, table.separator, as_list(na_values)), notes
-    )
+    style = Style(decimal, shown, table.separator, as_list(na_values))
+    log = Readings(table, style, notes)
     log.read(selection, wanted, clocks[0] if clocks else ClockColumn(()))
     clock = read_clock(clocks, log, options)
     clock = clock or count_rows(log, options.dt or 1, asked=time is False)
@@ -175,15 +174,11 @@ def _every_signal(table: Table, time: Any, keep: Any, by: Any) -> tuple[Any, Any
     tags = column_of_tags(table, []) if by is None else find_column(table, by, "by=")
     given = [*time.values()] if isinstance(time, Mapping) else as_list(time)
     taken = {tags, *(find_column(table, x, "time=") for x in given)}
+    taken |= times_among(table.columns)
     found: dict[str, Any] = {}
     for x in table.columns:
         count = sum(is_value(y) and "0x" not in str(y) for y in x.start)
-        if (
-            x.name
-            and 2 * count > len(x.start)
-            and x not in taken
-            and not is_time(x, table)
-        ):
+        if x.name and x not in taken and 2 * count > len(x.start):
             found[trim(x.name) + f"_{x.position}" * (trim(x.name) in found)] = x
     flags = {x: y for z in find_flags(table, found, ()).values() for x, y in z.items()}
     # A "status" may be a signal as well as a flag, so it is kept.
@@ -194,12 +189,8 @@ def _every_signal(table: Table, time: Any, keep: Any, by: Any) -> tuple[Any, Any
             "positions from 0, as in columns={'level': 1} and time=0."
         )
     if tags is None:
-        kept = [label for label, x in found.items() if x in flags]
-        keep = (
-            dict.fromkeys(kept) | keep
-            if isinstance(keep, dict)
-            else kept + as_list(keep)
-        )
+        keep = keep if isinstance(keep, Mapping) else dict.fromkeys(as_list(keep))
+        keep = {label: None for label, x in found.items() if x in flags} | dict(keep)
         return {label: x.position for label, x in found.items()}, keep, None
     keys = [trim(key) for key in tags.distinct[1] if not is_empty(key)]
     if value := column_of_values(table, {*table.columns} - {*found.values()}):

@@ -1,5 +1,6 @@
 """Each signal's readings, row by row, and which rows of a table are samples."""
 
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,9 +42,7 @@ class Readings:
         """Read the signals that are selected, each in the rows of its own clock."""
         table, by, count = self.table, selection.by, len(self.table.lines)
         codes = by.distinct[0] if by else np.zeros(count, np.int8)
-        numbers = {
-            x: read_numbers(x, self.style) for x in {*selection.columns.values()}
-        }
+        numbers = functools.cache(lambda column: read_numbers(column, self.style))
         every, used = np.arange(count), np.zeros((len(clock.parts) or 1, count), bool)
         for label, column in selection.columns.items():
             own: Any = slice(None)
@@ -51,20 +50,16 @@ class Readings:
                 own = _rows_of(label, key, by, label in wanted.optional)
                 if not own.any():
                     continue
-            values, faults, remark, _ = numbers[column]
+            values, faults, remark, _ = numbers(column)
             bad, texts = np.zeros(len(every[own]), bool), None
-            if (
-                label in wanted.kept
-                and (faults[own] > 0).sum() > np.isfinite(values[own]).sum()
-            ):
+            words = np.count_nonzero(faults[own]) > np.isfinite(values[own]).sum()
+            if label in wanted.kept and words:
                 (which, texts), faults = column.distinct, 0 * faults
-                values = np.where(
-                    np.array([*map(is_empty, texts)])[which], np.nan, which
-                )
+                empty = np.array([*map(is_empty, texts)])
+                values = np.where(empty[which], np.nan, which)
             elif remark:
                 self.notes.tell(f"In column {column.title}, {remark}.")
-            for flags, kind in selection.flags.get(label, {}).items():
-                bad |= bad_rows(flags, kind, own, wanted.good, self.notes)
+            bad |= bad_rows(selection.flags, label, own, wanted.good, self.notes)
             values, part = values[own], clock.owners.get(label, 0)
             if bad.any():
                 values = np.where(bad, np.nan, values)
@@ -91,10 +86,8 @@ class Readings:
 
     def _drop_total(self, clocks: list[Column]) -> None:
         """Drop the last row with a reading, if it holds the sums of those above it."""
-        last, evidence = (
-            max((x.max(initial=-1) for x in self.rows_read()), default=-1),
-            0,
-        )
+        last = max((x.max(initial=-1) for x in self.rows_read()), default=-1)
+        evidence = 0
         for x in (x for x in self.signals.values() if x.texts is None):
             above = x.values[x.rows < last]
             for total in x.values[(x.rows == last) & ~np.isnan(x.values)]:
@@ -104,19 +97,19 @@ class Readings:
                 # A column with few entries may add up by chance.
                 entries = int(np.count_nonzero(np.nan_to_num(above)))
                 evidence += entries * (entries > 2 and total != 0)
-        for column in clocks if evidence >= 6 else ():
-            # A row with a time of its own is a sample.
+        if evidence < 6:
+            return
+        for column in clocks:
             at = last % len(self.table.lines)
             *times, own = read_numbers(column, self.style).values[: at + 1]
-            if is_stamp(column[at]) or not (
-                np.isnan(own) or np.isclose(own, np.nansum(times))
-            ):
+            # A row with a time of its own is a sample.
+            timed = not (np.isnan(own) or np.isclose(own, np.nansum(times)))
+            if timed or is_stamp(column[at]):
                 return
-        if evidence >= 6:
-            self.table.drop([last], "of totals", self.notes)
-            self.groups = [x[x != last] for x in self.groups]
-            for x in self.signals.values():
-                x.values[x.rows == last] = np.nan
+        self.table.drop([last], "of totals", self.notes)
+        self.groups = [x[x != last] for x in self.groups]
+        for x in self.signals.values():
+            x.values[x.rows == last] = np.nan
 
     def check(self, label: str, column: Column, rows: Indices) -> None:
         """Refuse a garbled number in these rows, and note the cells that hold words."""
@@ -126,9 +119,7 @@ class Readings:
         name, words = f"column {column.title}", int((faults == WORD).sum())
 
         def first(fault: int) -> str:
-            row = signal.rows[counts][np.argmax(faults == fault)] % len(
-                self.table.lines
-            )
+            row = signal.rows[counts][faults == fault][0] % len(self.table.lines)
             return f"{name}, {self.table.place(row)}: {column[row]!r:.60}"
 
         if GARBLED in faults or (words and empty.all()):
@@ -154,11 +145,8 @@ def _rows_of(label: str, key: Any, by: Column, optional: bool) -> Mask:
     """Say which rows have a signal's key in the column `by`."""
     which, cells = by.distinct
     texts, value = [str(cell).strip() for cell in cells], number(key)
-    codes = [
-        i
-        for i, x in enumerate(texts)
-        if x == key or (value is not None and number(x) == value)
-    ]
+    same = (x == key if value is None else number(x) == value for x in texts)
+    codes = np.flatnonzero([*same]).tolist()
     if value is None and not codes:
         codes = [i for i, x in enumerate(texts) if squash(str(key)) in forms(x)]
     if not (codes or optional):

@@ -35,19 +35,13 @@ class ClockOptions(NamedTuple):
         """Return the options with the plant's period, and the unit's own name."""
         import pandas as pd
 
-        dt, unit = (
-            period(model.dt) if self.dt is None else _positive(self.dt, "dt"),
-            self.unit,
-        )
+        dt = period(model.dt) if self.dt is None else _positive(self.dt, "dt")
         if period(model.dt) not in (None, dt):
             raise ValueError(f"dt={self.dt} is not the plant's, {model.dt}; omit it")
-        if unit is not None:
-            unit = (
-                time_unit_in(unit)
-                if isinstance(unit, str)
-                else _positive(unit, "time_unit")
-            )
-            one_of(unit or self.unit, "time_unit", [*TIME_UNITS, "a number"], unit)
+        if isinstance(unit := self.unit, str):
+            one_of(unit := time_unit_in(unit) or unit, "time_unit", [*TIME_UNITS])
+        elif unit is not None:
+            unit = _positive(unit, "time_unit")
         one_of(self.date_order, "date_order", DATE_ORDERS)
         try:
             pd.Timestamp(0, tz=self.timezone)
@@ -81,7 +75,8 @@ class Wanted:
         self.labels, self.known = [*own, *self.kept], {*all_labels(model), *outputs}
         # The inputs that need no column.
         self.optional = {*model.input_labels} - {*acting_inputs(model), *self.columns}
-        self.by, self.quality, self.good = map(given.get, ("by", "quality", "good"))
+        self.by, self.quality, good = map(given.get, ("by", "quality", "good"))
+        self.good = None if good is None else as_list(0 if good is False else good)
         if twice := [x for x in self.labels if own.count(x) > 1 or x == "time"]:
             raise ValueError(
                 f"the result cannot have two columns named {twice[0]!r}; rename that "
@@ -110,14 +105,9 @@ class Wanted:
             keys = all_of if given.get(keyword) is True else as_list(given.get(keyword))
             return {label_of(key, keyword) for key in keys}
 
-        self.hold, self.stale = (
-            chosen("hold", model.input_labels),
-            chosen("stale", outputs),
-        )
-        self.periods = {
-            label_of(x, "unwrap"): _positive(y, f"the period of {x!r}")
-            for x, y in items
-        }
+        self.hold = chosen("hold", model.input_labels)
+        self.stale = chosen("stale", outputs)
+        self.periods = {label_of(x, "unwrap"): _positive(y, "a turn") for x, y in items}
 
     def column_of(self, label: str) -> tuple[Any, Any]:
         """Return the name or position of a label's column, and its key or None."""
@@ -156,9 +146,9 @@ def as_list(value: Any) -> list[Any]:
     return [value] if isinstance(value, str | int | float) else list(value)
 
 
-def one_of(value: Any, name: str, choices: Sequence[str], valid: Any = False) -> None:
-    """Refuse an argument that is given, and is neither a choice nor known as valid."""
-    if not (valid or value is None or value in choices):
+def one_of(value: Any, name: str, choices: Sequence[str]) -> None:
+    """Refuse an argument that is given, and is not among the choices."""
+    if value not in (None, *choices):
         raise ValueError(f"{name} must be one of {list(choices)}; found {value!r}")
 
 

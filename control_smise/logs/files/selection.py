@@ -15,6 +15,7 @@ from .request import Wanted
 from .table import Column, Table
 
 _VALUE_NAMES = {"value", "values", "val", "reading", "measurement", "data", "wert"}
+_VALUE_NAMES |= {"varvalue", "tagvalue", "realvalue"}
 
 
 class Selection(NamedTuple):
@@ -55,13 +56,12 @@ def select(table: Table, wanted: Wanted) -> Selection:
             )
     signals = {x: column for x, column in found.items() if x not in wanted.kept}
     given = wanted.quality
-    flags = find_flags(table, signals, {by, *signals.values()}) if given is None else {}
+    flags = find_flags(table, signals, {*signals.values()}, by) if given is None else {}
     for label in signals if given is not None and given is not False else ():
-        if (
-            name := given.get(label) if isinstance(given, Mapping) else given
-        ) is not None:
+        name = given.get(label) if isinstance(given, Mapping) else given
+        if name is not None:
             column = find_column(table, name, "quality=")
-            flags[label] = {column: flag_kind(column.name, named=True) or "quality"}
+            flags[label] = {column: flag_kind(column.name) or "quality"}
     return Selection(found, keys, by, flags)
 
 
@@ -118,17 +118,14 @@ def _not_found(table: Table, names: list[str], used: Collection[Column]) -> Valu
 def column_of_tags(table: Table, names: Collection[str]) -> Column | None:
     """Return the column that names a signal in each row, if there is one."""
     wanted = set(map(squash, names))
+    values = [x for x in table.columns if forms(x.name) & _VALUE_NAMES]
     texts = [x for x in table.columns if x.start and not all(map(is_value, x.start))]
-    texts = [
-        x for x in texts if not (flag_kind(x.name) or forms(x.name) & _VALUE_NAMES)
-    ]
+    texts = [x for x in texts if not flag_kind(x.name) and x not in values]
     for column in texts:
         if any(wanted & forms(str(x)) for x in column.distinct[1][:10_000]):
             return column
-    if any(forms(x.name) & _VALUE_NAMES for x in table.columns):
-        texts = [x for x in texts if 2 * len(x.distinct[1]) <= len(table.lines)]
-        return max(texts, key=lambda x: len(x.distinct[1]), default=None)
-    return None
+    texts = [x for x in texts if values and 2 * len(x.distinct[1]) <= len(table.lines)]
+    return max(texts, key=lambda x: len(x.distinct[1]), default=None)
 
 
 def column_of_values(table: Table, used: Collection[Any]) -> Column | None:

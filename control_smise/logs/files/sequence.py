@@ -94,8 +94,7 @@ def _zone_offsets(wall: Floats, zone: Any, step: float, place: Place) -> Floats:
         return np.array((stamps - local.tz_convert(None)) / pd.Timedelta(seconds=1))
 
     early, late = offsets(True), offsets(False)
-    if np.isnan(early).any():
-        k = int(np.argmax(np.isnan(early)))
+    for k in np.flatnonzero(np.isnan(early))[:1]:
         raise ValueError(
             f"{place(k)}: there is no {stamps[k]} in timezone={zone!r}, as the clocks "
             "skip that hour. If the logger's clock did not, give timezone='UTC'."
@@ -112,11 +111,14 @@ def _clock_changes(wall: Floats, step: float, place: Place, notes: Notes) -> Flo
 
     A clock that is put forward looks just like an hour's outage, so that is refused.
     """
-    jumps = np.diff(wall) - step
-    offsets = np.zeros(len(wall))
+    jumps, offsets = np.diff(wall) - step, np.zeros(len(wall))
     by_an_hour = np.abs(np.abs(jumps) - HOUR) < min(step, HOUR) / 2
     for k in (np.flatnonzero(by_an_hour) + 1).tolist():
-        if not _clocks_may_change(wall[k - 1], step):
+        # Clocks change at a full hour of a Sunday's night, in spring and autumn.
+        days, seconds = divmod(wall[k - 1] + 1.5 * step, DAY)
+        month = np.datetime64(int(days), "D").astype("M8[M]").astype(int) % 12 + 1
+        at_night = seconds % HOUR <= 1.5 * step and seconds < 4 * HOUR + 1.5 * step
+        if not (at_night and days % 7 == 3 and month in (3, 4, 9, 10, 11)):
             continue
         if jumps[k - 1] > 0:
             raise ValueError(
@@ -127,15 +129,6 @@ def _clock_changes(wall: Floats, step: float, place: Place, notes: Notes) -> Flo
         offsets[k:] -= HOUR
         notes.tell(f"The clock was put back by an hour at {place(k)}; see timezone=.")
     return offsets
-
-
-def _clocks_may_change(wall: float, step: float) -> bool:
-    """Say whether this is the last step before a full hour of such a Sunday's night."""
-    days, seconds = divmod(wall + 1.5 * step, DAY)
-    month = np.datetime64(int(days), "D").astype("datetime64[M]").astype(int) % 12 + 1
-    is_sunday = days % 7 == 3
-    on_the_hour = seconds % HOUR <= 1.5 * step and seconds < 4 * HOUR + 1.5 * step
-    return bool(is_sunday and month in (3, 4, 9, 10, 11) and on_the_hour)
 
 
 def refine(times: Floats, dt: float, place: Place, notes: Notes) -> Floats:

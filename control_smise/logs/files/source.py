@@ -21,22 +21,10 @@ from .table import Notes
 # The largest file that is read, after unpacking.
 MOST_BYTES = 2**30
 
-_PACKED: dict[bytes, Any] = {
-    rb"\x1f\x8b": gzip.open,
-    rb"BZh\d1AY": bz2.open,
-    rb"\xfd7zXZ": lzma.open,
-}
+_PACKED: Any = {rb"\x1f\x8b": gzip, rb"BZh\d1AY": bz2, rb"\xfd7zXZ": lzma}
 # What a damaged archive or workbook raises. XML's ParseError is a SyntaxError.
-DAMAGE = (
-    EOFError,
-    OSError,
-    RuntimeError,
-    SyntaxError,
-    lzma.LZMAError,
-    tarfile.TarError,
-    zipfile.BadZipFile,
-    zlib.error,
-)
+DAMAGE: Any = (EOFError, OSError, RuntimeError, SyntaxError, KeyError, zlib.error)
+DAMAGE += (lzma.LZMAError, tarfile.TarError, zipfile.BadZipFile)
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old (.xls) or locked Excel workbook",
     b"MATLAB ": "a MATLAB file",
@@ -44,12 +32,6 @@ _OTHER_FORMATS = {
     b"PAR1": "a Parquet file",
     b"\x89HDF": "an HDF5 file",
     b"\x28\xb5\x2f\xfd": "packed with Zstandard",
-}
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
 }
 _CODE_PAGES = (
     *("cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"),
@@ -69,9 +51,8 @@ def require(module: str) -> Any:
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        raise ImportError(
-            f"reading this log needs {module}: pip install 'control-smise[logs]'"
-        ) from error
+        install = "pip install 'control-smise[logs]'"
+        raise ImportError(f"reading this log needs {module}: {install}") from error
 
 
 def read_content(source: Any) -> Any:
@@ -84,22 +65,22 @@ def read_content(source: Any) -> Any:
         with open(os.path.expanduser(source), "rb") as file:
             _check_size(os.fstat(file.fileno()).st_size)
             content = _read(file)
-    if isinstance(content, str):
-        return content
     try:
         # Twice, for a tar archive that is compressed.
-        return _unpack(_unpack(content))
+        return content if isinstance(content, str) else _unpack(_unpack(content))
     except DAMAGE as error:
-        raise ValueError(
-            f"the file is damaged, and cannot be unpacked: {error}"
-        ) from None
+        raise damaged(error) from None
+
+
+def damaged(error: Exception) -> ValueError:
+    """Return the error for an archive or a workbook that was cut short, say."""
+    return ValueError(f"the file is damaged, and cannot be unpacked: {error}")
 
 
 def _read(file: IO[Any]) -> Any:
     chunks, size = [file.read(2**20)], 0
     while chunks[-1]:
-        size += len(chunks[-1])
-        _check_size(size)
+        _check_size(size := size + len(chunks[-1]))
         chunks.append(file.read(2**20))
     return chunks[0][:0].join(chunks)
 
@@ -113,9 +94,9 @@ def _check_size(size: int) -> None:
 
 
 def _unpack(content: bytes) -> bytes:
-    for magic, opener in _PACKED.items():
+    for magic, packer in _PACKED.items():
         if re.match(magic, content):
-            with opener(io.BytesIO(content)) as file:
+            with packer.open(io.BytesIO(content)) as file:
                 return _read(file)
     if content[257:262] == b"ustar":
         with tarfile.open(fileobj=io.BytesIO(content)) as tar:
@@ -124,8 +105,7 @@ def _unpack(content: bytes) -> bytes:
     if content.startswith(b"PK\x03\x04"):
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             _check_size(sum(item.file_size for item in archive.infolist()))
-            names = archive.namelist()
-            if "[Content_Types].xml" in names:
+            if "[Content_Types].xml" in (names := archive.namelist()):
                 return content
             if "content.xml" in names:
                 raise _other_format("an OpenDocument workbook")
@@ -167,11 +147,11 @@ def decode(
             raise ValueError(f"encoding={encoding!r} is not known to Python") from None
         except UnicodeDecodeError as error:
             if encoding:
-                raise ValueError(
-                    f"the file is not in {encoding}: {error}. Give the right encoding=."
-                ) from None
+                fault = f"the file is not in {encoding}: {error}"
+                raise ValueError(f"{fault}. Give the right encoding=.") from None
             content = _decode_legacy(error.object, names, notes)
-    text = _NOT_TEXT.sub("", content)
+    clean = not any(x in content for x in "\0\x1a\ufeff¿\x1b")
+    text = content if clean else _NOT_TEXT.sub("", content)
     start = text[:4096]
     if 20 * len(re.findall("[\x01-\x08\x0e-\x19]", start)) > len(start):
         raise _other_format("binary, or in an encoding that needs encoding=")
@@ -180,9 +160,10 @@ def decode(
 
 def _marked_encoding(content: bytes) -> str | None:
     """Return the wide encoding that a byte-order mark, or every other byte, shows."""
-    for mark, encoding in _BYTE_ORDER_MARKS.items():
-        if content.startswith(mark):
-            return encoding
+    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
     start = content[:4096].rstrip(b"\0")
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) / 4 > 4 * min(even, odd):
@@ -202,8 +183,7 @@ def _decode_legacy(content: bytes, names: Sequence[str], notes: Notes) -> str:
     likely = require("charset_normalizer").from_bytes(start) if foreign else ()
     for encoding in (best, *(match.encoding for match in likely), *_CODE_PAGES):
         text = squash.__wrapped__(_decode_as(start, encoding))
-        found = sum(name in text for name in foreign)
-        if found > most:
+        if (found := sum(name in text for name in foreign)) > most:
             best, most = encoding, found
         if most == len(foreign):
             break
@@ -216,8 +196,5 @@ def _decode_as(content: bytes, encoding: str) -> str:
         return content.decode(encoding, "replace")
     # A file that was edited on two systems has both UTF-8 and Windows' bytes.
     text = content.decode("utf-8", "surrogateescape")
-    return re.sub(
-        "[\udc80-\udcff]",
-        lambda stray: bytes([ord(stray[0]) - 0xDC00]).decode("cp1252", "replace"),
-        text,
-    )
+    strays = bytes(range(128, 256)).decode("cp1252", "replace")
+    return text.translate(dict(enumerate(strays, 0xDC80)))

@@ -15,7 +15,8 @@ import numpy as np
 
 from ...labels.vectors import is_empty
 from ...labels.wording import listing
-from .source import DAMAGE, require
+from .headers import clock_rank
+from .source import DAMAGE, damaged, require
 from .table import Row
 
 # Each row, after the number of its line.
@@ -29,8 +30,9 @@ _FIELD = re.compile(
 )
 # The time of arrival that a terminal puts before a line: "10:15:00.1 -> ", "[1.25] ".
 _LINE_STAMP = re.compile(
-    r"(?m)^\[?((?:[\w./-]{3,11}[ T]+){0,3}?\d\d?:\d\d:\d\d(?:[.:]\d+)?(?: [AP]M| \d{4}"
-    r"(?=\]))?|(?<=\[) *\d+\.\d+(?=\]))(\]:? ?(?![,;|\t])| ?-?> ?|\]?(?::| -)?[ \t])|^"
+    r'(?m)^("?)(?:\[?((?:[\w./-]{2,11}[ T]+){0,3}?\d\d?:\d\d:\d\d(?:[.:]\d+)?'
+    r"(?: [AP]M|Z|[-+]\d\d:?\d\d| \d{4}(?=\]))?|(?<=\[) *\d+\.\d+(?=\]))"
+    r"(\]:? ?(?![,;|\t])| ?-?> ?|\]?:?[ \t]))?"
 )
 
 
@@ -58,36 +60,34 @@ def text_layouts(text: str, separator: str | None) -> list[Layout]:
         separator, text = separator or declared[1], text[declared.end() - 1 :]
     stamps = None
     if _has_line_stamps(text[:10000].splitlines()):
-        stamps = np.array([x[1] or "" for x in _LINE_STAMP.finditer(text)], "T")
-        text = _LINE_STAMP.sub("", text)
+        stamps = np.array([x[2] or "" for x in _LINE_STAMP.finditer(text)], "T")
+        text = _LINE_STAMP.sub(r"\1", text)
     if not re.search(r'(?m)^(?!"(?:[^"\n]|"")*"$).', text[:10000].rpartition("\n")[0]):
         # A spreadsheet that took each line for one cell has saved it in quotes.
         text = re.sub(r'(?m)^"(.*)"$', lambda line: line[1].replace('""', '"'), text)
     start = text[: 2**20]
     choices = [x for x in SEPARATORS if x in start] + ["  ", " ", ";"]
-    return [
-        Layout(
-            rows=functools.partial(_split, text, choice),
-            separator=choice,
-            open_ended=not text.endswith("\n"),
-            stamps=stamps,
-        )
-        for choice in ([separator] if separator else dict.fromkeys(choices))
-    ]
+    choices = [separator] if separator else [*dict.fromkeys(choices)]
+    shared: Any = {"open_ended": not text.endswith("\n"), "stamps": stamps}
+    return [Layout(functools.partial(_split, text, x), x, **shared) for x in choices]
 
 
 def _has_line_stamps(lines: list[str]) -> bool:
     """Tell stamps that were put before the lines from a first column of times."""
-    found = [x for line in lines if (x := _LINE_STAMP.match(line)) and x[1]]
+    found = [x for line in lines if (x := _LINE_STAMP.match(line)) and x[2]]
+    marked = sum(bool(re.search(r">|\](?!\t)", x[3])) for x in found)
     # Without an arrow or a bracket, the sign is that the header has one too.
-    header = found and re.fullmatch(
-        r"\D.*[,;\t]\D.*", found[0].string[found[0].end() :]
-    )
-    marked = sum(bool(re.search(r">|\](?!\t)", x[2])) for x in found)
-    above = [x for x in lines[:1] if not (found and x is found[0].string)]
-    return 2 * marked > len(found) or bool(
-        header and not above and not re.search(r"[,;\t] *-?\d", header[0])
-    )
+    rest = lines[0][found[0].end() :] if found and found[0].string is lines[0] else ""
+    names = re.split(r"[,;\t] *", rest)
+    header = len(names) > 1 and not any(re.match(r"-?\d", x) for x in names)
+    return header or 2 * marked > len(found)
+
+
+def is_shifted(frame: Any) -> bool:
+    """Say whether pandas made an index of the times, as rows end with a separator."""
+    index, dead = frame.index, frame.iloc[:, -1:].isna().all(axis=None)
+    timed = any(clock_rank(str(name)) is not None for name in frame.columns[:1])
+    return bool(timed and dead and index.dtype.kind in "fO" and not any(index.names))
 
 
 def frame_layouts(frame: Any, as_text: bool = False) -> list[Layout]:
@@ -107,16 +107,18 @@ def frame_layouts(frame: Any, as_text: bool = False) -> list[Layout]:
     def lines() -> Iterator[str]:
         return (",".join(map(str, row)) for _, row in rows())
 
-    stamped = _has_line_stamps([*itertools.islice(lines(), 100)])
-    if as_text or (not indexed and (len(names) == 1 or stamped)):
+    # Joined again, the halves of "1,05" would give 1,5.
+    top = [*itertools.islice(lines(), 100)]
+    whole = not (indexed and re.search("[;\t]", "".join(top)))
+    if as_text or (len(names) == 1 and not indexed) or whole and _has_line_stamps(top):
         return text_layouts("\n".join(lines()) + "\n", None)
     return [Layout(rows=rows)]
 
 
 def _lines(text: str, start: int = 0) -> Iterator[str]:
     """Return the lines from number `start`, without a copy of the whole text."""
-    lines = (match[0] for match in re.finditer(r".*\n|.+", text))
-    return itertools.islice(lines, start, None)
+    pieces = (io.StringIO(x[0]) for x in re.finditer(r"(?s:.{1,16384}).*\n?", text))
+    return itertools.islice(itertools.chain.from_iterable(pieces), start, None)
 
 
 def _split(text: str, separator: str) -> Rows:
@@ -165,26 +167,19 @@ def _json_rows(text: str) -> Rows:
 
 def sheet_layouts(content: bytes, sheet: str | int | None) -> list[Layout]:
     """Return a layout for each sheet of a workbook, or for the one that is chosen."""
-    openpyxl = require("openpyxl")
+    load = require("openpyxl").load_workbook
     try:
         with warnings.catch_warnings():
             # These are about styles and other features that hold no data.
             warnings.simplefilter("ignore", UserWarning)
-            book = openpyxl.load_workbook(
-                io.BytesIO(content), read_only=True, data_only=True
-            )
-    except (KeyError, *DAMAGE) as error:
-        raise _damaged_workbook(error) from None
-    sheets = book.worksheets
-    chosen = [x for i, x in enumerate(sheets) if sheet in (None, i, x.title)]
+            book = load(io.BytesIO(content), read_only=True, data_only=True)
+    except DAMAGE as error:
+        raise damaged(error) from None
+    chosen = [x for i, x in enumerate(book.worksheets) if sheet in (None, i, x.title)]
     if not chosen:
-        raise ValueError(
-            f"the workbook has no sheet {sheet!r}; it has "
-            f"{listing(repr(x.title) for x in sheets)}"
-        )
-    return [
-        Layout(rows=functools.partial(_sheet_rows, x), sheet=x.title) for x in chosen
-    ]
+        titles = listing(map(repr, book.sheetnames))
+        raise ValueError(f"the workbook has no sheet {sheet!r}; it has {titles}")
+    return [Layout(functools.partial(_sheet_rows, x), sheet=x.title) for x in chosen]
 
 
 def _sheet_rows(sheet: Any) -> Rows:
@@ -194,13 +189,7 @@ def _sheet_rows(sheet: Any) -> Rows:
         for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
             yield number, [_cell(value) for value in row]
     except DAMAGE as error:
-        raise _damaged_workbook(error) from None
-
-
-def _damaged_workbook(error: Exception) -> ValueError:
-    return ValueError(
-        f"the workbook is damaged or cut short ({error}). Copy or save it again."
-    )
+        raise damaged(error) from None
 
 
 def _cell(value: Any) -> Any:

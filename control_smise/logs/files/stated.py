@@ -12,7 +12,7 @@ from .table import Notes, Row, Table
 
 _OF = r"(?:sampl\w*?|scan|log\w*?|record\w*?|acq\w*?|data|time|horizontal|x)[\s_]*"
 _PERIOD = rf"(?:{_OF})?(?:interval|incr(?:ement)?)|{_OF}(?:period|step)|sampl\w*\stime"
-_PERIOD += r"|delta[\s_]?[xt]?|dt|ts|period|hresolution"
+_PERIOD += r"|delta[\s_]?[xt]?|dt|ts|period|hresolution|tinc"
 _RATE = rf"(?:{_OF})?rate|{_OF}freq\w*|fs"
 _NUMBER = r"[-+]?\d*[.,]?\d+(?:e[-+]?\d+)?(?![\d/-])"
 
@@ -26,12 +26,11 @@ def _setting(rows: Sequence[Row], key: str, channel: int) -> tuple[float, str] |
             "\t".join(str(cell)[:100] for cell in row),
         )
         if match:
-            own = str(row[channel]) if channel < len(row) else ""
+            own = "" if match.start() or channel >= len(row) else str(row[channel])
             text = own if re.fullmatch(_NUMBER, own, re.IGNORECASE) else match[4]
             minutes = 60 * int(match[2] or 0) + int(match[3] or 0)
-            return 60 * minutes + float(text.replace(",", ".")), match[1] or match[
-                5
-            ] or ""
+            unit = match[1] or match[5] or ""
+            return 60 * minutes + float(text.replace(",", ".")), unit
     return None
 
 

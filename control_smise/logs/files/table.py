@@ -16,7 +16,7 @@ from .headers import Header
 
 Row = Sequence[Any]
 # So many cells of a column are Python objects at a time, and so many show its kind.
-BLOCK = 2048
+BLOCK = 256
 SAMPLE_ROWS = 200
 
 

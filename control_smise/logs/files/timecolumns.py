@@ -61,9 +61,9 @@ def clock_columns(table: Table, time: Any, selection: Selection) -> list[ClockCo
     if isinstance(time, Mapping):
         if lacking := [x for x in signals if x not in time]:
             raise ValueError(f"time= names no column for {lacking[0]!r}")
-        return [_joined({x: given_part(table, time[x]) for x in signals})]
+        return [_joined({x: _given_part(table, time[x]) for x in signals})]
     if time is not None:
-        return [] if time is False else [ClockColumn((given_part(table, time),))]
+        return [] if time is False else [ClockColumn((_given_part(table, time),))]
     spare = [x for x in table.columns if x not in {selection.by, *signals.values()}]
     named = named_parts(spare)
     filled = [part for part in named if part.columns[0].start]
@@ -86,12 +86,11 @@ def clock_columns(table: Table, time: Any, selection: Selection) -> list[ClockCo
     return found + [ClockColumn((Part((x,), "samples"),), "counter") for x in counters]
 
 
-def is_time(column: Column, table: Table) -> bool:
-    """Say whether a column is a clock or a counter, where no signal is known."""
-    counts = is_counter(column.name) or is_counter(column.header.unit)
-    fields = {squash(x.name) for x in table.columns} >= set(_STAMP_PARTS[3:])
-    named = named_parts([column]) or (fields and squash(column.name) in _STAMP_PARTS)
-    return bool(named or ((counts or _time_words(column)) and _runs_one_way(column)))
+def times_among(columns: Collection[Column]) -> set[Column]:
+    """Return the columns that are clocks or counters, where no signal is known."""
+    counters = {x for x in columns if is_counter(x.name) or is_counter(x.header.unit)}
+    found = set(filter(_runs_one_way, counters.union(filter(_time_words, columns))))
+    return found.union(*(part.columns for part in named_parts(columns)))
 
 
 def _joined(parts: Mapping[str, Part], doubt: str = "") -> ClockColumn:
@@ -101,7 +100,7 @@ def _joined(parts: Mapping[str, Part], doubt: str = "") -> ClockColumn:
     return ClockColumn(unique, owners=owners, doubt=doubt)
 
 
-def given_part(table: Table, time: Any) -> Part:
+def _given_part(table: Table, time: Any) -> Part:
     """Return the column, or the columns, that the user names."""
     names = time if isinstance(time, tuple | list) else [time]
     found = tuple(find_column(table, name, "time=") for name in names)
@@ -112,24 +111,22 @@ def given_part(table: Table, time: Any) -> Part:
 def named_parts(among: Collection[Column]) -> list[Part]:
     """Return the columns that their names or their stamps show to be clocks."""
     fields = {squash(x.name): x for x in among}
-    for parts in (_STAMP_PARTS, _STAMP_PARTS[3:]):
+    for parts in (*(_STAMP_PARTS[:size] for size in (6, 5, 4)), _STAMP_PARTS[3:]):
         if all(part in fields for part in parts):
             return [Part(tuple(fields[part] for part in parts))]
-    stamps, ranks = {x: first_stamps(x) for x in among}, {}
+    stamps, ranks = {x: first_stamps(x) for x in among}, dict[Column, Any]()
     for x in among:
-        found = [
-            y for y in map(clock_rank, (x.name, *x.header.aliases)) if y is not None
-        ]
+        found: Any = [*{*map(clock_rank, (x.name, *x.header.aliases))} - {None}]
         # An oscilloscope's first column is known by its unit alone.
-        found += [2] * (
-            x.position == 0 and bool(clock_unit(x.header._replace(name="")))
-        )
+        unit = clock_unit(x.header._replace(name=""))
+        found += [2] * (x.position == 0 and unit not in (None, "samples"))
         # "T" or "hours" may be something else.
         if stamps[x] or (found and (min(found) < 2 or _runs_one_way(x))):
             ranks[x] = min(found, default=9)
     clocks = sorted(ranks, key=ranks.__getitem__)
     dates = [x for x in clocks if stamps[x] and not _HOURS.search(stamps[x])]
     times = [x for x in clocks if ":" in stamps[x][:3]]
+    times += [fields[name] for name in ("hour", "hr") if name in fields]
     pair = (dates[0], times[0]) if dates and times else ()
     return [Part(pair)] * bool(pair) + [Part.of(x) for x in clocks if x not in pair]
 
@@ -137,8 +134,9 @@ def named_parts(among: Collection[Column]) -> list[Part]:
 def _time_words(column: Column) -> set[str]:
     """Return the words of a header that speak of time, or else its unit of time."""
     # A capital T is more often a temperature.
-    found = (x for x in words(column.name) if x != "T" and clock_rank(x) is not None)
-    return {x.lower() for x in found} or {*filter(None, [clock_unit(column.header)])}
+    own = [x.lower() for x in words(column.name) if x != "T"]
+    found = {x for x in own if x in ("clock", "ticks") or clock_rank(x) is not None}
+    return found or {*filter(None, [clock_unit(column.header)])}
 
 
 def _own_clocks(table: Table, spare: list[Column], signals: Any) -> ClockColumn | None:
@@ -153,7 +151,7 @@ def _own_clocks(table: Table, spare: list[Column], signals: Any) -> ClockColumn 
     claimed = set().union(*named.values())
     timed = [x for x in timed if x in claimed or stamped[x] or _time_words(x)]
     timed = [x for x in timed if stamped[x] == stamped[timed[0]]]
-    alike = [x for x in timed if _time_words(x) & _time_words(timed[0])] or timed[:1]
+    alike = [x for x in timed if x is timed[0] or _are_alike(timed[0], x)]
     between = table.columns[alike[0].position : alike[-1].position] if alike else []
     if len(timed) < 2 or (claimed.isdisjoint(timed) and set(between) <= set(timed)):
         return None
@@ -167,14 +165,18 @@ def _own_clocks(table: Table, spare: list[Column], signals: Any) -> ClockColumn 
         near = own[0] if own else min(free, key=lambda x: (away[x] < 0, abs(away[x])))
         beside = own or [x for x in timed if abs(x.position - near.position) < 2]
         pairs = [x for x in named_parts(beside) if len(x.columns) > 1]
-        parts[label] = [
-            *pairs,
-            Part((near,), named[label].get(near, Part.of(near).unit)),
-        ][0]
+        unit = named[label].get(near, clock_unit(near.header))
+        parts[label] = pairs[0] if pairs else Part((near,), unit)
     same = not claimed and all(words(x.name) == words(alike[0].name) for x in alike)
     told = listing(f"{label!r} by {part.name}" for label, part in parts.items())
     sure = same or all(x.keys() & timed for x in named.values())
     return _joined(parts, "" if sure else f"Placed {told}; see time=.")
+
+
+def _are_alike(one: Column, two: Column) -> bool:
+    """Say whether two columns share a word for time, or have one and share a range."""
+    (a, x), (b, y) = ((_time_words(z), _numbers(z) or [0]) for z in (one, two))
+    return bool(a & b or (a and b and min(x) <= max(y) and min(y) <= max(x)))
 
 
 def _stated(table: Table, spare: list[Column], signals: Any, timed: bool) -> Any:
@@ -207,6 +209,8 @@ def _numbers(column: Column) -> list[float]:
 def _runs_one_way(column: Column) -> bool:
     """Say whether a column's first cells could be times, by how they rise or fall."""
     steps = np.diff(numbers := _numbers(column))
+    # A step across half the range or more may be a counter's wrap.
+    steps = steps[abs(steps) <= np.ptp(numbers or [0]) / 2] if len(steps) > 3 else steps
     rises, falls = (steps > 0).sum(), (steps < 0).sum()
     return bool(4 * min(rises, falls) < max(rises, falls)) or len(numbers) == 1
 

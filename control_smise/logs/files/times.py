@@ -50,9 +50,10 @@ def read_times(
 
 def _texts(part: Part, style: Style) -> Iterator[str]:
     """Return the stamp in each row, put together from its fields."""
-    if (size := len(part.columns)) in (3, 6):
-        form = "{:.0f}-{:.0f}-{:.0f} " * (size == 6) + "{:.0f}:{:.0f}:{:09.6f}"
-        return map(form.format, *(read_numbers(x, style).values for x in part.columns))
+    if (size := len(part.columns)) > 2:
+        form = "{:.0f}-{:.0f}-{:.0f} " * (size > 3) + "{:.0f}:{:.0f}:{:09.6f}"
+        fields = [read_numbers(x, style).values for x in part.columns]
+        return (form.format(*row, 0, 0) for row in zip(*fields, strict=True))
     dates, *others = (
         (x if isinstance(x, str) else "" if is_empty(x) else str(x) for x in column)
         for column in part.columns
@@ -96,10 +97,8 @@ def _numbers(
                 ways = [x._replace(strict=True) for x in itertools.chain(*both)]
                 return sorted(ways, key=lambda x: bool(x.assumed))
         if part.channel is not None:
-            values, unit = (
-                stated_times(log.table, part.channel, values, unit == "samples", notes),
-                "s",
-            )
+            counts, unit = unit == "samples", "s"
+            values = stated_times(log.table, part.channel, values, counts, notes)
         # Each part is counted in the unit of the first that has one.
         if (first := first or unit) in SECONDS and unit in SECONDS:
             values = values * (SECONDS[unit] / SECONDS[first])
@@ -165,11 +164,8 @@ def _packed(values: Floats) -> list[Times]:
         valid = not ((seconds >= 60) | (minutes >= 60) | (hours >= 24)).any()
         # The sign of such a clock is that it skips from 59 to 100.
         skips = np.abs(np.diff(values / scale)) > 40
-        if (
-            valid
-            and np.nanmin(hours) > 0
-            and (np.abs(np.diff(total))[skips] < 20).any()
-        ):
+        small = (np.abs(np.diff(total))[skips] < 20).any()
+        if valid and small and np.nanmin(hours) > 0:
             assumed = "Its numbers were read as hhmmss."
             return [Times(total, origin=0, cycle=DAY, assumed=assumed)]
     return []
