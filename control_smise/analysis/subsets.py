@@ -43,7 +43,7 @@ def failing_sets(
     """Yield failing unions of up to `size` groups, among them all that are full.
 
     `holds` may become easier to meet between two yields. Neither option changes
-    what is found, only how soon: ``harm(chosen, group)`` guesses what a group adds
+    what is found, only how soon: ``effect(chosen, group)`` guesses what a group adds
     to those chosen, and `prefetch` is told of sets that are about to be tested.
     """
     pending = [_Branch(chosen=Channels(), others=groups, room=size)]

@@ -1,1 +1,1 @@
-"""Answers before an observer exists: the worst-case error, what to buy, the noise."""
+"""Answers before an observer exists: the worst-case error, and what to buy."""

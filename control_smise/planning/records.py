@@ -70,7 +70,7 @@ class _NoiseSequence(NamedTuple):
 
 
 def farthest_runs(
-    difference: PairDifference, objective: Objective, start: Start, B: Floats, D: Floats
+    difference: PairDifference, B: Floats, D: Floats, objective: Objective, start: Start
 ) -> RunPair:
     """Return the pair's runs whose states are farthest apart.
 

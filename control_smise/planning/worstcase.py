@@ -1,5 +1,6 @@
 """The least error that any estimator can guarantee, in each of some directions."""
 
+import contextlib
 import math
 from collections.abc import Iterable
 from functools import partial
@@ -113,19 +114,17 @@ class WorstCase:
         """Return the worst runs, with `at_least` so many samples where possible."""
         error, pair, _ = self._found[direction]
         c, errors = self.directions[direction], self._study.errors
-        by_length, B, D = (
-            errors.by_length(Query(pair, direction)),
-            self.model.B,
-            self.model.D,
+        by_length = errors.by_length(Query(pair, direction))
+        runs = partial(
+            farthest_runs, errors.difference(pair), self.model.B, self.model.D
         )
-        runs = partial(farthest_runs, errors.difference(pair), B=B, D=D)
-        if at_least and (samples := by_length.length_from_rest(error, at_least)):
-            # Waiting at rest makes a record of any length, at no cost.
-            objective = Objective(direction=c, samples=samples, lag=self.lag)
-            return runs(objective, Start.REST).delayed(at_least)
-        samples = self.samples or max(
-            by_length.length_to_reach(error), min(at_least, by_length.longest)
-        )
+        samples = self.samples or by_length.length_to_reach(error)
+        with contextlib.suppress(OverflowError):
+            if short := by_length.length_from_rest(error, at_least):
+                # Waiting at rest makes a record of any length, at no cost.
+                return runs(Objective(c, short, self.lag), Start.REST).delayed(at_least)
+            if (longer := min(at_least, by_length.longest)) > samples:
+                return runs(Objective(c, longer, self.lag), Start.GIVEN)
         objective = Objective(direction=c, samples=samples, lag=self.lag)
         if error.kind in (ErrorKind.UNBOUNDED, ErrorKind.UNRESOLVED):
             objective = objective._replace(cap=_FAR * self._size(c))

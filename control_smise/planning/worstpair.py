@@ -136,7 +136,7 @@ class PairSearch:
         return None
 
     def _query(self, pair: Pair, direction: int, ceiling: float = math.inf) -> Query:
-        """Return one form for the questions that have the same answer."""
+        """Return one form for the queries that have the same answer."""
         # It is all the same which mode has a channel that has no limit.
         free = pair.channels & self.threat.free
         pair = pair._replace(

@@ -532,13 +532,22 @@ def test_the_long_run_of_an_observer_forgets_its_first_error(memory):
     assert both.achieved[0] == pytest.approx(1, rel=2e-3)
 
 
-def test_an_observers_long_run_where_no_run_from_rest_reaches_the_error():
-    # Without process noise, only the first error can start the unstable motion.
-    model, bounds = unattacked([[1.05]], 1), (0, 0.1, 50)
-    obs = cs.smise_observer(model, *bounds)
-    both = cs.worst_case_error(model, *bounds).compare(obs)
-    steady = obs.observers[0].steady_half_widths[0]
-    assert both.achieved[0] == pytest.approx(steady, rel=2e-3)
+def test_an_observers_long_run_where_no_run_from_rest_reaches_the_error(monkeypatch):
+    # Only the first error can start x[0]. The observer is slow to forget that of x[1].
+    model, noise = unattacked(np.diag([1.05, 0.9]), [[1, 0]]), ([0, 0.1], 0.1)
+    obs = cs.smise_observer(model, *noise, [50, 1e6])
+    worst = cs.worst_case_error(model, *noise, [50, 1], directions=[1, 1])
+    steady = np.sum(obs.observers[0].steady_half_widths)
+    assert worst.compare(obs).achieved[0] == pytest.approx(steady, rel=2e-3)
+
+    def short_only(problem, objective, exact):
+        if objective.samples > 64:
+            return program.Solution(np.nan)
+        return program.farthest(problem, objective, exact)
+
+    monkeypatch.setattr("control_smise.planning.records.farthest", short_only)
+    with pytest.warns(UserWarning, match="the observer's half-width had not settled"):
+        assert worst.compare(obs).achieved[0] > 2 * steady
 
 
 def test_an_observer_that_has_not_settled_is_not_passed_off_as_steady(monkeypatch):
