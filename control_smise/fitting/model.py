@@ -31,7 +31,7 @@ MOST_LAGS, MOST_VALUES = 15, 120
 # The matrices are fitted to at most so many stretches of this length.
 STRETCHES, STRETCH = 10, 1500
 HELD_OUT = 0.25
-# The bound on a reading that never changed, as a share of its value, or of 1 if that is 0.
+# The bound on a reading that never changed: this share of its value, or of 1 for a 0.
 # A far smaller one would drown all the other rows in its allowance for rounding.
 CONSTANT = 1e-9
 
@@ -100,7 +100,12 @@ def fit_plant(signals: Signals, order: int, floors: Floats) -> ModelFit:
     moving = np.r_[np.ones(order, bool), y.varying]
     units = np.r_[np.ones(order), np.abs(y.unit)]
     found = explaining_bounds(plant.rows(scaled), plant.scales, floors[moving] / units)
-    bounds = np.maximum(floors, np.r_[np.zeros(order), CONSTANT * np.where(y.mean, np.abs(y.mean), 1) * ~y.varying])
+    bounds = np.maximum(
+        floors,
+        np.r_[
+            np.zeros(order), CONSTANT * np.where(y.mean, np.abs(y.mean), 1) * ~y.varying
+        ],
+    )
     bounds[moving] = np.maximum(bounds[moving], found.bounds * units)
     to_outputs = np.eye(len(y.mean))[:, y.varying] * y.unit
     from_inputs = (np.eye(len(u.mean))[:, u.varying] / u.unit).T

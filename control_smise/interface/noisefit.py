@@ -7,6 +7,7 @@ from typing import Any
 import control as ct
 import numpy as np
 
+from ..analysis.arguments import refuse_nonlinear
 from ..arrays import Floats, Indices, finite_array
 from ..errors import caller_level
 from ..fitting.doubts import Mismatch, Outliers
@@ -130,10 +131,11 @@ def _about(sys: ct.StateSpace, log: Log, operating_point: Any) -> Log:
 
 def check_sampled(sys: Any, caller: str) -> None:
     """Refuse all but a plant in discrete time with finite matrices."""
+    refuse_nonlinear(sys, caller)
     if not isinstance(sys, ct.StateSpace):
         raise TypeError(
             f"{caller} takes the plant first, as a StateSpace; found a "
-            f"{type(sys).__name__}. Convert it with control.ss, or control.linearize."
+            f"{type(sys).__name__}. Convert it with control.ss."
         )
     if not sys.isdtime(strict=True):
         raise ValueError(

@@ -12,7 +12,7 @@ from .common import finish, get_axes, style
 from .events import Events
 from .modes import draw_modes
 from .panels import add_legend, heading, name_time
-from .ranking import draw_ranking, leading
+from .ranking import draw_ranking, leading, telling_sensors
 from .readings import Readings, draw_readings
 
 
@@ -44,7 +44,8 @@ def smise_plot(
         A simulation from `attack_response`, or the true states, of shape (n, N).
     readings : bool, list, slice or "all", optional
         The sensors to show above the states, as `readings_plot` does. True stands
-        for the four most suspect. By default none, unless the model is fitted.
+        for the four most suspect. By default none; for a fitted model, four of the
+        likeliest groups, without their bounds.
     states : list, slice or "all", optional
         The states to show, by name or index. By default the first four.
     channels : list, slice or "all", optional
@@ -70,12 +71,15 @@ def smise_plot(
     x = true_values(truth, resp, "states")
     simulated = isinstance(truth, ct.TimeResponseData)
     d = true_values(truth if simulated else None, resp, "attacks")
-    sensors = Readings.of(resp, resp.fitted if readings is None else readings)
+    incidents = find_incidents(resp) if resp.fitted else []
+    if readings is None and resp.fitted:
+        sensors = Readings(rows=telling_sensors(resp, incidents, 4), bounds=None)
+    else:
+        sensors = Readings.of(resp, False if readings is None else readings)
     most_states, most_channels = (0, 0) if resp.fitted else (4, 3)
     rows = choose(states, resp.state_labels, "state", most_states)
     rank = suspicion(resp, d)
     attacked = choose(channels, resp.attack_labels, "channel", most_channels, rank)
-    incidents = find_incidents(resp) if resp.fitted else []
     groups, modes = leading(incidents, 8), choose_modes(resp, None, 7)
     count = len(sensors.rows) + len(rows) + len(attacked)
     heights = [1.0] * count + [0.5 + 0.15 * len(groups if resp.fitted else modes)]

@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ...results.episodes import Episode
+from ...results.response import Response
 from .choose import choose
 from .common import plain
 from .events import Events
@@ -15,6 +16,29 @@ def leading(incidents: list[Episode], limit: int) -> list[str]:
     names = sorted(incidents[0].ranking) if incidents else []
     best = np.array([max(row.ranking[name] for row in incidents) for name in names])
     return [names[i] for i in choose(None, names, "group", limit, best)]
+
+
+def telling_sensors(resp: Response, incidents: list[Episode], limit: int) -> list[int]:
+    """Return the sensors that stray furthest while their group is ranked first.
+
+    One of each such group comes before any other.
+    """
+    labels, readings = resp.output_labels, np.asarray(resp.outputs)
+    readings = np.ma.masked_where(~(np.abs(readings) < 1e100), readings)
+    centred = readings - readings.mean(axis=1, keepdims=True)
+    squares = (centred / centred.std(axis=1, keepdims=True)).filled(0) ** 2
+    rank = np.zeros(len(labels))
+    for incident in incidents:
+        strays = squares[:, incident.first : incident.last + 1].mean(axis=1)
+        top = max(incident.ranking.values())
+        first = [name for name, share in incident.ranking.items() if share == top]
+        for name in first:
+            rank += np.isin(labels, resp.groups.get(name, ())) * strays / len(first)
+    ahead = rank.max()
+    for group in resp.groups.values():
+        own = rank * np.isin(labels, group)
+        rank[own.argmax()] += ahead * own.any()
+    return choose(None, labels, "sensor", limit, rank)
 
 
 def draw_ranking(

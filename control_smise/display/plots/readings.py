@@ -81,10 +81,10 @@ def readings_plot(
 
 
 class Readings(NamedTuple):
-    """The sensors that a plot shows, and the bounds on each of them."""
+    """The sensors that a plot shows, and the bounds on each if they are shown."""
 
     rows: list[int]
-    bounds: list[Interval]
+    bounds: list[Interval] | None
 
     @classmethod
     def of(cls, resp: Response, keys: Any, limit: int = 4) -> "Readings":
@@ -112,7 +112,8 @@ def draw_readings(
 ) -> list[list[Line2D]]:
     """Draw each of these sensors on a panel of its own."""
     resp, lines = events.resp, []
-    for ax, i, bounds in zip(panels, shown.rows, shown.bounds, strict=False):
+    for place, (ax, i) in enumerate(zip(panels, shown.rows, strict=False)):
+        bounds = None if shown.bounds is None else shown.bounds[place]
         name = resp.output_labels[i]
         lines.append([_draw(ax, resp.time, resp.outputs[i], bounds, label, options)])
         events.mark(ax)
@@ -129,11 +130,12 @@ def _draw(
     ax: Axes,
     time: Array,
     values: Array,
-    bounds: Interval,
+    bounds: Interval | None,
     label: str | None,
     options: dict[str, Any],
 ) -> Line2D:
-    limits = span(view([centres(bounds)], bounds, [values]), old_limits(ax))
+    middle = [] if bounds is None else [centres(bounds)]
+    limits = span(view(middle, bounds or (), [values]), old_limits(ax))
     # Runs that are compared need a colour each.
     line = curve(
         ax, time, clip(values, limits), label=label or "reading", linewidth=0.8
@@ -141,16 +143,14 @@ def _draw(
     shade = line.get_color()
     line.set(color=shade if label else "0.15", markersize=3)
     line.set(**options)
-    draw_bounds(ax, time, bounds, limits, shade, False, None if label else "bounds")
-    outside = (values < bounds.lower) | (values > bounds.upper)
-    visible = (limits[0] <= values) & (values <= limits[1])
-    dots = {
-        "marker": ".",
-        "markersize": 4,
-        "color": "tab:red",
-        "label": "out of bounds",
-    }
-    markers(ax, time, outside & visible, values, BINS, **dots)
+    if bounds is not None:
+        draw_bounds(ax, time, bounds, limits, shade, False, None if label else "bounds")
+        outside = (values < bounds.lower) | (values > bounds.upper)
+        visible = (limits[0] <= values) & (values <= limits[1])
+        dots = {"marker": ".", "markersize": 4, "color": "tab:red"}
+        markers(
+            ax, time, outside & visible, values, BINS, label="out of bounds", **dots
+        )
     mark_off_scale(ax, time, values, limits, line.get_color())
     ax.set_ylim(limits)
     return line

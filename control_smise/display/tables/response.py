@@ -13,7 +13,7 @@ from .episodes import episode_table, likeliest, ranking_table, tally, with_group
 from .table import Table, import_pandas
 
 FITTED = "The model is fitted: a change in the process can look like a lying sensor."
-# More episodes than this are summed up as incidents.
+# More episodes than this are summed up as incidents, and more switches counted.
 _FEW = 5
 
 
@@ -127,10 +127,20 @@ def _passing(resp: Response, episodes: list[Episode]) -> list[str]:
             f"{when(resp, episodes[0].first)}. It is {now}."
         )
         lines.append(f"Compromised: {_named(resp, episodes)}")
+    lines += [f"Switch {switch}." for switch in resp.switches[:_FEW]]
+    if len(resp.switches) > _FEW:
+        lines.append(f"resp.switches lists all {len(resp.switches)}.")
     lines += _missing(resp)
     finite = np.isfinite(resp.state_lower) & np.isfinite(resp.state_upper)
     if unbounded := np.count_nonzero(~np.asarray(finite).all(axis=0)):
         lines.append(f"A state is unbounded at {unbounded} of {counted(N, 'sample')}.")
+    if wide := np.count_nonzero(resp.remainder_dominates):
+        lines.append(
+            f"At {wide} of {counted(N, 'sample')} the bounds are wide because the "
+            "plant is far from linear on them. It helps to give a smaller "
+            "initial_error, state_limits= or attack_limits=, to sample faster, or to "
+            "add a sensor that is linear in the state."
+        )
     return lines
 
 
