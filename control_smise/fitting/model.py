@@ -62,6 +62,16 @@ def rows_needed(signals: Signals, order: int) -> int:
     return 50 + 5 * int(order + varying(signals.y).sum() + varying(signals.u).sum())
 
 
+def usual_margin(signals: Signals) -> float:
+    """Return a margin that Gaussian noise seldom exceeds in a second such log.
+
+    The largest of k draws is near √(2 ln k), so the tail beyond a multiple m of it has
+    about k^(1 - m²) of them. This m keeps that near e⁻¹².
+    """
+    readings = np.count_nonzero(~np.isnan(signals.y[:, varying(signals.y)]))
+    return round(1 + 5 / float(np.log(readings)), 2)
+
+
 def varying(values: Floats) -> Mask:
     """Say which columns have two different values."""
     return np.fmax.reduce(values, axis=0) > np.fmin.reduce(values, axis=0)

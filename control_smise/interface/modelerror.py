@@ -55,7 +55,7 @@ def model_error_noise(
         Bounds on the other noise, which are added.
     operating_point : control.OperatingPoint, optional
         The point about which all the plants are linear. The limits are then in
-        absolute units.
+        absolute units. A drift at that point must be the same in all of them.
 
     Returns
     -------

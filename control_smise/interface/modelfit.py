@@ -12,7 +12,14 @@ from ..display.tables.fit import FitSummary, fit_table
 from ..errors import AssumptionWarning, caller_level
 from ..fitting.doubts import Outliers
 from ..fitting.lies import passing_lies
-from ..fitting.model import choose_order, fit_plant, rows_needed, split, varying
+from ..fitting.model import (
+    choose_order,
+    fit_plant,
+    rows_needed,
+    split,
+    usual_margin,
+    varying,
+)
 from ..fitting.noise import rounding_step
 from ..fitting.refine import Signals
 from ..labels import named
@@ -77,7 +84,7 @@ def fit_model(
     inputs: Any = None,
     order: int | None = None,
     *,
-    margin: float = 1.5,
+    margin: float | None = None,
     process_floor: Any = 0,
     sensor_floor: Any = 0,
 ) -> FittedModel:
@@ -99,8 +106,9 @@ def fit_model(
         The signals that drive the plant. By default a simulation's own, or else none.
     order : int, optional
         The number of states. By default the one, up to 20, that predicts best.
-    margin : float, default 1.5
-        The factor, 1 or more, that allows for what the log did not show.
+    margin : float, optional
+        The factor, 1 or more, that allows for what the log did not show. By default it
+        falls as the log grows: 1.54 for 10,000 readings, and 1.36 for a million.
     process_floor, sensor_floor : float, array_like or dict, default 0
         The least bounds, as for `fit_noise`. The states are in standard deviations of
         their own noise.
@@ -129,7 +137,6 @@ def fit_model(
     >>> print(fit.order, fit.sys.poles().real.round(2), fit.false_alarm_rate)
     1 [0.9] 0.0
     """
-    margin = read_margin(margin)
     if order is not None and not 1 <= whole_number(order, "order") <= MOST_STATES:
         raise ValueError(f"order must be from 1 to {MOST_STATES}; found {order}")
     logs = read_clean_logs(log, outputs, inputs)
@@ -137,6 +144,7 @@ def fit_model(
     signals = logs.signals()
     fitted, held = split(signals)
     _check_enough(signals, fitted, order or 1)
+    margin = usual_margin(signals) if margin is None else read_margin(margin)
     order = int(order or choose_order(fitted, held))
     states = [f"x[{i}]" for i in range(order)]
     floors = np.r_[read_floor(process_floor, states, "process_floor"), sensor_floor]
