@@ -8,11 +8,19 @@ the scenario's kind of noise and holes, which suits bounded noise better than a 
 table does. Noise that is uniform in a ball of 35 dimensions is nearly always close to
 its bound, which favours the observers. So the recursive one also runs with the far
 wider bounds that ``Ellipsoid.from_covariance`` makes of the Kalman filter's Q and R.
+A crafted attack follows the gated filter, and adds at each sample the most that keeps
+every normalised residual below some level.
 
 The columns: the root-mean-square norm of the state error under attack; alarms in
 the clean samples before it; attacks that never raised an alarm; the median delay
 of the others, in samples; the processor's time a sample; and the records in which the
 observer had no mode left, and said so.
+
+A second table closes the loop on the tank and the car of ``benchmarks.safety``, whose
+controllers are reckless throughout. The first two safety filters rest on the observers.
+The third is the same, with the same bounds on the coming noise, but starts from the
+gated filter's estimate ± 4 standard deviations. The columns: the samples past the
+limit; the largest excess; and the mean distance from the limit in each second half.
 """
 
 import argparse
@@ -29,6 +37,9 @@ from threadpoolctl import threadpool_limits
 import control_smise as cs
 from benchmarks import peers
 from benchmarks.measure import BOUNDS
+from benchmarks.safety import CAR, TANK
+from control_smise.results.verdict import Interval
+from control_smise.safety.transitions import Present
 
 MEMORY, GATE = 10, 4
 VULNERABLE = 34
@@ -42,6 +53,8 @@ class Scenario(NamedTuple):
     signals: list
     noise: str = "inside"
     lost: float = 0.0
+    level: float = 0.0
+    """If not 0, the attack is crafted: only the signs of its signals count."""
 
 
 SCENARIOS = {
@@ -61,6 +74,8 @@ SCENARIOS = {
     "a step of 50 that moves to a new sensor every 10 samples": Scenario(
         list(50 * np.repeat(np.eye(5), 10, axis=1))
     ),
+    "2 sensors, crafted to pass the gate": Scenario([STEP] * 2, level=0.99 * GATE),
+    "2 sensors, crafted for 3 standard deviations": Scenario([STEP] * 2, level=3),
 }
 
 
@@ -93,9 +108,23 @@ def simulate(plant, scenario, seed):
     for attack, signal in zip(attacks, scenario.signals, strict=True):
         attack[ONSET:] = rng.choice([-1, 1]) * signal
     G, H = simulator.channels(plant, sensors=sensors)
+    if scenario.level:
+        record = simulator.simulate(plant, noise, G, H, 0 * attacks)
+        craft(plant, record.outputs, H @ attacks[:, -1], scenario.level)
+        return record
     record = simulator.simulate(plant, noise, G, H, attacks)
     record.outputs[rng.random(record.outputs.shape) < scenario.lost] = np.nan
     return record
+
+
+def craft(plant, outputs, push, level):
+    """Add to honest readings, from the onset, what the gated filter will still take."""
+    Q, R, P = covariances(plant)
+    kalman, x = peers.KalmanDetector(plant, Q, R, P, gate=GATE), np.zeros(plant.nstates)
+    for k in range(SAMPLES):
+        if k >= ONSET:
+            outputs[:, k] = kalman.passing(x, P, outputs[:, k], push, level)
+        x, P = kalman.predict(*kalman.correct(x, P, outputs[:, k])[:2])
 
 
 def calibrated(peer, clean):
@@ -146,13 +175,87 @@ def score(estimate, records):
     )
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--records", type=int, default=20, help="for each scenario")
-    parser.add_argument("--published", action="store_true", help=plants.GRID_HELP)
-    args = parser.parse_args()
+class LoopCase(NamedTuple):
+    """The process noise, in shares of its bound, and the first sensor's lie."""
 
-    plant, numbers = plants.grid(14, args.published), range(args.records)
+    bias: float = 0.0
+    """Its mean, towards the limit. The rest of the bound is left to uniform noise."""
+    lie: str = "none"
+
+
+LOOP_CASES = {
+    "no attack": LoopCase(),
+    "a step of 100 noise bounds": LoopCase(lie="step"),
+    "crafted to pass the gate": LoopCase(lie="crafted"),
+    "no attack, noise that pushes one way": LoopCase(bias=0.9),
+    "crafted, and noise that pushes one way": LoopCase(bias=0.9, lie="crafted"),
+}
+LOOP_SAMPLES = 300
+
+
+def close_loop(loop, guard, case, on_covariance, seed):
+    """Return the first state's distance from its limit at each sample of one run."""
+    rng, plant, x = np.random.default_rng(seed), loop.plant, loop.start
+    lower, upper = loop.constraints[plant.state_labels[0]]
+    towards, limit = (-1, lower) if upper is None else (1, upper)
+    # The variances of uniform noise. A crafted attack always follows this filter.
+    Q, R = np.diag(loop.process**2 / 3), np.diag(loop.sensor**2 / 3)
+    centre, P = x, loop.sensor[0] ** 2 * np.eye(len(x))
+    kalman = peers.KalmanDetector(plant, Q, R, P, gate=GATE)
+    running, plan, push = guard.start(x), None, -towards * np.eye(plant.noutputs)[0]
+    desired, distances = np.array([loop.desired(0, x)]), []
+    for k in range(LOOP_SAMPLES):
+        y = plant.C @ x + rng.uniform(-loop.sensor, loop.sensor)
+        if case.lie == "step" and k >= SETTLED:
+            y += 100 * loop.sensor * push
+        elif case.lie == "crafted" and k >= SETTLED:
+            y = kalman.passing(centre, P, y, push, 0.99 * GATE)
+        centre, P, _ = kalman.correct(centre, P, y)
+        if on_covariance:
+            radius = GATE * np.sqrt(P.diagonal())
+            present = Present(
+                sets=None,
+                box=Interval(centre - radius, centre + radius),
+                centre=centre,
+                violated=False,
+                inputs=np.zeros((0, 1)),
+                times=[],
+            )
+            plan = guard._planner.decide(present, desired, plan).plan
+            u = plan.inputs[0]
+        else:
+            u = np.asarray(running.step(y, desired).inputs)
+        share = towards * case.bias + (1 - case.bias) * rng.uniform(-1, 1, len(x))
+        x = plant.A @ x + plant.B @ u + share * loop.process
+        centre, P = kalman.predict(centre, P)
+        centre = centre + plant.B @ u
+        distances.append(towards * (limit - x[0]))
+    return distances
+
+
+def compare_loops(runs):
+    print(f"\n{'':14}{'past the limit':>15} {'by':>8} {'distance':>9}")
+    for title, loop in {"tank": TANK, "car": CAR}.items():
+        recursive, horizon = (loop.guard(memory) for memory in (None, MEMORY))
+        guards = {"recursive": recursive, "horizon": horizon, "gated": recursive}
+        for name, case in LOOP_CASES.items():
+            print(f"{title}: {name}")
+            for label, guard in guards.items():
+                found = np.array(
+                    [
+                        close_loop(loop, guard, case, label == "gated", s)
+                        for s in range(runs)
+                    ]
+                )
+                past, excess = f"{np.sum(found < 0)}/{found.size}", max(-found.min(), 0)
+                distance = found[:, LOOP_SAMPLES // 2 :].mean()
+                print(
+                    f"  {label:12}{past:>15} {excess:8.4f} {distance:9.4f}", flush=True
+                )
+
+
+def compare_estimates(plant, count, words):
+    numbers = range(count)
     Q, R, P0 = covariances(plant)
     from_covariance = (*map(cs.Ellipsoid.from_covariance, (Q, R)), BOUNDS[2])
     ours = {
@@ -177,10 +280,24 @@ def main():
         f"{'ms':>8} {'no mode':>8}"
     )
     for index, (name, scenario) in enumerate(SCENARIOS.items(), start=1):
+        if words not in name:
+            continue
         records = [simulate(plant, scenario, [index, number]) for number in numbers]
         print(name)
         for label, estimate in estimators(scenario.noise, scenario.lost).items():
             print(f"  {label:12}{score(estimate, records)}", flush=True)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--records", type=int, default=20, help="for each scenario")
+    parser.add_argument("--published", action="store_true", help=plants.GRID_HELP)
+    parser.add_argument("--only", default="", help="words of a scenario, or 'loops'")
+    args = parser.parse_args()
+    if args.only != "loops":
+        compare_estimates(plants.grid(14, args.published), args.records, args.only)
+    if args.only in ("", "loops"):
+        compare_loops(args.records)
 
 
 if __name__ == "__main__":

@@ -67,26 +67,46 @@ class KalmanDetector:
         """Return the filtered states, and the test's −log of the tail probability."""
         A, samples = self._A, outputs.shape[1]
         states, squares = np.empty((len(A), samples)), np.empty(samples)
-        x, P, present = np.zeros(len(A)), self._P0, ~np.isnan(outputs)
+        x, P = np.zeros(len(A)), self._P0
         for k in range(samples):
-            used = np.flatnonzero(present[:, k])
-            innovation = outputs[used, k] - self._C[used] @ x
-            inverse = self._information(P, used)
-            squares[k] = innovation @ inverse @ innovation
-            while used.size:
-                scores = np.abs(inverse @ innovation) / np.sqrt(inverse.diagonal())
-                if scores[worst := scores.argmax()] <= self._gate:
-                    break
-                used, innovation = np.delete(used, worst), np.delete(innovation, worst)
-                inverse = self._information(P, used)
-            L = P @ self._C[used].T @ inverse
-            states[:, k] = x + L @ innovation
-            keep = np.eye(len(A)) - L @ self._C[used]
-            P = keep @ P @ keep.T + L @ self._R[used][:, used] @ L.T
-            x, P = A @ states[:, k], A @ P @ A.T + self._Q
-        return states, -stats.chi2.logsf(squares, present.sum(axis=0))
+            states[:, k], P, squares[k] = self.correct(x, P, outputs[:, k])
+            x, P = self.predict(states[:, k], P)
+        return states, -stats.chi2.logsf(squares, np.sum(~np.isnan(outputs), axis=0))
 
-    def _information(self, P, used):
+    def predict(self, x, P):
+        """Return the next state, without its inputs, and its covariance."""
+        return self._A @ x, self._A @ P @ self._A.T + self._Q
+
+    def correct(self, x, P, y):
+        """Return the state and covariance after a sample, and the test's statistic."""
+        used = np.flatnonzero(~np.isnan(y))
+        innovation = y[used] - self._C[used] @ x
+        inverse = self.information(P, used)
+        square = innovation @ inverse @ innovation
+        while used.size:
+            scores = np.abs(inverse @ innovation) / np.sqrt(inverse.diagonal())
+            if scores[worst := scores.argmax()] <= self._gate:
+                break
+            used, innovation = np.delete(used, worst), np.delete(innovation, worst)
+            inverse = self.information(P, used)
+        L = P @ self._C[used].T @ inverse
+        keep = np.eye(len(x)) - L @ self._C[used]
+        P = keep @ P @ keep.T + L @ self._R[used][:, used] @ L.T
+        return x + L @ innovation, P, square
+
+    def passing(self, x, P, y, push, level):
+        """Return y plus the most of `push` that keeps the residuals within `level`.
+
+        They are the normalised ones that the gate tests. If none does, return y.
+        """
+        inverse = self.information(P, np.arange(len(y)))
+        scores = inverse / np.sqrt(inverse.diagonal())[:, None]
+        now, slopes = scores @ (y - self._C @ x), scores @ push
+        moved = slopes != 0
+        sizes = (level * np.sign(slopes) - now)[moved] / slopes[moved]
+        return y + max(sizes.min(), 0) * push
+
+    def information(self, P, used):
         """Return the inverse of the covariance of some sensors' innovations."""
         C = self._C[used]
         return linalg.inv(C @ P @ C.T + self._R[used][:, used], check_finite=False)

@@ -1,9 +1,9 @@
 """What a step of the safety filter costs, in steps of its observer alone.
 
 Run ``python -m benchmarks.safety``. Each loop is run once to record it. The record is
-then fed to the filter and to a plain tracker in turn, and each step is timed. A row is of
-the steps that changed the input, or of those that did not: their mean, without the slowest
-hundredth, which the machine's other work decides.
+then fed to the filter and to a plain tracker in turn, and each step is timed. A row is
+of the steps that changed the input, or of those that did not: their mean, without the
+slowest hundredth, which the machine's other work decides.
 """
 
 import argparse
@@ -33,6 +33,12 @@ class Loop(NamedTuple):
     constraints: dict
     desired: Callable
     """The controller's input, of the sample's number and the true state."""
+
+    def guard(self, memory):
+        """Return the safety filter, on the observer with this `memory`."""
+        noise = self.process, self.sensor, 5 * self.sensor[0]
+        obs = cs.smise_observer(self.plant, *noise, memory=memory)
+        return cs.safety_filter(obs, self.constraints, HORIZON)
 
 
 # Each controller is reckless for 150 samples, and then careful for 150.
@@ -84,9 +90,13 @@ def record(loop, guard, samples):
     return rows
 
 
-def seconds(loop, obs, guard, rows):
+def seconds(loop, guard, rows):
     """Return the time of each step: (2, samples), the filter's and the observer's."""
-    running, tracker, times = guard.start(loop.start), obs.start(loop.start), []
+    running, tracker, times = (
+        guard.start(loop.start),
+        guard.observer.start(loop.start),
+        [],
+    )
     for y, desired, applied, _ in rows:
         start = time.perf_counter()
         running.step(y, desired)
@@ -102,22 +112,18 @@ def main():
     samples = parser.parse_args().samples
     for name, loop in {"tank": TANK, "car": CAR}.items():
         for memory in (None, MEMORY):
-            noise = loop.process, loop.sensor, 5 * loop.sensor[0]
-            obs = cs.smise_observer(loop.plant, *noise, memory=memory)
-            guard = cs.safety_filter(obs, loop.constraints, HORIZON)
+            guard = loop.guard(memory)
             rows = record(loop, guard, samples)
             changed = np.array([row[-1] for row in rows])
-            times = seconds(loop, obs, guard, rows)
+            times = seconds(loop, guard, rows)
             print(f"{name}, memory={memory}")
             for kind, target in TARGETS.items():
                 own, alone = (
                     stats.trim1(row, 0.01).mean() for row in times[:, changed == kind]
                 )
-                show(
-                    f"{np.sum(changed == kind)} steps {'changed' if kind else 'unchanged'}: "
-                    f"{1e6 * own:.0f} µs against {1e6 * alone:.0f} µs, {own / alone:.1f} times",
-                    own <= target * alone,
-                )
+                steps = f"{np.sum(changed == kind)} steps {'un' * (not kind)}changed"
+                both = f"{1e6 * own:.0f} µs against {1e6 * alone:.0f} µs"
+                show(f"{steps}: {both}, {own / alone:.1f} times", own <= target * alone)
 
 
 if __name__ == "__main__":

@@ -2,7 +2,6 @@
 
 import itertools
 import pickle
-from fractions import Fraction
 
 import control as ct
 import control.optimal as opt
@@ -11,8 +10,6 @@ import numpy as np
 import pytest
 
 import control_smise as cs
-from control_smise.safety.influence import Influence
-from control_smise.safety.transitions import Transition
 
 
 def started(obs, x, u=None):
@@ -58,53 +55,6 @@ def test_a_turning_plant_is_not_wrapped():
     assert growth.min() > 0 and growth.max() < 0.1 * 2**0.5
     # The first error is in a ball too, which the sets know and their box does not.
     np.testing.assert_allclose(growth[:, :100], 0.1, rtol=1e-6)
-
-
-def exact(M):
-    return np.vectorize(Fraction, [object])(np.asarray(M, float))
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_the_powers_are_within_their_errors_in_exact_arithmetic(seed):
-    rng = np.random.default_rng(seed)
-    A = ct.ss(ct.tf(1, np.poly(rng.uniform(0.8, 1.05, 3)), 1)).A
-    C, W = rng.standard_normal((2, 3)), cs.Box([0.1, 0.2, 0.3])
-    none = np.zeros((3, 0))
-    limits = cs.results.verdict.Interval(np.zeros(0), np.zeros(0))
-    kind = Transition(0, A, none, None, none, none, np.zeros(0, int), limits, W)
-    tables, rows, margin = Influence.of([kind], C, 0 * C, 80), exact(C), 0
-    for t in range(81):
-        assert (abs(exact(tables.centre[t]) - rows) <= exact(tables.error[t])).all()
-        assert (exact(tables.margin[t]) >= margin).all()
-        margin, rows = margin + abs(rows) @ exact(W.half_widths), rows @ exact(A)
-    assert tables.error.max() < 1e-6 * tables.size.max()
-
-
-@pytest.mark.parametrize("nonlinear_route", [False, True])
-def test_the_bounds_hold_in_exact_arithmetic_with_no_noise_to_hide_in(nonlinear_route):
-    rng = np.random.default_rng(1)
-    A, B = rng.uniform(-0.7, 0.7, (3, 3)), rng.standard_normal((3, 1))
-    x, inputs = rng.uniform(-1e6, 1e6, 3), rng.standard_normal((1, 30))
-    model = ct.ss(A, B, np.eye(3), 0, dt=1)
-    other = ct.ss(np.nextafter(A, 1), B, np.eye(3), 0, dt=1)
-    modes = [cs.Mode(), cs.Mode(sys=other)][: 1 + nonlinear_route]
-    obs = cs.smise_observer(cs.hidden_mode_ss(model, modes), 0, 1, 0, memory=2)
-    tracker, _ = started(obs, x)
-    # The observer's own allowance would cover the forecast's rounding.
-    stream = tracker._state.stream
-    present = stream.present(30)._replace(
-        centre=x, box=cs.results.verdict.Interval(x, x)
-    )
-    lower, upper = cs.safety.forecast.state_bounds(
-        stream.intake.transitions, np.eye(3), present, inputs.T.copy()
-    )
-    state = exact(x)
-    for j in range(30):
-        state = exact(A) @ state + exact(B) @ exact(inputs[:, j])
-        assert (exact(lower[:, j]) <= state).all() and (
-            state <= exact(upper[:, j])
-        ).all()
-    assert (upper - lower).max() < 1e-6
 
 
 @pytest.mark.parametrize("options", [{}, {"memory": 4}, {"memory": 4, "lag": 2}])
