@@ -215,6 +215,7 @@ def smise_observer(
             _naming(model),
             options,
             usual_inputs=np.append(usual_inputs, np.ones(constants)),
+            constants=constants,
             workers=workers,
             progress=progress,
         )
