@@ -85,7 +85,7 @@ def width_ratios(case, samples, checked, attacks=1, quiet=True, **options):
 
 
 def rego_ratios(samples, points, seed):
-    """Return the mean widths with ``exact=True`` over those of a sampled inner bound."""
+    """Return the mean widths with ``exact=True`` over a sampled inner bound's."""
     case = nonlinear_plants.rego()
     motion = simulate(case, samples, seed, corners=False)
     resp = respond(observer(case, max_attacks=0, exact=True), case, motion)
@@ -95,7 +95,7 @@ def rego_ratios(samples, points, seed):
 
 
 def read_drive(path):
-    """Return the published drive at the GPS's period: the time, its fixes and inputs."""
+    """Return the published drive at the GPS's period: its time, fixes and inputs."""
     raw = pd.read_csv(path)
     step = ((raw["millis"] - raw["millis"][0]) // 100).astype(int)
     steps = np.arange(step.max() + 1)
@@ -175,9 +175,7 @@ class Table:
         linear = float(
             subprocess.check_output([sys.executable, "-c", LINEAR_STEP], cwd=folder)
         )
-        show(
-            f"{1e3 * step:.2f} ms a step; {step / linear:.1f} linear steps of {1e3 * linear:.2f} ms"
-        )
+        show(f"{1e3 * step:.2f} ms a step, or {step / linear:.1f} linear steps")
         quarter = motion._make(part[..., : self.args.samples // 4] for part in motion)
         short, long = (timed(respond, obs, case, part)[0] for part in (quarter, motion))
         show(
@@ -200,9 +198,7 @@ class Table:
                     alarm = drive_alarms(obs, drive, jump, first, first + 10).any()
                     missed, caught = (missed, size) if alarm else (size, caught)
                 least.append(caught)
-            show(
-                f"at {first / 10:.0f} s, east, west, north and south: {least} m within 1 s"
-            )
+            show(f"at {first / 10:.0f} s, to the E, W, N and S: {least} m within 1 s")
 
 
 if __name__ == "__main__":

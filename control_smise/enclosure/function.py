@@ -11,6 +11,7 @@ from control import ControlDimension
 from ..arrays import EPS, Floats
 from . import forms, refusals
 from .forms import TINY, Form, Unbounded
+from .namespace import translated
 from .numbers import Number, Numbers, form_of
 from .paths import MOST_PATHS, Path, TooManyPaths, join
 from .refusals import KEEPS_STATE, Raised, refusal
@@ -40,7 +41,8 @@ class _Box:
         ]
         self.finite = [i for i in varying if upper[i] - lower[i] < inf]
         self.infinite = [i for i in varying if upper[i] - lower[i] == inf]
-        self.point = list(lower)
+        # The function is run on floats here, where a loop is likely to be short.
+        self.point = [min(max(0.0, a), b) for a, b in zip(lower, upper, strict=True)]
         self.forms: dict[int, Form] = {}
         self.half_widths = []
         for column, i in enumerate(self.finite):
@@ -48,14 +50,14 @@ class _Box:
             half_width = max(form.radius, _LEAST_HALF_WIDTH)
             form.slopes[column] = form.spread = half_width
             form.radius, form.size = 0.0, abs(form.centre) + half_width
-            self.forms[i], self.point[i] = form, form.centre
+            self.forms[i] = form
             self.half_widths.append(half_width)
         for column, i in enumerate(self.infinite):
             form = forms.between(lower[i], upper[i], len(self.finite))
             unit = np.eye(len(self.infinite))[column]
             form.radius = form.size = 0.0
             form.unbounded = Unbounded(slopes=unit, sizes=unit, errors=EPS * unit)
-            self.forms[i], self.point[i] = form, min(max(0.0, lower[i]), upper[i])
+            self.forms[i] = form
 
     def arguments(self, path: Path | None) -> tuple:
         """Return t, x and u: numbers on a `path`, or else the floats of one point."""
@@ -80,8 +82,9 @@ class _Box:
             ):
                 if a:
                     line[i] = a / half
-                    offset -= line[i] * self.point[i]
-                    size += abs(line[i] * self.point[i]) + TINY / EPS * half
+                    term = line[i] * self.forms[i].centre
+                    offset -= term
+                    size += abs(term) + TINY / EPS * half
             radius = form.radius + forms.rounding(len(self.finite)) * size + TINY
             if radius < inf:
                 slopes[row] = line
@@ -107,7 +110,9 @@ class UserFunction:
     def __call__(self, t: float, x: Floats, u: Floats) -> Floats:
         """Return the values at a point."""
         x, u = np.array(x, dtype=float), np.array(u, dtype=float)
-        return np.array(self._flat(self.function(t, x, u, self.params)), dtype=float)
+        return np.array(
+            self._flat(self.function(np.float64(t), x, u, self.params)), dtype=float
+        )
 
     def _flat(self, result: Any) -> Any:
         flat = np.asarray(result).reshape(-1)
@@ -182,7 +187,7 @@ class UserFunction:
         result = failure = None
         try:
             arguments = (*box.arguments(path), self.params)
-            result = refusals.watched(self.function, arguments, log)
+            result = refusals.watched(translated(self.function), arguments, log)
         except TooManyPaths:
             log.clear()
         except Exception as error:
@@ -227,6 +232,8 @@ def _holds(enclosure: Enclosure, z: Floats, values: Floats) -> bool:
     size = np.abs(enclosure.slopes) @ np.abs(z) + np.abs(enclosure.offset)
     reach = enclosure.radius + enclosure.errors @ np.abs(z)
     gap = np.abs(values - enclosure.slopes @ z - enclosure.offset)
-    outside = gap > reach + forms.rounding(len(z)) * size
-    outside |= (values < enclosure.lower) | (values > enclosure.upper)
+    # This looks for mistakes, and leaves alone the rounding of sums of plain numbers.
+    slack = 1e-9 * (size + np.abs(z[1:]).max(initial=1e-3))
+    outside = gap > reach + slack
+    outside |= (values < enclosure.lower - slack) | (values > enclosure.upper + slack)
     return not outside[np.isfinite(values)].any()

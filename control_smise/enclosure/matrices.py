@@ -10,9 +10,9 @@ from ..arrays import EPS, Floats
 from ..compiled import compiled
 from .forms import TINY
 
-# Of Taylor's series, for a matrix of norm 1/2. The rest is then below 1e-25.
+# Of Taylor's series. At a norm s ≤ 1/2, the rest is below _REST s²⁰ times a column.
 _TERMS = 20
-_REST = 1e-25
+_REST = 1e-19
 
 
 @compiled
@@ -72,6 +72,7 @@ def sampled(F: Floats, step: float) -> Floats:
     halvings = 0
     while norm * step > 0.499 and halvings < 2000:
         step, halvings = step / 2, halvings + 1
+    rest = _REST * (1.001 * norm * step) ** _TERMS + TINY
     Z, E = np.zeros(F.shape), np.zeros(F.shape)
     _add(Z, F, step, 0)
     term, factor = Z, 1.0
@@ -95,7 +96,7 @@ def sampled(F: Floats, step: float) -> Floats:
                         reached[i] = growing = True
         for i in range(n):
             if reached[i]:
-                E[1, i, j] += _times(_REST, largest) + 2 * EPS * E[1, i, j]
+                E[1, i, j] += _times(rest, largest) + 2 * EPS * E[1, i, j]
     for i in range(n):
         if E[1, i, i] > 0:
             E[1, i, i] = (E[1, i, i] + 2 * EPS) * (1 + 2 * EPS)

@@ -3,7 +3,7 @@
 import functools
 import math
 import numbers
-import sys
+import operator
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NoReturn
@@ -13,7 +13,7 @@ import numpy as np
 from . import curves, forms, kinks
 from .forms import Form, OutsideDomain
 from .paths import Path, join
-from .refusals import KEEPS_STATE, TO_FLOAT, asks_only_for_sign
+from .refusals import KEEPS_STATE, TO_FLOAT
 
 _PLAIN = (float, int, np.floating, np.integer, np.bool_)
 # By the names of NumPy's functions.
@@ -63,6 +63,13 @@ _COMPARISONS = {
 }
 
 
+_LOGIC: dict[str, Callable[..., Any]] = {
+    "bitwise_and": operator.and_,
+    "bitwise_or": operator.or_,
+    "invert": operator.invert,
+}
+
+
 def _convert(x: Form, factor: float) -> Form:
     result = forms.scale(x, factor)
     return forms.within(result, forms.down(result.lower), forms.up(result.upper))
@@ -86,18 +93,10 @@ class Number:
     def __bool__(self) -> bool:
         return bool(compare("not_equal", self, 0.0))
 
-    def __float__(self) -> float:
-        if asks_only_for_sign(sys._getframe(1)):
-            form = self.form
-            if form is not None and (form.lower > 0 or form.upper < 0):
-                return math.copysign(1.0, form.lower)
-            return 1.0 if self.path.choose() else -1.0
-        self.path.refuse(TO_FLOAT)
-
     def __int__(self) -> NoReturn:
         self.path.refuse(TO_FLOAT)
 
-    __index__ = __hash__ = __complex__ = __int__
+    __float__ = __index__ = __hash__ = __complex__ = __int__
 
     def __repr__(self) -> str:
         form = self.form
@@ -114,6 +113,10 @@ class Number:
     def item(self, *_: Any) -> "Number":
         """Return the number itself, as a NumPy scalar's method does."""
         return self
+
+    def reshape(self, *shape: Any) -> Any:
+        """Return an array of this one number."""
+        return kept(np.array([self]).reshape(*shape))
 
     copy = squeeze = sum = __copy__ = __deepcopy__ = item
     real = T = property(item)
@@ -159,11 +162,11 @@ def operate(name: str, *operands: Any) -> Any:
     """Return what NumPy's function of that name gives on scalars."""
     path = _path(operands)
     if path is None:
-        return getattr(np, name)(*operands)
+        return (_LOGIC.get(name) or getattr(np, name))(*operands)
     x, y = operands[0], operands[-1]
     if name == "multiply" and x is y:
         return _apply(forms.square, path, x)
-    if name == "subtract" and isinstance(x, _SCALARS) and isinstance(y, _SCALARS):
+    if name == "subtract" and isinstance(x, SCALARS) and isinstance(y, SCALARS):
         # The same difference is the same number, so `if a > b` narrows ``a - b``.
         key = _key(x, y)
         if key not in path.differences:
@@ -174,6 +177,12 @@ def operate(name: str, *operands: Any) -> Any:
         for one, other in ((x, y), (y, x)):
             if isinstance(one, float) and one == idle:
                 return other
+    if name in ("absolute", "fabs"):
+        size = _apply(kinks.absolute, path, x)
+        path.absolutes[id(size)] = size, x
+        return size
+    if name == "divide" and isinstance(y, float) and math.isinf(y):
+        return _apply(forms.multiply, path, x, 0.0)
     if name in _COMPARISONS:
         return compare(name, x, y)
     if name in ("isnan", "isinf", "isfinite"):
@@ -220,7 +229,7 @@ def compare(name: str, x: Any, y: Any, now: bool = False) -> Any:
     if signs <= true or not signs & true:
         return np.bool_(signs <= true)
     if path.deferred and not now:
-        return Undecided(name, x, y)
+        return Undecided(lambda: compare(name, x, y, now=True), path)
     outcome, lead = path.choose(), operate("subtract", x, y)
     if lead.form is None:
         path.signs[_key(x, y)] = signs & true if outcome else signs - true
@@ -233,20 +242,46 @@ def compare(name: str, x: Any, y: Any, now: bool = False) -> Any:
             margin = operate("subtract", greater, lesser)
             _narrow(margin, 0.0, math.inf)
             path.conditions.append(forms.bounded(margin.form))
+    _narrow_absolute(x, path)
+    _narrow_absolute(y, path)
     return np.bool_(outcome)
 
 
-class Undecided:
-    """A comparison that takes a branch only when its truth is asked for."""
+def _narrow_absolute(value: Any, path: Path) -> None:
+    """Carry the range of ``|v|`` over to v, with a branch on its sign if need be."""
+    if id(value) in path.absolutes and value.form:
+        operand, size = path.absolutes[id(value)][1], value.form
+        _narrow(operand, -size.upper, size.upper)
+        if size.lower > 0 and compare("greater", operand, 0.0, now=True):
+            _narrow(operand, size.lower, math.inf)
+        elif size.lower > 0:
+            _narrow(operand, -math.inf, -size.lower)
 
-    def __init__(self, name: str, x: Any, y: Any) -> None:
-        self.name, self.x, self.y = name, x, y
+
+class Undecided:
+    """A condition that takes a branch only when its truth is asked for."""
+
+    __array_ufunc__ = None
+
+    def __init__(self, decide: Callable[[], Any], path: Path) -> None:
+        self.decide, self.path = decide, path
 
     def __bool__(self) -> bool:
-        return bool(compare(self.name, self.x, self.y, now=True))
+        return bool(self.decide())
 
     def __eq__(self, other: Any) -> Any:
         return np.bool_(bool(self)) == other
+
+    def __and__(self, other: Any) -> "Undecided":
+        return Undecided(lambda: np.bool_(bool(self)) & other, self.path)
+
+    def __or__(self, other: Any) -> "Undecided":
+        return Undecided(lambda: np.bool_(bool(self)) | other, self.path)
+
+    def __invert__(self) -> "Undecided":
+        return Undecided(lambda: not self, self.path)
+
+    __rand__, __ror__ = __and__, __or__
 
     def __array_function__(self, function: Any, types: Any, args: Any, kw: Any) -> Any:
         return _function(function, args, kw)
@@ -255,14 +290,14 @@ class Undecided:
 def _operator(name: str, reflected: bool = False) -> Callable[..., Any]:
     def method(self: Number, *others: Any) -> Any:
         operands = (*others, self) if reflected else (self, *others)
-        if others and not isinstance(others[0], _SCALARS):
+        if others and not isinstance(others[0], SCALARS):
             return getattr(np, name)(*operands)
         return operate(name, *operands)
 
     return method
 
 
-_SCALARS = (Number, *_PLAIN)
+SCALARS = (Number, *_PLAIN)
 _ARITHMETIC = {
     "add": "add",
     "sub": "subtract",
@@ -297,7 +332,15 @@ numbers.Real.register(Number)
 
 
 class Numbers(np.ndarray):
-    """An array of such numbers, and of plain ones."""
+    """An array of such numbers, and of plain ones, that stands for one of floats."""
+
+    def __setitem__(self, place: Any, value: Any) -> None:
+        super().__setitem__(place, value)
+        _store_floats(self)
+
+    def dot(self, other: Any, out: None = None) -> Any:  # type: ignore[override]
+        """Return ``np.dot(self, other)``."""
+        return np.dot(self, other)
 
     def __array_ufunc__(self, ufunc: Any, method: str, *args: Any, **kw: Any) -> Any:
         return _ufunc(ufunc, method, args, kw)
@@ -306,7 +349,15 @@ class Numbers(np.ndarray):
         return _function(function, args, kw)
 
 
-def _wrapped(result: Any) -> Any:
+def _store_floats(array: Any) -> None:
+    """Turn integers and truth values into floats, as an array of floats would."""
+    array = np.asarray(array)
+    for place, item in np.ndenumerate(array) if array.dtype == object else ():
+        if type(item) is not np.float64 and isinstance(item, _PLAIN):
+            array[place] = np.float64(item)
+
+
+def kept(result: Any) -> Any:
     """Keep an array of objects under our rules, and make one of truth values plain."""
     if not isinstance(result, np.ndarray):
         return result
@@ -314,6 +365,8 @@ def _wrapped(result: Any) -> Any:
         return np.asarray(result)
     if result.size and all(isinstance(z, bool | np.bool_) for z in result.flat):
         return np.array(result, dtype=bool)
+    if result.flags.writeable and not any(type(z) is Undecided for z in result.flat):
+        _store_floats(result)
     return result.view(Numbers) if result.ndim else result[()]
 
 
@@ -322,7 +375,7 @@ def _each(function: Callable[..., Any], *operands: Any) -> Any:
     together = np.broadcast(*map(np.asarray, operands))
     items = together if len(operands) > 1 else zip(np.asarray(operands[0]).flat)
     result = np.fromiter((function(*item) for item in items), dtype=object)
-    return _wrapped(result.reshape(together.shape))
+    return kept(result.reshape(together.shape))
 
 
 def _terms(operand: Any) -> Any:
@@ -330,7 +383,7 @@ def _terms(operand: Any) -> Any:
     array = np.asarray(operand)
     path = _path(array.flat) if array.dtype == object else None
     if path is None:
-        return array
+        return array.astype(float) if array.dtype == object else array
     terms = (
         z if type(z) is Number else Number(form_of(z, path), path) for z in array.flat
     )
@@ -348,8 +401,8 @@ def _ufunc(ufunc: np.ufunc, method: str, operands: tuple, options: dict) -> Any:
             ufunc = np.frompyfunc(functools.partial(operate, name), 2, 1)
             if options.get("axis", 0) is None:
                 operands, options = (np.ravel(operands[0]),), options | {"axis": 0}
-        result = _wrapped(getattr(ufunc, method)(*map(_terms, operands), **options))
-    elif all(isinstance(operand, _SCALARS) for operand in operands):
+        result = kept(getattr(ufunc, method)(*map(_terms, operands), **options))
+    elif all(isinstance(operand, SCALARS) for operand in operands):
         result = operate(name, *operands)
     else:
         result = _each(functools.partial(operate, name), *operands)
@@ -368,9 +421,7 @@ def _clip(a: Any, a_min: Any = None, a_max: Any = None, **named: Any) -> Any:
 def _select(condition: Any, x: Any, y: Any) -> Any:
     if type(condition) is not Undecided:
         return x if condition else y
-    path = _path((condition.x, condition.y))
-    assert path is not None
-    return _apply(lambda a, b: join([a, b], [[], []]), path, x, y)
+    return _apply(lambda a, b: join([a, b], [[], []]), condition.path, x, y)
 
 
 def _where(condition: Any, *choices: Any) -> Any:
@@ -398,16 +449,16 @@ def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> An
     return _each(one, x)
 
 
-_FUNCTIONS: dict[Any, Callable[..., Any]] = {
+FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.clip: _clip,
-    np.dot: lambda a, b: _wrapped(np.dot(_terms(a), _terms(b))),
+    np.dot: lambda a, b: kept(np.dot(_terms(a), _terms(b))),
     np.where: _where,
     np.interp: _interp,
 }
 
 
 def _function(function: Any, args: tuple, options: dict) -> Any:
-    if function in _FUNCTIONS:
-        return _FUNCTIONS[function](*args, **options)
+    if function in FUNCTIONS:
+        return FUNCTIONS[function](*args, **options)
     # NumPy's own code, which reaches the rules through the numbers' operators.
-    return _wrapped(np.empty(0).__array_function__(function, (), args, options))
+    return kept(np.empty(0).__array_function__(function, (), args, options))

@@ -32,6 +32,7 @@ class Path:
         # By their operands: differences, and the signs that these may still have.
         self.differences: dict[tuple, tuple[Any, ...]] = {}
         self.signs: dict[tuple, set[int]] = {}
+        self.absolutes: dict[int, tuple[Any, Any]] = {}  # By its id: |v| and v.
         self.refused: EnclosureError | None = None
         self.outside = False  # Whether some value may be NaN.
         self.lost = False  # Whether floats may take a way that we cannot follow.

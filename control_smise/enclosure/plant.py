@@ -35,6 +35,13 @@ def _all_states(t: float, x: Any, u: Any, params: Any) -> Any:
     return x
 
 
+def _is_mistake(error: Exception) -> bool:
+    """Say whether an error is likelier to lie in the code than in the point."""
+    if isinstance(error, KeyError):
+        return any(isinstance(key, str) for key in error.args)
+    return isinstance(error, IndexError | NameError | AttributeError | TypeError)
+
+
 class NonlinearPlant:
     """The update and output functions of a discrete system, with their `params`.
 
@@ -123,6 +130,7 @@ class NonlinearPlant:
 
     def _trials(self) -> Iterator[tuple[Floats, Floats]]:
         """Yield a few states and inputs at which the functions run."""
+        errors = []
         for level in (0.0, 1.0, 2.0):
             x = level * np.linspace(0.3, 0.4, self.nstates)
             u = np.full(self.ninputs, level)
@@ -132,9 +140,12 @@ class NonlinearPlant:
                     getattr(self._motion, "field", self._update)(0.0, x, u)
             except ct.ControlDimension:
                 raise
-            except Exception:  # The point may be one that the plant never meets.
+            except Exception as error:  # The plant may never meet this point.
+                errors.append(error)
                 continue
             yield x, u
+        if len(errors) == 3 and all(map(_is_mistake, errors)):
+            raise errors[-1]
 
     def _on_trial(
         self, x: Floats, reach: float, u: Floats, attacked: Sequence[int], by: float

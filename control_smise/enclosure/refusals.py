@@ -110,10 +110,10 @@ def refusal(place: Place | None, reason: str) -> EnclosureError:
 
 
 def _advice(text: str, reason: str) -> str:
-    if re.search("no callable|object has no attribute", reason) or "np.interp" in text:
+    if re.search("no callable|'float(64)?' object has no attribute", reason):
         return (
-            "NumPy cannot apply this to a list, or to an np.array that holds plain "
-            "numbers too. Apply it to each value by itself, or to x or a slice of it."
+            "NumPy cannot apply this to an array that holds plain numbers too. Apply "
+            "it to each value by itself, or to x or a slice of it."
         )
     calls = re.findall(r"(?:\bmath\.|(?<![\w.]))(\w+)\(", text)
     names = [_NUMPY_NAMES.get(name, name) for name in calls if hasattr(math, name)]
@@ -190,36 +190,3 @@ def is_deliberate(error: BaseException) -> bool:
     code = trace.tb_frame.f_code
     operation = dis.opname[code.co_code[trace.tb_lasti]]
     return operation == "RAISE_VARARGS" and not _is_installed(code)
-
-
-def asks_only_for_sign(frame: FrameType) -> bool:
-    """Say whether `frame` is at ``math.copysign(constant, name)``.
-
-    python-control's cruise control is written so, and that call needs only a sign.
-    """
-    names = _called_with_constant(frame.f_code, frame.f_lasti)
-    if not names:
-        return False
-    found = frame.f_globals.get(names[0])
-    return found is math.copysign if len(names) == 1 else found is math
-
-
-@functools.lru_cache(maxsize=256)
-def _called_with_constant(code: CodeType, offset: int) -> tuple[str, ...]:
-    """Return the names in ``f(1, x)`` or ``module.copysign(1, x[0])`` at `offset`."""
-    steps = [s for s in dis.get_instructions(code) if s.offset <= offset]
-    constant = r"LOAD_(?:CONST|SMALL_INT) "
-    call = re.search(
-        r"LOAD_GLOBAL (LOAD_(?:ATTR|METHOD) )?(?:PUSH_NULL )?"
-        rf"{constant}LOAD_FAST(?:_BORROW|_CHECK)? "
-        rf"(?:{constant}BINARY_(?:SUBSCR|OP) )?(?:PRECALL |(?:PRECALL )?CALL\w* )$",
-        "".join(f"{step.opname} " for step in steps),
-    )
-    if call is None:
-        return ()
-    first, *others = steps[-len(call[0].split()) :]
-    if steps[-1].arg != 2 or any(step.is_jump_target for step in others):
-        return ()
-    if call[1]:
-        return (first.argval, "copysign") if others[0].argval == "copysign" else ()
-    return (first.argval,)

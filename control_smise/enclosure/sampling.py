@@ -14,9 +14,10 @@ from .refusals import check_system
 
 # Well within what `flow.SIMULATION_ERROR` allows for.
 _TOLERANCE = 1e-12
-# Each method, and the steps after which it gives way. The second is for stiff plants.
-_METHODS = ((DOP853, 400), (LSODA, 4000))
-_FIXED_STEPS = 2048
+# A method gives way to the next if so many steps take it through less than 1% of the
+# period. The second is for stiff plants.
+_METHODS = ((DOP853, 150), (LSODA, 1000))
+_FIXED_STEPS = 512
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class SampledUpdate:
         x, u = np.array(x, dtype=float).ravel(), np.array(u, dtype=float).ravel()
 
         def rate(elapsed: float, state: Floats) -> Floats:
-            value = self.field(t + elapsed, state.copy(), u.copy(), params)
+            value = self.field(np.float64(t + elapsed), state.copy(), u.copy(), params)
             return np.array(value, dtype=float).ravel()
 
         size = np.abs(x) + self.period * np.abs(rate(0.0, x))
@@ -44,13 +45,16 @@ class SampledUpdate:
             with warnings.catch_warnings(), np.errstate(all="ignore"):
                 warnings.filterwarnings("ignore", "lsoda")
                 solver = method(rate, 0.0, x, self.period, rtol=_TOLERANCE, atol=floor)
-                while solver.status == "running" and steps:
-                    solver.step()
-                    steps -= 1
+                reached = -np.inf
+                while solver.status == "running" and solver.t > reached:
+                    reached = solver.t + self.period / 100
+                    for _ in range(steps):
+                        if solver.status == "running":
+                            solver.step()
             if solver.status == "finished":
                 return solver.y
         # A state that sticks at a jump, as under dry friction, stalls both methods.
-        coarse, fine = (self._euler(rate, x, _FIXED_STEPS * k) for k in (1, 2))
+        coarse, fine = (self._fixed_steps(rate, x, _FIXED_STEPS * k) for k in (1, 2))
         if not np.isfinite([coarse, fine]).all() or not np.allclose(
             coarse, fine, rtol=1e-2, atol=1e-2 * size
         ):
@@ -60,10 +64,17 @@ class SampledUpdate:
             )
         return fine
 
-    def _euler(self, rate: Callable[..., Floats], x: Floats, steps: int) -> Floats:
+    def _fixed_steps(
+        self, rate: Callable[..., Floats], x: Floats, steps: int
+    ) -> Floats:
+        """Integrate by the classical Runge-Kutta method."""
+        h = self.period / steps
         with np.errstate(all="ignore"):
-            for k in range(steps):
-                x = x + self.period / steps * rate(k * self.period / steps, x)
+            for s in h * np.arange(steps):
+                a = rate(s, x)
+                b = rate(s + h / 2, x + h / 2 * a)
+                c = rate(s + h / 2, x + h / 2 * b)
+                x = x + h / 6 * (a + 2 * b + 2 * c + rate(s + h, x + h * c))
         return x
 
 

@@ -86,6 +86,14 @@ def test_a_state_that_escapes_costs_only_itself():
         plant.next_state(0, [1.5, 1], [0])
 
 
+def test_a_jump_in_one_state_or_a_fast_swing_leaves_the_simulation_accurate():
+    sticking = sampled(lambda t, x, u, p: [u[0] - np.sign(x[0]), -5 * x[1]], 2, 0.1)
+    after = sticking.dynamics(0, [0.01, 1], [0.3])
+    assert after[1] == pytest.approx(np.exp(-0.5), rel=1e-12)
+    swinging = sampled(lambda t, x, u, p: [x[1], -1e4 * x[0]], 2, 1)
+    assert swinging.dynamics(0, [1, 0], [0])[0] == pytest.approx(np.cos(100), rel=1e-10)
+
+
 def test_dry_friction_sticks_within_the_bounds():
     plant = NonlinearPlant(sampled(lambda t, x, u, p: u - np.sign(x), 1, 0.1))
     bound = plant.transition(0, [0.01], [0.02], [0.3], [0.3])

@@ -5,6 +5,7 @@ import itertools
 import math
 import pickle
 import sys
+from fractions import Fraction
 from math import copysign
 
 import control as ct
@@ -80,7 +81,32 @@ def wrapped(x, u):
     return angle, (x[1] + np.pi) % (2 * np.pi) - np.pi
 
 
+def imports_for_itself(x, u):
+    from math import copysign
+
+    from numpy import array, sqrt
+
+    def sign(v):
+        return copysign(1, v)
+
+    return sqrt(array([x[1], 2])) * sign(x[0])
+
+
+def counts(x, u):
+    on = np.zeros_like(x)
+    on[0], on[1] = x[0] > 0.1, x[1] > 1.05
+    return on.sum() + on[0] + on[1] + np.reciprocal(2 * np.ones_like(x))
+
+
 ACCEPTED = {
+    "own imports": imports_for_itself,
+    "truth values": counts,
+    "mixed arrays": lambda x, u: np.sqrt(np.maximum(np.array([x[0], u[1]]), 0)),
+    "lists": lambda x, u: np.interp([x[0], 1], [0, 2], [1, 0]) + np.sin([x[0], u[1]]),
+    "guard on a size": lambda x, u: [
+        0 if abs(x[0]) < 0.05 else 1 / x[0],
+        x[1] / np.inf,
+    ],
     "matrices": lambda x, u: A @ x + A.dot(u) + np.dot(x, A) * (x @ A @ x),
     "columns": lambda x, u: A @ x.reshape(2, 1) + np.array([[u[0]], [1]]),
     "rotation": lambda x, u: np.array([[np.cos(x[0]), 0], [np.sin(x[0]), 1]]) @ u,
@@ -145,6 +171,14 @@ def swallowed_in_numpy(x, u):
         return u / [2.05, 1]  # Right at the centre of the box.
 
 
+class Model:
+    def update(self, x, u):
+        return self.part(x)
+
+    def part(self, x):
+        return np.exp(np.array([x[0], 1.0]))
+
+
 REFUSED = {
     "math": (lambda x, u: [math.sin(x[0]), 0], r"math\.sin\(x.*Write np\.sin"),
     "filled": (filled, r"rate\[0\] = x\[1\].*dtype=object"),
@@ -152,8 +186,7 @@ REFUSED = {
     "cast": (lambda x, u: np.asarray(x, dtype=float), "Leave out float"),
     "index": (lambda x, u: [u[int(x[0])], 0], r"np\.interp"),
     "scipy": (lambda x, u: interp1d([-9, 9], [0, 1])(x), r"For a table"),
-    "size by math": (lambda x, u: [math.copysign(x[0], 1), 0], r"np\.copysign"),
-    "mixed array": (lambda x, u: np.exp(np.array([x[0], 1.0])), "each value"),
+    "mixed array": (Model().update, "each value"),
     "no rule": (lambda x, u: np.logaddexp(x, 0), "no rule for logaddexp"),
     "complex": (lambda x, u: abs(1j * x), "complex"),
     "swallowed": (swallowed, r"np\.arctan"),
@@ -194,6 +227,12 @@ def test_an_interconnection_is_refused():
     part = ct.nlsys(lambda t, x, u, params: np.sin(x) + u, states=1, inputs=1, dt=1)
     with pytest.raises(EnclosureError, match="interconnection.*one ct.nlsys"):
         NonlinearPlant(ct.feedback(part, 1))
+
+
+def test_a_function_that_fails_everywhere_fails_at_the_check():
+    with pytest.raises(KeyError, match="gravity"):
+        plant(lambda x, u: {}["gravity"] * x).check()
+    plant(lambda x, u: {10: 1, 20: 2}[u[0]] * x).check()
 
 
 def test_a_wrong_number_of_values_is_named():
@@ -244,9 +283,33 @@ def test_many_open_comparisons_in_where_need_no_branches():
     assert (
         enclose(lambda x, u: np.where(x > 0, x, 0.9 * x), -sides, sides).radius < 0.011
     ).all()
+    for function in (
+        lambda x, u: np.where((x > -0.05) & ~(x > 0.05), 0, x),
+        lambda x, u: [max(-0.05, min(0.05, z)) for z in x],
+        lambda x, u: np.clip(list(x), -0.05, 0.05) + np.sign(np.asarray(x)),
+    ):
+        assert np.isfinite(enclose(function, -sides, sides).radius).all()
+    bound = enclose(lambda x, u: [z if z > 0 else 0 for z in x], -sides, sides)
+    assert np.isinf(bound.radius).all()
+
+
+def test_plain_terms_that_cancel_in_a_matrix_product_are_allowed_their_rounding():
+    def function(x, u):
+        return np.array([[0.1, -0.1], [x[0], 0]]) @ u
+
+    u = np.array([1000.3, 1000.31])
+    bound = plant(function).transition(0, LOWER, UPPER, u, u)
+    exact = Fraction(0.1) * (Fraction(u[0]) - Fraction(u[1]))
+    for value in (exact, function(LOWER, u)[0], 0.1 * u[0] - 0.1 * u[1]):
+        assert abs(value - Fraction(bound.offset[0])) <= bound.radius[0]
+
+
+def test_a_loop_on_a_wide_box_ends():
     assert np.isinf(
-        enclose(lambda x, u: [max(z, 0) for z in x], -sides, sides).radius
-    ).all()
+        plant(wrapped)
+        .transition(0, LOWER * 1e12, UPPER * 1e13, INPUTS, INPUTS)
+        .radius[0]
+    )
 
 
 def test_what_is_linear_needs_no_box():
