@@ -111,7 +111,8 @@ def read_drive(path):
     )
 
 
-DRIVE_NOISE = {"process_noise": [0.2, 0.2, 0.005], "sensor_noise": [1.5, 1.5]}
+# The GPS lags in the sharp turn. With less than this, the exact sets are empty there.
+DRIVE_NOISE = {"process_noise": [0.3, 0.3, 0.005], "sensor_noise": [2.5, 2.5]}
 
 
 def drive_observer():

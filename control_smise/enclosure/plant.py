@@ -1,5 +1,6 @@
 """A discrete `NonlinearIOSystem`, as affine bounds on boxes of states and inputs."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -57,10 +58,11 @@ class NonlinearPlant:
         self.params = {**sys.params, **(params or {})}
         n, outfcn = self.nstates, sys.outfcn or _all_states
         self._update = UserFunction(sys.updfcn, self.params, n, n, "update")
+        self._field = self._update  # What the user wrote.
         self._motion: UserFunction | Flow = self._update
         if isinstance(sampled := sys.updfcn, SampledUpdate):
-            field = UserFunction(sampled.field, self.params, n, n, "update")
-            self._motion = Flow(field, sampled.period, sampled.max_steps)
+            self._field = UserFunction(sampled.field, self.params, n, n, "update")
+            self._motion = Flow(self._field, sampled.period, sampled.max_steps)
         self._output = UserFunction(outfcn, self.params, n, self.noutputs, "output")
 
     def next_state(self, t: float, x: Floats, u: Floats) -> Floats:
@@ -137,7 +139,7 @@ class NonlinearPlant:
             try:
                 with np.errstate(all="ignore"):
                     self.outputs(0.0, x, u)
-                    getattr(self._motion, "field", self._update)(0.0, x, u)
+                    self._field(0.0, x, u)
             except ct.ControlDimension:
                 raise
             except Exception as error:  # The plant may never meet this point.
@@ -147,14 +149,12 @@ class NonlinearPlant:
         if len(errors) == 3 and all(map(_is_mistake, errors)):
             raise errors[-1]
 
-    def _on_trial(
+    def _trial_box(
         self, x: Floats, reach: float, u: Floats, attacked: Sequence[int], by: float
-    ) -> Floats:
-        """Return the radii of both functions, with the `attacked` inputs varying."""
+    ) -> tuple[Floats, Floats]:
         spread = np.zeros(self.ninputs)
         spread[list(attacked)] = by
-        box = (0.0, x - reach, x + reach, u - spread, u + spread)
-        return np.r_[self.transition(*box).radius, self.measurement(*box).radius]
+        return self._box(0.0, x - reach, x + reach, u - spread, u + spread)
 
     def check(self, attacked: Sequence[int] = ()) -> None:
         """Raise `EnclosureError` if trials show that a function cannot be enclosed.
@@ -163,19 +163,26 @@ class NonlinearPlant:
         branch on the state. Code that only a later time or another input reaches raises
         the same error when it is reached.
         """
-        for x, u in self._trials():
-            for reach in (0.0, np.inf):
-                self._on_trial(x, reach, u, attacked, by=max(reach, 0.01))
+        for (x, u), reach in itertools.product(self._trials(), (0.0, np.inf)):
+            lower, upper = self._trial_box(x, reach, u, attacked, by=max(reach, 0.01))
+            self._output.enclose(lower, upper)
+            # Within a sample, a vector field meets a range of times.
+            upper[0] = getattr(self._motion, "period", 0.0)
+            self._field.enclose(lower, upper)
 
     def enters_linearly(self, index: int) -> bool:
-        """Say whether trials keep their finite radii if an input is unbounded.
+        """Say whether, in trials, an unbounded input adds nothing to the remainders.
 
-        They do if it enters linearly, or if its effect is bounded, as through a clip.
+        For a sampled plant, this speaks of its vector field.
         """
-        return all(
-            (
-                np.isfinite(self._on_trial(x, 0.01, u, [index], by=np.inf))
-                | np.isinf(self._on_trial(x, 0.01, u, [index], by=0.0))
-            ).all()
-            for x, u in self._trials()
-        )
+        for (x, u), function in itertools.product(
+            self._trials(), (self._field, self._output)
+        ):
+            known, free = (
+                function.enclose(*self._trial_box(x, 0.01, u, [index], by))
+                for by in (0.0, np.inf)
+            )
+            allowed = 1.001 * known.radius + 1e-9 * (1 + np.abs(known.offset))
+            if (free.radius > allowed).any():
+                return False
+        return True

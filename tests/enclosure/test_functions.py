@@ -329,6 +329,7 @@ def test_what_is_linear_needs_no_box():
 def test_which_inputs_enter_linearly():
     model = plant(lambda x, u: [np.sin(x[0]) + u[0] * 2, u[1] * np.cos(x[1])])
     assert model.enters_linearly(0) and not model.enters_linearly(1)
+    assert not plant(lambda x, u: x + np.clip(u, -9, 9)).enters_linearly(0)
 
 
 def test_a_point_gives_the_jacobian():

@@ -60,5 +60,5 @@ def test_exact_sets_on_the_benchmark_of_rego_raimondo_and_scott():
 
 def test_the_published_drive_raises_no_alarm_until_its_gps_jumps():
     drive = nonlinear.read_drive(plants.published_log("car.csv"))
-    alarm = nonlinear.drive_alarms(nonlinear.drive_observer(), drive, (5, 0), 330, 340)
+    alarm = nonlinear.drive_alarms(nonlinear.drive_observer(), drive, (7, 0), 330, 335)
     assert not alarm[:330].any() and alarm[330:].any()
