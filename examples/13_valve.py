@@ -36,10 +36,6 @@ data = cs.attack_response(model, t, 0.03, 1.5, mode=valve, **noise, rng=0)
 
 obs = cs.smise_observer(model, **noise, initial_error=0.2, memory=12, switching=True)
 resp = cs.smise_response(obs, data, initial_state=1.5)
-for switch in resp.switches:
-    print(
-        f"From {switch.before} to {switch.after}, "
-        f"between samples {switch.earliest} and {switch.latest}."
-    )
+print(resp.switches)
 
 resp.plot(truth=data, title="A valve opens and shuts").figure.savefig("valve.png")
