@@ -129,7 +129,8 @@ def _of_optimal(
         else:
             raise ValueError(
                 f"a constraint is on the outputs of {sys.name!r}, which are not "
-                "those of the observer's plant. Build it for that plant."
+                "those of the observer's plant with the observer's params. Build it "
+                "for that plant, or give the outputs' ranges by name."
             )
     else:
         raise TypeError(
@@ -172,7 +173,7 @@ def _has_own_outputs(intake: Intake, sys: Any) -> bool:
         )
     x, u = np.split(np.random.default_rng(0).uniform(0.1, 1, n + m), [n])
     with np.errstate(all="ignore"):
-        theirs = np.ravel(sys.output(0, x, u, own.dynamics.params))
+        theirs = np.ravel(sys.output(0, x, u))
         return np.array_equal(theirs, own.dynamics.outputs(0, x, u), equal_nan=True)
 
 

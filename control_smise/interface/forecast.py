@@ -16,7 +16,13 @@ from ..results.boxes import box_image
 from ..results.fusion import centres
 from ..results.verdict import Interval
 from ..safety.constraints import proved_for
-from ..safety.forecast import longest_forecast, state_bounds, upper_bounds
+from ..safety.forecast import (
+    at_present,
+    longest_forecast,
+    state_bounds,
+    upper_bounds,
+    without_own_limits,
+)
 from ..safety.results import ForecastBounds, Unknowns
 from ..safety.zonotope import common
 from .constraints import read_constraints
@@ -95,12 +101,12 @@ class Forecast:
         int
             From 0 to N. For that many samples they hold: from k + 1 on, or from k on
             for those that an input enters. The next may hold too, but is not proved.
-            The observer's `state_limits` are not taken as proof.
+            A state's `state_limits` are no proof of a constraint on that state.
         """
         rows, coming = read_constraints(self._intake, constraints), self._coming
-        upper = upper_bounds(
-            self._intake.transitions, rows.functions, self._present, coming
-        )
+        transitions = without_own_limits(self._intake.transitions, rows.functions)
+        rows = at_present(transitions, rows, self._present, coming[0])
+        upper = upper_bounds(transitions, rows.functions, self._present, coming)
         proved = proved_for(upper, rows.limits, rows.levels(len(coming)))
         outside = ((coming < rows.inputs.lower) | (coming > rows.inputs.upper)).any(
             axis=1

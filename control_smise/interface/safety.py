@@ -132,7 +132,7 @@ def safety_filter(
     constraints : dict, or constraints of control.optimal, or a list of those
         A dict gives states, outputs and inputs a range by name: a pair (lower, upper)
         with None for an open side, or a size. Of `control.optimal`, the range and poly
-        constraints are taken. An output is the plant's own, with no noise or attack.
+        constraints are taken. An output is the model's, with no noise or attack.
     horizon : int, default 20
         The number of inputs in a plan. It should be enough to bring the plant to rest.
     tight : bool, default False

@@ -93,13 +93,16 @@ class SafetyFunctions:
         intake, before = self._intake, self._before(x[-self._size :])
         y, desired = np.split(u, [intake.labels.noutputs])
         step = self._observer.step(t, x[: -self._size], np.append(y, undecided(intake)))
-        behind = min(before.samples, intake.lag)
+        behind, horizon = min(before.samples, intake.lag), self._planner.horizon
         doubted = intake.lag + 1 if step.run.violated else before.doubted
-        period = float(intake.labels.dt or 1)
+        period, steps = float(intake.labels.dt or 1), np.arange(-behind, horizon + 1)
+        # On the grid period * k, these are the very floats that the plant gets.
+        k = round(t / period)
+        times = period * (k + steps) if period * k == t else t + period * steps
         present = Present.of(
             step,
             inputs=before.past[intake.lag - behind :],
-            times=(t + period * np.arange(-behind, self._planner.horizon + 1)).tolist(),
+            times=times.tolist(),
             refuted=doubted > 0,
         )
         plan = self._planner.decide(present, desired, before.plan).plan

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Floats
 from ..results.fusion import hull
 from ..results.verdict import Interval
-from .constraints import Functions
+from .constraints import Constraints, Functions
 from .linear import LinearForecast, LinearSystem
 from .stepwise import stepwise_bounds
 from .transitions import Present, Transitions
@@ -70,6 +70,42 @@ def state_bounds(
         upper_bounds(transitions, functions, present, inputs)[1:].T, 2
     )
     return Interval(-negated, upper)
+
+
+def without_own_limits(transitions: Transitions, functions: Functions) -> Transitions:
+    """Drop the sides of `state_limits` that would stand in for a row's own proof."""
+    if transitions.dynamics is None:
+        weights = functions.states + functions.outputs @ transitions.C
+    else:
+        hidden = functions.outputs.any(axis=1, keepdims=True)
+        weights = np.where(hidden, np.nan, functions.states)
+    lower, upper = transitions.state_limits
+    limits = Interval(
+        np.where((weights >= 0).all(axis=0), lower, -np.inf),
+        np.where((weights <= 0).all(axis=0), upper, np.inf),
+    )
+    return transitions._replace(state_limits=limits)
+
+
+@np.errstate(all="ignore")
+def at_present(
+    transitions: Transitions, constraints: Constraints, present: Present, u: Floats
+) -> Constraints:
+    """Mark the rows whose outputs this sample's input may enter; `u` is any one input.
+
+    A nonlinear output is free of the input if its bound for `u` holds for all inputs.
+    """
+    plant, outputs = transitions.dynamics, constraints.functions.outputs
+    if plant is None or not outputs.any():
+        return constraints
+    free = np.zeros(outputs.shape[1], bool)
+    if not len(present.inputs) and np.isfinite(present.box).all():
+        one, every = (
+            np.column_stack(plant.measurement(present.times[0], *present.box, *inputs))
+            for inputs in ((u, u), Interval.unbounded(len(u)))
+        )
+        free[:] = ((one == every) & np.isfinite(one)).all(axis=1)
+    return constraints._replace(doubtful=np.asarray(outputs[:, ~free].any(axis=1)))
 
 
 def _box(transitions: Transitions, group: Sequence[int], present: Present) -> Interval:

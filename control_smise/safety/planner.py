@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Floats
 from .constraints import Constraints
+from .forecast import at_present, without_own_limits
 from .linear import LinearSystem
 from .search import best_trial
 from .transitions import Present, Transitions
@@ -71,7 +72,8 @@ class Planner:
         tight: bool,
         admissible: Floats,
     ) -> None:
-        self.transitions, self.constraints = transitions, constraints
+        self.transitions = without_own_limits(transitions, constraints.functions)
+        self.constraints = constraints
         self.horizon, self._tight, self._admissible = horizon, tight, admissible
         self._coupled = bool(constraints.of_inputs.any())
         lower, upper = constraints.inputs
@@ -109,7 +111,7 @@ class Planner:
 
         desired = np.where(np.isnan(desired), kept.inputs[0], desired)
         desired = np.minimum(np.maximum(desired, self._far[0]), self._far[1])
-        judge = self._judge(present)
+        judge = self._judge(present, kept.inputs[0])
         trial, solved = self._search(judge, desired, kept, first=before is None)
         if trial.safe_for < max(kept.to_beat, self.horizon) and self._open.any():
             # Beside a wild input that has no range, the programs lose all their digits.
@@ -117,7 +119,8 @@ class Planner:
             tamed = np.clip(desired, kept.inputs[0] - reach, kept.inputs[0] + reach)
             if (tamed != desired).any():
                 other = self._search(judge, tamed, kept, first=before is None)
-                if other[0].safe_for > trial.safe_for:
+                passed = solved and (trial.plan[0] == desired).all()
+                if other[0].safe_for >= trial.safe_for + passed:
                     trial, solved = other
         safe_for = 0 if present.violated else trial.safe_for
         usable = (solved or safe_for > 0) and self._admits(trial.plan)
@@ -134,14 +137,15 @@ class Planner:
         lower, upper = self.constraints.inputs
         guess = kept.inputs.copy()
         guess[: None if first else 1] = np.minimum(np.maximum(desired, lower), upper)
-        return best_trial(judge, self.constraints, guess, desired, kept.to_beat)
+        return best_trial(judge, guess, desired, kept.to_beat)
 
-    def _judge(self, present: Present) -> Judge:
+    def _judge(self, present: Present, u: Floats) -> Judge:
         groups = self.transitions.groups(present.sets)
         if len(groups) == 1 and self.transitions.is_linear(groups[0]):
             tables = self.tables(groups[0], len(present.inputs))
             return LinearJudge(tables, present, self._tight)
-        return StepwiseJudge(self.transitions, self.constraints, present, self._tight)
+        constraints = at_present(self.transitions, self.constraints, present, u)
+        return StepwiseJudge(self.transitions, constraints, present, self._tight)
 
     def _admits(self, plan: Floats) -> bool:
         finite = bool(np.isfinite(plan).all())

@@ -23,7 +23,7 @@ class _Proposal(NamedTuple):
 
 
 def best_trial(
-    judge: Judge, constraints: Constraints, guess: Floats, desired: Floats, least: float
+    judge: Judge, guess: Floats, desired: Floats, least: float
 ) -> tuple[Trial, bool]:
     """Return a trial that starts from a `guess`, and whether the programs gave it.
 
@@ -39,11 +39,11 @@ def best_trial(
         return trial, True
     solved = False
     for margin in judge.margins:
-        proposal = _propose(judge, constraints, trial, desired, margin, least)
+        proposal = _propose(judge, trial, desired, margin, least)
         if proposal is None:
             break
         trial = judge.trial(proposal.plan)
-        if _is_proved(trial, constraints, proposal.aim):
+        if _is_proved(trial, judge.constraints, proposal.aim):
             return trial, True
         if not solved or trial.safe_for >= best.safe_for:
             best, solved = trial, True
@@ -54,20 +54,22 @@ def _is_proved(trial: Trial, constraints: Constraints, aim: float) -> bool:
     """Say whether a trial reaches its aim, as far as its bounds are finite."""
     if trial.safe_for >= aim or aim == math.inf:
         return trial.safe_for >= aim
-    needed = constraints.levels(len(trial.upper) - 1) <= aim
+    needed = trial.levels <= aim
     finite = np.where(trial.upper < np.inf, trial.upper, trial.values + trial.widths)
     return bool((finite <= constraints.limits)[needed].all())
 
 
 def _propose(
     judge: Judge,
-    constraints: Constraints,
     trial: Trial,
     desired: Floats,
     margin: float,
     least: float,
 ) -> _Proposal | None:
     """Solve the programs about a trial, from the most demanding on."""
+    if not np.isfinite(trial.values).all():
+        return None
+    constraints = judge.constraints
     settling, count = judge.settling(trial), len(trial.upper) - 1
     spare = margin * (np.abs(trial.widths) + 1e-5 * np.abs(trial.values))
     widths = trial.widths + spare

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
+from ..results.verdict import Interval
 
 # After a plan's end, the plant may use up half of the room that is then left.
 _CAUTION = 2.0
@@ -47,11 +48,15 @@ class Sensitivity(NamedTuple):
         return cls(values=np.array(values), drift=drift, settling=settling)
 
 
-def slopes_at(function: Callable[[Floats], Floats], point: Floats) -> Floats:
-    """Return a function's Jacobian by central differences, with 0 where it has none."""
+def slopes_at(
+    function: Callable[[Floats], Floats], point: Floats, domain: Interval
+) -> Floats:
+    """Return a Jacobian by differences within a `domain`, with 0 where it has none."""
     steps = np.diag(_STEP * np.maximum(np.abs(point), 1))
+    below, above = np.clip(point - steps, *domain), np.clip(point + steps, *domain)
     columns = [
-        (function(point + h) - function(point - h)) / (2 * h.max()) for h in steps
+        (function(above[j]) - function(below[j])) / (above[j, j] - below[j, j])
+        for j in range(len(point))
     ]
     return np.nan_to_num(np.transpose(columns), posinf=0, neginf=0)
 

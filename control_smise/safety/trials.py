@@ -3,6 +3,7 @@
 A `Judge` does that for one present sample. A linear plant's tables are made once.
 """
 
+import contextlib
 import functools
 import math
 from collections.abc import Sequence
@@ -10,7 +11,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Indices
+from ..enclosure.refusals import EnclosureError
+from ..results.verdict import Interval
 from .constraints import Constraints, proved_for
 from .feasibility import can_last, outruns_noise
 from .forecast import upper_bounds
@@ -25,6 +28,8 @@ _BEYOND_LINEAR, _BEYOND_OTHERWISE = 64, 4
 # Where a held input can outrun the noise, as a brake does, a plan is proved for so many
 # horizons. So a later plan does not find that it is too late to stop.
 _HELD = 3
+# What a plant's function raises at an input that a search should not have tried.
+_OUT_OF_DOMAIN = ArithmeticError, ValueError
 
 
 class Trial(NamedTuple):
@@ -34,6 +39,8 @@ class Trial(NamedTuple):
     safe_for: float
     upper: Floats
     """The proved bounds: (samples + 1, rows)."""
+    levels: Indices
+    """The least `safe_for` that needs each of them."""
     values: Floats
     """The rows along one path."""
     widths: Floats
@@ -77,6 +84,10 @@ class Settling:
 
 class Judge(Protocol):
     """The proof and the programs at one sample."""
+
+    @property
+    def constraints(self) -> Constraints:
+        """The constraints, as they count at this sample."""
 
     @property
     def margins(self) -> Sequence[float]:
@@ -149,7 +160,7 @@ class LinearJudge:
     margins = (1e-7, 1e-4, 1e-2)
 
     def __init__(self, tables: LinearTables, present: Present, tight: bool) -> None:
-        self._tables = tables
+        self._tables, self.constraints = tables, tables.constraints
         self._start = start = tables.forecast.start(present, present.box, tight)
         self.lasting = tables.lasting if start.known else None
         self._tail = tail = None if self.lasting is None else tables.tail
@@ -174,6 +185,7 @@ class LinearJudge:
             plan=plan,
             safe_for=safe_for,
             upper=path.upper[lag:],
+            levels=tables.levels,
             values=path.values[lag:],
             widths=start.widths[lag:],
             drift=path.drift,
@@ -198,7 +210,7 @@ class StepwiseJudge:
         present: Present,
         tight: bool,
     ) -> None:
-        self._transitions, self._constraints = transitions, constraints
+        self._transitions, self.constraints = transitions, constraints
         self._present, self._tight = present, tight
         groups = transitions.groups(present.sets)
         kinds = [transitions.kinds[i] for group in groups for i in group]
@@ -207,10 +219,20 @@ class StepwiseJudge:
 
     def trial(self, plan: Floats) -> Trial:
         """Return what is proved of a plan."""
-        constraints, n = self._constraints, len(self._present.centre)
-        upper = upper_bounds(
-            self._transitions, constraints.functions, self._present, plan, self._tight
-        )
+        constraints, n = self.constraints, len(self._present.centre)
+        levels = constraints.levels(len(plan))
+        try:
+            upper = upper_bounds(
+                self._transitions,
+                constraints.functions,
+                self._present,
+                plan,
+                self._tight,
+            )
+        except EnclosureError:
+            raise
+        except _OUT_OF_DOMAIN:
+            upper = np.full(levels.shape, np.inf)
         points, mapped = self._path(plan)
         widths = upper - mapped[:, n:]
         # Where nothing is proved, the plan is still to keep the last finite distance.
@@ -218,10 +240,9 @@ class StepwiseJudge:
             np.copyto(row, widths[t - 1] if t else 0, where=~np.isfinite(row))
         return Trial(
             plan=plan,
-            safe_for=proved_for(
-                upper, constraints.limits, constraints.levels(len(plan))
-            ),
+            safe_for=proved_for(upper, constraints.limits, levels),
             upper=upper,
+            levels=levels,
             values=mapped[:, n:],
             widths=widths,
             drift=mapped[-1, :n] - points[-1, :n],
@@ -231,15 +252,18 @@ class StepwiseJudge:
         """Return the program of the plant as it is linearised along a trial."""
         if self._settling is None or self._settling[0] is not trial:
             lag, n = len(self._present.inputs), len(self._present.centre)
+            domain = Interval(
+                *np.hstack([Interval.unbounded(n), self.constraints.inputs])
+            )
             slopes = [
-                slopes_at(functools.partial(self._map, lag + t), point)
+                slopes_at(functools.partial(self._map, lag + t), point, domain)
                 for t, point in enumerate(self._path(trial.plan)[0])
             ]
             count = len(trial.plan)
             found = Sensitivity.of(
                 slopes, n, horizon=count, beyond=_BEYOND_OTHERWISE * count
             )
-            self._settling = trial, Settling(found, self._constraints)
+            self._settling = trial, Settling(found, self.constraints)
         return self._settling[1]
 
     def _path(self, plan: Floats) -> tuple[Floats, Floats]:
@@ -255,12 +279,15 @@ class StepwiseJudge:
         return np.array(points[len(past) :]), np.array(mapped[len(past) :])
 
     def _map(self, t: int, point: Floats) -> Floats:
-        """Return (x⁺, rows) of (x, u), t samples after that of the sets."""
-        own, rows = self._transitions, self._constraints.functions
-        n, time = len(self._present.centre), self._present.times[t]
-        x, u = point[:n], point[n:]
-        if not np.isfinite(point).all():
-            return np.full(n + len(rows.states), np.nan)
+        """Return (x⁺, rows) of (x, u), t samples after the sets'; NaN if undefined."""
+        n = len(self._present.centre)
+        if np.isfinite(point).all():
+            with contextlib.suppress(*_OUT_OF_DOMAIN):
+                return self._values(self._present.times[t], point[:n], point[n:])
+        return np.full(n + len(self.constraints.limits), np.nan)
+
+    def _values(self, time: float, x: Floats, u: Floats) -> Floats:
+        own, rows = self._transitions, self.constraints.functions
         after = sum(_next_state(kind, time, x, u) for kind in self._plants)
         values = rows.states @ x + rows.inputs @ u
         if rows.outputs.any():

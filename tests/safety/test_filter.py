@@ -203,6 +203,12 @@ def test_a_wild_desired_input_gives_a_safe_one(tank, desired, pump):
     assert 0 < 0.97 + 0.1 * action.inputs[0] < 2
 
 
+def test_a_wild_desired_input_does_not_turn_the_least_violation_round(car, rigs):
+    guard, y = cs.safety_filter(car, {"gap": (5, 9)}), rigs.car.C @ [3, 0]
+    calm, wild = (guard.start([3, 0]).step(y, u).inputs[0] for u in (1, np.inf))
+    assert calm < 0 and wild == pytest.approx(calm, rel=0.01)
+
+
 def test_a_controller_may_use_the_estimate_and_a_loop_can_be_pickled(guard):
     loop = guard.start(1)
     action = loop.step([1, 1, 7], lambda estimate: estimate.states[0] / 2)

@@ -1,5 +1,6 @@
 """Forecasts and the filter on nonlinear and time-varying plants."""
 
+import math
 import runpy
 from pathlib import Path
 
@@ -103,3 +104,57 @@ def test_the_example_s_car_keeps_its_lane(tmp_path, monkeypatch):
     assert found["alone"].max() > 2.5 and 1.3 < found["guarded"].max() <= 1.5
     assert min(found["safe_for"]) >= 1
     assert found["actions"][-1].estimate.compromised["gps"]
+
+
+def tank(update, further=None, dt=1, **options):
+    """Return the observer of one state with three sensors, and perhaps one more."""
+    plant = ct.nlsys(
+        lambda t, x, u, params: [update(t, x[0], u[0])],
+        lambda t, x, u, params: [x[0]] * 3 + [further(x[0], u[0]) if further else x[0]],
+        states="level",
+        inputs="pump",
+        outputs=4,
+        dt=dt,
+    )
+    return plant, cs.smise_observer(plant, 1e-3, [0.01] * 4, 0.05, memory=3, **options)
+
+
+def test_an_output_that_the_input_enters_only_in_some_states_counts_at_once():
+    _, obs = tank(
+        lambda t, x, u: 0.9 * x + 0.1 * u, lambda x, u: u * np.maximum(x - 1, 0)
+    )
+    limits, y = {"y[3]": (None, 0.5), "pump": (0, 3)}, [2, 2, 2, np.nan]
+    action = cs.safety_filter(obs, limits, 4).start(2).step(y, 3)
+    assert action.safe_for == 4 and 0.45 < action.inputs[0] <= 0.5
+    tracker = obs.start(2)
+    tracker.update(y)
+    assert tracker.forecast([3, 0, 0]).safe_for(limits) == 0
+    # An output that no input enters is past changing at the present sample.
+    assert tracker.forecast([0, 0]).safe_for({"y[0]": (0, 1.9)}) == 2
+
+
+def test_a_state_limit_does_not_prove_a_constraint_on_that_state():
+    _, obs = tank(lambda t, x, u: 0.97 * x + 0.1 * u, state_limits=(0, 2))
+    tracker = obs.start(1.9)
+    tracker.update([1.9] * 4)
+    # With no noise at all, the level is 2.065 at the fourth sample.
+    assert tracker.forecast(1, samples=9).safe_for({"level": (0, 2.05)}) == 3
+
+
+@pytest.mark.parametrize(
+    "effect, pump, desired", [(math.sqrt, (0, 1), 0), (math.exp, None, 1e6)]
+)
+def test_a_search_survives_the_edge_of_a_function_s_domain(effect, pump, desired):
+    _, obs = tank(lambda t, x, u: 0.9 * x + 0.1 * effect(u))
+    loop = cs.safety_filter(obs, {"level": (0.95, 2), "pump": pump}, 4).start(1)
+    action = loop.step([1] * 4, desired)
+    assert 0.95 < 0.9 + 0.1 * effect(action.inputs[0]) < 2
+
+
+def test_the_io_system_takes_the_times_of_a_regular_grid():
+    times = 0.1 * np.arange(8)
+    plant, obs = tank(lambda t, x, u: x + 0.1 * u + 0.3 * (t == times[6]), dt=0.1)
+    guard = cs.safety_filter(obs, {"level": (0, 2), "pump": (-2, 1)}, 3)
+    whole = ct.interconnect([plant, guard], inputs="pump_desired", outputs="pump")
+    run = ct.input_output_response(whole, times, 1, [1.9, guard.initial_state(1.9)])
+    assert 1.95 < run.states[0, -1] <= run.states[0].max() <= 2

@@ -76,8 +76,9 @@ def why_short(
     if trial is None or unknowns.violated:
         why = unbounded
     else:
-        levels = constraints.levels(len(trial.upper) - 1)
-        failing = ~(trial.upper <= constraints.limits) & (levels == trial.safe_for + 1)
+        failing = ~(trial.upper <= constraints.limits) & (
+            trial.levels == trial.safe_for + 1
+        )
         if decision.plan.safe_for == math.inf:
             why = "no new plan is proved for all time"
         elif not decision.solved and decision.plan.proved_for:
