@@ -54,7 +54,9 @@ def is_raw(model: Any, frame: Any, columns: Any = None, keep: Any = ()) -> bool:
     flat = table.columns[0].series is not None
     flat |= any(x.name == "time" for x in table.columns)
     placed = table.arrivals or any(x.owners for x in clocks) or not flat
-    return bool(placed or selection.by or any(selection.flags.values()))
+    flags = (x.items() for x in selection.flags.values())
+    flagged = any(y != "vague" or len(x.distinct[1]) > 1 for z in flags for x, y in z)
+    return bool(placed or selection.by or flagged)
 
 
 class Frame:
@@ -132,7 +134,9 @@ class Frame:
         if not rows.size:
             raise ValueError("the frame has no rows of data; a record needs a sample")
         # Numbers are in the unit of dt, unless their header names another.
-        plain = len(part.columns) == 1 and part.unit in (None, "s")
+        steps = np.diff([number(x) or 0 for x in used[0].start[:9]])
+        fits = not (self.dt and steps.size) or abs(np.median(steps) / self.dt - 1) < 0.5
+        plain = len(part.columns) == 1 and (fits or part.unit in (None, "s"))
         plain = plain and not any(map(is_stamp, used[0].start[:9]))
         options = ClockOptions(self.dt, unit=1 if plain else None)
         self.rows = rows
@@ -152,6 +156,8 @@ class Frame:
         if clock.stamps is not None:
             name += ", in seconds from its start,"
             time, stamps = time - time[0], clock.stamps[order]
+        elif not (part.columns or clock.own):
+            time = time - time[0] + self.index[0] * self.dt
         grid = check_steps(time, self.dt, name, self.place, self.missing)
         clock.notes.warn()
         stamped = stamps.dtype.kind in "mM" and not stamps.hasnans

@@ -87,6 +87,16 @@ def test_stamps_are_the_logs_own():
     assert list(check(frame).stamps) == list(STAMPS)
 
 
+@pytest.mark.filterwarnings("error")
+def test_columns_that_leave_a_frames_own_times_alone():
+    time = [0.004, 0.49, 1.02, 1.497]
+    check(read().assign(time=time, status="running"), time=time)
+    minutes = read().rename(columns={"time": "Time (min)"})
+    check(minutes)
+    check(minutes, plant(True))
+    check(read().drop(columns="time").assign(sample=[7, 8, 9, 10]))
+
+
 def test_jitter():
     time = [0.004, 0.49, 1.02, 1.497]
     check(read().assign(time=time), time=time)

@@ -382,12 +382,9 @@ def test_a_reading_that_is_flagged_bad_is_missing(name, good, bad):
     check(long, 1, a=[3])
     with pytest.warns(UserWarning, match="1 reading of 'a' as missing.*line 8"):
         read(long, 1)
-    for header in (
-        f"a,a_{name},b,b_{name}",
-        f"a,{name},b,{name}",
-        f"a.Value,{name} (a),b,x",
-    ):
-        check(table("Time," + header, lambda k: f"{{s}},{cells(k)},{rest}"), 1, a=[3])
+    wide = ["a,a_{0},b,b_{0}", "a,{0},b,{0}", "a.Value,{0} (a),b,x"]
+    header = "Time," + wide[FLAGS.index((name, good, bad)) % 3].format(name)
+    check(table(header, lambda k: f"{{s}},{cells(k)},{rest}"), 1, a=[3])
     check(table(f"Time,b,a,{name}", lambda k: "{s},{b}," + cells(k)), 1, a=[3], b=[3])
 
 

@@ -94,7 +94,7 @@ def bad_rows(flags: Any, label: str, rows: Any, good: Any, notes: Notes) -> Any:
 
     `flags` is as `find_flags` gives it, and `good` is the user's list or None.
     """
-    bad, own = np.False_, flags.get(label, {})
+    bad, own = np.zeros(1, bool), flags.get(label, {})
     for column, kind in own.items():
         which, found = column.distinct[0][rows], column.distinct[1]
         codes = _codes(found)
