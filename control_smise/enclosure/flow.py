@@ -18,8 +18,9 @@ from .function import Enclosure, UserFunction
 
 # What a simulation of the motion may be off by, relative to the size of each state.
 SIMULATION_ERROR = 1e-10
-# Steps are added until the motion's own remainder is this share of the box.
-_SMALL_REMAINDER = 2e-3
+# Steps are added until the motion's own remainder is this share of the box, or this share
+# of the process noise.
+_SMALL_REMAINDER, _SMALL_BESIDE_NOISE = 2e-3, 2e-2
 # Guesses of a box for the motion, before the sides that fail are made infinite.
 _GUESSES = 4
 _OUTWARD = np.array([[-1.0], [1.0]])
@@ -125,6 +126,7 @@ class Flow:
     field: UserFunction
     period: float
     max_steps: int
+    noise: Floats | float  # (states,): the process noise's half-widths
 
     def enclose(self, lower: Floats, upper: Floats) -> Enclosure:
         """Bound the next state on a box of (t, x, u), with as few steps as serve."""
@@ -139,7 +141,10 @@ class Flow:
                 # The first term is about what the box alone leaves, in any number of
                 # steps. What the motion adds falls with the square of that number.
                 enough = 2 * self.period * at_start.radius
-                enough += _SMALL_REMAINDER * (np.abs(result.slopes) @ half_widths)
+                enough += np.maximum(
+                    _SMALL_REMAINDER * (np.abs(result.slopes) @ half_widths),
+                    _SMALL_BESIDE_NOISE * self.noise,
+                )
                 enough += 8 * SIMULATION_ERROR * (sizes + np.abs(result.offset)) + 1e-12
                 excess = np.nan_to_num(result.radius / enough, nan=0.0).max()
                 if excess <= (1 if steps == 1 else 4) or steps == self.max_steps:

@@ -47,10 +47,15 @@ class NonlinearPlant:
     """The update and output functions of a discrete system, with their `params`.
 
     An input whose two sides are equal reaches them as a plain number, and so does t.
+    `noise`, the process noise's half-widths, only says how small a remainder is worth
+    the time.
     """
 
     def __init__(
-        self, sys: ct.NonlinearIOSystem, params: dict[str, Any] | None = None
+        self,
+        sys: ct.NonlinearIOSystem,
+        params: dict[str, Any] | None = None,
+        noise: Floats | float = 0.0,
     ) -> None:
         check_system(sys)
         self.nstates, self.noutputs = sys.nstates, sys.noutputs
@@ -62,7 +67,7 @@ class NonlinearPlant:
         self._motion: UserFunction | Flow = self._update
         if isinstance(sampled := sys.updfcn, SampledUpdate):
             self._field = UserFunction(sampled.field, self.params, n, n, "update")
-            self._motion = Flow(self._field, sampled.period, sampled.max_steps)
+            self._motion = Flow(self._field, sampled.period, sampled.max_steps, noise)
         self._output = UserFunction(outfcn, self.params, n, self.noutputs, "output")
 
     def next_state(self, t: float, x: Floats, u: Floats) -> Floats:

@@ -66,6 +66,15 @@ def test_the_motion_is_enclosed(name, spread):
             assert (bound.lower <= value).all() and (value <= bound.upper).all()
 
 
+def test_the_remainder_of_the_motion_is_made_small_beside_the_noise():
+    system, x = sampled(pendulum, 2, 0.05), np.array([1.0, 4.0])
+    coarse, fine = (
+        NonlinearPlant(system, noise=noise).transition(0, x, x, [0], [0]).radius.max()
+        for noise in (1.0, 0.01)
+    )
+    assert fine < 0.03 * 0.01 < coarse
+
+
 def test_a_linear_plant_is_sampled_exactly_and_needs_no_box():
     linear = ct.ss([[0, 1, 0], [-40, -1, 0], [1, 0, 0]], [[0], [1], [0]], np.eye(3), 0)
     everywhere, exact = np.full(3, np.inf), linear.sample(0.2)
