@@ -50,7 +50,6 @@ class RecursiveEngine:
     """A designed bank. The attack-free plant follows the modes, if it has a design."""
 
     capabilities = Capabilities(takes_missing=False, recovers=False, has_residuals=True)
-    _loops_loaded = False
 
     def __init__(
         self,
@@ -65,11 +64,10 @@ class RecursiveEngine:
     def start(self, initial_state: Floats, packable: bool = False) -> BankRun:
         """Return the run before sample 0."""
         run = BankRun.start(self.table, self.bank, initial_state, packable)
-        if not (packable or RecursiveEngine._loops_loaded):
-            # So that a stream's first sample does not wait for the compiler.
+        if not packable:
+            # A step that is thrown away, so that no real one waits for the compiler.
             z = np.split(run.signals[:, :1], [self.bank.noutputs])
             run.step(Samples(outputs=z[0], inputs=z[1]))
-            RecursiveEngine._loops_loaded = True
         return run
 
     def unpack(self, vector: Floats) -> BankRun:

@@ -6,6 +6,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from ...arrays import Floats, Indices, Mask
+from ...compiled import compiled
 from ..allowances import UNIT
 from .initial import InitialResiduals
 from .rounding import Rounding
@@ -35,9 +36,21 @@ class SparseGain(NamedTuple):
     columns: Indices  # (modes, rows, entries): the signal that each multiplies.
 
     def __matmul__(self, signals: Floats) -> Floats:
-        terms = np.asarray(signals.T.take(self.columns.T, axis=1), float)
-        terms *= self.values.T
-        return (terms[:, 0] if terms.shape[1] == 1 else terms.sum(axis=1)).T
+        values = np.ascontiguousarray(self.values.T)
+        columns = np.ascontiguousarray(self.columns.T)
+        return _sparse_product(values, columns, np.ascontiguousarray(signals, float)).T
+
+
+@compiled
+def _sparse_product(values: Floats, columns: Indices, signals: Floats) -> Floats:
+    entries, rows, modes = values.shape
+    product = np.zeros((signals.shape[1], rows, modes))
+    for k in range(len(product)):
+        for e in range(entries):
+            for i in range(rows):
+                for q in range(modes):
+                    product[k, i, q] += values[e, i, q] * signals[columns[e, i, q], k]
+    return product
 
 
 Gain: TypeAlias = SharedGain | SparseGain

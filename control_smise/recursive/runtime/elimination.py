@@ -8,6 +8,7 @@ that plant survives, it takes those two tests for all of them.
 import numpy as np
 
 from ...arrays import Floats, Mask
+from ...compiled import compiled
 from ..design.bank import FilterBank, NormTest
 from ..design.stacks import select
 from ..design.window import Search
@@ -30,19 +31,20 @@ def survivors(
     `z` holds the block's signals, after those of a window's length before it.
     """
     count = estimates.length
-    refuted = _beyond_thresholds(bank, estimates, history)
-    refuted |= ~alive[:, None]
+    still, start = np.empty((count, len(alive)), bool).T, 0
+    _within(*_tested(bank, estimates, history), np.ascontiguousarray(alive), still.T)
     if estimates.gaps:
-        refuted |= _unexplained_gaps(bank, z[: bank.noutputs, -count:] == MISSING)
-    still, start = ~_from_then_on(refuted), 0
+        missing = z[: bank.noutputs, -count:] == MISSING
+        still &= ~np.logical_or.accumulate(_unexplained_gaps(bank, missing), axis=1)
     if isinstance(bank.test, NormTest):
         return still
     if bank.numbers[-1] == bank.nominal and alive[-1]:
         # The attack-free plant falls with any mode, since each contains it.
-        still[-1] = still.all(axis=0)
+        if np.count_nonzero(still) < still.size:
+            still[-1] = still.all(axis=0)
         _test(bank, estimates.first, history, z, still, slice(-1, None), 0)
         start = int(np.count_nonzero(still[-1]))
-    if still[:, start:].any():
+    if start < count and still[:, start].any():
         _test(bank, estimates.first, history, z, still, slice(None), start)
     return still
 
@@ -56,28 +58,39 @@ def norm_threshold(test: NormTest, k: int, rounding: Floats, rho: Floats) -> Flo
     return threshold + rounding.sum(axis=1)[:, None] * rho
 
 
-def _from_then_on(flags: Mask) -> Mask:
-    if flags.shape[1] == 1 or not flags.any():
-        return flags
-    return np.logical_or.accumulate(flags, axis=1)
-
-
-def _beyond_thresholds(
+def _tested(
     bank: FilterBank, estimates: Estimates, history: FilterState
-) -> Mask:
-    """Test each residual, or for the paper's method their 2-norm."""
+) -> tuple[Floats, Floats, int]:
+    """Return values, their thresholds, and the first row of them to test.
+
+    They are the residuals, or for the paper's method their 2-norm, with the axes
+    (samples, rows, modes).
+    """
     first, rounding = bank.nstates + bank.nchannels, bank.bounds.rounding.rows
-    residuals, rho = estimates.uncorrected.centre[:, first:], estimates.rho
+    values, limits = estimates.uncorrected
     if isinstance(bank.test, NormTest):
-        limit = norm_threshold(bank.test, estimates.first, rounding[:, first:], rho)
-        return lower_norm(residuals.copy()) > limit
-    margin = estimates.uncorrected.half_width[:, first:]
-    if not estimates.first:
-        residuals = history.initial[..., None]
-        rho = history.initial_rho[:, None]
-        margin = bank.filters.initial.widths + rounding[:, bank.nstates :] * rho
-        margin = margin[..., None]
-    return np.asarray((np.abs(residuals) > margin).any(axis=1))
+        rho = estimates.rho
+        limits = norm_threshold(bank.test, estimates.first, rounding[:, first:], rho)
+        values, limits = lower_norm(values[:, first:].copy())[:, None], limits[:, None]
+        first = 0
+    elif not estimates.first:
+        rounding = rounding[:, bank.nstates :] * history.initial_rho[:, None]
+        values, first = history.initial[..., None], 0
+        limits = (bank.filters.initial.widths + rounding)[..., None]
+    return np.ascontiguousarray(values.T), np.ascontiguousarray(limits.T), first
+
+
+@compiled
+def _within(
+    values: Floats, limits: Floats, first: int, before: Mask, out: Mask
+) -> None:
+    """Mark in `out` the modes that were alive `before` and have passed so far."""
+    for k in range(len(out)):
+        for q in range(len(before)):
+            out[k, q] = out[k - 1, q] if k else before[q]
+        for i in range(first, values.shape[1]):
+            for q in range(len(before)):
+                out[k, q] &= not abs(values[k, i, q]) > limits[k, i, q]
 
 
 def _unexplained_gaps(bank: FilterBank, missing: Mask) -> Mask:
@@ -108,7 +121,9 @@ def _test(
     if k <= bank.window:
         rho[:, 0] = history.initial_rho[modes]
     radius = radius_left(bank.parity, modes, z[:, -count - ages :], rho)
-    alive[:, start:] &= ~_from_then_on(radius[:, ages + start :] < 0)
+    if np.count_nonzero(radius < 0):
+        exceeded = radius[:, ages + start :] < 0
+        alive[:, start:] &= ~np.logical_or.accumulate(exceeded, axis=1)
     if not isinstance(search, Search):
         return
 

@@ -111,7 +111,7 @@ def advance(
         # nothing. In a state's row it makes ρ infinite too.
         centre[:, n:][np.isinf(centre[:, n:])] = np.nan
         initial = np.where(np.isinf(initial), np.nan, initial)
-    gaps = bool(signals.max() == MISSING)
+    gaps = bool(np.count_nonzero(z == MISSING))
     if gaps:
         # A mode that needs a missing value has no bound from then on.
         needed = bank.attack.trusted @ (z[: bank.noutputs, 1:] == MISSING)
@@ -170,8 +170,9 @@ def _widen_attacks(
 ) -> None:
     """Add the distrusted sensors' rounding, and inf for what is not known."""
     half_width += bank.bounds.distrusted @ signals
-    if not bank.attack.identifiable.all():
-        half_width[~bank.attack.identifiable] = np.inf
+    identifiable = bank.attack.identifiable
+    if np.count_nonzero(identifiable) < identifiable.size:
+        half_width[~identifiable] = np.inf
     if not k:
         half_width[:] = np.inf
     elif gaps:

@@ -29,6 +29,7 @@ class Fused(NamedTuple):
 
     lower: Floats  # (states and the model's channels, samples)
     upper: Floats
+    centre: Floats  # (states, samples); NaN where a side is infinite.
     named: Mask  # (the model's channels, samples): it must have been attacked.
     proved: Mask  # (modes, their channels): attacked by now, if that mode is true.
 
@@ -58,6 +59,7 @@ def fuse(
     fused = Fused(
         lower=np.empty(shape),
         upper=np.empty(shape),
+        centre=np.empty((bank.nstates, count)),
         named=np.empty((len(nameable), count), bool),
         proved=proved.copy(),
     )
@@ -92,8 +94,8 @@ def _fuse(
 
     The boxes are (samples, rows, modes), and `alive` is (samples, modes).
     """
-    lower, upper, named, proved = fused
-    n = len(lower) - len(named)
+    lower, upper, middle, named, proved = fused
+    n = len(middle)
     # For each channel, the survivors that have it, and those that prove it attacked.
     having, proving = np.empty(len(named), np.intp), np.empty(len(named), np.intp)
     for k in range(len(alive)):
@@ -129,6 +131,9 @@ def _fuse(
         for i in range(len(lower)):
             lower[i, k] = min(lower[i, k] / UNIT, MISSING) if survivors else -np.inf
             upper[i, k] = max(upper[i, k] / UNIT, -MISSING) if survivors else np.inf
+        for i in range(n):
+            half = lower[i, k] / 2 + upper[i, k] / 2
+            middle[i, k] = half if abs(half) < np.inf else np.nan
 
 
 @compiled

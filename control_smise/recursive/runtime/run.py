@@ -7,7 +7,7 @@ import numpy as np
 
 from ...arrays import Array, Floats, Mask
 from ...results.engine import Step
-from ...results.fusion import centres, findings
+from ...results.fusion import findings
 from ...results.verdict import Findings, Interval, Samples, Verdict
 from ..allowances import UNIT
 from ..design.bank import FilterBank
@@ -96,7 +96,7 @@ class BankRun(NamedTuple):
     @property
     def violated(self) -> bool:
         """Whether every mode has been eliminated."""
-        return not self.conclusions.alive[: self.active.modes].any()
+        return not np.count_nonzero(self.conclusions.alive[: self.active.modes])
 
     @np.errstate(all="ignore")
     def step(self, samples: Samples) -> Step:
@@ -111,7 +111,7 @@ class BankRun(NamedTuple):
         boxes, proved = estimates.reported, self.conclusions.proved
         fused = fuse(bank, active.table, boxes, missing, alive[:modes], proved)
         states = Interval(fused.lower[:n], fused.upper[:n])
-        centre = self._centre(states, latest[:, :-1])
+        centre = self._filled(fused.centre, latest[:, :-1])
         found = self._findings(alive, fused.named)
         run = BankRun(
             active=active,
@@ -214,28 +214,24 @@ class BankRun(NamedTuple):
             carried=FilterState._make(map(take, self.carried)),
         )
 
-    def _centre(self, states: Interval, before: Floats) -> Floats:
-        """Return the middle of a block's bounds, or a prediction where it has none.
+    def _filled(self, centre: Floats, before: Floats) -> Floats:
+        """Put a prediction where a block's bounds have no middle.
 
         Each column of `before` holds the signals of the sample before its own.
         """
-        centre = centres(states)
         if not self.sample:
             centre[:, 0] = self.centre
-        elif np.isnan(centre).any():
+        elif np.count_nonzero(np.isnan(centre)):
             inputs = before[self.active.bank.noutputs :] / UNIT
             self.active.table.plant.fill(centre, self.centre, inputs)
         return centre
 
     def _findings(self, alive: Mask, named: Mask) -> Findings:
         """Return what a block proves, together with all that was proved before."""
-        table, numbers, modes = (
-            self.active.table,
-            self.active.bank.numbers,
-            self.active.modes,
-        )
-        refuted = np.full(alive.shape[1], self.conclusions.alarm)
-        if not (self.conclusions.alarm or alive.all()):
+        table, modes = self.active.table, self.active.modes
+        numbers, alarm = self.active.bank.numbers, self.conclusions.alarm
+        refuted = np.array([alarm] * alive.shape[1])
+        if not alarm and np.count_nonzero(alive) < alive.size:
             refuted |= ~alive[table.alarming[numbers]].all(axis=0)
         if modes == table.nmodes:
             compatible = alive[:modes].copy()
