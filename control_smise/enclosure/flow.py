@@ -18,8 +18,8 @@ from .function import Enclosure, UserFunction
 
 # What a simulation of the motion may be off by, relative to the size of each state.
 SIMULATION_ERROR = 1e-10
-# Steps are added until the motion's own remainder is this share of the box, or this share
-# of the process noise.
+# Steps are added until the motion's own remainder is this share of the box, or this
+# share of the process noise.
 _SMALL_REMAINDER, _SMALL_BESIDE_NOISE = 2e-3, 2e-2
 # Guesses of a box for the motion, before the sides that fail are made infinite.
 _GUESSES = 4

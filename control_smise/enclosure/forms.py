@@ -109,7 +109,9 @@ def rounded(
     if unbounded is None:
         # The range may say more than the slopes do. On a point it always does, by
         # rounding alone, and there the slopes are kept, as the derivatives.
-        if upper - lower < 2 * radius and not 0 < 1e6 * spread < radius:
+        if upper - lower < 2 * radius and (
+            not spread or 1e-9 * size < radius < 1e6 * spread
+        ):
             return between(lower, upper, len(slopes))
         reach = spread + radius + share * size
         # The two fail to meet only on a branch that no point takes.
@@ -223,7 +225,7 @@ def _times(a: float, b: float) -> float:
 
 def scale(x: Form, factor: float) -> Form:
     """Return ``factor * x``."""
-    if factor == 0 or x.lower == 0 == x.upper:
+    if factor == 0 or (_is_constant(x) and x.lower == 0):
         return between(0.0, 0.0, len(x.slopes))
     a, b = _times(factor, x.lower), _times(factor, x.upper)
     if factor < 0:

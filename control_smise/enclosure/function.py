@@ -216,7 +216,8 @@ class UserFunction:
             if (place, type(error)) in usual or isinstance(error, KeyError):
                 continue
             # Floats may well raise these, on a part of the box.
-            guard = path.made and refusals.is_deliberate(error)
+            uncovered = isinstance(error, IndexError | UnboundLocalError)
+            guard = path.made and (uncovered or refusals.is_deliberate(error))
             if guard or path.outside or isinstance(error, ArithmeticError):
                 path.lost = True
                 continue

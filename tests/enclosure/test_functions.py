@@ -338,6 +338,22 @@ def test_a_point_gives_the_jacobian():
     np.testing.assert_allclose(bound.states, [[2, 0], [-1 / 0.09, 1 / 0.3]], rtol=1e-9)
 
 
+def test_the_origin_gives_the_jacobian_too():
+    origin = np.zeros(2)
+    bound = enclose(
+        lambda x, u: A @ np.sin(x) / 2 + x * np.cos(x) + x**2, origin, origin
+    )
+    np.testing.assert_allclose(bound.states, A / 2 + np.eye(2))
+
+
+def test_a_table_that_covers_only_the_working_range_is_taken():
+    def function(x, u):
+        return x * [1, 2][np.searchsorted([0.0, 5.0], x[0])]
+
+    plant(function).check()
+    assert np.isfinite(enclose(function).radius).all()
+
+
 def with_params(t, x, u, params):
     return params["a"] * x + params.get("b", 0) * t
 
