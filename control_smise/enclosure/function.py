@@ -31,6 +31,15 @@ class Enclosure(NamedTuple):
     upper: Floats  # (values,)
 
 
+def _shortened(slope: float) -> float:
+    """Drop a slope's last 10 bits, which vary with the box by rounding alone.
+
+    A linear function then has one matrix, for which the observer can keep its gains.
+    """
+    scaled = 1025 * slope
+    return scaled - (scaled - slope)
+
+
 class _Box:
     """The sides of z = (t, x, u), and the forms of those that vary."""
 
@@ -75,17 +84,19 @@ class _Box:
             if form is None:
                 rows.append((0.0, inf, -inf, inf))
                 continue
-            offset, size = form.centre, form.size
+            offset, size, moved = form.centre, form.size, 0.0
             line = [0.0] * len(self.lower)
             for i, a, half in zip(
                 self.finite, form.slopes, self.half_widths, strict=True
             ):
                 if a:
-                    line[i] = a / half
+                    line[i] = _shortened(a / half)
+                    moved += abs(line[i] * half - a)
                     term = line[i] * self.forms[i].centre
                     offset -= term
                     size += abs(term) + TINY / EPS * half
-            radius = form.radius + forms.rounding(len(self.finite)) * size + TINY
+            radius = form.radius + moved + TINY
+            radius += forms.rounding(len(self.finite)) * (size + moved)
             if radius < inf:
                 slopes[row] = line
                 if form.unbounded is not None:

@@ -17,7 +17,7 @@ def test_the_widths_are_near_the_limit_of_the_linearised_plant(name):
     assert ratios.min() > 0.95 and ratios.max() <= 1.25
 
 
-@pytest.mark.parametrize("sampled", [True])
+@pytest.mark.parametrize("sampled", [False, True])
 def test_a_linear_plant_as_functions_gives_the_bounds_of_its_matrices(sampled):
     A, B, C = (
         np.array([[0, 1], [-2, -0.3]]),
