@@ -10,8 +10,9 @@ from .constraints import Constraints
 from .forecast import at_present, without_own_limits
 from .linear import LinearSystem
 from .search import best_trial
+from .settling import Trial
 from .transitions import Present, Transitions
-from .trials import Judge, LinearJudge, LinearTables, StepwiseJudge, Trial
+from .trials import Judge, LinearJudge, LinearTables, StepwiseJudge
 
 # The tables of so many sets of surviving modes are kept.
 _TABLES = 16

@@ -15,6 +15,12 @@ _LATER = 1e-3
 _INSIDE, _OUTSIDE = 1e-9, 1e-5
 
 
+def input_scale(limits: Interval) -> Floats:
+    """Return the change of each input that counts as 1: its range, if it has one."""
+    ranges = limits.upper - limits.lower
+    return np.where(ranges < np.inf, ranges, 1)
+
+
 class _LeastDistance:
     """The shortest ``weights * z`` with ``matrix @ z <= room``.
 
@@ -65,8 +71,7 @@ class PlanProgram:
 
     def __init__(self, matrix: Floats, limits: Interval, samples: int) -> None:
         self._limits, m = limits, len(limits.lower)
-        ranges = limits.upper - limits.lower
-        self._scale = np.tile(np.where(np.isfinite(ranges), ranges, 1), samples)
+        self._scale = np.tile(input_scale(limits), samples)
         count, total = len(self._scale), matrix.shape[1]
         sides = np.r_[np.tile(limits.upper, samples), -np.tile(limits.lower, samples)]
         finite = np.isfinite(sides)

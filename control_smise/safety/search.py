@@ -8,12 +8,12 @@ import numpy as np
 
 from ..arrays import Floats, Mask
 from .constraints import Constraints
-from .trials import Judge, Settling, Trial
+from .program import input_scale
+from .settling import Settling, Trial
+from .trials import Judge
 
 # Within this share of its range, an input that violates least is moved onto its limit.
 _SNAP = 1e-3
-# How much less an excess counts after the plan's end than before it.
-_LATER_UNITS = 10
 
 
 class _Proposal(NamedTuple):
@@ -86,7 +86,7 @@ def _propose(
     program, room = settling.program, settling.room(trial, widths)
     if (plan := program.nearest(trial.plan, room, desired)) is not None:
         return _Proposal(plan, count)
-    levels = np.where(constraints.of_inputs[settling.rows], 0, settling.levels)
+    levels = settling.levels
 
     def is_feasible(aim: float) -> bool:
         return program.is_feasible(trial.plan, np.where(levels <= aim, room, np.inf))
@@ -119,13 +119,8 @@ def _least_violation(
     soft: Mask,
 ) -> Floats | None:
     """Return a plan that exceeds the `soft` rows least, and keeps the others."""
-    program, later = settling.program, settling.levels > len(settling.slopes.values)
-    # One unit for each constraint: the most that the inputs move it within the plan.
-    lower, upper = constraints.inputs
-    ranges = np.where(np.isfinite(upper - lower), upper - lower, 1)
-    moved = np.linalg.norm(settling.slopes.values * np.tile(ranges, len(plan)), axis=-1)
-    units = moved.max(axis=0)[settling.rows] * np.where(later, _LATER_UNITS, 1)
-    found = program.least_violation(plan, room, soft, units)
+    program, ranges = settling.program, input_scale(constraints.inputs)
+    found = program.least_violation(plan, room, soft, settling.units)
     if found is None:
         return None
     least, room = found
@@ -133,7 +128,7 @@ def _least_violation(
     if nearest is None:
         return least
     first = nearest[0]
-    for side in (lower, upper):
+    for side in constraints.inputs:
         near = (np.abs(first - side) <= _SNAP * ranges) & (first != desired)
         first = np.where(near, side, first)
     snapped = (

@@ -7,79 +7,31 @@ import contextlib
 import functools
 import math
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
-from ..arrays import Floats, Indices
+from ..arrays import Floats
 from ..enclosure.refusals import EnclosureError
 from ..results.verdict import Interval
 from .constraints import Constraints, proved_for
 from .feasibility import can_last, outruns_noise
 from .forecast import upper_bounds
 from .linear import LinearForecast, LinearSystem
-from .program import PlanProgram
+from .program import PlanProgram, input_scale
+from .rounding import radius_about
 from .sensitivity import Sensitivity, slopes_at
+from .settling import Reserve, Settling, Trial
 from .tail import HeldTail
 from .transitions import Present, Transition, Transitions
 
 # How many horizons past its end a plan is followed. A linearisation holds less long.
-_BEYOND_LINEAR, _BEYOND_OTHERWISE = 64, 4
+_BEYOND_LINEAR, _BEYOND_OTHERWISE = 64, 8
 # Where a held input can outrun the noise, as a brake does, a plan is proved for so many
 # horizons. So a later plan does not find that it is too late to stop.
 _HELD = 3
 # What a plant's function raises at an input that a search should not have tried.
 _OUT_OF_DOMAIN = ArithmeticError, ValueError
-
-
-class Trial(NamedTuple):
-    """A plan (samples, inputs), and its rows at samples k, k + 1, ..."""
-
-    plan: Floats
-    safe_for: float
-    upper: Floats
-    """The proved bounds: (samples + 1, rows)."""
-    levels: Indices
-    """The least `safe_for` that needs each of them."""
-    values: Floats
-    """The rows along one path."""
-    widths: Floats
-    """What is added to those, as far as it is finite."""
-    drift: Floats
-    """The change of that path's state in one step after the last."""
-    lasting_room: Floats | None = None
-    """The room in the `lasting` program's further rows, if they have bounds."""
-
-
-class Settling:
-    """The program for a plan that keeps the constraints, and can then come to rest."""
-
-    def __init__(self, slopes: Sensitivity, constraints: Constraints) -> None:
-        count = len(slopes.values) - 1
-        self.slopes, self._limits = slopes, constraints.limits
-        levels = constraints.levels(count)
-        self.counted = levels <= count + 1
-        later = slopes.values[-1] + slopes.settling @ slopes.drift
-        self.matrix = np.vstack([slopes.values[self.counted], *later])
-        horizon = self.matrix.shape[1] // len(constraints.inputs.lower)
-        self.program = PlanProgram(self.matrix, constraints.inputs, horizon)
-        # For each of its rows, the constraint and the least `safe_for` that needs it.
-        rows = np.arange(len(self._limits))
-        self.rows = np.r_[np.nonzero(self.counted)[1], np.tile(rows, len(later))]
-        self.levels = np.r_[
-            levels[self.counted], np.full(later[..., 0].size, count + 2)
-        ]
-
-    def room(self, trial: Trial, widths: Floats) -> Floats:
-        """Return what a trial leaves of the program's rows, with these widths."""
-        room = self._limits - trial.values - widths
-        later = room[-1] - self.slopes.settling @ trial.drift
-        return np.concatenate([room[self.counted], later.ravel()])
-
-    def settles(self, trial: Trial) -> bool:
-        """Say whether a trial keeps the rows after its end."""
-        later = trial.values[-1] + trial.widths[-1] + self.slopes.settling @ trial.drift
-        return bool((later <= self._limits).all())
 
 
 class Judge(Protocol):
@@ -127,7 +79,10 @@ class LinearTables:
             horizon=horizon,
             beyond=_BEYOND_LINEAR * horizon,
         )
-        self.settling = Settling(sensitivity, constraints)
+        self.reserve = Reserve.of(
+            system.A, system.B[:, :m], system.kinds, constraints.inputs
+        )
+        self.settling = Settling(sensitivity, constraints, self.reserve.needed)
         self.lasting = None if tail is None else self._lasting(tail, horizon)
 
     def _lasting(self, tail: HeldTail, horizon: int) -> PlanProgram:
@@ -135,10 +90,7 @@ class LinearTables:
         system, slopes = self.forecast.system, self.settling.slopes
         n = len(system.A)
         offset = np.linalg.solve(system.A - np.eye(n), slopes.drift)
-        lower, upper = self.constraints.inputs
-        ranges = np.tile(
-            np.where(np.isfinite(upper - lower), upper - lower, 1), horizon
-        )
+        ranges = np.tile(input_scale(self.constraints.inputs), horizon)
         sizes = np.linalg.norm(offset * ranges, axis=1)
         sizes[sizes == 0] = 1
         within = slopes.values[self.settling.counted]
@@ -189,6 +141,7 @@ class LinearJudge:
             values=path.values[lag:],
             widths=start.widths[lag:],
             drift=path.drift,
+            reserve=tables.reserve.share(start.radius),
             lasting_room=room,
         )
 
@@ -215,6 +168,7 @@ class StepwiseJudge:
         groups = transitions.groups(present.sets)
         kinds = [transitions.kinds[i] for group in groups for i in group]
         self._plants = list({kind.plant: kind for kind in kinds}.values())
+        self._kinds = kinds
         self._settling: tuple[Trial, Settling] | None = None
 
     def trial(self, plan: Floats) -> Trial:
@@ -246,25 +200,35 @@ class StepwiseJudge:
             values=mapped[:, n:],
             widths=widths,
             drift=mapped[-1, :n] - points[-1, :n],
+            reserve=self._reserve(points),
         )
 
     def settling(self, trial: Trial) -> Settling:
         """Return the program of the plant as it is linearised along a trial."""
         if self._settling is None or self._settling[0] is not trial:
-            lag, n = len(self._present.inputs), len(self._present.centre)
-            domain = Interval(
-                *np.hstack([Interval.unbounded(n), self.constraints.inputs])
-            )
-            slopes = [
-                slopes_at(functools.partial(self._map, lag + t), point, domain)
-                for t, point in enumerate(self._path(trial.plan)[0])
-            ]
+            n = len(self._present.centre)
+            points = self._path(trial.plan)[0]
+            slopes = [self._slopes(t, point) for t, point in enumerate(points)]
             count = len(trial.plan)
             found = Sensitivity.of(
                 slopes, n, horizon=count, beyond=_BEYOND_OTHERWISE * count
             )
-            self._settling = trial, Settling(found, self.constraints)
+            self._settling = trial, Settling(found, self.constraints, trial.reserve > 0)
         return self._settling[1]
+
+    def _slopes(self, j: int, point: Floats) -> Floats:
+        """Return the Jacobian of (x⁺, rows) at sample k + j."""
+        n, t = len(self._present.centre), len(self._present.inputs) + j
+        domain = Interval(*np.hstack([Interval.unbounded(n), self.constraints.inputs]))
+        return slopes_at(functools.partial(self._map, t), point, domain)
+
+    def _reserve(self, points: Floats) -> float:
+        """Return the reserve of the plant as it is linearised at a path's end."""
+        present, n = self._present, len(self._present.centre)
+        A, B = np.hsplit(self._slopes(len(points) - 1, points[-1])[:n], [n])
+        reserve = Reserve.of(A, B, self._kinds, self.constraints.inputs)
+        radius = radius_about(present.centre, present.box)
+        return reserve.share(np.where(radius < np.inf, radius, 0))
 
     def _path(self, plan: Floats) -> tuple[Floats, Floats]:
         """Return the centre's (x, u) and (x⁺, rows) at samples k to k + len(plan)."""

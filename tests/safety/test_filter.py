@@ -120,6 +120,18 @@ def test_a_slow_ringing_plant_is_safe_for_all_time_only_where_it_is(rigs):
     assert 0.9 < peak <= 1
 
 
+def test_an_unstable_plant_is_kept_where_its_input_can_bring_it_back():
+    # Past x = (0.05 - 0.0025) / 0.1, the noise beats the input, long before x = 1.
+    plant = ct.ss(1.1, 0.05, [[1]] * 3, 0, dt=1)
+    obs = cs.smise_observer(plant, 0.0025, [0.01] * 3, 0.01)
+    loop, x = cs.safety_filter(obs, {"x[0]": 1, "u[0]": 1}, 5).start(0), 0
+    for k in range(50):
+        action = loop.step([x + 0.0099 * (-1) ** k] * 3, 1)
+        x = 1.1 * x + 0.05 * action.inputs[0] + 0.00249
+        assert action.safe_for == 5 and x < 0.475
+    assert x > 0.35
+
+
 def test_after_a_failed_solve_the_last_plan_is_followed(car, rigs, monkeypatch):
     plant, x = rigs.car, np.array([7, 0.0])
     loop = cs.safety_filter(car, rigs.car_limits | {"rate": 9}, 10).start(x)

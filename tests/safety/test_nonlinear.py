@@ -158,3 +158,11 @@ def test_the_io_system_takes_the_times_of_a_regular_grid():
     whole = ct.interconnect([plant, guard], inputs="pump_desired", outputs="pump")
     run = ct.input_output_response(whole, times, 1, [1.9, guard.initial_state(1.9)])
     assert 1.95 < run.states[0, -1] <= run.states[0].max() <= 2
+
+
+def test_an_inverted_pendulum_is_kept_where_its_input_can_bring_it_back():
+    _, obs = tank(lambda t, x, u: x + 0.2 * np.sin(x) + 0.1 * u)
+    loop, x = cs.safety_filter(obs, {"level": 1.5, "pump": 1}, 3).start(0), 0
+    for _ in range(25):
+        x += 0.2 * np.sin(x) + 0.1 * loop.step([x] * 4, 1).inputs[0] + 0.00099
+    assert 0.35 < x < np.arcsin(0.099 / 0.2)
