@@ -1,16 +1,16 @@
-"""Loops that numba compiles at their first use, and keeps on disk for later ones."""
+"""Loops that numba compiles at their first use, and keeps on disk for later ones.
+
+Numba itself is imported only then, since it takes time and memory.
+"""
 
 import functools
 import hashlib
 import inspect
 import multiprocessing
 import sys
+import threading
 from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar, cast
-
-import numba
-from numba.core import event
-from numba.extending import is_jitted
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -31,30 +31,54 @@ def compiled(function: Function) -> Function:
     or NaN, and there is no `fastmath`. Each combination of array types and layouts is
     compiled anew, so callers pass writable, contiguous arrays of one type.
     """
-    return _compile(function, fastmath=False)
+    return cast(Function, _Pending(function, fastmath=False))
 
 
 def compiled_search(function: Function) -> Function:
     """Do the same for a loop on which no proof rests, whose sums may be reordered."""
-    return _compile(function, fastmath={"reassoc", "contract"})
+    return cast(Function, _Pending(function, fastmath={"reassoc", "contract"}))
 
 
-def _compile(function: Function, fastmath: bool | set[str]) -> Function:
-    # Numba names the stored code after the function, and would keep it after a change
-    # to a constant or a function of another file.
-    function.__qualname__ += f"_{_digest(function.__module__)}"
-    jit = functools.partial(
-        numba.njit,
-        function,
-        error_model="numpy",
-        fastmath=fastmath,
-        no_cfunc_wrapper=True,
-    )
-    try:
-        # It is stored beside the source or, if that is read-only, in the user's cache.
-        return cast(Function, jit(cache=True))
-    except RuntimeError:  # No folder can be written to.
-        return cast(Function, jit())
+class _Pending:
+    """Stands for a loop until some loop is first called."""
+
+    def __init__(self, function: Callable[..., Any], fastmath: bool | set[str]) -> None:
+        functools.update_wrapper(self, function)
+        self.function, self._fastmath = function, fastmath
+
+    def __call__(self, *args: Any) -> Any:
+        with _LOCK:
+            # Loops call each other by their global names, which numba must know.
+            for name, module in list(sys.modules.items()):
+                if name.startswith(f"{__package__}."):
+                    for key, value in list(vars(module).items()):
+                        if isinstance(value, _Pending):
+                            setattr(module, key, value.dispatcher)
+        return self.dispatcher(*args)
+
+    @functools.cached_property
+    def dispatcher(self) -> Any:
+        """Numba's object, which compiles the loop or reads it from the disk."""
+        # Numba names the stored code after the function, and would keep it after a
+        # change to a constant or a function of another file.
+        function = self.function
+        function.__qualname__ = f"{function.__name__}_{_digest(function.__module__)}"
+        jit = functools.partial(
+            _numba().njit,
+            function,
+            error_model="numpy",
+            fastmath=self._fastmath,
+            no_cfunc_wrapper=True,
+        )
+        try:
+            # It is stored beside the source or, if that is read-only, in the user's
+            # cache.
+            return jit(cache=True)
+        except RuntimeError:  # No folder can be written to.
+            return jit()
+
+
+_LOCK = threading.RLock()
 
 
 @functools.cache
@@ -66,8 +90,10 @@ def _digest(name: str) -> str:
     except OSError:  # A frozen program, whose stored code goes with its executable.
         parts = []
     for key, value in sorted(vars(module).items()):
-        if is_jitted(value):
-            parts.append(value.py_func.__qualname__)
+        if isinstance(value, _Pending | _numba().core.dispatcher.Dispatcher):
+            parts += [] if value.__module__ == name else [_digest(value.__module__)]
+        elif inspect.ismodule(value) and value.__name__.startswith(f"{__package__}."):
+            parts.append(_digest(value.__name__))
         elif isinstance(value, int | float):
             parts.append(f"{key}={value!r}")
         elif isinstance(value, type) and issubclass(value, tuple):
@@ -75,21 +101,24 @@ def _digest(name: str) -> str:
     return hashlib.sha256("\n".join(parts).encode()).hexdigest()[:8]
 
 
-class _Notice(event.Listener):
-    """Says once why the program pauses. Workers leave that to their parent."""
+@functools.cache
+def _numba() -> Any:
+    import numba
+    from numba.core import event
 
-    given = False
+    class Notice(event.Listener):
+        """Says once why the program pauses. Workers leave that to their parent."""
 
-    def on_start(self, happened: event.Event) -> None:
-        function = getattr(happened.data["dispatcher"], "py_func", None)
-        ours = str(getattr(function, "__module__", "")).startswith(f"{__package__}.")
-        if ours and not self.given:
-            self.given = True
-            if sys.stderr is not None and multiprocessing.parent_process() is None:
+        due = multiprocessing.parent_process() is None
+
+        def on_start(self, happened: Any) -> None:
+            origin = getattr(happened.data["dispatcher"], "__module__", "")
+            if self.due and origin.startswith(f"{__package__}.") and sys.stderr:
+                self.due = False
                 print(NOTICE, file=sys.stderr, flush=True)
 
-    def on_end(self, happened: event.Event) -> None:
-        """Say nothing."""
+        def on_end(self, happened: Any) -> None:
+            """Say nothing."""
 
-
-event.register("numba:compile", _Notice())
+    event.register("numba:compile", Notice())
+    return numba

@@ -148,3 +148,20 @@ def test_each_script_opens_with_a_title(script):
 def test_the_notebook_stores_no_outputs():
     cells = json.loads((FOLDER / "tutorial.ipynb").read_text("utf-8"))["cells"]
     assert cells and not any(cell.get("outputs") for cell in cells)
+
+
+@pytest.mark.parametrize(
+    "name, liar",
+    [("11_pendulum", "encoder"), ("12_lane_change", "gps across (in gps)")],
+)
+def test_nonlinear_plants(run, name, liar):
+    text, found, files = run(f"{name}.py")
+    assert f"Compromised: {liar}\n" in text and files == {f"{name[3:]}.png"}
+    assert found["resp"].contains(found["data"].states).all()
+
+
+def test_valve(run):
+    _, found, files = run("13_valve.py")
+    opens, shuts = found["resp"].switches
+    assert opens.earliest <= 40 <= opens.latest and shuts.earliest <= 80 <= shuts.latest
+    assert not found["resp"].violated.any() and files == {"valve.png"}

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ..results.verdict import Interval
-from ..window.builder import WindowData
+from ..window.builder import WindowSamples
 from ..window.propagation import narrow
 from .bounds import ModeBounds, Report
 from .buffer import ModeHistory, SampleBuffer
@@ -40,7 +40,7 @@ def coast(
 
     part, builder = buffer.part(i - lag - 1, i - lag + count), bank.families[0].builder
     window = builder.window(
-        WindowData(
+        WindowSamples(
             outputs=part.outputs[:0],
             accuracy=part.accuracy[:0],
             inputs=part.inputs,

@@ -56,7 +56,7 @@ def check_size(
             f"switching=True needs a hypothesis for each ordered pair of the {modes:,} "
             f"modes and each sample of memory={memory} but one. That is {switches:,}, "
             f"over the limit of {_MOST_SWITCHES:,}. Use a shorter memory or fewer "
-            "modes: groups= and model.cover(...) give fewer."
+            "modes: groups= gives fewer."
         )
     targets, rows = states + channels, 2 * states + sensors + channels
     each = 8 * max((modes + switches) * (targets + 1) * rows, 4 * targets**2)
@@ -117,9 +117,19 @@ class _Assumptions:
 
 
 def plan(
-    bank: Bank, settings: Settings, direct: Mask, *, workers: Workers, progress: bool
+    bank: Bank,
+    settings: Settings,
+    direct: Mask,
+    *,
+    varying: bool,
+    workers: Workers,
+    progress: bool,
 ) -> Plan:
-    """Choose the windows' lengths, and design the multipliers of a full window."""
+    """Choose the windows' lengths, and design the multipliers of a full window.
+
+    If the matrices are `varying`, nothing can be foreseen: a long window is always
+    used.
+    """
     n, lag = bank.nstates, settings.lag
     slots = attack_slots(bank, direct, lag, knows_earlier(bank, settings, lag))
     run = QuietRun(
@@ -147,9 +157,19 @@ def plan(
         widths = run.settle(start)
         if (widths > _GAIN * least).any():
             run, long_stages, widths = _with_long_window(run, start, widths, least)
-        if (widths[:n] > _TOO_SHORT * least).any():
+        if (
+            varying
+            and not long_stages
+            and (reported := Reported.of(bank, settings.initial_error))
+        ):
+            run, long_stages = (
+                run._replace(reported=reported),
+                _shortest_long_window(run),
+            )
+            widths = np.append(widths, np.zeros(reported.size - n))
+        if not varying and (widths[:n] > _TOO_SHORT * least).any():
             short_memory = _short_memory(run, start, widths[:n])
-        shorten = not (long_stages or settings.exact or settings.switching)
+        shorten = not (long_stages or varying or settings.exact or settings.switching)
         if shorten and bank.nmodes > 1 and np.isfinite(widths).all():
             shorter, found = _with_short_span(run, widths)
             span = shorter.span
@@ -238,6 +258,10 @@ def _longer_windows(run: QuietRun, first: int) -> list[int]:
     return [first << j for j in range(10) if first << j <= most]
 
 
+def _shortest_long_window(run: QuietRun) -> int:
+    return 2 ** math.ceil(math.log2(max(3 * run.span, 16)))
+
+
 def _with_long_window(
     run: QuietRun, start: Floats, widths: Floats, least: Floats
 ) -> tuple[QuietRun, int, Floats]:
@@ -254,9 +278,7 @@ def _with_long_window(
     ).any():
         return chosen
     latest = widths
-    for stages in _longer_windows(
-        run, 2 ** math.ceil(math.log2(max(3 * run.span, 16)))
-    ):
+    for stages in _longer_windows(run, _shortest_long_window(run)):
         before = latest[:n]
         latest = run.settle(
             np.append(

@@ -17,7 +17,7 @@ from .bounds import Report, mode_bounds, mode_windows
 from .buffer import SampleBuffer
 from .design import Outcome, check_size, plan
 from .elimination import survivors
-from .nonlinear import with_linearisations
+from .nonlinear import linearised
 from .observer import Observer
 from .run import HorizonRun
 from .sets import WindowSets
@@ -159,14 +159,21 @@ def design_horizon(
         usual=usual_inputs,
         dynamics=hypotheses[-1].dynamics,
     )
-    modes = with_linearisations(hypotheses, settings.state_limits, usual_inputs)
+    modes, varying = linearised(hypotheses, settings.state_limits, usual_inputs)
     bank = Bank.of(modes, settings)
     direct = direct_channels(bank)
     return HorizonEngine(
         Observer(
             bank,
             settings,
-            plan(bank, settings, direct, workers=workers, progress=progress),
+            plan(
+                bank,
+                settings,
+                direct,
+                varying=varying,
+                workers=workers,
+                progress=progress,
+            ),
             direct=direct,
             recorded=np.arange(len(usual_inputs)) < len(usual_inputs) - constants,
             naming=naming,

@@ -12,6 +12,7 @@ from . import blackout
 from .attacks import fuse
 from .bounds import ModeBounds, Report, fused, mode_bounds
 from .buffer import ModeHistory, SampleBuffer
+from .design import knows_earlier
 from .elimination import survivors
 from .observer import Observer
 from .windows import Windows
@@ -199,11 +200,7 @@ class Estimator:
             bounds, sample, age, history.attack_lower[j], history.attack_upper[j]
         )
         first = len(observer.functions) - observer.bank.nstates
-        if (
-            reported is not None
-            and first < observer.others
-            and sample > buffer.start[i]
-        ):
+        if reported is not None and sample > buffer.start[i]:
             lower, upper = (
                 buffer.other_lower[i - 1, first:],
                 buffer.other_upper[i - 1, first:],
@@ -215,8 +212,7 @@ class Estimator:
         attacked = np.asarray(proved.any(axis=0))
         if observer.settings.carry or not (attacked & ~proved[-1]).any():
             return attacked
-        # Without carry, what older windows have proved must be proved again in this
-        # one.
+        # Without carry, what older windows have proved is proved again in this one.
         windows, attacked = self._windows_at(sample), proved[-1].copy()
         ages = proved[::-1].argmax(axis=0)
         for older in np.unique(ages[ages > 0]).tolist():
@@ -233,6 +229,13 @@ class Estimator:
         bank, slots = self._observer.bank, self._observer.slots(age)[0]
         proved = np.empty(len(lower), bool)
         fuse(slots.channel, *bounds[:3], lower, upper, proved)
+        if not knows_earlier(bank, self._observer.settings, age):
+            # Then a mode that lacks a channel does not show that it was 0 either.
+            earlier, limits = ~self._observer.direct, bank.limits.attacks
+            lower[earlier], upper[earlier] = (
+                limits.lower[earlier],
+                limits.upper[earlier],
+            )
         overflowed = np.isinf(self.buffer.outputs[sample - self.buffer.first])
         if True in overflowed.tolist():
             # A channel that alone can have made a reading infinite has been attacked.

@@ -32,7 +32,8 @@ LARGE_BANK = 16
 _WORK, _HOLES_WORK, _VARYING_WORK = 5e5, 2e4, 2e5
 # The numbers in the multipliers of one call of the solver.
 _BATCH = 500_000
-_ABSENT = -1000
+# The level of a row that is not present, and the power of one that has no noise.
+_ABSENT, _EXACT = -1000, -100
 
 
 class Request(NamedTuple):
@@ -339,6 +340,9 @@ def _round(
             expected = usual.later[r] if s else usual.first[r]
             if not data.present[s, r] or (s == 0 and r < initial_rows):
                 expected = found
+            elif found == 0 and expected > 0:
+                # A proof treats a row with no noise differently, so it must stay one.
+                power, expected = _EXACT, 0.0
             elif abs(found - expected) > usual.floors[r] + 1e-3 * expected:
                 least = max(expected, usual.floors[r])
                 exact = max(np.log2(found / least), -60.0)

@@ -11,16 +11,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Indices
+from ..models.hypotheses import Hypothesis
 from ..models.mode import Plant
 from ..results.verdict import Interval
 from ..sets import BoundedSet
 from ..window.bounds import bounds_from, functions_at, prove
-from ..window.builder import Equations, InitialError, RowBuilder, Window, WindowData
+from ..window.builder import Equations, InitialError, RowBuilder, Window, WindowSamples
 from ..window.certificate import Certificate
 from ..window.families import Nonlinearity
 from ..window.solver import Effort
 from .attacks import AttackSlots
-from .bank import Bank, actuating
+from .bank import Bank, entering
 from .buffer import SampleBuffer
 from .nonlinear import Enclosures
 
@@ -30,6 +31,8 @@ _AFRESH, _UNUSUAL = Effort(iterations=4, tolerance=0.02), 2.0
 # Such a window is solved for the states whose bounds are so many times as wide as
 # usual.
 _WORTHWHILE = 1.1
+# For matrices that vary. The states' boxes then hold what nonlinear sensors have said.
+_VARYING = Effort(iterations=12, tolerance=0.005)
 
 
 class Reported(NamedTuple):
@@ -53,14 +56,14 @@ class Reported(NamedTuple):
             same = mode.process is first.process and mode.dynamics is first.dynamics
             for own, other in zip(mode.plant[:2], first.plant[:2], strict=True):
                 same = same and (own is other or np.array_equal(own, other))
-            if not same or actuating(mode).any():
+            if not same:
                 return None
-            for channel, column in zip(
-                mode.channels.tolist(), mode.plant.G.T, strict=True
-            ):
-                if column.any():
-                    attacks.setdefault((channel, column.tobytes()), len(attacks))
-        G = np.array([np.frombuffer(column) for _, column in attacks]).reshape(-1, n).T
+            for place in np.flatnonzero(entering(mode)).tolist():
+                attacks.setdefault(_attack(mode, place), len(attacks))
+        channels = [channel for channel, _ in attacks]
+        A, B = bank.families[0].builder.plant[:2]
+        columns = np.reshape([np.frombuffer(x) for _, x in attacks], (-1, sum(B.shape)))
+        G, actuation = np.split(columns.T, [n])
 
         C = np.vstack([family.builder.plant.C for family in bank.families])
         C = C[C.any(axis=1)]
@@ -68,22 +71,25 @@ class Reported(NamedTuple):
         axes = np.count_nonzero(C, axis=1) == 1
         functions = np.vstack([np.eye(n), C[~axes]])
         sensed = np.append(C[axes].argmax(axis=1), np.arange(n, len(functions)))
-        A, B = bank.families[0].builder.plant[:2]
         D, H = (np.zeros((len(sensed), M.shape[1])) for M in (B, G))
         builder = RowBuilder(
-            Plant(A=A, B=B, C=functions[sensed], D=D, G=G, H=H),
+            Plant(A=A, B=B, C=functions[sensed], D=D, G=G + B @ actuation, H=H),
             process=first.process,
             # Each reading comes with its own accuracy; this only sets the scales.
             sensor=BoundedSet([], len(sensed)),
             initial=initial,
-            limits=Interval.unbounded(n + len(attacks)),
+            limits=Interval(
+                *np.hstack(
+                    [Interval.unbounded(n), np.array(bank.limits.attacks)[:, channels]]
+                )
+            ),
             summed_channels=bank.has_channel.shape[1],
         )
         nonlinearity = None
         if first.dynamics is not None:
             nonlinearity = Nonlinearity(
                 plant=first.dynamics,
-                actuation=np.zeros((B.shape[1], G.shape[1])),
+                actuation=actuation,
                 G=G,
                 H=H,
             )
@@ -105,9 +111,9 @@ class Reported(NamedTuple):
         numbers = np.full(slots.channel.shape, -1)
         before = bank.mode_at(age + 1)
         for h, slot in np.argwhere(slots.earlier).tolist():
-            mode, channel = bank.modes[before[h]], int(slots.channel[h, slot])
-            column = mode.plant.G[:, mode.channels == channel]
-            numbers[h, slot] = self.attacks.get((channel, column.tobytes()), -1)
+            mode = bank.modes[before[h]]
+            place = mode.channels.tolist().index(slots.channel[h, slot])
+            numbers[h, slot] = self.attacks.get(_attack(mode, place), -1)
         return numbers
 
     def window(
@@ -121,7 +127,7 @@ class Reported(NamedTuple):
         n, count = self.builder.nstates, len(self.functions)
         lower, upper = (side.take(self.sensed, axis=1) for side in bounds)
         ranges = np.append(np.arange(n), np.arange(count, self.size))
-        samples = WindowData(
+        samples = WindowSamples(
             outputs=lower / 2 + upper / 2,
             accuracy=upper / 2 - lower / 2,
             inputs=inputs,
@@ -129,6 +135,18 @@ class Reported(NamedTuple):
             estimate=estimate,
         )
         return self.builder.window(samples, equations)
+
+
+def _attack(mode: Hypothesis, place: int) -> tuple[int, bytes]:
+    """Return one of a mode's channels, and what it adds to the state and the inputs."""
+    actuation = (
+        np.zeros(mode.plant.B.shape[1])
+        if mode.actuation is None
+        else mode.actuation[:, place]
+    )
+    return int(mode.channels[place]), np.append(
+        mode.plant.G[:, place], actuation
+    ).astype(float).tobytes()
 
 
 class LongWindow(NamedTuple):
@@ -163,20 +181,22 @@ class LongWindow(NamedTuple):
         window = reported.window(bounds, part.inputs, opening, equations)
         lower, upper = part.lower[-1], part.upper[-1]
 
-        wanted = np.ones(len(lower), bool)
-        if window.equations.key == reported.builder.constant.key:
-            full = stop - first == self.stages and not window.opening
+        wanted, effort = np.ones(len(lower), bool), _VARYING
+        used = np.ones((1, *window.data.present.shape), bool)
+        if equations is None or equations.key == reported.builder.constant.key:
+            # A few iterations would count the states' boxes as so many more readings.
+            effort, used[0, 1:, len(lower) : 2 * len(lower)] = _AFRESH, False
+            full = stop - first == self.stages and not (
+                window.opening or window.lost_inputs
+            )
             if full and window.data.present.take(self.certificate.rows).all():
                 found = bounds_from(self.certificate, window)
                 _intersect(lower, upper, found, np.arange(len(lower)))
                 wanted = found.upper[0] - found.lower[0] > 2 * _UNUSUAL * self.usual
             wanted &= upper - lower > 2 * _WORTHWHILE * self.usual
         if wanted.any():
-            # Least squares would count the states' boxes as so many more readings.
-            used = np.ones((1, *window.data.present.shape), bool)
-            used[0, 1:, len(lower) : 2 * len(lower)] = False
             targets = functions_at(window, np.eye(len(lower))[wanted], 0, 1)
-            found = bounds_from(prove(window, used, targets, _AFRESH), window)
+            found = bounds_from(prove(window, used, targets, effort), window)
             _intersect(lower, upper, found, np.flatnonzero(wanted))
 
 

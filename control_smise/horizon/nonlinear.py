@@ -6,11 +6,12 @@ hold whatever the mode, so the modes share the enclosures.
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import EPS, Floats
-from ..enclosure.plant import UNBOUNDED_ROUNDING, AffineBound
+from ..enclosure.plant import UNBOUNDED_ROUNDING, AffineBound, NonlinearPlant
 from ..models.hypotheses import Hypothesis
 from ..models.mode import Plant
 from ..results.boxes import box_image
@@ -21,26 +22,50 @@ from .buffer import SampleBuffer
 from .cache import Cache
 
 
-def with_linearisations(
-    modes: Sequence[Hypothesis], limits: Interval, inputs: Floats
-) -> list[Hypothesis]:
-    """Give nonlinear modes the matrices of one point, which only guide the design.
+class Linearised(NamedTuple):
+    """Modes whose nonlinear plants have one point's matrices, to guide the design."""
 
-    The point is the nearest to 0 within the limits, at time 0.
-    """
-    x, found = np.clip(0.0, *limits), {}
-    for plant in {id(mode.dynamics): mode.dynamics for mode in modes}.values():
+    modes: list[Hypothesis]
+    varying: bool
+    """Whether another point has other matrices, so that these say little."""
+
+
+def linearised(
+    modes: Sequence[Hypothesis], limits: Interval, inputs: Floats
+) -> Linearised:
+    """Linearise at time 0, at some inputs, and at the state nearest to 0."""
+    attacked = np.zeros(len(inputs), bool)
+    for mode in modes:
+        if mode.actuation is not None:
+            attacked |= mode.actuation.any(axis=1)
+
+    def matrices(plant: NonlinearPlant, level: float) -> dict[str, Floats]:
+        x, u = np.clip(level, *limits), inputs + level
+        dx, du = 1e-6 * (1 + np.abs(x)), 1e-6 * (1 + np.abs(u)) * attacked
+        try:
+            box = (level, x - dx, x + dx, u - du, u + du)
+            f, g = plant.transition(*box), plant.measurement(*box)
+        except (ArithmeticError, LookupError, ValueError):
+            return {}  # The plant may never meet that point.
+        return {"A": f.states, "B": f.inputs, "C": g.states, "D": g.inputs}
+
+    found, varying = {}, False
+    for plant in {mode.dynamics for mode in modes}:
         if plant is not None:
-            box = (0.0, x, x, inputs, inputs)
-            try:
-                f, g = plant.transition(*box), plant.measurement(*box)
-            except (ArithmeticError, LookupError, ValueError):
-                continue  # The plant may never meet that point.
-            found[id(plant)] = {"A": f.states, "C": g.states}
-    return [
-        mode._replace(plant=mode.plant._replace(**found.get(id(mode.dynamics), {})))
-        for mode in modes
-    ]
+            found[plant], other = matrices(plant, 0.0), matrices(plant, 1.0)
+            varying |= not (found[plant] and other) or not all(
+                np.allclose(M, other[name], rtol=1e-9, atol=0)
+                for name, M in found[plant].items()
+            )
+    return Linearised(
+        modes=[
+            mode._replace(plant=mode.plant._replace(**found[mode.dynamics]))
+            if mode.dynamics
+            else mode
+            for mode in modes
+        ],
+        varying=varying,
+    )
 
 
 class Enclosures:
@@ -75,12 +100,19 @@ class Enclosures:
                 for i in places
             ]:
                 own = slice(places.start + shift, None)
-                on_states[own] = [bound.states for bound in found]
+                slopes = np.array([bound.states for bound in found])
+                sizes = np.maximum(-samples.lower, samples.upper)[
+                    places.start : places.stop
+                ]
+                on_states[own], moved = _steadied(slopes, on_states[0], sizes)
                 on_inputs[own] = [bound.inputs for bound in found]
                 offset[own, rows] = [bound.offset for bound in found]
-                remainder[own, rows] = [bound.radius for bound in found]
+                remainder[own, rows] = moved + [bound.radius for bound in found]
                 # Stages without such rows repeat the next, as a constant plant's do.
-                on_states[: own.start], on_inputs[: own.start] = found[0][:2]
+                on_states[: own.start], on_inputs[: own.start] = (
+                    on_states[own.start],
+                    found[0].inputs,
+                )
         G[:] = nonlinearity.G + B @ nonlinearity.actuation
         if readings is not None:
             H[:] = nonlinearity.H + D @ nonlinearity.actuation
@@ -132,6 +164,19 @@ class Enclosures:
             found = getattr(nonlinearity.plant, function)(time, *box)
             self._kept.put(key, found)
         return found
+
+
+def _steadied(slopes: Floats, nominal: Floats, sizes: Floats) -> tuple[Floats, Floats]:
+    """Replace slopes that all differ from the nominal ones by rounding alone.
+
+    So a linear plant's windows come again. The axes are (stages, values, states), and
+    `sizes` bounds each stage's states. Also returns what that adds to the remainder.
+    """
+    change = np.abs(slopes - nominal)
+    moved = 2 * (change @ sizes[..., None])[..., 0]
+    if np.isfinite(moved).all() and (change <= 1e-12 * np.abs(nominal)).all():
+        return nominal, moved
+    return slopes, np.zeros(moved.shape)
 
 
 def _input_boxes(

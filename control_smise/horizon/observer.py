@@ -99,7 +99,9 @@ class Observer:
         key = age if self.settings.switching else known
         if key not in self._slots:
             slots = attack_slots(bank, self.direct, age, known)
-            numbers = long and long.reported.attack_numbers(bank, slots, age)
+            numbers = None
+            if long is not None and long.reported.attacks and known:
+                numbers = long.reported.attack_numbers(bank, slots, age)
             self._slots[key] = slots, numbers
         return self._slots[key]
 

@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import Floats, Indices
 from ..results.verdict import Interval
 from ..window.bounds import MayAssume, functions_at, prove
-from ..window.builder import RowBuilder, Window, WindowData
+from ..window.builder import RowBuilder, Window, WindowSamples
 from ..window.certificate import Certificate
 from ..window.solver import Effort
 from .attacks import AttackSlots
@@ -59,7 +59,7 @@ def quiet_window(
     if not np.isfinite(known).any():
         extent = Extent(stages=extent.readings, readings=extent.readings, carried=False)
     window = builder.window(
-        WindowData(
+        WindowSamples(
             outputs=np.zeros((extent.readings, l)),
             accuracy=np.full((extent.readings, l), np.nan),
             inputs=np.zeros((extent.stages, m)),

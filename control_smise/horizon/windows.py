@@ -13,7 +13,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..results.verdict import Interval
-from ..window.builder import Equations, Window, WindowData
+from ..window.builder import Equations, Window, WindowSamples
 from ..window.families import Family
 from ..window.rows import RowData, SparseRows
 from .bank import Bank, Group
@@ -115,7 +115,7 @@ class Windows:
                 # The enclosures say nothing outside their boxes.
                 known = slice(first, stop)
         window = family.builder.window(
-            WindowData(
+            WindowSamples(
                 outputs=buffer.outputs[stop - readings : stop],
                 accuracy=buffer.accuracy[stop - readings : stop],
                 inputs=buffer.inputs[first:stop],

@@ -46,7 +46,9 @@ def hypotheses(
         if is_nonlinear(sys):
             shapes = {"A": (n, n), "B": (n, m), "C": (l, n), "D": (l, m)}
             matrices[id(sys)] = {x: np.zeros(shape) for x, shape in shapes.items()}
-            functions[id(sys)] = NonlinearPlant(sys, model.params_of(sys, params))
+            functions[id(sys)] = NonlinearPlant(
+                sys, model.params_of(sys, params), process.half_widths
+            )
         else:
             matrices[id(sys)] = {x: getattr(sys, x) for x in "ABCD"}
     found = []

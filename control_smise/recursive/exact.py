@@ -9,7 +9,7 @@ from ..arrays import Floats
 from ..models.hypotheses import Hypothesis
 from ..results.verdict import Interval, Samples, Verdict
 from ..sets import BoundedSet
-from ..window.builder import InitialError, WindowData
+from ..window.builder import InitialError, WindowSamples
 from ..window.exact import Explanations, ModeWindow
 from ..window.families import Limits, gather
 
@@ -38,7 +38,7 @@ class WholeRecord(NamedTuple):
         )
         outputs = samples.outputs[:, first : k + 1].T.copy()
         prior = Interval._make(side[None, :, first].copy() for side in verdict.states)
-        data = WindowData(
+        data = WindowSamples(
             outputs=outputs,
             accuracy=np.full(outputs.shape, np.nan),
             inputs=samples.inputs[:, first : k + 1].T.copy(),

@@ -19,4 +19,13 @@ The proof, which allows for rounding as `allowances` says
 
 `bounds` puts these together, and is the place to start. `exact` uses it for the hull of
 several modes.
+
+Words
+    stage    One sample's rows and unknowns.
+    present  A row that holds in the window. It is *used* if a mode also trusts it.
+    load     The size of a row's terms plus its half-width; rounding is in proportion.
+    t, c     A scale for each row, near its half-width, and one for each unknown. A
+             row's *weight* is 1 / t², or 0 if it is not used.
+    hidden   An unknown that the rows leave undetermined, and that is held at 0.
+    Fields   A named tuple on its way into a compiled loop; see `compiled`.
 """

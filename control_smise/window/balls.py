@@ -49,6 +49,7 @@ class Weights(NamedTuple):
 def allocate(balls: Balls, stages: int) -> tuple[Cones, Weights]:
     """Return the memory for one window."""
     generators, rows = balls.generators.shape
+    # The rows of an inverse Cholesky factor each reach one row further.
     moved, vectors = np.empty((rows, 2), np.intp), 0
     for group in range(len(balls.aligned)):
         first, stop = balls.set_rows[group, 0], balls.set_rows[group, 1]
@@ -129,61 +130,90 @@ def add_variance(
     `work` has the axes (rows + 1, rows).
     """
     Z, moved, starts = balls.generators, balls.moved, balls.starts
-    diagonal, vectors, last = weights.diagonal, weights.vectors, len(work) - 1
+    diagonal, last = weights.diagonal, len(work) - 1
     for s in range(len(diagonal)):
-        v = 0
+        vector = 0
         for group in range(len(balls.aligned)):
             first, stop = balls.set_rows[group, 0], balls.set_rows[group, 1]
             aligned, downdate, stretch = balls.aligned[group], 0.0, 1.0
+            # The lower triangle of work gets Z D Zᵀ, where D = η² I - downdate w₁ w₁ᵀ.
             for r in range(first, stop):
                 for c in range(r if aligned else first, r + 1):
                     work[r, c] = 0.0
             for b in range(balls.set_balls[group, 0], balls.set_balls[group, 1]):
-                # D = η² I - downdate w₁ w₁ᵀ, and work[last] = Z w₁.
                 square, stretch = cones.eta[s, b] ** 2, 2 * cones.w0[s, b] ** 2 - 1
                 downdate = 2 * square / stretch
                 for r in range(first, stop):
-                    work[last, r] = 0.0
+                    work[last, r] = 0.0  # Z w₁
                 for j in range(starts[b], starts[b + 1]):
                     for r in range(moved[j, 0], moved[j, 1]):
                         if in_balls[s, r] and diagonal[s, r] != 0:
                             work[last, r] += Z[j, r] * cones.w1[s, j]
                             for c in range(np.uintp(moved[j, 0]), np.uintp(r + 1)):
-                                work[r, c] += square * Z[j, r] * Z[j, c]
-                for r in range(first, first if aligned else stop):
-                    for c in range(np.uintp(first), np.uintp(r + 1)):
-                        work[r, c] -= downdate * work[last, r] * work[last, c]
-            if aligned:  # Sherman and Morrison's formula.
-                left = 1.0
-                for r in range(first, stop):
-                    diagonal[s, r] /= 1 + diagonal[s, r] * work[r, r]
-                    left -= downdate * diagonal[s, r] * work[last, r] ** 2
-                root = np.sqrt(downdate / max(left, 1 / stretch))
-                for r in range(first, stop):
-                    vectors[s, v, r] = root * diagonal[s, r] * work[last, r]
-                v += 1
-                continue
-            # The vectors are the rows of the inverse of a Cholesky factor.
-            for r in range(first, stop):
-                own, inverse = 1 / diagonal[s, r], 0.0
-                pivot = work[r, r] + own
-                for c in range(first, r):
-                    total = work[r, c] if in_balls[s, c] else 0.0
-                    for k in range(np.uintp(first), np.uintp(c)):
-                        total -= work[r, k] * work[c, k]
-                    work[r, c] = total = total * work[c, c]
-                    pivot -= total * total
-                if diagonal[s, r] != 0:
-                    inverse = 1 / np.sqrt(max(pivot, own) + 1e-12 * work[r, r])
-                work[r, r], diagonal[s, r] = inverse, 0.0
-                for c in range(first, r):
-                    vectors[s, v, c] = 0.0
-                vectors[s, v, r] = inverse
-                for c in range(first, r):
-                    gain, row = inverse * work[r, c], v - r + c
-                    for k in range(np.uintp(first), np.uintp(c + 1)):
-                        vectors[s, v, k] -= gain * vectors[s, row, k]
-                v += 1
+                                work[r, c] += (
+                                    square * Z[j, r] * Z[j, c] * in_balls[s, c]
+                                )
+                if not aligned:
+                    for r in range(first, stop):
+                        for c in range(np.uintp(first), np.uintp(r + 1)):
+                            work[r, c] -= downdate * work[last, r] * work[last, c]
+            if aligned:
+                _invert_rank_one(
+                    weights, s, vector, first, stop, work, downdate, stretch
+                )
+            else:
+                _invert_dense(weights, s, vector, first, stop, work)
+            vector += 1 if aligned else stop - first
+
+
+@compiled_search
+def _invert_rank_one(
+    weights: Weights,
+    s: int,
+    vector: int,
+    first: int,
+    stop: int,
+    work: Floats,
+    downdate: float,
+    stretch: float,
+) -> None:
+    """Invert a diagonal less `downdate` y yᵀ, by Sherman and Morrison's formula.
+
+    y is the last row of `work`. But for rounding, the denominator is at least 1 /
+    `stretch`.
+    """
+    diagonal, last, denominator = weights.diagonal, len(work) - 1, 1.0
+    for r in range(first, stop):
+        diagonal[s, r] /= 1 + diagonal[s, r] * work[r, r]
+        denominator -= downdate * diagonal[s, r] * work[last, r] ** 2
+    root = np.sqrt(downdate / max(denominator, 1 / stretch))
+    for r in range(first, stop):
+        weights.vectors[s, vector, r] = root * diagonal[s, r] * work[last, r]
+
+
+@compiled_search
+def _invert_dense(
+    weights: Weights, s: int, vector: int, first: int, stop: int, work: Floats
+) -> None:
+    """Factor a set's variance as L Lᵀ, in `work`; its vectors are the rows of L⁻¹."""
+    diagonal, vectors = weights.diagonal, weights.vectors
+    for r in range(first, stop):
+        alone, inverse, v = 1 / diagonal[s, r], 0.0, vector + r - first
+        pivot = work[r, r] + alone
+        for c in range(first, r):
+            total = work[r, c]
+            for k in range(np.uintp(first), np.uintp(c)):
+                total -= work[r, k] * work[c, k]
+            work[r, c] = total = total * work[c, c]
+            pivot -= total * total
+            vectors[s, v, c] = 0.0
+        if diagonal[s, r] != 0:
+            inverse = 1 / np.sqrt(max(pivot, alone) + 1e-12 * work[r, r])
+        work[r, r], diagonal[s, r], vectors[s, v, r] = inverse, 0.0, inverse
+        for c in range(first, r):
+            gain, earlier = inverse * work[r, c], v - r + c
+            for k in range(np.uintp(first), np.uintp(c + 1)):
+                vectors[s, v, k] -= gain * vectors[s, earlier, k]
 
 
 @compiled_search
@@ -207,7 +237,7 @@ def add_vectors(O: SparseRows, weights: Weights, band: Floats, work: Floats) -> 
     entries, starts, columns = O.entries, O.starts, O.columns
     width, one = np.uintp(2 * O.unknowns), np.uintp(1)
     for s in range(len(weights.vectors)):
-        own, base = min(s, len(entries) - 1), np.uintp((s - 1) * O.unknowns)
+        stage, base = min(s, len(entries) - 1), np.uintp((s - 1) * O.unknowns)
         for v in range(len(weights.moved)):
             first = width
             for c in range(width):
@@ -217,7 +247,7 @@ def add_vectors(O: SparseRows, weights: Weights, band: Floats, work: Floats) -> 
                 if gain != 0 and starts[r] < starts[r + 1]:
                     first = min(first, columns[starts[r]])
                     for i in range(starts[r], starts[r + 1]):
-                        work[columns[i]] += gain * entries[own, i]
+                        work[columns[i]] += gain * entries[stage, i]
             for i in range(first, width):
                 if work[i] != 0:
                     row = (base + i) * width + base
@@ -237,28 +267,10 @@ def aim(
     starts, zeta, g, w1, dg = balls.starts, cones.zeta, cones.g, cones.w1, cones.g_step
     for s in range(len(g)):
         for b in range(len(starts) - 1):
-            sigma, eta, w0 = cones.sigma[s, b], cones.eta[s, b], cones.w0[s, b]
-            # q = (q0, -ζ + on_g g + on_w w₁ + on_step Δg)
+            w0 = cones.w0[s, b]
             q0, on_g, on_w, on_step = -1.0, 0.0, 0.0, 0.0
             if gap:
-                gg, wg = _dot(g, g, s, starts, b), _dot(w1, g, s, starts, b)
-                dd, wd = _dot(dg, dg, s, starts, b), _dot(w1, dg, s, starts, b)
-                gd, ww = _dot(g, dg, s, starts, b), w0 * w0 - 1
-                step, det = cones.sigma_step[s, b], sigma * sigma - gg
-                # W s = η (v0, g + vw w₁), and W Δs = η (p0, Δg + pw w₁).
-                v0, vw = w0 * sigma + wg, sigma + wg / (1 + w0)
-                p0, pw = w0 * step + wd, step + wd / (1 + w0)
-                vp = gd + pw * wg + vw * wd + vw * pw * ww
-                pp = dd + 2 * pw * wd + pw * pw * ww
-                # y = p + v⁻¹ ∘ (p ∘ p) = (y0, along_p p₁ + along_v v₁), and q gains W
-                # y.
-                y0 = (v0 * (p0 * p0 + pp) - 2 * p0 * vp) / det
-                along_p, along_v, y0 = 1 + 2 * p0 / v0, -y0 / v0, y0 + p0
-                wy = along_p * (wd + pw * ww) + along_v * (wg + vw * ww)
-                square = eta * eta
-                q0 += gap * sigma / det + square * (w0 * y0 + wy)
-                on_g, on_step = square * along_v - gap / det, square * along_p
-                on_w = square * (along_p * pw + along_v * vw + y0 + wy / (1 + w0))
+                q0, on_g, on_w, on_step = _corrected(starts, cones, s, b, gap)
             cones.q0[s, b] = q0
             on_w -= 2 * w0 * q0 / (2 * w0 * w0 - 1)
             for j in range(starts[b], starts[b + 1]):
@@ -272,6 +284,37 @@ def aim(
                 ):
                     if in_balls[s, r]:
                         residual[s, r] -= balls.generators[j, r] * point
+
+
+@compiled_search
+def _corrected(
+    starts: Indices, cones: Cones, s: int, b: int, gap: float
+) -> tuple[float, float, float, float]:
+    """Return one ball's q = -x + gap s⁻¹ + W y, for Mehrotra's corrector.
+
+    With v = W s and the predictor's p = W Δs, y = p + v⁻¹ ∘ (p ∘ p). All of these lie
+    in the span of g, w₁ and Δg. So q is (q0, -ζ + on_g g + on_w w₁ + on_step Δg), and
+    those four numbers follow from inner products, whose names are the two vectors'
+    letters.
+    """
+    g, w1, dg = cones.g, cones.w1, cones.g_step
+    sigma, w0, square = cones.sigma[s, b], cones.w0[s, b], cones.eta[s, b] ** 2
+    gg, wg = _dot(g, g, s, starts, b), _dot(w1, g, s, starts, b)
+    dd, wd = _dot(dg, dg, s, starts, b), _dot(w1, dg, s, starts, b)
+    gd, ww = _dot(g, dg, s, starts, b), w0 * w0 - 1
+    step, det = cones.sigma_step[s, b], sigma * sigma - gg
+    # v / η = (v0, g + v_on_w w₁), and p / η = (p0, Δg + p_on_w w₁).
+    v0, v_on_w = w0 * sigma + wg, sigma + wg / (1 + w0)
+    p0, p_on_w = w0 * step + wd, step + wd / (1 + w0)
+    vp = gd + p_on_w * wg + v_on_w * wd + v_on_w * p_on_w * ww
+    pp = dd + 2 * p_on_w * wd + p_on_w * p_on_w * ww
+    # y / η = (y0, y_on_p p₁ + y_on_v v₁).
+    y0 = (v0 * (p0 * p0 + pp) - 2 * p0 * vp) / det
+    y_on_p, y_on_v, y0 = 1 + 2 * p0 / v0, -y0 / v0, y0 + p0
+    wy = y_on_p * (wd + p_on_w * ww) + y_on_v * (wg + v_on_w * ww)
+    q0 = gap * sigma / det - 1 + square * (w0 * y0 + wy)
+    on_w = square * (y_on_p * p_on_w + y_on_v * v_on_w + y0 + wy / (1 + w0))
+    return q0, square * y_on_v - gap / det, on_w, square * y_on_p
 
 
 @compiled_search

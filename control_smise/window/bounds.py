@@ -1,7 +1,7 @@
 """Proven bounds and refutations on a window: the solver proposes, and a proof decides.
 
 Each function serves several modes that share the window. `used` marks each one's rows,
-with the axes (modes, stages or 1, rows). `may_assume` is that of `condition`.
+with the axes (modes, stages or 1, rows).
 """
 
 from collections.abc import Callable
@@ -17,13 +17,14 @@ from .conditioning import condition, row_weights
 from .solver import Effort, minimise, project
 
 MayAssume = Callable[[int], bool]
+"""Says, for a mode's place, whether the size of its hidden unknowns may be assumed."""
 
 # Data above this are scaled down before a refutation, so that their squares are finite.
 _LARGEST = 2.0**200
 
 
-def never(mode: int) -> bool:
-    """Assume nothing of the size of unknowns that the rows leave open."""
+def assume_nothing(mode: int) -> bool:
+    """Allow it for no mode."""
     return False
 
 
@@ -33,7 +34,7 @@ def prove(
     targets: Targets,
     effort: Effort,
     *,
-    may_assume: MayAssume = never,
+    may_assume: MayAssume = assume_nothing,
     start: Floats | None = None,
     with_data: bool = False,
     into: tuple[Certificate, Indices] | None = None,
@@ -122,7 +123,7 @@ def seems_refuted(window: Window, used: Mask, effort: Effort) -> tuple[Mask, Flo
 
 
 def refuted(
-    window: Window, used: Mask, effort: Effort, may_assume: MayAssume = never
+    window: Window, used: Mask, effort: Effort, may_assume: MayAssume = assume_nothing
 ) -> Mask:
     """Say for which modes it is proved that no admissible noise explains the window."""
     if not window.data.abs_terms.max() > _LARGEST:
@@ -164,5 +165,5 @@ def _refuted(window: Window, used: Mask, effort: Effort, may_assume: MayAssume) 
 
 
 def among(modes: Indices, may_assume: MayAssume) -> MayAssume:
-    """Return `may_assume` for a choice of the modes."""
+    """Return the same rule, by places among some of the modes."""
     return lambda place: may_assume(int(modes[place]))

@@ -28,6 +28,8 @@ STIFFEST = 1e-4
 """A row's least scale, against the uncertainty of its terms. A row that is more exact
 gains next to nothing by it, and would make the normal equations singular."""
 
+_LARGEST_SIDE = LARGEST_SCALE / 4
+
 
 class InitialError(NamedTuple):
     """The error of the initial estimate, which may be unknown in some states."""
@@ -38,7 +40,7 @@ class InitialError(NamedTuple):
     """For each state, whether `bound` holds for it."""
 
 
-class WindowData(NamedTuple):
+class WindowSamples(NamedTuple):
     """What was recorded of a window's samples. Arrays are C-contiguous."""
 
     outputs: Floats
@@ -65,9 +67,9 @@ class Equations(NamedTuple):
     remainder: Floats
     """(stages, rows): a bound on what the matrices leave out. inf deletes the row."""
     error: float
-    """The relative error of O, beyond that of the plant's own sums."""
+    """What γ needs besides, where the entries of O are themselves inexact."""
     key: Hashable
-    """Equal for two windows only if O is. None if it is not likely to come again."""
+    """Identifies O, for keeping multipliers. None if O is not likely to come again."""
 
 
 class Window(NamedTuple):
@@ -95,8 +97,8 @@ class RowBuilder:
         limits: Interval,
         summed_channels: int,
     ) -> None:
-        """`limits` is on the states and then on the channels. The real plant adds up
-        the effects of `summed_channels`, of which some may be no unknowns here."""
+        """`limits` is on the states and then on the channels. `summed_channels` is the
+        number of channels that the real plant adds up, which may be more than G has."""
         (l, n), own = plant.C.shape, len(limits.lower)
         self.plant, self.initial, self.limits = plant, initial, limits
         self.nstates, self.nrows = n, n + own + l
@@ -107,6 +109,8 @@ class RowBuilder:
         self._opening_noise = _StageNoise.of(*split_noise(sets, self.nrows))
         self.reach = self._noise.radius + self._noise.ball_reach
         """(rows,): the half-width of the designed noise; 0 in the ranges."""
+        # The terms of a row: states, inputs, attacks, the reading, the offset and
+        # noises.
         self._terms = n + plant.B.shape[1] + summed_channels + 4
         self._terms += sum(Z.shape[1] for _, blocks in sets for Z in blocks)
         nothing = np.zeros((1, self.nrows))
@@ -136,7 +140,9 @@ class RowBuilder:
             key=(matrix.tobytes(), error) if constant else None,
         )
 
-    def window(self, samples: WindowData, equations: Equations | None = None) -> Window:
+    def window(
+        self, samples: WindowSamples, equations: Equations | None = None
+    ) -> Window:
         """Return the rows of some samples, with the plant's own matrices by default."""
         equations, stages = equations or self.constant, len(samples.inputs)
         noise = self._noise if samples.estimate is None else self._opening_noise
@@ -171,7 +177,7 @@ class RowBuilder:
         )
 
     def ball_reach(self, opening: bool) -> Floats:
-        """Return the half-width that a window's balls give each row."""
+        """Return the share of each row's half-width that is due to the balls."""
         return (self._opening_noise if opening else self._noise).ball_reach
 
     def units(self, unknowns: int) -> Floats:
@@ -188,6 +194,8 @@ class RowBuilder:
         np.divide(reach, sizes, out=alone, where=(sizes > 0) & (reach > 0))
         resolution = alone.min(axis=0)
         known = np.isfinite(resolution)
+        # An unknown in no noisy row is taken to be as fine, in its units, as the
+        # finest.
         level = (resolution / units)[known].min() if known.any() else 1e-9
         floors = STIFFEST * sizes @ np.where(known, resolution, level * units)
         return np.clip(floors, 1 / LARGEST_SCALE, LARGEST_SCALE)
@@ -207,6 +215,7 @@ class RowBuilder:
         unknowns = self.ranges.stop - self.nstates + self.plant.B.shape[1]
         # An unknown is in its range, in the readings, and in n + 1 transitions.
         depth = self.nstates + 2 + self.readings.stop - self.readings.start
+        # Γ serves sums over the generators, and over the unknowns.
         generators = max(len(self._opening_noise.balls.generators), unknowns)
         shape = (stages, self.nrows)
         return RowData(
@@ -221,7 +230,7 @@ class RowBuilder:
             factor_rounding=allowances.factor_rounding(depth, unknowns),
         )
 
-    def _with_inputs(self, equations: Equations, samples: WindowData) -> Equations:
+    def _with_inputs(self, equations: Equations, samples: WindowSamples) -> Equations:
         """Make the lost inputs unknowns. The others get columns of zeros."""
         lost, n = np.isnan(samples.inputs), self.nstates
         shape = (len(lost), *equations.matrix.shape[1:])
@@ -258,7 +267,7 @@ def stage_matrix(systems: System) -> Floats:
 
 def is_range(limits: Interval) -> Mask:
     """Say which intervals have two sides that are small enough to compute with."""
-    return np.maximum(-limits.lower, limits.upper) < LARGEST_SCALE / 4
+    return np.maximum(-limits.lower, limits.upper) < _LARGEST_SIDE
 
 
 @compiled
@@ -280,40 +289,42 @@ def _fill(
     """Write the rows that hold into blank `data`; say whether any has a lost input."""
     data = RowData(*data_fields)
     stages, rows = data.values.shape
-    first_reading, unread = rows - outputs.shape[1], stages - len(outputs)
-    n, any_lost = first_reading - len(limit_lower), False
+    first_reading, any_lost = rows - outputs.shape[1], False
+    n, first_read = first_reading - len(limit_lower), stages - len(outputs)
     for s in range(stages):
+        for j in range(len(limit_lower)):
+            lower, upper = limit_lower[j], limit_upper[j]
+            if s < known_lower.shape[0] and j < known_lower.shape[1]:
+                lower, upper = (
+                    max(lower, known_lower[s, j]),
+                    min(upper, known_upper[s, j]),
+                )
+            if max(-lower, upper) < _LARGEST_SIDE:
+                middle, r = (upper + lower) / 2, n + j
+                data.present[s, r], data.values[s, r] = True, middle
+                data.abs_terms[s, r] = abs(middle)
+                data.radius[s, r] = data.reach[s, r] = abs(upper - lower) / 2
+
+        gains, stage = min(s, len(input_matrix) - 1), min(s, len(offset) - 1)
         for r in range(rows):
             value, radius, in_balls, lost = 0.0, noise_radius[r], True, False
-            if n <= r < first_reading:
-                lower, upper = limit_lower[r - n], limit_upper[r - n]
-                if s < known_lower.shape[0] and r - n < known_lower.shape[1]:
-                    lower = max(lower, known_lower[s, r - n])
-                    upper = min(upper, known_upper[s, r - n])
-                if not max(-lower, upper) < LARGEST_SCALE / 4:
-                    continue
-                value, radius = (upper + lower) / 2, abs(upper - lower) / 2
-                terms, in_balls = abs(value), False
+            if r < n and s > 0:
+                sample = s - 1
+            elif r >= first_reading and s >= first_read:
+                sample, place = s, (s - first_read, r - first_reading)
+                value = outputs[place]
+                if not np.isnan(accuracy[place]):
+                    radius, in_balls = accuracy[place], False
             else:
-                if s < (1 if r < n else unread):
-                    continue
-                if r >= n:
-                    value = outputs[s - unread, r - first_reading]
-                    if not np.isnan(accuracy[s - unread, r - first_reading]):
-                        radius, in_balls = (
-                            accuracy[s - unread, r - first_reading],
-                            False,
-                        )
-                own = min(s, len(offset) - 1)
-                terms = abs(value) + abs(offset[own, r])
-                value, radius = value - offset[own, r], radius + remainder[own, r]
-                own = min(s, len(input_matrix) - 1)
-                for j in range(inputs.shape[1]):
-                    gain, u = input_matrix[own, r, j], inputs[s - (r < n), j]
-                    if gain != 0 and np.isnan(u):
-                        lost = True
-                    elif gain != 0:
-                        value, terms = value - gain * u, terms + abs(gain * u)
+                continue
+            terms = abs(value) + abs(offset[stage, r])
+            value, radius = value - offset[stage, r], radius + remainder[stage, r]
+            for j in range(inputs.shape[1]):
+                gain, u = input_matrix[gains, r, j], inputs[sample, j]
+                if gain != 0 and np.isnan(u):
+                    lost = True
+                elif gain != 0:
+                    value, terms = value - gain * u, terms + abs(gain * u)
             if terms < np.inf and radius < LARGEST_SCALE:
                 data.present[s, r], data.in_balls[s, r] = True, in_balls
                 data.values[s, r], data.abs_terms[s, r] = value, terms

@@ -111,7 +111,7 @@ def certify(
             valid = own_row < 0 or data.present[own_row // rows, own_row % rows]
             length, p = LOST_SQUARE, 0  # ‖λ t‖²
             for s in range(stages):
-                own, base = min(s, len(O.entries) - 1), np.uintp((s - 1) * O.unknowns)
+                stage, base = min(s, len(O.entries) - 1), np.uintp((s - 1) * O.unknowns)
                 for r in range(rows):
                     value = found[s, r]
                     if weights[s, r] == 0:
@@ -123,7 +123,7 @@ def certify(
                         out.weights[places[m], p] = weights[s, r]
                         p += 1
                         for i in range(O.starts[r], O.starts[r + 1]):
-                            product = O.entries[own, i] * value
+                            product = O.entries[stage, i] * value
                             missed[base + O.columns[i]] += product
                             terms[base + O.columns[i]] += abs(product)
 
@@ -185,13 +185,11 @@ def evaluate(
         for k in range(targets):
             width = half_width[k] + certificate.load_factor[m, k] * np.sqrt(level)
             if certificate.own_row[m, k] >= 0:
-                # That row rounds in proportion to its load and to the attack, which is
-                # less.
+                # That row's rounding is in proportion to its load.
                 s, r = divmod(certificate.own_row[m, k], rows)
                 size = data.abs_terms[s, r] + data.reach[s, r] + LEAST_LOAD
                 width += (2 * gamma + summing) * size
-            # The allowance for the rounding of λᵀY covers that of the two sides as
-            # well.
+            # The allowance for λᵀY also covers the rounding of the two sides.
             width *= 1 + 4 * summing
             finite = abs(centre[k]) + width < np.inf
             lower[i, k] = centre[k] - width if finite else -np.inf

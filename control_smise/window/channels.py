@@ -41,7 +41,7 @@ class Channels(NamedTuple):
     """For each channel, the distrusted sensor whose attack is its value, or -1."""
     unmixing: Unmixing
     free: System
-    """The plant, with the kept channels that have no limit."""
+    """A and C, with G and H of the unknowns that an attacker can set at will."""
 
     def cannot_grow(self) -> bool:
         """Say whether nothing that the mode's sensors miss can grow exponentially."""
@@ -54,7 +54,8 @@ def sort_channels(plant: Plant, limited: Mask, actuating: Mask | None) -> Channe
 
     Deleting a row is always sound, so the ranks that are decided here cannot break a
     bound. A channel that is `limited` is kept, since its sensors still say something.
-    For a nonlinear plant, `actuating` marks the channels that add to its inputs.
+    `actuating` marks the channels that add to the inputs of a nonlinear plant, and is
+    None for a linear one.
     """
     G, H, count = plant.G, plant.H, len(limited)
     trusted, sensors = np.ones(len(H), bool), np.full(count, -1)
@@ -104,15 +105,15 @@ def _without_cancelling(system: System, usable: Mask) -> Mask:
     """
     n, columns = len(system.A), np.vstack([system.G, system.H])
     # First in the whole columns, then in H, which is all that shows of the last attack.
-    for first in (0, n) if columns.shape[1] > 1 else ():
+    for first in (0, n):
         M = columns * (usable & (np.arange(len(usable)) >= first))[:, None]
         M = M[:, M.any(axis=0)]
         if M.shape[1] < 2:
             continue
         null = scipy.linalg.null_space(_balanced(M[M.any(axis=1)]), rcond=_NEARLY)
-        spared = usable & ~M[:, (np.abs(null) > _NEARLY).any(axis=1)].any(axis=1)
-        if null.size and spared[n:].any() and not structure_of(system, spared).reason:
-            usable = spared
+        others = usable & ~M[:, (np.abs(null) > _NEARLY).any(axis=1)].any(axis=1)
+        if null.size and others[n:].any() and not structure_of(system, others).reason:
+            usable = others
     return usable
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..arrays import Floats, Mask
 from ..compiled import Fields, compiled
-from .allowances import LARGEST_SCALE, UNSEEN_FACTOR, UNSEEN_SIZE
+from .allowances import HIDDEN_FACTOR, HIDDEN_SIZE, LARGEST_SCALE
 from .builder import STIFFEST, Window
 from .normal import NormalEquations, assemble, factor
 from .rows import SparseRows
@@ -23,8 +23,8 @@ from .undetermined import dependent_unknowns, determined_rows, may_hide, rows_wi
 _LEAST = 1e-11
 # Rounds of raising scales: before a rank is decided, and after. Each gains about 1e3.
 _TRIAL_ROUNDS, _ROUNDS = 5, 100
-# The times that rows are deleted from a window before each sample is left to itself.
-_DELETIONS = 4
+# The attempts to prove σ, between which rows are deleted.
+_ATTEMPTS = 6
 
 
 class Conditioning(NamedTuple):
@@ -37,7 +37,9 @@ class Conditioning(NamedTuple):
     hidden: Mask
     """(modes, unknowns): those that are held at 0, since others stand in for them."""
     gain: Floats
+    """(modes,): 2 / σ, and more if some unknowns are hidden."""
     assumed: Floats
+    """(modes,): 0 unless some are."""
 
 
 def row_weights(window: Window, used: Mask) -> Floats:
@@ -65,51 +67,50 @@ def condition(
 ) -> Conditioning:
     """Prove σ for some modes, after changing their `weights` as far as that needs.
 
-    `may_assume` is asked, with a mode's place, before the size of a mix of unknowns is
-    assumed. If it says no, the rows of that mix are deleted.
+    `may_assume` is asked, with a mode's place, before the size of hidden unknowns is
+    assumed. If it says no, their rows are deleted.
     """
     hidden = np.zeros(
         (len(weights), weights.shape[1] * window.equations.O.unknowns), bool
     )
-    least, scales = _prove(window, weights, hidden)
-    assumed = np.zeros(len(weights))
-    for m in np.flatnonzero(least == 0).tolist() if not least.all() else ():
+    squares, scales = _proven_squares(window, weights, hidden)
+    for m in () if squares.all() else np.flatnonzero(squares == 0).tolist():
         weights[m], hidden[m] = _mend(
             window, weights[m], functools.partial(may_assume, m)
         )
-        least[m : m + 1], scales[m : m + 1] = _prove(
-            window, weights[m : m + 1], hidden[m : m + 1]
-        )
-        if hidden[m].any():
-            least[m], assumed[m] = least[m] / UNSEEN_FACTOR**2, UNSEEN_SIZE
-    # The 2 pays for the rounding of the rows themselves, which grows with θ.
+        one = slice(m, m + 1)
+        squares[one], scales[one] = _proven_squares(window, weights[one], hidden[one])
+    assumes = hidden.any(axis=1)
     return Conditioning(
         weights=weights,
         column_scales=scales,
         hidden=hidden,
-        gain=2 / np.sqrt(least),
-        assumed=assumed,
+        # The 2 pays for the rounding of the rows themselves, which grows with θ.
+        gain=np.where(assumes, 2 * HIDDEN_FACTOR, 2) / np.sqrt(squares),
+        assumed=HIDDEN_SIZE * assumes,
     )
 
 
-def _needed(window: Window) -> float:
+def _least_square(window: Window) -> float:
+    """Return the least σ² that is accepted."""
     return max(_LEAST, 2 * window.data.factor_rounding)
 
 
-def _prove(window: Window, weights: Floats, hidden: Mask) -> tuple[Floats, Floats]:
+def _proven_squares(
+    window: Window, weights: Floats, hidden: Mask
+) -> tuple[Floats, Floats]:
     """Return a proven lower bound on each σ², or 0 if it is too small; and c."""
-    least, scales = np.zeros(len(weights)), np.zeros(hidden.shape)
-    rounding = window.data.factor_rounding
+    squares, scales = np.zeros(len(weights)), np.zeros(hidden.shape)
     _least_singular(
         tuple(window.equations.O),
         weights,
         hidden,
-        _needed(window),
-        rounding,
-        least,
+        _least_square(window),
+        window.data.factor_rounding,
+        squares,
         scales,
     )
-    return least, scales
+    return squares, scales
 
 
 @compiled
@@ -119,7 +120,7 @@ def _least_singular(
     hidden: Mask,
     needed: float,
     rounding: float,
-    least: Floats,
+    squares: Floats,
     scales: Floats,
 ) -> None:
     O = SparseRows(*O_fields)
@@ -128,7 +129,7 @@ def _least_singular(
     for m in range(len(weights)):
         assemble(O, weights[m], band)
         # The bound on rounding is a relative one, and does not hold near underflow.
-        normal = True
+        in_range = True
         for s in range(weights.shape[1]):
             for r in range(weights.shape[2]):
                 for i in range(O.starts[r], O.starts[r + 1]):
@@ -136,48 +137,57 @@ def _least_singular(
                         scales[m, (s - 1) * O.unknowns + np.intp(O.columns[i])] = 1.0
         for j in range(hidden.shape[1]):
             if scales[m, j]:
-                normal &= LARGEST_SCALE**-2 < band[j * width] < np.inf
+                in_range &= LARGEST_SCALE**-2 < band[j * width] < np.inf
                 scales[m, j] = 1 / np.sqrt(band[j * width])
         shift = 1e-3
-        while normal:
+        while in_range:
             if not factor(band, O.unknowns, hidden[m], shift, 0.0):
-                least[m] = shift - rounding
-            if least[m] or shift <= needed:
+                squares[m] = shift - rounding
+            if squares[m] or shift <= needed:
                 break
             shift = max(shift / 100, needed)
             assemble(O, weights[m], band)
 
 
 def _is_proved(window: Window, weights: Floats, hidden: Mask) -> bool:
-    return bool(_prove(window, weights[None], hidden[None])[0][0])
+    return bool(_proven_squares(window, weights[None], hidden[None])[0][0])
 
 
 def _mend(
     window: Window, given: Floats, may_assume: Callable[[], bool]
 ) -> tuple[Floats, Mask]:
-    """Return one mode's weights, and the unknowns to hide, with which σ is proved."""
-    weights, n = given.copy(), window.builder.nstates
+    """Return one mode's weights, and the unknowns to hide, with which σ is proved.
+
+    Each attempt deletes the rows of unknowns that the zeros of O leave undetermined,
+    and raises the scales of rows that are too exact. If that fails, some unknowns
+    depend on the others. They are hidden if that is allowed, and else their rows are
+    deleted.
+    """
+    weights, transitions = given.copy(), np.s_[:, : window.builder.nstates]
     nothing = np.zeros(len(given) * window.equations.O.unknowns, bool)
-    for count in range(_DELETIONS + 2):
-        if count == _DELETIONS:
-            weights[:, :n] = 0
+    for attempt in range(_ATTEMPTS):
+        if attempt == _ATTEMPTS - 2:  # Leave each sample to itself.
+            weights[transitions] = 0
         weights *= determined_rows(window, weights > 0)
-        loose = _loosened(window, weights, nothing, _TRIAL_ROUNDS)
-        if loose is not None:
-            return loose, nothing
-        mix = dependent_unknowns(window, weights > 0, 100 * _needed(window))
-        if mix.hidden.any() and not (may_hide(window, given > 0, mix) and may_assume()):
-            weights *= ~rows_with(window, mix.hidden)
+        raised = _with_raised_scales(window, weights, nothing, _TRIAL_ROUNDS)
+        if raised is not None:
+            return raised, nothing
+        # With a margin, so that what is left will pass.
+        found = dependent_unknowns(window, weights > 0, 100 * _least_square(window))
+        if found.hidden.any() and not (
+            may_hide(window, given > 0, found) and may_assume()
+        ):
+            weights *= ~rows_with(window, found.hidden)
             continue
-        loose = _loosened(window, weights, mix.hidden, _ROUNDS)
-        if loose is not None:
-            return loose, mix.hidden
-        weights[:, :n] = 0
+        raised = _with_raised_scales(window, weights, found.hidden, _ROUNDS)
+        if raised is not None:
+            return raised, found.hidden
+        weights[transitions] = 0
     # With no row left, nothing is claimed.
     return np.zeros(given.shape), nothing
 
 
-def _loosened(
+def _with_raised_scales(
     window: Window, weights: Floats, hidden: Mask, rounds: int
 ) -> Floats | None:
     """Raise the scales of rows whose terms are uncertain, until σ is proved."""

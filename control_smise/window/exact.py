@@ -40,13 +40,15 @@ def exact_hull(
     on the sides where those reach beyond the hull of the modes before it.
     """
     signed = np.vstack([-functions, functions])
-    ceilings = np.hstack([-known.lower, known.upper])
+    outer = np.hstack([-known.lower, known.upper])
     reached = np.full(len(signed), -np.inf)
-    for place in np.argsort(-(ceilings == ceilings.max(axis=0)).sum(axis=1)).tolist():
-        if (sides := np.flatnonzero(ceilings[place] > reached)).size:
+    # The modes that set most sides of the hull come first, and spare the others.
+    leading = (outer == outer.max(axis=0)).sum(axis=1)
+    for place in np.argsort(-leading).tolist():
+        if (sides := np.flatnonzero(outer[place] > reached)).size:
             solve = functools.partial(_largest, modes[place], age)
             found = np.minimum(
-                in_unit_size(solve, signed[sides]).upper, ceilings[place, sides]
+                in_unit_size(solve, signed[sides]).upper, outer[place, sides]
             )
             reached[sides] = np.maximum(reached[sides], found)
     lower, upper = -reached[: len(functions)], reached[len(functions) :]
@@ -68,10 +70,10 @@ def _largest(mode: ModeWindow, age: int, functions: Floats) -> Interval:
 
 
 class Explanations(NamedTuple):
-    """An `ExactSets`: windows whose state is wanted `age` samples before their end."""
+    """Windows whose exact sets a user asks for, `age` samples before their end."""
 
     modes: Sequence[ModeWindow]
-    """A mode has several if it may have begun at several samples."""
+    """With switching, a mode has one for each sample at which it may have begun."""
     age: int
 
     @np.errstate(all="ignore")

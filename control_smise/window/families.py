@@ -49,7 +49,8 @@ def gather(
 ) -> tuple[list[Family], list[Channels]]:
     """Return the families of some modes, and each mode's channels.
 
-    If `padded`, idle channels give every family the same number of unknowns. The A, B,
+    If `padded`, columns of zeros give every family the same number of unknowns, so that
+    a window can switch from one to another. The A, B,
     C and D of a nonlinear mode must be a linearisation; no proof rests on it.
     """
     limited = is_range(limits.attacks)
@@ -65,7 +66,7 @@ def gather(
     members: dict[tuple, list[int]] = {}
     for q, (mode, own) in enumerate(zip(modes, channels, strict=True)):
         shared = (*mode.plant[:4], mode.process, mode.sensor, mode.dynamics)
-        varied = _kept_columns(mode, own, limits, 0) if own.kept.size else []
+        varied = _kept_columns(mode, own, limits, 0) if own.kept.size else ()
         key = (*map(id, shared), *(M.tobytes() for M in varied))
         members.setdefault(key, []).append(q)
 
@@ -103,20 +104,30 @@ def gather(
     return families, channels
 
 
+class _Columns(NamedTuple):
+    """A column for each channel that is an unknown, in its scaled unit."""
+
+    G: Floats
+    H: Floats
+    actuation: Floats
+    limits: Floats
+    """The lower sides, and then the upper ones."""
+
+
 def _kept_columns(
     mode: Hypothesis, own: Channels, limits: Limits, width: int
-) -> list[Floats]:
-    """Return G, H, the actuation and the limits' two sides, for the scaled unknowns."""
-    actuation = mode.actuation
-    if actuation is None:
-        actuation = np.zeros((mode.plant.B.shape[1], len(mode.channels)))
-    matrices = (mode.plant.G, mode.plant.H, actuation)
+) -> _Columns:
+    """Return a mode's columns, with zeros up to a `width`."""
+    padding = max(width - len(own.kept), 0)
+
+    def scaled(M: Floats) -> Floats:
+        return np.pad(np.ldexp(M[:, own.kept], -own.exponents), [(0, 0), (0, padding)])
+
+    inputs = np.zeros((mode.plant.B.shape[1], len(mode.channels)))
     sides = np.array(limits.attacks)[:, mode.channels[own.kept]]
-    idle = max(width - len(own.kept), 0)
-    return [
-        *(
-            np.pad(np.ldexp(M[:, own.kept], -own.exponents), [(0, 0), (0, idle)])
-            for M in matrices
-        ),
-        np.hstack([np.ldexp(sides, own.exponents), Interval.unbounded(idle)]),
-    ]
+    return _Columns(
+        G=scaled(mode.plant.G),
+        H=scaled(mode.plant.H),
+        actuation=scaled(inputs if mode.actuation is None else mode.actuation),
+        limits=np.hstack([np.ldexp(sides, own.exponents), Interval.unbounded(padding)]),
+    )

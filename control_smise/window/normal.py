@@ -23,24 +23,24 @@ def assemble(O: SparseRows, weights: Floats, band: Floats) -> None:
     for i in range(len(band)):
         band[i] = 0.0
     for s in range(weights.shape[0]):
-        own, base = min(s, len(entries) - 1), np.uintp((s - 1) * O.unknowns)
+        stage, base = min(s, len(entries) - 1), np.uintp((s - 1) * O.unknowns)
         for r in range(weights.shape[1]):
             if weights[s, r] != 0:
                 for i in range(starts[r], starts[r + 1]):
-                    scaled = weights[s, r] * entries[own, i]
+                    scaled = weights[s, r] * entries[stage, i]
                     row = (base + columns[i]) * width + base
                     for j in range(starts[r], i + one):
-                        band[row + columns[j]] += scaled * entries[own, j]
+                        band[row + columns[j]] += scaled * entries[stage, j]
 
 
 @compiled
 def factor(
-    band: Floats, unknowns: int, hidden: Mask, shift: float, least: float
+    band: Floats, unknowns: int, hidden: Mask, shift: float, negligible: float
 ) -> int:
     """Replace the band, less `shift` times its diagonal, by its Cholesky factor.
 
     The diagonal is stored inverted. An unknown is held at 0 if it is `hidden` or in no
-    row, or if its pivot is not above `least` times its diagonal entry. Returns the
+    row, or if its pivot is not above `negligible` times its diagonal entry. Returns the
     number of those last.
     """
     width, dropped = np.uintp(2 * unknowns), 0
@@ -57,7 +57,7 @@ def factor(
                         total -= band[row + k] * band[other + k]
                     band[row + j] = total = total * band[other + j]
                     pivot -= total * total
-                if least * diagonal < pivot < np.inf:
+                if negligible * diagonal < pivot < np.inf:
                     band[row + i] = 1 / np.sqrt(pivot)
                     continue
                 dropped += 1
@@ -81,10 +81,10 @@ def substitute(band: Floats, unknowns: int, x: Floats, forward: bool) -> None:
     for s in range(stages - 1, -1, -1):
         first = np.uintp(max(s - 1, 0) * unknowns)
         for i in range((s + 1) * unknowns - 1, s * unknowns - 1, -1):
-            own = np.uintp(i)
-            x[own] = value = x[own] * band[own * width + own]
-            for j in range(first, own):
-                x[j] -= band[own * width + j] * value
+            k = np.uintp(i)
+            x[k] = value = x[k] * band[k * width + k]
+            for j in range(first, k):
+                x[j] -= band[k * width + j] * value
 
 
 class NormalEquations:

@@ -11,8 +11,8 @@ from ..compiled import Fields, compiled
 from .allowances import LARGEST_SCALE, LEAST_LOAD
 from .rows import RowData, SparseRows
 
-# The rows of the last few stages are taken again, up to so many times, while they cut
-# this share off a side.
+# A stage's rows are taken again, up to so many times, while they cut this share off a
+# side. That is done in the last few stages, and where a row had unbounded unknowns.
 _RECENT, _PASSES, _WORTHWHILE = 2, 8, 0.01
 
 
@@ -22,7 +22,7 @@ def narrow(
     data_fields: Fields,
     used: Mask,
     modes: Indices,
-    states: int,
+    transitions: int,
     first: int,
     count: int,
     lower: Floats,
@@ -31,72 +31,80 @@ def narrow(
     """Narrow some modes' bounds on `count` unknowns, from the `first` on.
 
     `used` is (all modes, stages or 1, rows), and the bounds are (len(modes), at least
-    `count`). Where nothing explains a mode's rows, its bounds may come out crossed.
+    `count`). A stage begins with so many `transitions`. If nothing explains a mode's
+    rows, its lower bounds may end above its upper ones.
     """
     O, data = SparseRows(*O_fields), RowData(*data_fields)
-    (stages, rows), entries = data.values.shape, O.entries
-    starts, columns = O.starts, O.columns
+    stages, rows = data.values.shape
     low, high = np.empty(stages * O.unknowns), np.empty(stages * O.unknowns)
     for place in range(len(modes)):
-        for j in range(len(low)):
-            low[j], high[j] = -np.inf, np.inf
+        low.fill(-np.inf)
+        high.fill(np.inf)
         for s in range(stages):
-            own, base = min(s, len(entries) - 1), np.uintp((s - 1) * O.unknowns)
-            mode, stage = modes[place], min(s, used.shape[1] - 1)
-            for number in range(_PASSES):
-                again = False
-                # The transitions come first, and only once.
-                for r in range(states if number else 0, rows):
-                    if not (data.present[s, r] and used[mode, stage, r]):
-                        continue
-                    # With the open unknowns left out, O θ is in centre ± spread.
-                    centre = spread = size = widest = 0.0
-                    open_count = 0
-                    for i in range(starts[r], starts[r + 1]):
-                        a, j = entries[own, i], base + columns[i]
-                        largest = max(-low[j], high[j])
-                        if largest < LARGEST_SCALE:
-                            half = abs(a) * (high[j] - low[j]) / 2
-                            centre += a * (high[j] + low[j]) / 2
-                            size += abs(a) * (largest + LEAST_LOAD)
-                            spread, widest = spread + half, max(widest, half)
-                        elif a != 0:
-                            open_count += 1
-                    size += data.abs_terms[s, r] + data.reach[s, r] + LEAST_LOAD
-                    spread += data.reach[s, r] + 8 * data.row_rounding * size
-                    misfit = data.values[s, r] - centre
-                    if open_count > 1 or not size < LARGEST_SCALE:
-                        continue
-                    if not open_count and 2 * widest <= spread - abs(misfit):
-                        continue  # The row cuts no side.
-                    for i in range(starts[r], starts[r + 1]):
-                        a, j = entries[own, i], base + columns[i]
-                        middle = half = 0.0
-                        if max(-low[j], high[j]) < LARGEST_SCALE:
-                            middle, half = (
-                                (high[j] + low[j]) / 2,
-                                (high[j] - low[j]) / 2,
-                            )
-                            if open_count or 2 * abs(a) * half <= spread - abs(misfit):
-                                continue
-                        if not 1 / LARGEST_SCALE < abs(a) < LARGEST_SCALE:
-                            continue
-                        middle, width = middle + misfit / a, spread / abs(a) - half
-                        least, most = (
-                            max(low[j], middle - width),
-                            min(high[j], middle + width),
-                        )
-                        if least > most:  # No explanation: any bounds will do.
-                            least = most = min(least, high[j])
-                        cut = most - least < (1 - _WORTHWHILE) * (high[j] - low[j])
-                        again |= (
-                            cut
-                            and r >= states
-                            and (open_count > 0 or s >= stages - _RECENT)
-                        )
-                        low[j], high[j] = least, most
-                if not again:
-                    break
+            own = used[modes[place], min(s, used.shape[1] - 1)]
+            opened = _cut(O, data, own, s, 0, low, high)
+            if opened or s >= stages - _RECENT:
+                # The transitions come first, and are taken only once.
+                for _ in range(_PASSES):
+                    if not _cut(O, data, own, s, transitions, low, high):
+                        break
         for k in range(count):
             lower[place, k] = max(lower[place, k], low[first + k])
             upper[place, k] = min(upper[place, k], high[first + k])
+
+
+@compiled
+def _cut(
+    O: SparseRows,
+    data: RowData,
+    used: Mask,
+    s: int,
+    first: int,
+    low: Floats,
+    high: Floats,
+) -> bool:
+    """Cut the box by each row of stage s, from the `first`; say whether to go again."""
+    entries, starts, columns = O.entries, O.starts, O.columns
+    stage, base, again = min(s, len(entries) - 1), np.uintp((s - 1) * O.unknowns), False
+    for r in range(first, len(used)):
+        if not (data.present[s, r] and used[r]):
+            continue
+        # But for its unbounded unknowns, the row's O θ + ξ is in centre ± spread.
+        centre = spread = size = widest = 0.0
+        unbounded = 0
+        for i in range(starts[r], starts[r + 1]):
+            a, j = entries[stage, i], base + columns[i]
+            largest = max(-low[j], high[j])
+            if largest < LARGEST_SCALE:
+                half = abs(a) * (high[j] - low[j]) / 2
+                centre += a * (high[j] + low[j]) / 2
+                size += abs(a) * (largest + LEAST_LOAD)
+                spread, widest = spread + half, max(widest, half)
+            elif a != 0:
+                unbounded += 1
+        size += data.abs_terms[s, r] + data.reach[s, r] + LEAST_LOAD
+        # Three of these pay for the row's own rounding, and the rest for the sums here.
+        spread += data.reach[s, r] + 8 * data.row_rounding * size
+        misfit = data.values[s, r] - centre
+        if unbounded > 1 or not size < LARGEST_SCALE:
+            again |= not first and unbounded > 1
+            continue
+        if not unbounded and 2 * widest <= spread - abs(misfit):
+            continue  # The row cuts no side.
+        for i in range(starts[r], starts[r + 1]):
+            a, j = entries[stage, i], base + columns[i]
+            middle = half = 0.0
+            if max(-low[j], high[j]) < LARGEST_SCALE:
+                middle, half = (high[j] + low[j]) / 2, (high[j] - low[j]) / 2
+                if unbounded or 2 * abs(a) * half <= spread - abs(misfit):
+                    continue
+            if 1 / LARGEST_SCALE < abs(a) < LARGEST_SCALE:
+                middle, half = middle + misfit / a, spread / abs(a) - half
+                least, most = max(low[j], middle - half), min(high[j], middle + half)
+                if least > most:  # Nothing explains the rows, so any bounds will do.
+                    least = most = min(least, high[j])
+                again |= first > 0 and most - least < (1 - _WORTHWHILE) * (
+                    high[j] - low[j]
+                )
+                low[j], high[j] = least, most
+    return again

@@ -142,12 +142,12 @@ def add_product(O: SparseRows, theta: Floats, weights: Floats, out: Floats) -> N
     """Add O θ to `out`, in the rows whose weight is not 0."""
     entries, starts, columns = O.entries, O.starts, O.columns
     for s in range(out.shape[0]):
-        own, base = min(s, len(entries) - 1), np.uintp((s - 1) * O.unknowns)
+        stage, base = min(s, len(entries) - 1), np.uintp((s - 1) * O.unknowns)
         for r in range(out.shape[1]):
             if weights[s, r] != 0:
                 total = 0.0
                 for i in range(starts[r], starts[r + 1]):
-                    total += entries[own, i] * theta[base + columns[i]]
+                    total += entries[stage, i] * theta[base + columns[i]]
                 out[s, r] += total
 
 
@@ -158,12 +158,12 @@ def adjoint(O: SparseRows, multipliers: Floats, out: Floats) -> None:
     for j in range(len(out)):
         out[j] = 0.0
     for s in range(multipliers.shape[0]):
-        own, base = min(s, len(entries) - 1), np.uintp((s - 1) * O.unknowns)
+        stage, base = min(s, len(entries) - 1), np.uintp((s - 1) * O.unknowns)
         for r in range(multipliers.shape[1]):
             factor = multipliers[s, r]
             if factor != 0:
                 for i in range(starts[r], starts[r + 1]):
-                    out[base + columns[i]] += entries[own, i] * factor
+                    out[base + columns[i]] += entries[stage, i] * factor
 
 
 @compiled

@@ -124,7 +124,7 @@ def minimise(
 @compiled_search
 def _allocate(stages: int, rows: int, unknowns: int) -> tuple[_Intervals, _Work]:
     shape, count = (stages, rows), stages * unknowns
-    own = _Intervals(
+    intervals = _Intervals(
         radius=np.empty(shape),
         floor=np.empty(shape),
         zeta=np.empty(shape),
@@ -135,7 +135,7 @@ def _allocate(stages: int, rows: int, unknowns: int) -> tuple[_Intervals, _Work]
         above_step=np.empty(shape),
         variance=np.empty(shape),
     )
-    return own, _Work(
+    return intervals, _Work(
         values=np.empty(shape),
         residual=np.empty(shape),
         multipliers=np.empty(shape),
@@ -164,111 +164,184 @@ def _minimise(
     O, balls, data = SparseRows(*O_fields), Balls(*balls_fields), RowData(*data_fields)
     effort, solution = Effort(*effort_fields), Solution(*solution_fields)
     stages, rows = data.values.shape
-    own, work = _allocate(stages, rows, O.unknowns)
+    intervals, work = _allocate(stages, rows, O.unknowns)
     cones, newton = cone.allocate(balls, stages)
-    values, multipliers, theta_step = work.values, work.multipliers, work.theta_step
     for m in range(len(weights)):
-        used, fixed = weights[m], hidden[m]
-        blocks = _prepare(
-            balls, data, floors, used, effort.room, with_data, own, cones, values
+        mode_weights = weights[m]
+        _prepare(
+            balls,
+            data,
+            floors,
+            mode_weights,
+            effort.room,
+            with_data,
+            intervals,
+            cones,
+            work.values,
         )
         if with_data:
-            # Around the least-squares fit, all is of the noise's size.
-            assemble(O, used, work.band)
-            factor(work.band, O.unknowns, fixed, 0.0, NEGLIGIBLE)
-            for _ in range(2):  # The second time takes out the rounding of the first.
-                _multiply(used, values, -1.0, work.right)
-                adjoint(O, work.right, theta_step)
-                substitute(work.band, O.unknowns, theta_step, True)
-                add_product(O, theta_step, used, values)
-                for k in range(solution.unknowns.shape[1]):
-                    for j in range(len(theta_step)):
-                        solution.unknowns[m, k, j] -= theta_step[j]
-
+            _subtract_fit(O, mode_weights, hidden[m], work, solution.unknowns[m])
         for k in range(solution.multipliers.shape[1]):
-            best, theta = solution.multipliers[m, k], solution.unknowns[m, k]
-            ball_images(balls, data.in_balls, best, cones.g)
-            size = _support(own.radius, best) + cone.support(balls.starts, cones.g)
-            refuting = with_data and not _inner(best, best)
-            if refuting:
+            best = solution.multipliers[m, k]
+            # With a = 0 and no start, the question is whether anything explains the
+            # data.
+            deciding = with_data and not _inner(best, best)
+            if deciding:
                 # A large misfit needs no search: its weighted residual refutes.
-                _multiply(used, values, -1.0, best)
-                ball_images(balls, data.in_balls, best, cones.g_step)
-                limit = _support(own.radius, best)
-                if -_inner(best, values) > limit + cone.support(
-                    balls.starts, cones.g_step
-                ):
-                    solution.infeasible[m, k] = True
-                    continue
-                _multiply(used, values, 0.0, best)
-            elif not 0 < size < np.inf:
-                continue
-            # In units in which an average block has a multiplier of 1.
-            unit = 1.0 if refuting else size / max(blocks, 1)
-            for s in range(stages):
-                for r in range(rows):
-                    multipliers[s, r] = best[s, r] / unit
-                    work.residual[s, r] = values[s, r]
-                    g = own.radius[s, r] * multipliers[s, r]
-                    own.below[s, r], own.above[s, r] = max(g, 0) + 0.5, max(-g, 0) + 0.5
-                    own.zeta[s, r] = 0.0
-            ball_images(balls, data.in_balls, multipliers, cones.g)
-            cone.start(balls.starts, cones, 1.0)
-            adjoint(O, multipliers, work.wanted)
-            lowest = _inner(multipliers, values) + size / unit
-            # If the rows hold, no bound is below the other side's.
-            impossible = lowest - 2.02 * size / unit
-            gap, unmet = size / unit + blocks, 1.0 if with_data else 0.0
+                _multiply(mode_weights, work.values, -1.0, best)
+            ball_images(balls, data.in_balls, best, cones.g)
+            size = _support(intervals.radius, best) + cone.support(
+                balls.starts, cones.g
+            )
+            if deciding and _inner(best, work.values) + size < 0:
+                solution.infeasible[m, k] = True
+            elif deciding or 0 < size < np.inf:
+                solution.infeasible[m, k] = _descend(
+                    O,
+                    balls,
+                    data.in_balls,
+                    mode_weights,
+                    hidden[m],
+                    effort,
+                    0.0 if deciding else size,
+                    with_data,
+                    intervals,
+                    cones,
+                    newton,
+                    work,
+                    best,
+                    solution.unknowns[m, k],
+                )
 
-            for _ in range(effort.iterations):
-                cone.scale(balls.starts, cones)
-                _weigh_intervals(own, used, newton.diagonal)
-                cone.add_variance(balls, data.in_balls, cones, newton, work.square)
-                assemble(O, newton.diagonal, work.band)
-                cone.add_vectors(O, newton, work.band, work.pair)
-                factor(work.band, O.unknowns, fixed, 0.0, NEGLIGIBLE)
-                aim, primal, dual, explained = 0.0, 0.0, 0.0, False
-                for corrector in (False, True):
-                    _aim_intervals(own, used, aim, work.residual, work.right)
-                    cone.aim(balls, data.in_balls, cones, aim, work.right)
-                    _newton_step(O, used, newton, work)
-                    ball_images(balls, data.in_balls, work.step, cones.g_step)
-                    primal, dual, met = _complete_step(own, used, work.step)
-                    in_cones = cone.complete_step(balls.starts, cones)
-                    primal, dual = max(primal, in_cones[0]), max(dual, in_cones[1])
-                    explained = refuting and primal < 1 and met
-                    primal = 1.0 if explained else min(_DAMPING / primal, 1.0)
-                    dual = min(_DAMPING / dual, 1.0)
-                    after = _gap_after(own, used, primal, dual, corrector)
-                    after += cone.gap_after(
-                        balls.starts, cones, primal, dual, corrector
-                    )
-                    if explained:
-                        break
-                    aim = max(after / gap, 0.03) ** 2 * gap / max(blocks, 1)
-                    gap = after if corrector else gap
+
+@compiled_search
+def _subtract_fit(
+    O: SparseRows, weights: Floats, hidden: Mask, work: _Work, thetas: Floats
+) -> None:
+    """Take the least-squares fit from the values, and add it to each target's θ.
+
+    What is left is of the noise's size.
+    """
+    assemble(O, weights, work.band)
+    factor(work.band, O.unknowns, hidden, 0.0, NEGLIGIBLE)
+    for _ in range(2):  # The second time takes out the rounding of the first.
+        _multiply(weights, work.values, -1.0, work.right)
+        adjoint(O, work.right, work.theta_step)
+        substitute(work.band, O.unknowns, work.theta_step, True)
+        add_product(O, work.theta_step, weights, work.values)
+        for k in range(thetas.shape[0]):
+            for j in range(thetas.shape[1]):
+                thetas[k, j] -= work.theta_step[j]
+
+
+@compiled_search
+def _descend(
+    O: SparseRows,
+    balls: Balls,
+    in_balls: Mask,
+    weights: Floats,
+    hidden: Mask,
+    effort: Effort,
+    size: float,
+    with_data: bool,
+    intervals: _Intervals,
+    cones: Cones,
+    newton: Weights,
+    work: _Work,
+    best: Floats,
+    theta: Floats,
+) -> bool:
+    """Take Mehrotra's steps for one target; say whether the data seem refuted.
+
+    `best` is the start, whose h(λ) is `size`, and becomes the best λ. With a size of 0
+    the start is 0, and the search ends as soon as the data are explained.
+    """
+    multipliers, values = work.multipliers, work.values
+    # In units in which the average interval or ball has a multiplier of 1.
+    count = _start(intervals, weights, cones.active)
+    unit = size / count if size else 1.0
+    for s in range(values.shape[0]):
+        for r in range(values.shape[1]):
+            multipliers[s, r] = best[s, r] / unit if size else 0.0
+            work.residual[s, r], g = (
+                values[s, r],
+                intervals.radius[s, r] * multipliers[s, r],
+            )
+            intervals.below[s, r], intervals.above[s, r] = (
+                max(g, 0) + 0.5,
+                max(-g, 0) + 0.5,
+            )
+    ball_images(balls, in_balls, multipliers, cones.g)
+    cone.start(balls.starts, cones, 1.0)
+    adjoint(O, multipliers, work.wanted)
+    lowest, gap = _inner(multipliers, values) + size / unit, size / unit + count
+    # If the rows hold, no upper bound is below the start's lower one.
+    impossible = lowest - 2.02 * size / unit
+    # The share of the first misfit that the rows still have.
+    misfit = 1.0 if with_data else 0.0
+
+    for _ in range(effort.iterations):
+        cone.scale(balls.starts, cones)
+        _weigh_intervals(intervals, weights, newton.diagonal)
+        cone.add_variance(balls, in_balls, cones, newton, work.square)
+        assemble(O, newton.diagonal, work.band)
+        cone.add_vectors(O, newton, work.band, work.pair)
+        factor(work.band, O.unknowns, hidden, 0.0, NEGLIGIBLE)
+        # The predictor aims at no gap, and the corrector at a share of what that
+        # leaves.
+        aimed_gap = primal = dual = 0.0
+        for corrector in (False, True):
+            _aim_intervals(intervals, weights, aimed_gap, work.residual, work.right)
+            cone.aim(balls, in_balls, cones, aimed_gap, work.right)
+            _newton_step(O, weights, newton, work)
+            ball_images(balls, in_balls, work.step, cones.g_step)
+            primal, dual, rows_met = _complete_step(intervals, weights, work.step)
+            in_cones = cone.complete_step(balls.starts, cones)
+            primal, dual = max(primal, in_cones[0]), max(dual, in_cones[1])
+            if not size and primal < 1 and rows_met:  # A whole step explains the data.
                 for j in range(len(theta)):
-                    theta[j] += primal * theta_step[j]
-                    theta_step[j] *= -primal
-                if explained:
-                    break
-                add_product(O, theta_step, used, work.residual)
-                for s in range(stages):
-                    for r in range(rows):
-                        multipliers[s, r] += dual * work.step[s, r]
-                value = _inner(multipliers, values) + _support(own.radius, multipliers)
-                value += cone.support(balls.starts, cones.g)
-                if value < lowest:
-                    lowest = value
-                    for s in range(stages):
-                        for r in range(rows):
-                            if used[s, r] != 0:
-                                best[s, r] = multipliers[s, r] * unit
-                unmet *= 1 - primal
-                solution.infeasible[m, k] = with_data and lowest < impossible
-                done = gap * unit < effort.tolerance * size and unmet < effort.tolerance
-                if done or solution.infeasible[m, k] or not gap > 0:
-                    break
+                    theta[j] += work.theta_step[j]
+                return False
+            primal, dual = min(_DAMPING / primal, 1.0), min(_DAMPING / dual, 1.0)
+            after = _gap_after(intervals, weights, primal, dual, corrector)
+            after += cone.gap_after(balls.starts, cones, primal, dual, corrector)
+            aimed_gap = max(after / gap, 0.03) ** 2 * gap / count
+            gap = after if corrector else gap
+
+        for j in range(len(theta)):
+            theta[j] += primal * work.theta_step[j]
+            work.theta_step[j] *= -primal
+        add_product(O, work.theta_step, weights, work.residual)
+        misfit *= 1 - primal
+        _add(dual, work.step, multipliers)
+        value = _inner(multipliers, values) + _support(intervals.radius, multipliers)
+        value += cone.support(balls.starts, cones.g)
+        if value < lowest:
+            lowest = value
+            for s in range(values.shape[0]):
+                for r in range(values.shape[1]):
+                    if weights[s, r] != 0:
+                        best[s, r] = multipliers[s, r] * unit
+        if with_data and lowest < impossible:
+            return True
+        if not gap > 0 or (
+            gap * unit < effort.tolerance * size and misfit < effort.tolerance
+        ):
+            break
+    return False
+
+
+@compiled_search
+def _start(intervals: _Intervals, weights: Floats, active: Mask) -> int:
+    """Put each ζ at its centre, and count the intervals and the balls; at least 1."""
+    count = 0
+    for s in range(weights.shape[0]):
+        for r in range(weights.shape[1]):
+            intervals.zeta[s, r] = 0.0
+            count += weights[s, r] != 0 and intervals.radius[s, r] != 0
+        for b in range(active.shape[1]):
+            count += active[s, b]
+    return max(count, 1)
 
 
 @compiled_search
@@ -279,12 +352,11 @@ def _prepare(
     weights: Floats,
     room: float,
     with_data: bool,
-    own: _Intervals,
+    intervals: _Intervals,
     cones: Cones,
     values: Floats,
-) -> int:
-    """Set up one mode's program, and return the number of its intervals and balls."""
-    blocks = 0
+) -> None:
+    """Set up one mode's program: its values, radii, floors and active balls."""
     for s in range(values.shape[0]):
         for r in range(values.shape[1]):
             radius, values[s, r] = data.radius[s, r], 0.0
@@ -294,21 +366,18 @@ def _prepare(
                     # What the proof will allow for rounding refutes nothing.
                     radius += 8 * data.row_rounding * data.abs_terms[s, r]
                 raised = 1 / weights[s, r] - (1 + 1e-9) * data.reach[s, r] ** 2
-                own.floor[s, r] = max(floors[r] ** 2, raised)
-                blocks += radius > 0
-            own.radius[s, r] = radius
+                intervals.floor[s, r] = max(floors[r] ** 2, raised)
+            intervals.radius[s, r] = radius
         for b in range(len(balls.starts) - 1):
             active = False
             for j in range(balls.starts[b], balls.starts[b + 1]):
                 for r in range(balls.moved[j, 0], balls.moved[j, 1]):
                     active |= data.in_balls[s, r]
             cones.active[s, b] = active
-            blocks += active
-    return blocks
 
 
 @compiled_search
-def _newton_step(O: SparseRows, used: Floats, newton: Weights, work: _Work) -> None:
+def _newton_step(O: SparseRows, weights: Floats, newton: Weights, work: _Work) -> None:
     """Solve O Δθ - W⁻¹ Δλ = right and Oᵀ (λ + Δλ) = a."""
     step, right, theta_step = work.step, work.right, work.theta_step
     cone.weigh(newton, right, step)
@@ -320,69 +389,82 @@ def _newton_step(O: SparseRows, used: Floats, newton: Weights, work: _Work) -> N
     for j in range(len(theta_step)):
         theta_step[j] += work.wanted[j]
     substitute(work.band, O.unknowns, theta_step, True)
-    add_product(O, theta_step, used, right)
+    add_product(O, theta_step, weights, right)
     cone.weigh(newton, right, step)
 
 
 @compiled_search
-def _weigh_intervals(own: _Intervals, used: Floats, out: Floats) -> None:
+def _weigh_intervals(intervals: _Intervals, weights: Floats, out: Floats) -> None:
     """Set `out` to 1 over the variance that each row has by itself."""
     for s in range(out.shape[0]):
         for r in range(out.shape[1]):
             out[s, r] = 0.0
-            if used[s, r] != 0:
-                zeta = own.zeta[s, r]
-                pull = own.below[s, r] * (1 - zeta) + own.above[s, r] * (1 + zeta)
-                own.variance[s, r] = variance = (1 - zeta * zeta) / pull
-                out[s, r] = 1 / (own.radius[s, r] ** 2 * variance + own.floor[s, r])
+            if weights[s, r] != 0:
+                zeta = intervals.zeta[s, r]
+                pull = intervals.below[s, r] * (1 - zeta) + intervals.above[s, r] * (
+                    1 + zeta
+                )
+                intervals.variance[s, r] = variance = (1 - zeta * zeta) / pull
+                out[s, r] = 1 / (
+                    intervals.radius[s, r] ** 2 * variance + intervals.floor[s, r]
+                )
 
 
 @compiled_search
 def _aim_intervals(
-    own: _Intervals, used: Floats, gap: float, residual: Floats, out: Floats
+    intervals: _Intervals, weights: Floats, gap: float, residual: Floats, out: Floats
 ) -> None:
     """Do as `balls.aim`. The multipliers' steps get the values that they aim at."""
     for s in range(out.shape[0]):
         for r in range(out.shape[1]):
             out[s, r] = residual[s, r]
-            if used[s, r] != 0 and own.radius[s, r] != 0:
-                zeta, below, above = own.zeta[s, r], 0.0, 0.0
+            if weights[s, r] != 0 and intervals.radius[s, r] != 0:
+                zeta, below, above = intervals.zeta[s, r], 0.0, 0.0
                 if gap:
-                    step, share = own.zeta_step[s, r], 1 / (1 - zeta * zeta)
-                    below = (gap / 2 - step * own.below_step[s, r]) * (1 - zeta) * share
-                    above = (gap / 2 + step * own.above_step[s, r]) * (1 + zeta) * share
-                own.below_step[s, r], own.above_step[s, r] = below, above
-                pull = below - above - own.below[s, r] + own.above[s, r]
-                own.zeta_step[s, r] = step = own.variance[s, r] * pull
-                out[s, r] -= own.radius[s, r] * (zeta + step)
+                    step, share = intervals.zeta_step[s, r], 1 / (1 - zeta * zeta)
+                    below = (
+                        (gap / 2 - step * intervals.below_step[s, r])
+                        * (1 - zeta)
+                        * share
+                    )
+                    above = (
+                        (gap / 2 + step * intervals.above_step[s, r])
+                        * (1 + zeta)
+                        * share
+                    )
+                intervals.below_step[s, r], intervals.above_step[s, r] = below, above
+                pull = below - above - intervals.below[s, r] + intervals.above[s, r]
+                intervals.zeta_step[s, r] = step = intervals.variance[s, r] * pull
+                out[s, r] -= intervals.radius[s, r] * (zeta + step)
 
 
 @compiled_search
 def _complete_step(
-    own: _Intervals, used: Floats, step: Floats
+    intervals: _Intervals, weights: Floats, step: Floats
 ) -> tuple[float, float, bool]:
     """Do as `balls.complete_step`; also say if the floors have left the rows met."""
     primal, dual, met = 0.0, 0.0, True
     for s in range(step.shape[0]):
         for r in range(step.shape[1]):
-            if used[s, r] != 0:
-                met &= own.floor[s, r] * step[s, r] ** 2 <= 1
-                if own.radius[s, r] != 0:
+            if weights[s, r] != 0:
+                met &= intervals.floor[s, r] * step[s, r] ** 2 <= 1
+                if intervals.radius[s, r] != 0:
                     zeta, below, above = (
-                        own.zeta[s, r],
-                        own.below[s, r],
-                        own.above[s, r],
+                        intervals.zeta[s, r],
+                        intervals.below[s, r],
+                        intervals.above[s, r],
                     )
-                    own.zeta_step[s, r] -= (
-                        own.variance[s, r] * own.radius[s, r] * step[s, r]
+                    intervals.zeta_step[s, r] -= (
+                        intervals.variance[s, r] * intervals.radius[s, r] * step[s, r]
                     )
-                    share = own.zeta_step[s, r] / (1 - zeta * zeta)
+                    share = intervals.zeta_step[s, r] / (1 - zeta * zeta)
                     down, up = -share * (1 - zeta), share * (1 + zeta)
-                    own.below_step[s, r] -= below * (1 - down)
-                    own.above_step[s, r] -= above * (1 - up)
+                    intervals.below_step[s, r] -= below * (1 - down)
+                    intervals.above_step[s, r] -= above * (1 - up)
                     primal = max(primal, max(down, up))
                     fall = -min(
-                        own.below_step[s, r] * above, own.above_step[s, r] * below
+                        intervals.below_step[s, r] * above,
+                        intervals.above_step[s, r] * below,
                     )
                     if fall > dual * below * above:
                         dual = fall / (below * above)
@@ -391,19 +473,23 @@ def _complete_step(
 
 @compiled_search
 def _gap_after(
-    own: _Intervals, used: Floats, primal: float, dual: float, take: bool
+    intervals: _Intervals, weights: Floats, primal: float, dual: float, take: bool
 ) -> float:
     """Do as `balls.gap_after`."""
     total = 0.0
-    for s in range(used.shape[0]):
-        for r in range(used.shape[1]):
-            if used[s, r] != 0 and own.radius[s, r] != 0:
-                zeta = own.zeta[s, r] + primal * own.zeta_step[s, r]
-                below = own.below[s, r] + dual * own.below_step[s, r]
-                above = own.above[s, r] + dual * own.above_step[s, r]
+    for s in range(weights.shape[0]):
+        for r in range(weights.shape[1]):
+            if weights[s, r] != 0 and intervals.radius[s, r] != 0:
+                zeta = intervals.zeta[s, r] + primal * intervals.zeta_step[s, r]
+                below = intervals.below[s, r] + dual * intervals.below_step[s, r]
+                above = intervals.above[s, r] + dual * intervals.above_step[s, r]
                 total += below * (1 + zeta) + above * (1 - zeta)
                 if take:
-                    own.zeta[s, r], own.below[s, r], own.above[s, r] = (
+                    (
+                        intervals.zeta[s, r],
+                        intervals.below[s, r],
+                        intervals.above[s, r],
+                    ) = (
                         zeta,
                         below,
                         above,
@@ -416,6 +502,13 @@ def _multiply(a: Floats, b: Floats, times: float, out: Floats) -> None:
     for s in range(a.shape[0]):
         for r in range(a.shape[1]):
             out[s, r] = times * a[s, r] * b[s, r]
+
+
+@compiled_search
+def _add(times: float, a: Floats, out: Floats) -> None:
+    for s in range(a.shape[0]):
+        for r in range(a.shape[1]):
+            out[s, r] += times * a[s, r]
 
 
 @compiled_search
@@ -454,8 +547,8 @@ def project(
     band, missed, scales = np.empty(count * width), np.empty(count), np.empty(count)
     step = np.empty((weights.shape[1], weights.shape[2]))
     for m in range(len(weights)):
-        used = weights[m]
-        assemble(O, used, band)
+        mode_weights = weights[m]
+        assemble(O, mode_weights, band)
         for j in range(count):
             idle = hidden[m, j] or band[j * width] == 0
             scales[j] = 0.0 if idle else 1 / band[j * width]
@@ -472,11 +565,11 @@ def project(
                 if left <= _PRECISION**2 * size:
                     break
                 substitute(band, O.unknowns, missed, True)
-                _multiply(used, used, 0.0, step)
-                add_product(O, missed, used, step)
+                step.fill(0.0)
+                add_product(O, missed, mode_weights, step)
                 size = 0.0
                 for s in range(step.shape[0]):
                     for r in range(step.shape[1]):
-                        if used[s, r] != 0:
-                            found[s, r] -= used[s, r] * step[s, r]
-                            size += found[s, r] * found[s, r] / used[s, r]
+                        if mode_weights[s, r] != 0:
+                            found[s, r] -= mode_weights[s, r] * step[s, r]
+                            size += found[s, r] * found[s, r] / mode_weights[s, r]

@@ -1,4 +1,4 @@
-"""Unknowns that a window's rows leave open, and so have no bound on their size.
+"""Unknowns that a window's rows leave undetermined, whose size has no bound.
 
 Nor has the rounding of their rows. Deleting those rows assumes nothing, and is the
 rule. Where that would leave nothing of an ordinary plant, the size is assumed; see
@@ -20,15 +20,15 @@ from .builder import RowBuilder, Window
 from .normal import NormalEquations
 
 
-class OpenMix(NamedTuple):
-    """Mixes of unknowns that no row sees, though the zeros of O do not show it."""
+class Dependence(NamedTuple):
+    """Unknowns that others can stand in for, though the zeros of O do not show it."""
 
     hidden: Mask
     """(unknowns,): with these held at 0, the rows determine the others."""
-    exact: bool
+    to_round_off: bool
     """Whether the others stand in for them to round-off, and not just nearly."""
     rows: Mask
-    """(stages, rows): those in which the mixes cancel."""
+    """(stages, rows): those in which they cancel."""
 
 
 def _entries(window: Window, used: Mask) -> tuple[Array, Array]:
@@ -79,7 +79,7 @@ def _graph(tails: Array, heads: Array, shape: tuple[int, int]) -> sparse.csr_arr
     return sparse.csr_array((np.ones(len(tails)), edges), shape=shape)
 
 
-def dependent_unknowns(window: Window, used: Mask, least: float) -> OpenMix:
+def dependent_unknowns(window: Window, used: Mask, least: float) -> Dependence:
     """Choose unknowns to hold at 0, until σ² seems to be above `least`.
 
     The rank is decided in the plant's natural units, so the noise plays no part.
@@ -108,27 +108,27 @@ def dependent_unknowns(window: Window, used: Mask, least: float) -> OpenMix:
         null -= normal.fit(normal.apply(null))
     left = weights * np.square(normal.apply(null))
     terms = weights * np.square(normal.apply(null, sizes=True))
-    return OpenMix(
+    return Dependence(
         hidden=hidden,
-        exact=bool(left.sum() <= DEPENDENT**2 * terms.sum()),
+        to_round_off=bool(left.sum() <= DEPENDENT**2 * terms.sum()),
         rows=terms > (1e3 * DEPENDENT) ** 2 * terms.max(),
     )
 
 
-def may_hide(window: Window, used: Mask, mix: OpenMix) -> bool:
-    """Say whether a mix is of the kind whose size may be assumed.
+def may_hide(window: Window, used: Mask, found: Dependence) -> bool:
+    """Say whether dependent unknowns are of the kind whose size may be assumed.
 
-    It must not be where an ordinary record makes it vastly larger than what is seen.
+    That is not so where an ordinary record makes them far larger than what is seen.
     """
     builder = window.builder
     return bool(
-        mix.exact
+        found.to_round_off
         # A lost input may be of any size, and so may what other matrices leave open.
         and window.equations.key == builder.constant.key
         # One sample says little, so what it misses may well be large.
         and used[:, : builder.nstates].any()
         # In a row with no noise, all that is seen may be the rounding of what is not.
-        and (window.data.reach[mix.rows] > 0).all()
+        and (window.data.reach[found.rows] > 0).all()
         and _stays_small(builder, used.any(axis=0).tobytes())
     )
 

@@ -1,0 +1,56 @@
+"""What is compiled, when, and where it is kept."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+from control_smise import compiled
+
+PROJECT = Path(__file__).resolve().parents[1]
+
+
+def run(script, folder=PROJECT, **variables):
+    environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}
+    environment |= {"PYTHONPATH": str(folder), **variables}
+    done = subprocess.run(
+        [sys.executable, "-c", script],
+        cwd=folder,
+        env=environment,
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+    return done
+
+
+def test_importing_the_analysis_and_reading_a_log_need_no_numba(tmp_path):
+    (tmp_path / "log.csv").write_text("time,a,b,c\n0,1,1,1\n1,2,2,2\n")
+    script = f"""
+import sys, control as ct, control_smise as cs
+plant = ct.ss(0.5, 0, [[1], [1], [1]], 0, 1, outputs=["a", "b", "c"])
+print(cs.detectability_analysis(plant))
+print(cs.read_log({str(tmp_path / "log.csv")!r}, plant))
+print("numba" in sys.modules)
+"""
+    assert run(script).stdout.split()[-1] == "False"
+
+
+def test_a_loop_is_kept_where_its_folder_cannot_be_written_to(tmp_path):
+    """It says so once, and compiles again after a change to what it imports."""
+    package = tmp_path / "tiny"
+    package.mkdir()
+    (package / "compiled.py").write_text(Path(compiled.__file__).read_text())
+    (package / "loops.py").write_text(
+        "from .compiled import compiled\nfrom .sizes import STEP\n"
+        "@compiled\ndef add(x):\n    return x + STEP\n"
+        "@compiled\ndef twice(x):\n    return add(add(x))\n"
+    )
+    # Even root cannot make a folder where there is a file.
+    (package / "__pycache__").write_text("")
+    home = {"HOME": str(tmp_path), "XDG_CACHE_HOME": str(tmp_path / "cache")}
+    for step, notices in ((1, 1), (1, 0), (2, 1)):
+        (package / "sizes.py").write_text(f"STEP = {step}")
+        done = run("from tiny.loops import twice; print(twice(0))", tmp_path, **home)
+        assert int(done.stdout) == 2 * step
+        assert done.stderr.count(compiled.NOTICE) == notices
