@@ -105,7 +105,7 @@ def window_search(model, bounds, record, length):
 
     def seconds(k, modes):
         outputs = record.outputs[:, k - length : k + 1].T.copy()
-        data = builder.WindowData(
+        data = builder.WindowSamples(
             outputs=outputs,
             accuracy=np.full(outputs.shape, np.nan),
             inputs=np.zeros((length + 1, model.ninputs)),

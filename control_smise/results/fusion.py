@@ -5,6 +5,7 @@ Nothing here rounds a bound. Arrays have the modes first and the samples last, a
 """
 
 import contextlib
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -58,15 +59,9 @@ class OpenLoop(NamedTuple):
     @np.errstate(all="ignore")
     def next(self, state: Floats, inputs: Floats, time: float = 0.0) -> Floats:
         """Return the next state, kept finite."""
-        guessed = np.nan_to_num(np.where(np.isnan(inputs), self.usual, inputs))
-        if self.dynamics is not None:
-            # A guess may lie where the user's function fails.
-            with contextlib.suppress(ArithmeticError, LookupError, ValueError):
-                following = self.dynamics.next_state(time, state, guessed)
-                state = np.where(np.isfinite(following), following, state)
-            return state
-        return np.nan_to_num(self.A @ state + self.B @ guessed)
+        return self._next(state, self._guessed(inputs), time)
 
+    @np.errstate(all="ignore")
     def fill(
         self, centre: Floats, before: Floats, inputs: Floats, time: Floats | None = None
     ) -> None:
@@ -75,10 +70,25 @@ class OpenLoop(NamedTuple):
         `before` is the estimate that precedes the first column, and each column of
         `inputs`, with its `time`, is the one that precedes that of `centre`.
         """
-        for k in np.flatnonzero(np.isnan(centre).any(axis=0)):
+        unknown, guessed = np.isnan(centre), self._guessed(inputs.T)
+        for k in np.flatnonzero(unknown.any(axis=0)).tolist():
             state = centre[:, k - 1] if k else before
-            guess = self.next(state, inputs[:, k], 0.0 if time is None else time[k])
-            np.copyto(centre[:, k], guess, where=np.isnan(centre[:, k]))
+            guess = self._next(state, guessed[k], 0.0 if time is None else time[k])
+            np.copyto(centre[:, k], guess, where=unknown[:, k])
+
+    def _guessed(self, inputs: Floats) -> Floats:
+        """Return finite inputs, which are along the last axis."""
+        return np.nan_to_num(np.where(np.isnan(inputs), self.usual, inputs))
+
+    def _next(self, state: Floats, inputs: Floats, time: float) -> Floats:
+        if self.dynamics is not None:
+            # A guess may lie where the user's function fails.
+            with contextlib.suppress(ArithmeticError, LookupError, ValueError):
+                following = self.dynamics.next_state(time, state, inputs)
+                state = np.where(np.isfinite(following), following, state)
+            return state
+        following = self.A @ state + self.B @ inputs
+        return following if math.isfinite(following.sum()) else np.nan_to_num(following)
 
 
 class Naming(NamedTuple):
