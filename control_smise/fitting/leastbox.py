@@ -39,7 +39,8 @@ class _Point(NamedTuple):
     floor_dual: Floats
 
     def gap(self) -> float:
-        return np.vdot(self.slack, self.dual) + self.floor_slack @ self.floor_dual
+        floors = self.floor_slack @ self.floor_dual
+        return float(np.vdot(self.slack, self.dual) + floors)
 
     def moved(self, step: "_Point", share: float) -> "_Point":
         """Take a step, or this share of the way to the first constraint in its path."""

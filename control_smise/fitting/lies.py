@@ -7,9 +7,6 @@ from scipy import optimize
 
 from ..arrays import Floats
 
-# A sudden lie follows so many honest samples.
-BEFORE = 3
-
 
 class Lies(NamedTuple):
     """For each sensor, the largest lie that raises no alarm on a plant at rest."""
@@ -22,10 +19,12 @@ def passing_lies(A: Floats, C: Floats, process: Floats, sensor: Floats) -> Lies:
     """Return the lies that boxes with these half-widths let pass."""
     seen = C.any(axis=1)
     W, V = np.diag(1 / process), C[seen] / sensor[seen, None]
-    steps = np.kron(np.eye(BEFORE, BEFORE + 1, 1), W)
-    steps -= np.kron(np.eye(BEFORE, BEFORE + 1), W @ A)
+    # A sudden lie follows three honest samples, or more if the state needs them.
+    before = 1 + 2 * -(-len(A) // len(V))
+    steps = np.kron(np.eye(before, before + 1, 1), W)
+    steps -= np.kron(np.eye(before, before + 1), W @ A)
     windows = (
-        np.vstack([steps, np.kron(np.eye(BEFORE + 1), V)]),
+        np.vstack([steps, np.kron(np.eye(before + 1), V)]),
         np.vstack([W - W @ A, V]),
     )
     sudden, lasting = sizes = np.tile(sensor, (2, 1))

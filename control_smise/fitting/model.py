@@ -54,7 +54,10 @@ def split(signals: Signals) -> tuple[Signals, Signals]:
     read = ~np.isnan(signals.y).all(axis=1)
     logs = np.split(read, np.flatnonzero(signals.cuts) + 1)
     held = np.concatenate([log.cumsum() > (1 - HELD_OUT) * log.sum() for log in logs])
-    return signals.take(np.flatnonzero(~held)), signals.take(np.flatnonzero(held))
+    early, late = (signals.take(np.flatnonzero(part)) for part in (~held, held))
+    # A sensor that starts late cannot be judged by the samples before it.
+    late.y[:, np.isnan(early.y).all(axis=0)] = np.nan
+    return early, late
 
 
 def rows_needed(signals: Signals, order: int) -> int:
@@ -140,7 +143,7 @@ def _about_equilibrium(plant: GaussianPlant) -> tuple[GaussianPlant, Floats, Flo
     point = np.linalg.lstsq(np.hstack([np.eye(n) - plant.A, -B[:, :-1]]), B[:, -1])[0]
     outputs = np.hstack([plant.C, D]) @ np.r_[point, 1]
     B[:, -1], D[:, -1] = 0, 0
-    return plant._replace(B=B, D=D), outputs, point[n:]
+    return plant._replace(B=B, D=D), outputs, np.asarray(point[n:])
 
 
 class _Scaling(NamedTuple):

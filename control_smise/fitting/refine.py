@@ -127,7 +127,7 @@ def deviance(plant: GaussianPlant, signals: Signals) -> float:
 def _with_guessed_inputs(plant: GaussianPlant, signals: Signals) -> tuple[Rows, Floats]:
     """Return rows, and their scales, that put a lost input near its neighbours."""
     lost = np.isnan(signals.u)
-    holed = lost.any(axis=0)
+    holed = np.asarray(lost.any(axis=0))
     guesses = np.where(lost, interpolated(signals.u), np.nan)[:, holed]
     changes = (np.diff(u[~np.isnan(u)]) for u in signals.u.T[holed])
     steps = np.array([np.std(change) if change.any() else 1 for change in changes])

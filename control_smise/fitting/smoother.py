@@ -66,7 +66,7 @@ class Rows(NamedTuple):
     def period(self) -> int:
         """Return the length of the separate stretches, if all are alike; else N."""
         joined = self.present[:, : self.nstates].any(axis=1)
-        length, N = int(joined.argmin()) + 1, len(joined)
+        length, N = int(joined.argmin()) + 1, len(self.known)
         alike = N % length == 0 and all(
             np.array_equal(mask[length:], mask[:-length])
             for mask in (self.present, self.free)

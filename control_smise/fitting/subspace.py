@@ -24,7 +24,7 @@ def regression(regressors: Floats, targets: Floats) -> Floats:
     """Return M, shape (targets, regressors), that fits each row of `targets` best."""
     gram = regressors.T @ regressors
     gram += RIDGE**2 * len(regressors) * np.eye(len(gram))
-    return np.linalg.solve(gram, regressors.T @ targets).T
+    return np.asarray(np.linalg.solve(gram, regressors.T @ targets).T)
 
 
 def whitener(residuals: Floats) -> Floats:

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import control as ct
 import numpy as np
 
-from ..arrays import Indices
 from ..fitting.refine import Signals
 from ..labels import is_pandas
 from ..labels.names import fold
@@ -48,7 +47,7 @@ class CleanLogs(NamedTuple):
         """Return the time of a sample of `signals`."""
         starts = np.cumsum([0, *self.lengths])
         i = int(starts.searchsorted(sample, "right")) - 1
-        samples: Indices = np.array([sample - starts[i]])
+        samples = np.array([sample - starts[i]])
         which = f" of log {i}" if len(self.records) > 1 else ""
         return times_of(self.records[i], samples) + which
 

@@ -143,7 +143,7 @@ def fit_model(
     sensor_floor = read_floor(sensor_floor, logs.output_labels, "sensor_floor")
     signals = logs.signals()
     fitted, held = split(signals)
-    _check_enough(signals, fitted, order or 1)
+    _check_enough(signals, fitted, held, order or 1)
     margin = usual_margin(signals) if margin is None else read_margin(margin)
     order = int(order or choose_order(fitted, held))
     states = [f"x[{i}]" for i in range(order)]
@@ -182,12 +182,17 @@ class _Model(NamedTuple):
     outliers: list[Outliers]
 
 
-def _check_enough(signals: Signals, fitted: Signals, order: int) -> None:
+def _check_enough(signals: Signals, fitted: Signals, held: Signals, order: int) -> None:
     rows = np.count_nonzero(~np.isnan(signals.y).all(axis=1))
     if rows < (needed := rows_needed(signals, order)):
         raise ValueError(
             f"the log is too short: it has {rows} samples with a reading, and these "
             f"signals need at least {needed} for order {order}. Thousands are better."
+        )
+    if np.isnan(held.y).all():
+        raise ValueError(
+            "the last quarter of the log has none of the sensors that come before it. "
+            "Use a log in which they are read together."
         )
     if not varying(fitted.y).any():
         raise ValueError(

@@ -102,7 +102,7 @@ def fit_noise(
     ]
     record = read_record(sys, log, outputs, inputs, transpose, missing=True)
     _check_readings(sys, record, floors[sys.nstates :])
-    log = Log(*ct.ssdata(sys), y=record.outputs.T, u=record.inputs.T)
+    log = Log(A=sys.A, B=sys.B, C=sys.C, D=sys.D, y=record.outputs.T, u=record.inputs.T)
     if operating_point is not None:
         log = _about(sys, log, operating_point)
     fit = fit_bounds(log, floors / factor)

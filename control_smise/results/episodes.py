@@ -132,7 +132,7 @@ def find_episodes(resp: Response, spans: list[slice] | None = None) -> list[Epis
     spans = runs(alarm) if spans is None else spans
     if not spans:
         return []
-    candidates = _Candidates(resp, np.asarray(resp.compatible)[:, alarm].any(axis=1))
+    candidates = _Candidates(resp, np.asarray(resp.compatible[:, alarm].any(axis=1)))
     # How far each bound on an attack keeps from 0.
     clear = np.maximum(np.asarray(resp.attack_lower), -np.asarray(resp.attack_upper))
     clear = np.maximum(clear, 0)

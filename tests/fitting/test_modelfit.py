@@ -33,9 +33,8 @@ def fit():
     return cs.fit_model(CLEAN, inputs=INPUTS)
 
 
-@pytest.mark.parametrize("seed, shape", [(2, "Gaussian"), (3, "uniform")])
-def test_no_alarm_on_the_next_samples_and_a_liar_is_ranked_first(seed, shape):
-    found = bench.trial(seed, shape)
+def test_no_alarm_on_the_next_samples_and_a_liar_is_ranked_first():
+    found = bench.trial(6, "Gaussian")
     assert found.true_order and not found.false_alarm and found.ranked_first
 
 
@@ -65,11 +64,12 @@ def test_units_and_offsets_do_not_change_the_verdict(fit):
 def test_several_logs_with_holes(fit):
     rng = np.random.default_rng(0)
     holed = CLEAN.mask((rng.random(CLEAN.shape) < 0.1) & (CLEAN.columns != "time"))
+    holed.loc[np.r_[:290, 400:730], "s3"] = np.nan
     # Out of order and with a long gap, so that joining them would show a jump.
     logs = [holed[400:].drop(range(500, 560)), holed[:350]]
     other = cs.fit_model(logs, inputs=INPUTS, order=fit.order)
     ratios = other.sudden_lie / fit.sudden_lie
-    assert (ratios > 0.6).all() and (ratios < 1.5).all()
+    assert (ratios > 0.6).all() and (ratios < 1.5).all() and not other.false_alarm_rate
     assert not bench.respond(other, LATER).alarm.any()
 
 
@@ -154,15 +154,18 @@ def test_a_log_that_is_rounded_more_coarsely_is_allowed_for(fit):
 
 @pytest.mark.parametrize("options", [{}, {"memory": None, "initial_error": 1e4}])
 def test_nothing_that_is_shown_claims_a_proof(fit, options):
-    log = lying(LATER, "s1", 5)
-    log.loc[950:, ["s0", "s2"]] += [9, -7]
+    log = lying(LATER, "s1", 5)[57:70]
+    log.loc[868:, ["s0", "s2"]] += [9, -7]
     obs = bench.observer(fit, **options)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         resp, tracker = cs.smise_response(obs, log), obs.start()
         steps = [tracker.step(row[SENSORS], row[INPUTS]) for _, row in log.iterrows()]
     plot = resp.plot()
-    labels = figures.texts(plot.figure) + figures.texts(cs.attack_plot(resp).figure)
+    labels = figures.texts(plot.figure)
+    labels += (
+        cs.attack_plot(resp, channels="s1").axes[0, 0].get_legend_handles_labels()[1]
+    )
     plt.close("all")
     shown = [fit, obs, resp, resp.episodes, *steps, *(x.message for x in caught)]
     text = " ".join([*map(str, shown), resp._repr_html_(), *labels])

@@ -289,3 +289,11 @@ def test_a_log_too_long_to_hold_is_refused(monkeypatch):
     monkeypatch.setattr(noise, "MOST_NUMBERS", 10_000)
     with pytest.raises(ValueError, match="too long: it has 300 samples"):
         fitted()
+
+
+def test_a_drift_at_the_operating_point_is_no_noise(clean):
+    # A drift c moves the equilibrium by (I - A)⁻¹ c.
+    drift = np.array([0.5, -1, 2])
+    y = LOG.outputs + (PLANT.C @ np.linalg.solve(np.eye(3) - PLANT.A, drift))[:, None]
+    point = {"x": 0, "u": 0, "drift": drift}
+    np.testing.assert_allclose(fitted(y, operating_point=point), clean, rtol=0.01)

@@ -56,7 +56,7 @@ def draw_ranking(
                 halves[int(share == top), row, span] = 0.45 * share
     kinds = ("share explained", "0.55"), ("likeliest", "tab:blue")
     for rows, (label, colour) in zip(halves, kinds, strict=True):
-        for row in np.flatnonzero(~np.isnan(rows).all(axis=1)):
+        for row in np.flatnonzero(~np.isnan(rows).all(axis=1)).tolist():
             lower, upper = row - rows[row], row + rows[row]
             band(ax, time, lower, upper, held=True, color=colour, lw=0.5, label=label)
     ax.set_yticks(range(len(shown)), [plain(name) for name in shown])

@@ -56,14 +56,19 @@ def ranking_table(resp: Response, episodes: Sequence[Episode]) -> Table:
 
 
 def likeliest(episode: Episode, limit: int = 3) -> str:
-    """Return the first of an episode's ranking, and count any others that tie."""
+    """Return the first of an episode's ranking, or all that tie for first place."""
     shares = [(name, x) for name, x in episode.ranking.items() if x]
     if len(episode.ranking) < 2 or not shares:
         return _NONE
+    tied = sum(x == shares[0][1] for _, x in shares)
+    if tied > limit:
+        return f"{listing((name for name, _ in shares[:tied]), 6)}: {_percent(shares[0][1])}"
+    return ", ".join(f"{name} {_percent(x)}" for name, x in shares[:limit])
+
+
+def _percent(share: float) -> str:
     # Rounded down, so that 100% is every sample.
-    text = ", ".join(f"{name} {int(100 * x + 1e-9)}%" for name, x in shares[:limit])
-    tied = sum(x == shares[0][1] for _, x in shares[limit:])
-    return text + f" and {tied} more alike" * (tied > 0)
+    return f"{int(100 * share + 1e-9)}%"
 
 
 def with_groups(resp: Response, channels: Iterable[str], limit: int = 8) -> str:
