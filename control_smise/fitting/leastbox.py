@@ -16,7 +16,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..arrays import Floats, Mask
-from .smoother import Rows, Smoother
+from .smoother import LogRows, Smoother
 
 TOLERANCE = 1e-3
 MOST_STEPS = 60
@@ -53,7 +53,7 @@ class _Point(NamedTuple):
 
 
 def least_box_trajectory(
-    rows: Rows, start: Floats, scales: Floats, least: Floats
+    rows: LogRows, start: Floats, scales: Floats, least: Floats
 ) -> Floats:
     """Return a trajectory whose noise fits small boxes, searching from `start`.
 
@@ -83,7 +83,7 @@ def least_box_trajectory(
     return trajectory
 
 
-def _reweighted(rows: Rows, start: Floats, scales: Floats, bounds: Floats) -> Floats:
+def _reweighted(rows: LogRows, start: Floats, scales: Floats, bounds: Floats) -> Floats:
     """Bring most misfits within their bounds cheaply, by reweighted least squares."""
     trajectory, weights = start, scales**-2
     for _ in range(REWEIGHTINGS):
@@ -98,7 +98,7 @@ def _widened(flags: Mask) -> Mask:
     return ndimage.maximum_filter1d(flags, 2 * REACH + 1)
 
 
-def _piecewise(rows: Rows, start: Floats, scales: Floats, least: Floats) -> Floats:
+def _piecewise(rows: LogRows, start: Floats, scales: Floats, least: Floats) -> Floats:
     """Solve a piece at a time, each of which only widens the boxes of the last.
 
     One program for a long log would need more steps, as well as longer ones.
@@ -117,7 +117,7 @@ def _piecewise(rows: Rows, start: Floats, scales: Floats, least: Floats) -> Floa
     return trajectory
 
 
-def _optimum(rows: Rows, start: Floats, scales: Floats, least: Floats) -> Floats:
+def _optimum(rows: LogRows, start: Floats, scales: Floats, least: Floats) -> Floats:
     """Return the trajectory that solves the quadratic program."""
     misfit, floors = rows.misfit(start) / scales, least / scales
     bounds = 1.1 * np.maximum(np.abs(misfit).max(axis=0), floors)
@@ -154,7 +154,7 @@ class _Newton:
     """The linearised conditions of optimality, with the trajectory eliminated."""
 
     def __init__(
-        self, rows: Rows, scales: Floats, point: _Point, bounds: Floats
+        self, rows: LogRows, scales: Floats, point: _Point, bounds: Floats
     ) -> None:
         self.rows, self.scales, self.point, self.bounds = rows, scales, point, bounds
         self.stiffness = point.dual / point.slack

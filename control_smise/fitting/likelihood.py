@@ -2,7 +2,7 @@
 
 At the optimum, each signal's sum of squared misfits is what the smoother would leave
 of noise that had those deviations. MacKay's fixed point rescales each by the ratio
-of the two, and made-up noise gives the second.
+of the two, and simulated noise gives the second.
 
 A weak prior, σ / (1 + σ² / guess²), keeps a deviation that the log cannot tell from
 0 where it would begin to show. A bound of 0 would trust a signal wholly.
@@ -15,12 +15,12 @@ import numpy as np
 from scipy import linalg
 
 from ..arrays import Floats, Mask, triangular_root
-from .smoother import Rows, Smoother
+from .smoother import LogRows, Smoother
 
 # The most passes, and those after which correlation is first looked for.
 PASSES, FIRST_PASSES = 80, 15
-# The made-up noise has so many samples in all, or is so many times the log.
-MADE_UP, MOST_COPIES = 4000, 4
+# The simulated noise has so many samples in all, or is so many times the log.
+SIMULATED, MOST_COPIES = 4000, 4
 # Sums over blocks of this many samples count as independent.
 BLOCK = 25
 # Process noises are correlated if the log says so by this many standard errors.
@@ -38,7 +38,7 @@ class _Noise(NamedTuple):
         return np.r_[np.hypot.reduce(self.root, axis=1, initial=0), self.sensors]
 
 
-def likeliest(rows: Rows, guess: Floats, least: Floats, nstates: int) -> Floats:
+def likeliest(rows: LogRows, guess: Floats, least: Floats, nstates: int) -> Floats:
     """Return each signal's deviation. The first `nstates` may be correlated."""
     n = rows.nstates
     start = _Noise(root=np.diag(guess[:n]), sensors=guess[n:])
@@ -53,14 +53,19 @@ def likeliest(rows: Rows, guess: Floats, least: Floats, nstates: int) -> Floats:
     return apart.deviations
 
 
-def white_noise(rows: Rows) -> Floats:
+def white_noise(rows: LogRows) -> Floats:
     """Return logs of white noise with unit variance, the same at every call."""
-    copies = min(math.ceil(MADE_UP / len(rows.known)), MOST_COPIES)
+    copies = min(math.ceil(SIMULATED / len(rows.known)), MOST_COPIES)
     return np.random.default_rng(0).choice([-1.0, 1.0], (copies, *rows.known.shape))
 
 
 def _fixed_point(
-    rows: Rows, noise: _Noise, guess: Floats, least: Floats, pattern: Mask, passes: int
+    rows: LogRows,
+    noise: _Noise,
+    guess: Floats,
+    least: Floats,
+    pattern: Mask,
+    passes: int,
 ) -> _Noise:
     """Return the likeliest noise whose process covariance is 0 outside a pattern."""
     n, white = rows.nstates, white_noise(rows)
@@ -73,16 +78,18 @@ def _fixed_point(
     copies, white = len(white), white.reshape(-1, *rows.known.shape)
     for _ in range(passes):
         # In these coordinates, of the rows and of the states, all noise is white.
-        colour = linalg.block_diag(noise.root, np.diag(noise.sensors))
-        whiten = linalg.solve_triangular(colour, np.eye(len(colour)), lower=True)
+        noise_root = linalg.block_diag(noise.root, np.diag(noise.sensors))
+        whiten = linalg.solve_triangular(
+            noise_root, np.eye(len(noise_root)), lower=True
+        )
         matrix = whiten @ rows.matrix
         matrix[:, :n] = matrix[:, :n] @ noise.root
-        smoother = Smoother(rows._replace(matrix=matrix), np.ones(len(colour)))
-        left = smoother.leftover(misfit @ whiten.T)
-        misfit = left @ colour.T
-        left = left.reshape(-1, len(colour))
-        made_up = smoother.leftover(white).reshape(-1, len(colour))
-        found, expected = left.T @ left, made_up.T @ made_up / copies
+        smoother = Smoother(rows._replace(matrix=matrix), np.ones(len(noise_root)))
+        left = smoother.residual(misfit @ whiten.T)
+        misfit = left @ noise_root.T
+        left = left.reshape(-1, len(noise_root))
+        simulated = smoother.residual(white).reshape(-1, len(noise_root))
+        found, expected = left.T @ left, simulated.T @ simulated / copies
 
         # The prior adds 1 to what is found, and up to 2 to what is expected.
         relative = noise.root / guess[:n, None]
@@ -115,14 +122,14 @@ def _ratio_root(found: Floats, expected: Floats) -> Floats:
     return inverse @ (vectors * np.sqrt(np.abs(values)) @ vectors.T) @ inverse
 
 
-def _correlated(rows: Rows, deviations: Floats, states: Mask) -> bool:
+def _correlated(rows: LogRows, deviations: Floats, states: Mask) -> bool:
     """Say whether two states' misfits go together, more than independent noise's do."""
     blocks = len(rows.known) // BLOCK
     if blocks < 8 or states.sum() < 2:
         return False
     smoother = Smoother(rows, deviations**-2)
     misfit = rows.misfit(smoother.trajectory())
-    logs = np.vstack([[misfit], smoother.leftover(white_noise(rows) * deviations)])
+    logs = np.vstack([[misfit], smoother.residual(white_noise(rows) * deviations)])
     parts = (logs / deviations)[:, : blocks * BLOCK, np.flatnonzero(states)]
     parts = parts.reshape(len(logs), blocks, BLOCK, -1)
     products = parts.swapaxes(-1, -2) @ parts

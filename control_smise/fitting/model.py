@@ -7,11 +7,11 @@ import numpy as np
 from scipy import ndimage
 
 from ..arrays import Floats, Mask
-from .doubts import Outliers
+from .diagnostics import Outliers
 from .noise import check_length, explaining_bounds
 from .refine import (
     GaussianPlant,
-    Signals,
+    LogSignals,
     completed,
     deviance,
     interpolated,
@@ -49,7 +49,7 @@ class ModelFit(NamedTuple):
     outliers: list[Outliers]
 
 
-def split(signals: Signals) -> tuple[Signals, Signals]:
+def split(signals: LogSignals) -> tuple[LogSignals, LogSignals]:
     """Return the samples to fit to, and those held out: the end of each log."""
     read = ~np.isnan(signals.y).all(axis=1)
     logs = np.split(read, np.flatnonzero(signals.cuts) + 1)
@@ -60,12 +60,12 @@ def split(signals: Signals) -> tuple[Signals, Signals]:
     return early, late
 
 
-def rows_needed(signals: Signals, order: int) -> int:
+def rows_needed(signals: LogSignals, order: int) -> int:
     """Return the least number of samples with a reading that a fit can do with."""
     return 50 + 5 * int(order + varying(signals.y).sum() + varying(signals.u).sum())
 
 
-def usual_margin(signals: Signals) -> float:
+def usual_margin(signals: LogSignals) -> float:
     """Return a margin that Gaussian noise seldom exceeds in a second such log.
 
     The largest of k draws is near √(2 ln k), so the tail beyond a multiple m of it has
@@ -80,7 +80,7 @@ def varying(values: Floats) -> Mask:
     return np.fmax.reduce(values, axis=0) > np.fmin.reduce(values, axis=0)
 
 
-def choose_order(fitted: Signals, held: Signals) -> int:
+def choose_order(fitted: LogSignals, held: LogSignals) -> int:
     """Return the order whose plant predicts the held-out samples best."""
     training, y, u = _standardised(fitted)
     trial = _informative(held._replace(y=y.apply(held.y), u=u.apply(held.u)))
@@ -101,7 +101,7 @@ def choose_order(fitted: Signals, held: Signals) -> int:
     return best
 
 
-def fit_plant(signals: Signals, order: int, floors: Floats) -> ModelFit:
+def fit_plant(signals: LogSignals, order: int, floors: Floats) -> ModelFit:
     """Fit a plant, and bounds that explain every sample; none is below its floor."""
     check_length(signals.y, signals.u, order)
     scaled, y, u = _standardised(signals)
@@ -173,13 +173,13 @@ class _Scaling(NamedTuple):
         return values
 
 
-def _standardised(signals: Signals) -> tuple[Signals, _Scaling, _Scaling]:
+def _standardised(signals: LogSignals) -> tuple[LogSignals, _Scaling, _Scaling]:
     """Return the scaled signals, and the scalings of the outputs and the inputs."""
     y, u = _Scaling.of(signals.y), _Scaling.of(signals.u)
     return signals._replace(y=y.apply(signals.y), u=u.apply(signals.u)), y, u
 
 
-def _informative(signals: Signals) -> Signals:
+def _informative(signals: LogSignals) -> LogSignals:
     """Leave out long gaps; of a long log, keep stretches that are spread over it."""
     unread = np.isnan(signals.y).all(axis=1)
     gaps = ndimage.binary_opening(unread, np.ones(2 * MOST_LAGS))
@@ -194,7 +194,7 @@ def _informative(signals: Signals) -> Signals:
 class _SubspaceFit:
     """The plants of every order from which refinement starts."""
 
-    def __init__(self, signals: Signals, order: int = 1) -> None:
+    def __init__(self, signals: LogSignals, order: int = 1) -> None:
         (N, l), m = signals.y.shape, signals.u.shape[1]
         longest = N // (4 * signals.cuts.sum())
         lags = min(MOST_LAGS, MOST_VALUES // (l + m), N // (10 * (l + m)), longest)
@@ -215,7 +215,7 @@ class _SubspaceFit:
             rough = self.plant(min(max(self.orders()), 2 * l + 2))
             self._fill(completed(refined(rough, signals, TRIAL_PASSES), signals))
 
-    def _fill(self, whole: Signals) -> None:
+    def _fill(self, whole: LogSignals) -> None:
         self._states = subspace_states(whole.y, whole.u, self._samples, self.lags)
         self._known = self._signals._replace(u=whole.u).take(self._samples)
 

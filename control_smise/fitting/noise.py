@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import EPS, Floats, Mask
-from .doubts import Mismatch, Outliers, find_mismatch, find_outliers
+from .diagnostics import Mismatch, Outliers, find_mismatch, find_outliers
 from .leastbox import least_box_trajectory
 from .scales import first_guess, noise_scales, stretches
-from .smoother import Log, Rows, Smoother, log_rows
+from .smoother import Log, LogRows, Smoother, log_rows
 
 # No bound is below this many scales. Uniform noise reaches 1.73 standard deviations.
 LEAST_SCALES = 1.4
@@ -26,7 +26,7 @@ class NoiseFit(NamedTuple):
     mismatch: Mismatch | None
 
 
-class Bounds(NamedTuple):
+class NoiseBounds(NamedTuple):
     """Half-widths for the states and then the sensors, and what set them."""
 
     bounds: Floats
@@ -62,8 +62,8 @@ def fit_bounds(log: Log, floors: Floats) -> NoiseFit:
 
 
 def explaining_bounds(
-    rows: Rows, scales: Floats, floors: Floats, resolution: Floats | float = 0
-) -> Bounds:
+    rows: LogRows, scales: Floats, floors: Floats, resolution: Floats | float = 0
+) -> NoiseBounds:
     """Return the least bounds that explain the rows, given each noise's scale."""
     # A generous floor makes room for misfit, which the other signals need not take.
     lowest = np.maximum(LEAST_SCALES * scales, floors)
@@ -74,10 +74,10 @@ def explaining_bounds(
     outliers = find_outliers(
         rows, rows.misfit(smooth), scales, bounds, np.maximum(floors, rounding)
     )
-    return Bounds(bounds=bounds, rounding=rounding, outliers=outliers)
+    return NoiseBounds(bounds=bounds, rounding=rounding, outliers=outliers)
 
 
-def _starting_scales(rows: Rows, coarse: Floats) -> tuple[Floats, Floats]:
+def _starting_scales(rows: LogRows, coarse: Floats) -> tuple[Floats, Floats]:
     """Return scales to start from, and those below which floats show nothing."""
     n = rows.nstates
     sizes = np.abs(rows.known[:, n:]).max(axis=0)

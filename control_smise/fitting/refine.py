@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Indices, Mask
-from .smoother import Log, Rows, Smoother, log_rows
+from .smoother import Log, LogRows, Smoother, log_rows
 from .subspace import RIDGE, regression, whitener, with_constant
 
 # A sensor's noise is at least this share of what the process noise does to its reading.
@@ -19,19 +19,19 @@ from .subspace import RIDGE, regression, whitener, with_constant
 LEAST_DEVIATION = 0.005
 
 
-class Signals(NamedTuple):
+class LogSignals(NamedTuple):
     """Some logs end to end, with NaN for what is missing."""
 
     y: Floats  # (N, outputs)
     u: Floats  # (N, inputs)
     cuts: Mask  # (N,): the next sample does not follow this one
 
-    def take(self, samples: Indices) -> "Signals":
+    def take(self, samples: Indices) -> "LogSignals":
         """Return some of the samples, with a cut at each jump."""
         cuts = self.cuts[samples] | (np.diff(samples, append=-1) != 1)
-        return Signals(y=self.y[samples], u=self.u[samples], cuts=cuts)
+        return LogSignals(y=self.y[samples], u=self.u[samples], cuts=cuts)
 
-    def stretches(self) -> list["Signals"]:
+    def stretches(self) -> list["LogSignals"]:
         """Return the parts between the cuts."""
         parts = np.split(np.arange(len(self.y)), np.flatnonzero(self.cuts[:-1]) + 1)
         return [self.take(samples) for samples in parts]
@@ -54,7 +54,7 @@ class GaussianPlant(NamedTuple):
         """The deviation of each state's noise, and then of each sensor's."""
         return np.r_[np.ones(len(self.A)), self.deviations]
 
-    def rows(self, signals: Signals) -> Rows:
+    def rows(self, signals: LogSignals) -> LogRows:
         """Return the plant's equations on a log."""
         u = with_constant(signals.u)
         log = Log(A=self.A, B=self.B, C=self.C, D=self.D, y=signals.y, u=u)
@@ -70,7 +70,7 @@ def interpolated(values: Floats) -> Floats:
     return filled
 
 
-def plant_of_states(states: Floats, signals: Signals) -> GaussianPlant:
+def plant_of_states(states: Floats, signals: LogSignals) -> GaussianPlant:
     """Fit a plant to a trajectory, (N, states), and signals with no input missing."""
     n, regressors = states.shape[1], with_constant(np.hstack([states, signals.u]))
     steps = np.flatnonzero(~signals.cuts)
@@ -93,7 +93,7 @@ def plant_of_states(states: Floats, signals: Signals) -> GaussianPlant:
     )
 
 
-def refined(plant: GaussianPlant, signals: Signals, passes: int) -> GaussianPlant:
+def refined(plant: GaussianPlant, signals: LogSignals, passes: int) -> GaussianPlant:
     """Return a likelier plant. The random draws are the same at every call."""
     rng = np.random.default_rng(0)
     for _ in range(passes):
@@ -106,16 +106,16 @@ def refined(plant: GaussianPlant, signals: Signals, passes: int) -> GaussianPlan
     return plant
 
 
-def completed(plant: GaussianPlant, signals: Signals) -> Signals:
+def completed(plant: GaussianPlant, signals: LogSignals) -> LogSignals:
     """Return the signals with the plant's best estimate in each hole."""
     rows, scales = _with_guessed_inputs(plant, signals)
     states, u = _unknowns(Smoother(rows, scales**-2).trajectory(), rows, signals)
     estimates = states @ plant.C.T + with_constant(u) @ plant.D.T
     y = np.where(np.isnan(signals.y), estimates, signals.y)
-    return Signals(y=y, u=u, cuts=signals.cuts)
+    return LogSignals(y=y, u=u, cuts=signals.cuts)
 
 
-def deviance(plant: GaussianPlant, signals: Signals) -> float:
+def deviance(plant: GaussianPlant, signals: LogSignals) -> float:
     """Return -2 log likelihood, with a flat prior on each stretch's first state."""
     rows, scales = _with_guessed_inputs(plant, signals)
     smoother = Smoother(rows, scales**-2)
@@ -124,7 +124,9 @@ def deviance(plant: GaussianPlant, signals: Signals) -> float:
     return float(squares + spread + smoother.log_determinant())
 
 
-def _with_guessed_inputs(plant: GaussianPlant, signals: Signals) -> tuple[Rows, Floats]:
+def _with_guessed_inputs(
+    plant: GaussianPlant, signals: LogSignals
+) -> tuple[LogRows, Floats]:
     """Return rows, and their scales, that put a lost input near its neighbours."""
     lost = np.isnan(signals.u)
     holed = np.asarray(lost.any(axis=0))
@@ -141,7 +143,7 @@ def _with_guessed_inputs(plant: GaussianPlant, signals: Signals) -> tuple[Rows, 
 
 
 def _unknowns(
-    trajectory: Floats, rows: Rows, signals: Signals
+    trajectory: Floats, rows: LogRows, signals: LogSignals
 ) -> tuple[Floats, Floats]:
     """Return a trajectory's states, and the inputs with its values in their holes."""
     n, u = rows.nstates, signals.u.copy()

@@ -9,18 +9,18 @@ import numpy as np
 
 from ..arrays import Floats, Indices, Mask
 from .likelihood import BLOCK, likeliest, white_noise
-from .smoother import Rows, Smoother
+from .smoother import LogRows, Smoother
 
 # A long log is judged by so many stretches of this length, spread over it.
 STRETCHES, STRETCH = 10, 400
 
 
-def noise_scales(rows: Rows, guess: Floats, least: Floats) -> Floats:
+def noise_scales(rows: LogRows, guess: Floats, least: Floats) -> Floats:
     """Return a scale for each signal, no smaller than `least`."""
     scales = likeliest(rows, guess, least, rows.nstates)
     misfit = rows.misfit(Smoother(rows, scales**-2).trajectory())
     # No smoother leaves more of a white noise than all of it.
-    if not _stands_out(rows, _slow_power(rows, misfit), scales**2 / BLOCK).any():
+    if not _exceeds(rows, _slow_power(rows, misfit), scales**2 / BLOCK).any():
         return scales
     # Likelihood would put all the drift on one sensor, and call the other perfect.
     n, l = rows.nstates, len(scales) - rows.nstates
@@ -34,7 +34,7 @@ def noise_scales(rows: Rows, guess: Floats, least: Floats) -> Floats:
     return np.hypot(fast, _drifts(rows, fast))
 
 
-def first_guess(rows: Rows, least: Floats) -> Floats:
+def first_guess(rows: LogRows, least: Floats) -> Floats:
     """Return the scale at which each noise alone would explain the readings' changes.
 
     It is infinite for a state that reaches no reading.
@@ -55,7 +55,7 @@ def first_guess(rows: Rows, least: Floats) -> Floats:
         return np.r_[1 / sight, sensors]
 
 
-def stretches(rows: Rows) -> Indices:
+def stretches(rows: LogRows) -> Indices:
     """Return the samples by which a log is judged: all, unless some will do."""
     N = len(rows.known)
     if N > STRETCHES * STRETCH:
@@ -67,22 +67,22 @@ def stretches(rows: Rows) -> Indices:
     return np.arange(N)
 
 
-def _drifts(rows: Rows, scales: Floats) -> Floats:
+def _drifts(rows: LogRows, scales: Floats) -> Floats:
     """Return each sensor's drift if it alone is to blame; 0 if noise explains it."""
     smoother = Smoother(rows, scales**-2)
     power = _slow_power(rows, rows.misfit(smoother.trajectory()))
-    expected = _slow_power(rows, smoother.leftover(white_noise(rows) * scales))
+    expected = _slow_power(rows, smoother.residual(white_noise(rows) * scales))
     drifts = np.zeros(len(scales))
-    for j in np.flatnonzero(_stands_out(rows, power, expected)):
+    for j in np.flatnonzero(_exceeds(rows, power, expected)):
         # The smoother follows part of a sensor's drift, and so hides that part.
         offset = rows.present * (np.arange(len(scales)) == j)
-        of_offset = smoother.leftover(offset)[rows.present[:, j], j].mean()
+        of_offset = smoother.residual(offset)[rows.present[:, j], j].mean()
         of_noise = expected[j] * BLOCK / scales[j] ** 2
         drifts[j] = np.sqrt(power[j]) / max(of_offset, of_noise / 2)
     return drifts
 
 
-def _slow_power(rows: Rows, misfit: Floats) -> Floats:
+def _slow_power(rows: LogRows, misfit: Floats) -> Floats:
     """Return the mean square of each sensor's means over blocks of readings."""
     power = np.zeros(misfit.shape[-1])
     for j in range(rows.nstates, len(power)):
@@ -93,19 +93,19 @@ def _slow_power(rows: Rows, misfit: Floats) -> Floats:
     return power
 
 
-def _stands_out(rows: Rows, power: Floats, expected: Floats) -> Mask:
+def _exceeds(rows: LogRows, power: Floats, expected: Floats) -> Mask:
     """Say where the slow power is twice the expected, by 6 standard errors."""
     blocks = np.maximum(rows.present.sum(axis=0) // BLOCK, 1)
     return (power > expected * (2 + 6 * np.sqrt(2 / blocks))) & (expected > 0)
 
 
-def _with_drifts(rows: Rows) -> Rows:
+def _with_drifts(rows: LogRows) -> LogRows:
     """Return the rows of the plant with a slow state added to each sensor."""
     n, l = rows.nstates, rows.matrix.shape[0] - rows.nstates
     matrix = np.insert(np.insert(rows.matrix, [n] * l, 0, axis=0), [n] * l, 0, axis=1)
     matrix[n:, n : n + l] = np.vstack([-(1 - 1 / STRETCH) * np.eye(l), np.eye(l)])
     steps = rows.present[:, :n].any(axis=1, keepdims=True)
-    return Rows(
+    return LogRows(
         nstates=n + l,
         matrix=matrix,
         known=np.insert(rows.known, [n] * l, 0, axis=1),

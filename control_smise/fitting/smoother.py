@@ -32,7 +32,7 @@ class Log(NamedTuple):
     drift: Floats | float = 0  # (n,): a constant that each transition adds
 
 
-class Rows(NamedTuple):
+class LogRows(NamedTuple):
     """The rows of a log. The unknowns of a sample are its states, then inputs."""
 
     nstates: int
@@ -73,7 +73,7 @@ class Rows(NamedTuple):
         )
         return length if alike else N
 
-    def take(self, samples: Indices) -> "Rows":
+    def take(self, samples: Indices) -> "LogRows":
         """Return some of the samples, with no transition across a jump."""
         present = self.present[samples]
         present[np.diff(samples, append=-1) != 1, : self.nstates] = False
@@ -81,7 +81,7 @@ class Rows(NamedTuple):
         return self._replace(known=known, present=present, free=self.free[samples])
 
 
-def log_rows(log: Log, cuts: Mask | None = None) -> Rows:
+def log_rows(log: Log, cuts: Mask | None = None) -> LogRows:
     """Return the rows of a log, with no transition from the samples in `cuts`."""
     A, B, C, D, y, u = log.A, log.B, log.C, log.D, log.y, log.u
     N, n = len(y), len(A)
@@ -91,7 +91,7 @@ def log_rows(log: Log, cuts: Mask | None = None) -> Rows:
     present = np.hstack([np.ones((N, n), bool), ~np.isnan(y)])
     present[-1 if cuts is None else cuts, :n] = False
     sides = np.hstack([logged @ B.T + log.drift, y - logged @ D.T])
-    return Rows(
+    return LogRows(
         nstates=n,
         matrix=np.block([[-A, -B[:, holed]], [C, D[:, holed]]]),
         known=np.where(present, sides, 0),
@@ -107,7 +107,7 @@ class Smoother:
     need no care, and time and memory are in proportion to the log.
     """
 
-    def __init__(self, rows: Rows, weights: Floats) -> None:
+    def __init__(self, rows: LogRows, weights: Floats) -> None:
         self.rows, self.weights = rows, weights * rows.present
         band = _normal_band(rows, self.weights)
         # A ridge at the level of rounding settles what no row determines.
@@ -142,7 +142,7 @@ class Smoother:
         """Return that of the normal matrix."""
         return 2 * float(np.log(self._factor[0]).sum())
 
-    def leftover(self, sides: Floats) -> Floats:
+    def residual(self, sides: Floats) -> Floats:
         """Return the part of some left-hand sides that no trajectory explains."""
         fitted = self.rows.apply(self.solve(self.weights * sides))
         return sides * self.rows.present - fitted
@@ -156,7 +156,7 @@ class Smoother:
         return best
 
 
-def _normal_band(rows: Rows, weights: Floats) -> Floats:
+def _normal_band(rows: LogRows, weights: Floats) -> Floats:
     """Return the normal matrix M as ``band[i, d] = M[i + d, i]``."""
     n, (signals, size) = rows.nstates, rows.matrix.shape
     width = size + n

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import control as ct
 import numpy as np
 
-from ..fitting.refine import Signals
+from ..fitting.refine import LogSignals
 from ..labels import is_pandas
 from ..labels.names import fold
 from ..labels.wording import counted
@@ -35,9 +35,9 @@ class CleanLogs(NamedTuple):
         """The number of samples in each."""
         return [len(record.time) for record in self.records]
 
-    def signals(self) -> Signals:
+    def signals(self) -> LogSignals:
         """Return the records end to end."""
-        return Signals(
+        return LogSignals(
             y=np.vstack([record.outputs.T for record in self.records]),
             u=np.vstack([record.inputs.T for record in self.records]),
             cuts=np.concatenate([np.arange(N) == N - 1 for N in self.lengths]),

@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Floats, Mask, whole_number
 from ..display.tables.fit import FitSummary, fit_table
 from ..errors import AssumptionWarning, caller_level
-from ..fitting.doubts import Outliers
+from ..fitting.diagnostics import Outliers
 from ..fitting.lies import passing_lies
 from ..fitting.model import (
     choose_order,
@@ -21,7 +21,7 @@ from ..fitting.model import (
     varying,
 )
 from ..fitting.noise import rounding_step
-from ..fitting.refine import Signals
+from ..fitting.refine import LogSignals
 from ..labels import named
 from ..sets import Box
 from .cleanlogs import CleanLogs, read_clean_logs
@@ -182,7 +182,9 @@ class _Model(NamedTuple):
     outliers: list[Outliers]
 
 
-def _check_enough(signals: Signals, fitted: Signals, held: Signals, order: int) -> None:
+def _check_enough(
+    signals: LogSignals, fitted: LogSignals, held: LogSignals, order: int
+) -> None:
     rows = np.count_nonzero(~np.isnan(signals.y).all(axis=1))
     if rows < (needed := rows_needed(signals, order)):
         raise ValueError(
@@ -202,7 +204,7 @@ def _check_enough(signals: Signals, fitted: Signals, held: Signals, order: int) 
 
 
 def _fit(
-    logs: CleanLogs, signals: Signals, order: int, floors: Floats, margin: float
+    logs: CleanLogs, signals: LogSignals, order: int, floors: Floats, margin: float
 ) -> _Model:
     """Return the fit to some of the logs' samples, with their names."""
     steps = np.r_[np.zeros(order), [rounding_step(y) for y in signals.y.T]]
@@ -226,7 +228,7 @@ def _fit(
     )
 
 
-def _alarms(model: _Model, held: Signals) -> Mask:
+def _alarms(model: _Model, held: LogSignals) -> Mask:
     """Say at which of the samples with a reading the model is refuted."""
     obs = smise_observer(
         model.sys,
@@ -248,7 +250,7 @@ def _alarms(model: _Model, held: Signals) -> Mask:
 
 
 def _summary(
-    logs: CleanLogs, signals: Signals, model: _Model, alarms: Mask, margin: float
+    logs: CleanLogs, signals: LogSignals, model: _Model, alarms: Mask, margin: float
 ) -> FitSummary:
     sys, bounds = model.sys, np.asarray(model.sensor_noise.half_widths)
     names = ["the process noise"] * sys.nstates + logs.output_labels

@@ -10,7 +10,7 @@ import numpy as np
 from ..analysis.arguments import refuse_nonlinear
 from ..arrays import Floats, Indices, finite_array
 from ..errors import caller_level
-from ..fitting.doubts import Mismatch, Outliers
+from ..fitting.diagnostics import Mismatch, Outliers
 from ..fitting.noise import NoiseFit, fit_bounds
 from ..fitting.smoother import Log
 from ..labels import read_vector
@@ -106,7 +106,7 @@ def fit_noise(
     if operating_point is not None:
         log = _about(sys, log, operating_point)
     fit = fit_bounds(log, floors / factor)
-    for message in _doubts(sys, record, fit, floors):
+    for message in _warnings(sys, record, fit, floors):
         warnings.warn(message, stacklevel=caller_level())
     return boxes_with_margin(sys, fit.bounds, floors, factor)
 
@@ -198,7 +198,7 @@ def _check_readings(sys: ct.StateSpace, record: Record, floors: Floats) -> None:
             )
 
 
-def _doubts(
+def _warnings(
     sys: ct.StateSpace, record: Record, fit: NoiseFit, floors: Floats
 ) -> Iterator[str]:
     """Yield a message for each reason not to trust the bounds."""

@@ -14,7 +14,7 @@ import control_smise as cs
 from benchmarks import fitting as bench
 from control_smise.fitting import model
 from control_smise.fitting.lies import passing_lies
-from control_smise.fitting.refine import GaussianPlant, Signals, deviance
+from control_smise.fitting.refine import GaussianPlant, LogSignals, deviance
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -140,7 +140,7 @@ def test_the_deviance_is_that_of_a_kalman_filter():
         expected += np.log(S) + error**2 / S
         x, P = x + P * C / S * error, P * r**2 / S
     plant = GaussianPlant(*np.reshape([A, 0, C, 0], (4, 1, 1)), np.array([r]))
-    signals = Signals(y=y[:, None], u=np.zeros((30, 0)), cuts=np.arange(30) == 29)
+    signals = LogSignals(y=y[:, None], u=np.zeros((30, 0)), cuts=np.arange(30) == 29)
     found = deviance(plant, signals) - deviance(plant, signals.take(np.arange(1)))
     assert found == pytest.approx(expected)
 

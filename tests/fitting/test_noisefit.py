@@ -11,7 +11,7 @@ import control_smise as cs
 from benchmarks import noise as bench
 from control_smise.fitting import leastbox, noise
 from control_smise.fitting.likelihood import likeliest
-from control_smise.fitting.smoother import Log, Rows, Smoother, log_rows
+from control_smise.fitting.smoother import Log, LogRows, Smoother, log_rows
 
 # A warning that a test does not expect is a false one.
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -216,7 +216,7 @@ def test_stretches_that_share_a_factorisation_give_the_same_scales(monkeypatch):
     guess = np.concatenate(BOXES)
     assert rows.period() == 100
     shared = likeliest(rows, guess, 1e-9 * guess, nstates=3)
-    monkeypatch.setattr(Rows, "period", lambda self: 300)
+    monkeypatch.setattr(LogRows, "period", lambda self: 300)
     np.testing.assert_allclose(shared, likeliest(rows, guess, 1e-9 * guess, 3), 1e-6)
 
 

@@ -12,7 +12,7 @@ from .common import finish, get_axes, style
 from .events import Events
 from .modes import draw_modes
 from .panels import add_legend, heading, name_time
-from .ranking import draw_ranking, leading, telling_sensors
+from .ranking import draw_ranking, leading, suspect_sensors
 from .readings import Readings, draw_readings
 
 
@@ -73,7 +73,7 @@ def smise_plot(
     d = true_values(truth if simulated else None, resp, "attacks")
     incidents = find_incidents(resp) if resp.fitted else []
     if readings is None and resp.fitted:
-        sensors = Readings(rows=telling_sensors(resp, incidents, 4), bounds=None)
+        sensors = Readings(rows=suspect_sensors(resp, incidents, 4), bounds=None)
     else:
         sensors = Readings.of(resp, False if readings is None else readings)
     most_states, most_channels = (0, 0) if resp.fitted else (4, 3)

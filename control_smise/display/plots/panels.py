@@ -38,8 +38,8 @@ def draw_estimate(
     curves = [centre] if truth is None else [centre, truth]
     # Where a side is infinite the centre is only a guess, which may run away.
     bounded = np.isfinite(bounds.lower) & np.isfinite(bounds.upper)
-    telling = [centre[bounded] if bounded.any() else centre, *curves[1:]]
-    limits = span(view(telling, bounds), old_limits(ax))
+    in_view = [centre[bounded] if bounded.any() else centre, *curves[1:]]
+    limits = span(view(in_view, bounds), old_limits(ax))
     style = {"marker": "o" if len(time) == 1 else None, **options}
     name = label or "estimate"
     lines = [curve(ax, time, clip(centre, limits), held, label=name, **style)]

@@ -18,7 +18,7 @@ def leading(incidents: list[Episode], limit: int) -> list[str]:
     return [names[i] for i in choose(None, names, "group", limit, best)]
 
 
-def telling_sensors(resp: Response, incidents: list[Episode], limit: int) -> list[int]:
+def suspect_sensors(resp: Response, incidents: list[Episode], limit: int) -> list[int]:
     """Return the sensors that stray furthest while their group is ranked first.
 
     One of each such group comes before any other.

@@ -22,7 +22,7 @@ def view(
     An attacker may choose all the `readings`, so they set the scale only if nothing
     else does.
     """
-    lines, sides, raw = _tame(curves), _tame(bounds), _tame(readings)
+    lines, sides, raw = _drawable(curves), _drawable(bounds), _drawable(readings)
     bulk = [x for x in (lines, sides) if x.size] or [x for x in (raw,) if x.size]
     if not bulk:
         return []
@@ -40,7 +40,7 @@ def view(
 
 def span(arrays: Sequence[Array], old: Sequence[float] = ()) -> Limits:
     """Return limits around all the values that can be drawn, and the `old` limits."""
-    values = _tame(arrays)
+    values = _drawable(arrays)
     if values.size:
         low, high = values.min(), values.max()
         margin = max(0.08 * (high - low), 1e-12 * abs(high)) or 1.0
@@ -48,7 +48,7 @@ def span(arrays: Sequence[Array], old: Sequence[float] = ()) -> Limits:
     return min(old, default=-1.0), max(old, default=1.0)
 
 
-def _tame(arrays: Sequence[Array]) -> Array:
+def _drawable(arrays: Sequence[Array]) -> Array:
     values = np.concatenate([np.zeros(0), *map(np.ravel, arrays)])
     return values[np.abs(values) < _LARGEST]
 

@@ -60,9 +60,9 @@ def likeliest(episode: Episode, limit: int = 3) -> str:
     shares = [(name, x) for name, x in episode.ranking.items() if x]
     if len(episode.ranking) < 2 or not shares:
         return _NONE
-    tied = sum(x == shares[0][1] for _, x in shares)
-    if tied > limit:
-        return f"{listing((name for name, _ in shares[:tied]), 6)}: {_percent(shares[0][1])}"
+    tied = [name for name, x in shares if x == shares[0][1]]
+    if len(tied) > limit:
+        return f"{listing(tied, 6)}: {_percent(shares[0][1])}"
     return ", ".join(f"{name} {_percent(x)}" for name, x in shares[:limit])
 
 

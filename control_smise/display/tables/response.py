@@ -36,8 +36,8 @@ def response_table(resp: Response) -> Table:
     ]
     header = ["state", "lower", "estimate", "upper"]
     if not resp.capabilities.recovers:
-        return Table([*_lasting(resp, episodes), caption], header, rows)
-    above = [Table(_passing(resp, episodes))]
+        return Table([*_recursive_verdict(resp, episodes), caption], header, rows)
+    above = [Table(_horizon_verdict(resp, episodes))]
     if len(episodes) > _FEW and len(found := find_incidents(resp)) < len(episodes):
         above.insert(0, _incident_table(resp, found))
     if episodes:
@@ -65,7 +65,7 @@ def _incident_table(resp: Response, incidents: list[Episode]) -> Table:
     return table
 
 
-def _lasting(resp: Response, episodes: list[Episode]) -> list[str]:
+def _recursive_verdict(resp: Response, episodes: list[Episode]) -> list[str]:
     """Return the verdict of the recursive observer, whose findings never clear."""
     lines = []
     if resp.violated.any():
@@ -109,7 +109,7 @@ def _compromised(resp: Response) -> str:
     return f"Compromised: not known{f'. In doubt: {found}' if found else ''}"
 
 
-def _passing(resp: Response, episodes: list[Episode]) -> list[str]:
+def _horizon_verdict(resp: Response, episodes: list[Episode]) -> list[str]:
     """Return the verdict of the horizon observer, which sums up the episodes."""
     N, lines = len(resp.time), []
     if violated := np.count_nonzero(resp.violated):

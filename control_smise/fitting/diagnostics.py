@@ -7,11 +7,11 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Indices
-from .smoother import Log, Rows, Smoother
+from .smoother import Log, LogRows, Smoother
 
 # An outlier is so many times the misfit that this share of the samples keep within.
 # For Gaussian noise that is 9 standard deviations.
-OUTLYING, BULK = 4.5, 0.95
+OUTLYING, USUAL_SHARE = 4.5, 0.95
 # Outliers set a bound if they raise it by this factor.
 RAISED = 1.5
 # The smoother spreads an outlier over other signals, within about so many samples.
@@ -36,14 +36,14 @@ class Mismatch(NamedTuple):
 
 
 def find_outliers(
-    rows: Rows, misfit: Floats, scales: Floats, bounds: Floats, floors: Floats
+    rows: LogRows, misfit: Floats, scales: Floats, bounds: Floats, floors: Floats
 ) -> list[Outliers]:
     """Return the outliers in a smoother's misfit that matter, each event once."""
     found, weight = [], np.zeros(len(scales))
     for j in np.flatnonzero((bounds > RAISED * floors) & rows.present.any(axis=0)):
         sizes = np.abs(misfit[:, j])
-        bulk = np.quantile(sizes[rows.present[:, j]], BULK)
-        usual = max(bulk, floors[j], 1e-3 * scales[j])
+        quantile = np.quantile(sizes[rows.present[:, j]], USUAL_SHARE)
+        usual = max(quantile, floors[j], 1e-3 * scales[j])
         outlying = sizes > OUTLYING * usual
         # They raise a bound through its scale, or by not fitting within it.
         inflated = np.linalg.norm(sizes) > RAISED * np.linalg.norm(sizes[~outlying])
@@ -53,16 +53,16 @@ def find_outliers(
             # Where it is close, name a sensor: readings are what a user can blank.
             weight[j] = sizes.max() / usual * (1 if j < rows.nstates else 3)
 
-    told, distinct = np.zeros(len(misfit), bool), []
+    reported, distinct = np.zeros(len(misfit), bool), []
     for one in sorted(found, key=lambda one: -weight[one.signal]):
         peak = np.abs(misfit[:, one.signal]).argmax()
-        if not told[max(peak - NEAR, 0) : peak + NEAR + 1].any():
+        if not reported[max(peak - NEAR, 0) : peak + NEAR + 1].any():
             distinct.append(_blame_reading(rows, one, int(peak)))
-            told[one.samples] = True
+            reported[one.samples] = True
     return distinct
 
 
-def _blame_reading(rows: Rows, outliers: Outliers, peak: int) -> Outliers:
+def _blame_reading(rows: LogRows, outliers: Outliers, peak: int) -> Outliers:
     """Return the jump of a single reading, if that is behind a state's outliers.
 
     A reading that drops out and stays out is fitted best by a leap of the state.
@@ -74,7 +74,9 @@ def _blame_reading(rows: Rows, outliers: Outliers, peak: int) -> Outliers:
         if j >= rows.nstates:
             samples = np.flatnonzero(rows.present[:, j])
             steps = np.abs(np.diff(rows.known[samples, j]))
-            large = steps > max(OUTLYING * np.quantile(steps, BULK), steps.max() / 20)
+            large = steps > max(
+                OUTLYING * np.quantile(steps, USUAL_SHARE), steps.max() / 20
+            )
             near = (samples[1:] >= peak - NEAR) & (samples[:-1] <= peak + NEAR)
             if (large & near).any():
                 jumps.append(Outliers(int(j), samples[1:][large], jumped=True))
@@ -83,7 +85,7 @@ def _blame_reading(rows: Rows, outliers: Outliers, peak: int) -> Outliers:
 
 
 def find_mismatch(
-    log: Log, rows: Rows, judged: Indices, scales: Floats
+    log: Log, rows: LogRows, judged: Indices, scales: Floats
 ) -> Mismatch | None:
     """Free the offsets, then the inputs' gains, timing and order, to see what helps."""
     effects = np.vstack([log.B, -log.D]).T
@@ -125,7 +127,7 @@ class _Trial:
         """Add some changes, and say whether they halve some signal's squared misfit."""
         for change in changes:
             size = float(np.linalg.norm(change / self._scales)) or 1
-            left = self._smoother.leftover(change / size) / self._scales
+            left = self._smoother.residual(change / size) / self._scales
             self._columns.append(left.ravel())
             self._sizes.append(size)
         columns, misfit = np.array(self._columns).T, self._misfit
