@@ -43,7 +43,9 @@ def test_the_sensitivities_predict_another_power_flow():
         np.testing.assert_allclose(100 * M @ turn, change, atol=1e-5)
 
 
-@pytest.mark.parametrize("name", ["comparison", "logs", "planning", "scale", "speed"])
+@pytest.mark.parametrize(
+    "name", ["comparison", "logs", "planning", "scale", "search", "speed"]
+)
 def test_a_benchmark_that_no_test_uses_still_imports(name):
     module = importlib.import_module(f"benchmarks.{name}")
     assert f"python -m benchmarks.{name}" in module.__doc__

@@ -194,7 +194,7 @@ def _is_remainder(window: Window, certificate: Certificate, members: Indices) ->
     reach = data.reach.take(certificate.rows)
     added = np.minimum(remainder.take(certificate.rows), reach)
     noise = np.tile(window.builder.reach, len(remainder)).take(certificate.rows)
-    sizes = np.abs(certificate.multipliers[members, :, :n])
+    sizes = np.abs(certificate.multipliers[:, members, :n]).reshape(len(reach), -1)
     return bool((added @ sizes > np.maximum(noise @ sizes, 0.1 * reach @ sizes)).any())
 
 

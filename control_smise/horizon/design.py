@@ -355,12 +355,7 @@ def _design(
     parts: list[list[Certificate]] = [[] for _ in requests]
     for (number, _), (certificate, _) in zip(owners, results, strict=True):
         parts[number].append(certificate)
-    certificates = [
-        Certificate._make(
-            [own[0].rows, *map(np.concatenate, list(zip(*own, strict=True))[1:])]
-        )
-        for own in parts
-    ]
+    certificates = list(map(Certificate.joined, parts))
     return certificates, np.any([made for _, made in results], axis=0)
 
 

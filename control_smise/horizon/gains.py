@@ -99,12 +99,9 @@ def solve(
     for first in range(0, len(members), size):
         some, guess = members[first : first + size], None
         if start is not None:
+            guess = np.zeros((len(some), request.size, *shape))
             rows = start.certificate.rows + (shape[0] - start.stages) * shape[1]
-            guess = np.zeros((len(some), request.size, shape[0] * shape[1]))
-            guess[..., rows[rows >= 0]] = start.certificate.multipliers[some][
-                :, rows >= 0
-            ].mT
-            guess = guess.reshape(*guess.shape[:2], *shape)
+            _spread(start.certificate.multipliers, rows, some, guess)
         prove(
             window,
             used[some],
@@ -115,6 +112,16 @@ def solve(
             into=(certificate, places[first : first + size]),
         )
     return certificate
+
+
+@compiled
+def _spread(multipliers: Floats, rows: Indices, members: Indices, out: Floats) -> None:
+    """Put some members' multipliers into the rows of a window, where it has them."""
+    for p in range(len(rows)):
+        s, r = divmod(rows[p], out.shape[3])
+        for m in range(len(members) if s >= 0 else 0):
+            for k in range(out.shape[1]):
+                out[m, k, s, r] = multipliers[p, members[m], k]
 
 
 def iteration_cost(window: Window) -> float:

@@ -108,22 +108,22 @@ class Enclosures:
                 on_inputs[own] = [bound.inputs for bound in found]
                 offset[own, rows] = [bound.offset for bound in found]
                 remainder[own, rows] = moved + [bound.radius for bound in found]
-                # Stages without such rows repeat the next, as a constant plant's do.
-                on_states[: own.start], on_inputs[: own.start] = (
-                    on_states[own.start],
-                    found[0].inputs,
-                )
         G[:] = nonlinearity.G + B @ nonlinearity.actuation
         if readings is not None:
             H[:] = nonlinearity.H + D @ nonlinearity.actuation
         sides = (samples.lower, samples.upper, *inputs)
         bounded = all(np.isfinite(side).all() for side in sides)
-        return builder.equations(
+        equations = builder.equations(
             nominal,
             offset=offset,
             remainder=remainder,
             error=0.0 if bounded else UNBOUNDED_ROUNDING,
         )
+        # Kept multipliers suit only the priors that the design expects, of its
+        # matrices.
+        if equations.key == builder.constant.key:
+            return equations
+        return equations._replace(key=None)
 
     def successor(self, family: Family, sample: SampleBuffer) -> Interval:
         """Return a box on the state after one sample, in any of a family's modes."""

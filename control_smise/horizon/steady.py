@@ -76,7 +76,10 @@ def predicted(
 
     `source` says for each row which of `count` earlier values is its half-width, or -1.
     """
-    sizes, source = np.abs(certificate.multipliers).mT, source.take(certificate.rows)
+    sizes, source = (
+        np.abs(certificate.multipliers).transpose(1, 2, 0),
+        source.take(certificate.rows),
+    )
     radius = window.data.radius.take(certificate.rows)
     return PredictedWidths(
         noise=certificate.constant + sizes @ (radius * (source < 0)),

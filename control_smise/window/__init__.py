@@ -11,7 +11,7 @@ The rows
     them.
 The solver, which only proposes
     `solver` finds λ by an interior-point method. `balls` is its share for noise that is
-    no box, and `normal` its banded linear algebra.
+    no box, `projection` gives its start, and `normal` is its banded linear algebra.
 The proof, which allows for rounding as `allowances` says
     `conditioning` bounds the size of θ, after `undetermined` has dealt with unknowns
     that have no bound. `certificate` turns any λ into a bound. `propagation` narrows a

@@ -14,7 +14,8 @@ from ..results.verdict import Interval
 from .builder import Window
 from .certificate import Certificate, Targets, certify, evaluate
 from .conditioning import condition, row_weights
-from .solver import Effort, minimise, project
+from .projection import project
+from .solver import Effort, minimise
 
 MayAssume = Callable[[int], bool]
 """Says, for a mode's place, whether the size of its hidden unknowns may be assumed."""
@@ -43,22 +44,15 @@ def prove(
 
     Its multipliers are the best in the worst case, which serves any data; or,
     `with_data`, the best for the upper bounds of this window. A `start`, such as the λ
-    of a similar window, is mended for the rows that differ. With no iterations and no
-    start, λ is that of least squares. `into` is a certificate to write to, and the
-    modes' places in it.
+    of a similar window, is mended in place for the rows that differ. With no iterations
+    and no start, λ is that of least squares. `into` is a certificate to write to, and
+    the modes' places in it.
     """
     O, (modes, count) = window.equations.O, targets.own_row.shape
     found = condition(window, row_weights(window, used), may_assume)
-    if start is None:
-        multipliers = np.zeros((modes, count, *window.data.values.shape))
-    else:
-        multipliers = start * (found.weights > 0)[:, None]
-    mode, target = np.nonzero(targets.own_row >= 0)
-    if mode.size:
-        rows = targets.own_row[mode, target]
-        flat = multipliers.reshape(modes, count, -1)
-        flat[mode, target, rows] = window.data.present.ravel()[rows]
-    wanted = (tuple(O), found.weights, found.hidden, targets.unknowns, targets.first)
+    shape = (modes, count, *window.data.values.shape)
+    multipliers = np.zeros(shape) if start is None else start
+    wanted = (tuple(O), window.data.present, tuple(found), tuple(targets))
     project(*wanted, multipliers)
     if effort.iterations:
         minimise(window, found.weights, found.hidden, multipliers, effort, with_data)

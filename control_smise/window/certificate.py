@@ -10,6 +10,7 @@ The first term is at most h(λ). By Cauchy–Schwarz and the `Conditioning`, the
 the rounding of λᵀY are at most a number that depends on λ alone, times ‖load / t‖.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,9 @@ from .allowances import LEAST_LOAD, LOST_SQUARE, ROUND_OFF
 from .builder import Window
 from .conditioning import Conditioning
 from .rows import Balls, RowData, SparseRows, ball_images
+
+# The modes that are evaluated together, whose sums fit the fastest cache.
+_TOGETHER = 128
 
 
 class Targets(NamedTuple):
@@ -51,9 +55,9 @@ class Certificate(NamedTuple):
     rows: Indices
     """The flat places of the rows that are present."""
     multipliers: Floats
-    """(modes, rows, targets): λ."""
+    """(rows, modes, targets): λ. In this order, evaluating it runs in long loops."""
     weights: Floats
-    """(modes, rows): 1 / t²."""
+    """(rows, modes): 1 / t²."""
     constant: Floats
     """(modes, targets): the balls' share of h(λ), or inf where λ proves nothing."""
     load_factor: Floats
@@ -66,11 +70,23 @@ class Certificate(NamedTuple):
         rows = np.flatnonzero(window.data.present)
         return cls(
             rows=rows,
-            multipliers=np.zeros((modes, len(rows), targets)),
-            weights=np.zeros((modes, len(rows))),
+            multipliers=np.zeros((len(rows), modes, targets)),
+            weights=np.zeros((len(rows), modes)),
             constant=np.full((modes, targets), np.inf),
             load_factor=np.zeros((modes, targets)),
             own_row=np.full((modes, targets), -1),
+        )
+
+    @classmethod
+    def joined(cls, parts: Sequence["Certificate"]) -> "Certificate":
+        """Return one certificate with the modes of several, for the same rows."""
+        return cls(
+            rows=parts[0].rows,
+            multipliers=np.hstack([part.multipliers for part in parts]),
+            weights=np.hstack([part.weights for part in parts]),
+            constant=np.vstack([part.constant for part in parts]),
+            load_factor=np.vstack([part.load_factor for part in parts]),
+            own_row=np.vstack([part.own_row for part in parts]),
         )
 
 
@@ -98,9 +114,18 @@ def certify(
     (stages, rows), count = data.values.shape, conditioning.hidden.shape[1]
     gamma, summing = data.row_rounding, data.sum_rounding
     missed, terms = np.empty(count), np.empty(count)
+    entries, starts, columns = O.entries, O.starts, O.columns
+    row_scales = np.empty((stages, rows))
     images = np.empty((stages, len(balls.generators)))
     for m in range(len(places)):
         weights, scales = conditioning.weights[m], conditioning.column_scales[m]
+        stored = out.multipliers[:, places[m]]
+        for p in range(len(out.rows)):
+            s, r = divmod(out.rows[p], rows)
+            out.weights[p, places[m]] = weights[s, r]
+            row_scales[s, r] = 1 / np.sqrt(weights[s, r]) if weights[s, r] else 0.0
+            for k in range(stored.shape[1]):
+                stored[p, k] = 0.0
         for k in range(multipliers.shape[1]):
             found, own_row = multipliers[m, k], targets.own_row[m, k]
             for j in range(count):
@@ -109,23 +134,23 @@ def certify(
                 missed[targets.first + j] = -targets.unknowns[m, k, j]
                 terms[targets.first + j] = abs(targets.unknowns[m, k, j])
             valid = own_row < 0 or data.present[own_row // rows, own_row % rows]
-            length, p = LOST_SQUARE, 0  # ‖λ t‖²
+            length, p = LOST_SQUARE, -1  # ‖λ t‖², and the place among the present rows
             for s in range(stages):
-                stage, base = min(s, len(O.entries) - 1), np.uintp((s - 1) * O.unknowns)
+                stage, base = min(s, len(entries) - 1), np.uintp((s - 1) * O.unknowns)
                 for r in range(rows):
-                    value = found[s, r]
+                    value, p = found[s, r], p + data.present[s, r]
                     if weights[s, r] == 0:
                         valid &= value == (s * rows + r == own_row)
-                    else:
-                        length += value / weights[s, r] * value
-                    if data.present[s, r]:
-                        out.multipliers[places[m], p, k] = value
-                        out.weights[places[m], p] = weights[s, r]
-                        p += 1
-                        for i in range(O.starts[r], O.starts[r + 1]):
-                            product = O.entries[stage, i] * value
-                            missed[base + O.columns[i]] += product
-                            terms[base + O.columns[i]] += abs(product)
+                    if value != 0 and data.present[s, r]:
+                        length += (value * row_scales[s, r]) ** 2
+                        stored[p, k] = value
+                        for i in range(starts[r], starts[r + 1]):
+                            product, column = (
+                                entries[stage, i] * value,
+                                base + columns[i],
+                            )
+                            missed[column] += product
+                            terms[column] += abs(product)
 
             slack = on_hidden = total = LOST_SQUARE
             for j in range(count):
@@ -164,33 +189,48 @@ def evaluate(
     """Set the bounds, (len(modes), targets), of some of the modes on a window."""
     certificate = Certificate(*certificate_fields)
     data = RowData(*data_fields)
-    multipliers, rows = certificate.multipliers, data.values.shape[1]
-    gamma, summing = data.row_rounding, data.sum_rounding
-    count, targets = multipliers.shape[1], multipliers.shape[2]
-    values, radius, load = np.empty(count), np.empty(count), np.empty(count)
-    for p in range(count):
-        s, r = divmod(np.uintp(certificate.rows[p]), np.uintp(rows))
-        values[p], radius[p] = data.values[s, r], data.radius[s, r]
-        load[p] = data.abs_terms[s, r] + data.reach[s, r] + LEAST_LOAD
-    centre, half_width = np.empty(targets), np.empty(targets)
-    for i in range(len(modes)):
-        m, level = modes[i], LOST_SQUARE
-        for k in range(targets):
-            centre[k], half_width[k] = 0.0, certificate.constant[m, k]
+    rows, (count, total, targets) = data.values.shape[1], certificate.multipliers.shape
+    multipliers = certificate.multipliers.reshape(count, total * targets)
+    gamma, summing, weights = data.row_rounding, data.sum_rounding, certificate.weights
+    centre, spread = np.empty(_TOGETHER * targets), np.empty(_TOGETHER * targets)
+    level, done = np.empty(_TOGETHER), 0  # λᵀY, rᵀ|λ| and ‖load / t‖²
+    while done < len(modes):
+        # A run of consecutive modes.
+        size, first = 1, np.intp(modes[done])
+        while (
+            size < min(_TOGETHER, len(modes) - done)
+            and modes[done + size] == first + size
+        ):
+            size += 1
+        offset, width = np.uintp(first * targets), np.uintp(size * targets)
+        for j in range(width):
+            centre[j] = spread[j] = 0.0
+        for i in range(size):
+            level[i] = LOST_SQUARE
         for p in range(count):
-            level += certificate.weights[m, p] * load[p] * load[p]
+            s, r = divmod(np.uintp(certificate.rows[p]), np.uintp(rows))
+            value, radius = data.values[s, r], data.radius[s, r]
+            load = data.abs_terms[s, r] + data.reach[s, r] + LEAST_LOAD
+            for j in range(np.uintp(size)):
+                level[j] += weights[p, np.uintp(first) + j] * load * load
+            for j in range(width):
+                multiplier = multipliers[p, offset + j]
+                centre[j] += multiplier * value
+                spread[j] += abs(multiplier) * radius
+
+        for i in range(size):
             for k in range(targets):
-                centre[k] += multipliers[m, p, k] * values[p]
-                half_width[k] += abs(multipliers[m, p, k]) * radius[p]
-        for k in range(targets):
-            width = half_width[k] + certificate.load_factor[m, k] * np.sqrt(level)
-            if certificate.own_row[m, k] >= 0:
-                # That row's rounding is in proportion to its load.
-                s, r = divmod(certificate.own_row[m, k], rows)
-                size = data.abs_terms[s, r] + data.reach[s, r] + LEAST_LOAD
-                width += (2 * gamma + summing) * size
-            # The allowance for λᵀY also covers the rounding of the two sides.
-            width *= 1 + 4 * summing
-            finite = abs(centre[k]) + width < np.inf
-            lower[i, k] = centre[k] - width if finite else -np.inf
-            upper[i, k] = centre[k] + width if finite else np.inf
+                m, middle = first + i, centre[i * targets + k]
+                half = spread[i * targets + k] + certificate.constant[m, k]
+                half += certificate.load_factor[m, k] * np.sqrt(level[i])
+                if certificate.own_row[m, k] >= 0:
+                    # That row's rounding is in proportion to its load.
+                    own = divmod(certificate.own_row[m, k], rows)
+                    load = data.abs_terms[own] + data.reach[own] + LEAST_LOAD
+                    half += (2 * gamma + summing) * load
+                # The allowance for λᵀY also covers the rounding of the two sides.
+                half *= 1 + 4 * summing
+                finite = abs(middle) + half < np.inf
+                lower[done + i, k] = middle - half if finite else -np.inf
+                upper[done + i, k] = middle + half if finite else np.inf
+        done += size

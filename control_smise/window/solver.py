@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import EPS, Floats, Mask
+from ..arrays import Floats, Mask
 from ..compiled import Fields, compiled_search
 from . import balls as cone
 from .balls import Cones, Weights
@@ -25,8 +25,6 @@ from .builder import Window
 from .normal import NEGLIGIBLE, assemble, factor, substitute
 from .rows import Balls, RowData, SparseRows, add_product, adjoint, ball_images
 
-# Refinement stops once Oᵀλ - a is this small against λ, both in their scales.
-_REFINEMENTS, _PRECISION = 5, 128 * EPS
 # The share of the way to the boundary that a step takes.
 _DAMPING = 0.98
 
@@ -527,49 +525,3 @@ def _support(radius: Floats, multipliers: Floats) -> float:
         for r in range(radius.shape[1]):
             total += radius[s, r] * abs(multipliers[s, r])
     return total
-
-
-@compiled_search
-def project(
-    O_fields: Fields,
-    weights: Floats,
-    hidden: Mask,
-    targets: Floats,
-    first: int,
-    multipliers: Floats,
-) -> None:
-    """Move multipliers the least way that makes Oᵀλ = a, down to rounding.
-
-    a is 0 but for `targets`, (modes, targets, some unknowns), from the `first` unknown.
-    """
-    O = SparseRows(*O_fields)
-    count, width = hidden.shape[1], 2 * O.unknowns + 1
-    band, missed, scales = np.empty(count * width), np.empty(count), np.empty(count)
-    step = np.empty((weights.shape[1], weights.shape[2]))
-    for m in range(len(weights)):
-        mode_weights = weights[m]
-        assemble(O, mode_weights, band)
-        for j in range(count):
-            idle = hidden[m, j] or band[j * width] == 0
-            scales[j] = 0.0 if idle else 1 / band[j * width]
-        factor(band, O.unknowns, hidden[m], 0.0, NEGLIGIBLE)
-        for k in range(multipliers.shape[1]):
-            found, size = multipliers[m, k], 0.0
-            for _ in range(_REFINEMENTS):
-                adjoint(O, found, missed)
-                for j in range(targets.shape[2]):
-                    missed[first + j] -= targets[m, k, j]
-                left = 0.0
-                for j in range(count):
-                    left += missed[j] * missed[j] * scales[j]
-                if left <= _PRECISION**2 * size:
-                    break
-                substitute(band, O.unknowns, missed, True)
-                step.fill(0.0)
-                add_product(O, missed, mode_weights, step)
-                size = 0.0
-                for s in range(step.shape[0]):
-                    for r in range(step.shape[1]):
-                        if mode_weights[s, r] != 0:
-                            found[s, r] -= mode_weights[s, r] * step[s, r]
-                            size += found[s, r] * found[s, r] / mode_weights[s, r]

@@ -15,7 +15,7 @@ from scipy.sparse import csgraph
 from ..analysis.structure import Structure, mode_structure
 from ..analysis.units import System
 from ..arrays import Array, Floats, Mask
-from .allowances import DEPENDENT
+from .allowances import DEPENDENT, LARGEST_SCALE
 from .builder import RowBuilder, Window
 from .normal import NormalEquations
 
@@ -87,16 +87,16 @@ def dependent_unknowns(window: Window, used: Mask, least: float) -> Dependence:
     O = window.equations.O
     units = np.tile(window.builder.units(O.unknowns), 2)
     sizes = np.abs(window.equations.matrix) @ units
-    weights = used / np.square(np.where(sizes > 0, sizes, 1))
+    weights = used / np.square(sizes.clip(1 / LARGEST_SCALE, LARGEST_SCALE))
     hidden = np.zeros(len(used) * O.unknowns, bool)
-    while True:
+    for _ in range(len(hidden) + 1):
         normal = NormalEquations(O, weights, hidden)
         scales = np.sqrt(normal.diagonal)
         # One step of inverse iteration finds the direction that the rows see least.
         start = normal.draws(1)[0] * scales
         direction = normal.solve(start * scales) * scales
         length = direction @ direction
-        if not length or start @ direction >= least * length:
+        if not start @ direction < least * length:
             break
         hidden[np.where(normal.free, np.nan_to_num(np.abs(direction)), -1).argmax()] = (
             True

@@ -141,3 +141,12 @@ def test_an_accuracy_of_0_is_a_row_with_no_noise():
     lower, upper = resp.interval([1, -1])
     gap = record.states[0] - record.states[1]
     assert (lower <= gap).all() and (gap <= upper).all() and not resp.alarm.any()
+
+
+def test_a_row_too_small_to_square_beside_an_unseen_mix():
+    C = [[1, -1, 0], [1, -1, 0], [0, 0, 1e-300]]
+    plant = ct.ss(np.diag([1, 1, 0.5]), np.zeros((3, 1)), C, 0, dt=1)
+    noise = simulator.draw_noise(plant, ([0, 0, 0.01], [0.01] * 3, 1), 8, 0)
+    record = simulator.simulate(plant, noise)
+    obs = cs.smise_observer(plant, [0, 0, 0.01], [0.01] * 3, memory=3, max_attacks=0)
+    assert_quiet(cs.smise_response(obs, record.time, record.outputs, 0), record)

@@ -1,0 +1,69 @@
+"""Multipliers that meet Oᵀλ = a, as the solver's start and a tight proof need."""
+
+import numpy as np
+
+from ..arrays import EPS, Floats, Mask
+from ..compiled import Fields, compiled_search
+from .certificate import Targets
+from .conditioning import Conditioning
+from .normal import NEGLIGIBLE, assemble, factor, substitute
+from .rows import SparseRows, add_product, adjoint
+
+# Refinement stops once Oᵀλ - a is this small against λ, both in their scales.
+_REFINEMENTS, _PRECISION = 5, 128 * EPS
+# With a gain below this, one solve is as good.
+_WELL_CONDITIONED = 100
+
+
+@compiled_search
+def project(
+    O_fields: Fields,
+    present: Mask,
+    conditioning_fields: Fields,
+    targets_fields: Fields,
+    multipliers: Floats,
+) -> None:
+    """Move λ, (modes, targets, stages, rows), the least way that makes Oᵀλ = a.
+
+    It becomes 0 in the rows that are not used, but for a 1 on a target's own row.
+    """
+    O, targets = SparseRows(*O_fields), Targets(*targets_fields)
+    conditioning, (stages, rows) = Conditioning(*conditioning_fields), present.shape
+    count = stages * O.unknowns
+    band, missed = np.empty(count * (2 * O.unknowns + 1)), np.empty(count)
+    step = np.empty((stages, rows))
+    for m in range(len(multipliers)):
+        weights, hidden = conditioning.weights[m], conditioning.hidden[m]
+        assemble(O, weights, band)
+        factor(band, O.unknowns, hidden, 0.0, NEGLIGIBLE)
+        for k in range(multipliers.shape[1]):
+            found, size = multipliers[m, k], 0.0  # ‖λ t‖²
+            for s in range(stages):
+                for r in range(rows):
+                    if weights[s, r] == 0:
+                        is_own = s * rows + r == targets.own_row[m, k]
+                        found[s, r] = is_own and present[s, r]
+            for _ in range(_REFINEMENTS):
+                adjoint(O, found, missed)
+                for j in range(targets.unknowns.shape[2]):
+                    missed[targets.first + j] -= targets.unknowns[m, k, j]
+                left = 0.0
+                for j in range(count):
+                    left += (
+                        missed[j] * conditioning.column_scales[m, j] * (not hidden[j])
+                    ) ** 2
+                if left <= _PRECISION**2 * size:
+                    break
+                substitute(band, O.unknowns, missed, True)
+                step.fill(0.0)
+                add_product(O, missed, weights, step)
+                for s in range(stages):
+                    for r in range(rows):
+                        found[s, r] -= weights[s, r] * step[s, r]
+                if conditioning.gain[m] < _WELL_CONDITIONED:
+                    break
+                size = 0.0
+                for s in range(stages):
+                    for r in range(rows):
+                        if weights[s, r] != 0:
+                            size += found[s, r] * found[s, r] / weights[s, r]
