@@ -241,9 +241,11 @@ def _each_mode(
 
 
 def _harmless(short: PredictedWidths, usual: Floats) -> Floats:
-    """Return for each state the prior that widens no bound by more than 1% in all."""
+    """Return for each state a prior that widens no bound by more than 1% in all."""
     shares = np.nan_to_num(short.carried / short.at(usual)[..., None]).max(axis=(0, 1))
-    return np.clip(usual + 0.01 / len(usual) / shares, 1e-300, 1e100)
+    return np.clip(
+        np.fmin(usual + 0.01 / len(usual) / shares, 4 * usual), 1e-300, 1e100
+    )
 
 
 def _narrower(widths: Floats, than: Floats, factor: float) -> Mask:

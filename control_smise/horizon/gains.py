@@ -341,6 +341,10 @@ def _round(
     """
     data, usual = RowData(*data_fields), _UsualReach(*usual_fields)
     holes = wide = False
+    # The first stage may be there for its prior alone.
+    for s in range(1, levels.shape[0]):
+        for r in range(levels.shape[1]):
+            holes |= usual.sensors[r] and not data.in_balls[s, r]
     for s in range(levels.shape[0]):
         for r in range(levels.shape[1]):
             found, power = data.reach[s, r], 0
@@ -354,7 +358,12 @@ def _round(
                 least = max(expected, usual.floors[r])
                 exact = max(np.log2(found / least), -60.0)
                 power = stride * int(np.rint(exact / stride))
-                if s == 0 and found <= usual.harmless[r]:
+                # With holes, the multipliers may need the prior more.
+                if (
+                    s == 0
+                    and usual.harmless[r]
+                    and found <= (expected if holes else usual.harmless[r])
+                ):
                     # A prior that is a little narrower than usual does no harm either.
                     power = -3 * int(max(-exact, 0.0) / 3)
                 expected = least * 2.0**power if power else expected
@@ -365,6 +374,4 @@ def _round(
                 2 * power + data.in_balls[s, r] if data.present[s, r] else _ABSENT
             )
             wide |= power > 2
-            # The first stage may be there for its prior alone.
-            holes |= usual.sensors[r] and s > 0 and not data.in_balls[s, r]
     return holes, wide
