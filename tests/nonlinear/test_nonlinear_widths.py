@@ -17,6 +17,11 @@ def test_the_widths_are_near_the_limit_of_the_linearised_plant(name):
     assert ratios.min() > 0.95 and ratios.max() <= 1.25
 
 
+def test_a_schedule_that_stays_constant_keeps_its_widths():
+    case = CASES["bicycle"]()._replace(inputs=lambda t, x: [30, 0])
+    assert nonlinear.width_ratios(case, 24, checked=[23]).max() <= 1.25
+
+
 @pytest.mark.parametrize("sampled", [False, True])
 def test_a_linear_plant_as_functions_gives_the_bounds_of_its_matrices(sampled):
     A, B, C = (
