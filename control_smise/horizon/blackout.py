@@ -39,6 +39,7 @@ def coast(
     history.attack_lower[due], history.attack_upper[due] = bank.limits.attacks
 
     part, builder = buffer.part(i - lag - 1, i - lag + count), bank.families[0].builder
+    carrying = observer.settings.carry and not observer.nonlinear
     window = builder.window(
         WindowSamples(
             outputs=part.outputs[:0],
@@ -49,7 +50,7 @@ def coast(
     )
     # Any mode may hold at any of these samples.
     used = np.ones((1, 1, builder.nrows), bool)
-    used[..., :n] = bank.shared_transitions & (not observer.nonlinear)
+    used[..., :n] = bank.shared_transitions & carrying
     O = window.equations.O
     boxes = Interval.unbounded((1, count * O.unknowns))
     narrow(

@@ -14,8 +14,8 @@ from ..window.certificate import Certificate
 from ..window.exact import ModeWindow, exact_hull
 from ..window.propagation import narrow
 from .attacks import unmix
-from .gains import Request
 from .observer import Observer
+from .requests import Request
 from .windows import Windows
 
 # The interval filter is for banks of up to so many hypotheses.

@@ -11,14 +11,13 @@ import numpy as np
 
 from ..arrays import Array, Floats, Indices, Mask
 from ..compiled import Fields, compiled
-from ..window.bounds import MayAssume, among, prove
-from ..window.builder import Window
-from ..window.certificate import Certificate, Targets
+from ..window.bounds import MayAssume
+from ..window.certificate import Certificate
 from ..window.rows import RowData
 from ..window.solver import Effort
-from .attacks import AttackSlots
 from .bank import Group
 from .cache import Cache
+from .requests import Designed, Request, iteration_cost, solve
 
 MOST_ITERATIONS, FEW_ITERATIONS = 20, 2
 """After so many the solver has converged; and is within about 10%."""
@@ -30,125 +29,8 @@ LARGE_BANK = 16
 # again, one with holes, and one whose matrices vary. A bank gets the less, the larger
 # it is.
 _WORK, _HOLES_WORK, _VARYING_WORK = 5e5, 2e4, 2e5
-# The numbers in the multipliers of one call of the solver.
-_BATCH = 500_000
 # The level of a row that is not present, and the power of one that has no noise.
 _ABSENT, _EXACT = -1000, -100
-
-
-class Request(NamedTuple):
-    """What to bound in a group's window, `age` samples before its end."""
-
-    group: Group
-    window: Window
-    age: int
-    functions: Floats
-    """(functions, states)."""
-    slots: AttackSlots | None
-    """If not None, these follow the functions."""
-
-    @property
-    def size(self) -> int:
-        """The number of targets."""
-        slots = 0 if self.slots is None else self.slots.channel.shape[1]
-        return len(self.functions) + slots
-
-    def targets(self, members: Indices) -> Targets:
-        """Return the targets of some of the group's hypotheses."""
-        builder, U = self.window.builder, self.window.equations.O.unknowns
-        stage, count = len(self.window.data.values) - 1 - self.age, len(self.functions)
-        unknowns = np.zeros((len(members), self.size, 2 * U))
-        unknowns[:, :count, U : U + builder.nstates] = self.functions
-        own_row = np.full(unknowns.shape[:2], -1)
-        if self.slots is not None:
-            numbers = self.group.numbers[members]
-            sensor, unknown = self.slots.sensor[numbers], self.slots.unknown[numbers]
-            at = stage - self.slots.earlier[numbers]
-            rows = at * builder.nrows + builder.readings.start + sensor
-            own_row[:, count:] = np.where((sensor >= 0) & (at >= 0), rows, -1)
-            member, slot = (unknown >= 0).nonzero()
-            if member.size:
-                places = (at - stage + 1) * U + unknown
-                unknowns[member, count + slot, places[member, slot]] = 1
-        if not stage:
-            return Targets(unknowns=unknowns[..., U:].copy(), first=0, own_row=own_row)
-        return Targets(unknowns=unknowns, first=(stage - 1) * U, own_row=own_row)
-
-
-def solve(
-    request: Request,
-    members: Indices,
-    effort: Effort,
-    may_assume: MayAssume,
-    into: tuple[Certificate, Indices] | None = None,
-    start: "Designed | None" = None,
-) -> Certificate:
-    """Return a certificate for some of a group's hypotheses, found a batch at a time.
-
-    `into` is as for `prove`. The multipliers of a `start` are lined up with the end.
-    """
-    window, shape = request.window, request.window.data.values.shape
-    certificate, places = into or (
-        Certificate.blank(window, len(members), request.size),
-        np.arange(len(members)),
-    )
-    used, size = (
-        request.group.used(shape[0]),
-        max(_BATCH // (request.size * shape[0] * shape[1]), 1),
-    )
-    for first in range(0, len(members), size):
-        some, guess = members[first : first + size], None
-        if start is not None:
-            guess = np.zeros((len(some), request.size, *shape))
-            rows = start.certificate.rows + (shape[0] - start.stages) * shape[1]
-            _spread(start.certificate.multipliers, rows, some, guess)
-        prove(
-            window,
-            used[some],
-            request.targets(some),
-            effort,
-            may_assume=among(request.group.numbers[some], may_assume),
-            start=guess,
-            into=(certificate, places[first : first + size]),
-        )
-    return certificate
-
-
-@compiled
-def _spread(multipliers: Floats, rows: Indices, members: Indices, out: Floats) -> None:
-    """Put some members' multipliers into the rows of a window, where it has them."""
-    for p in range(len(rows)):
-        s, r = divmod(rows[p], out.shape[3])
-        for m in range(len(members) if s >= 0 else 0):
-            for k in range(out.shape[1]):
-                out[m, k, s, r] = multipliers[p, members[m], k]
-
-
-def iteration_cost(window: Window) -> float:
-    """Return about the microseconds of one iteration of the solver, for one target.
-
-    It is a formula, not a measurement, so that results do not depend on the machine.
-    """
-    (stages, rows), O, balls = (
-        window.data.values.shape,
-        window.equations.O,
-        window.balls,
-    )
-    each = 0.035 * rows + 0.007 * len(O.columns) + 7e-4 * O.unknowns**3
-    for (first, stop), aligned in zip(
-        balls.set_rows.tolist(), balls.aligned, strict=True
-    ):
-        each += 0.0 if aligned else 1e-3 * (stop - first) ** 3
-    return stages * each
-
-
-class Designed(NamedTuple):
-    """A family's multipliers for a full window with the usual prior."""
-
-    certificate: Certificate
-    stages: int
-    key: tuple
-    """That of its `Pattern`."""
 
 
 class UsualPrior(NamedTuple):

@@ -17,8 +17,9 @@ from ..window.certificate import Certificate
 from ..window.solver import Effort
 from .attacks import AttackSlots
 from .bank import Bank
-from .gains import FEW_ITERATIONS, Request, iteration_cost, solve
+from .gains import FEW_ITERATIONS
 from .longwindow import Reported
+from .requests import Request, iteration_cost, solve
 from .settings import Settings
 from .windows import Extent, full_extent, with_shared_start
 

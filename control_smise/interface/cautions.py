@@ -4,7 +4,8 @@ import numpy as np
 
 from ..analysis.advice import resilience_warning
 from ..arrays import Floats, Mask
-from ..horizon.design import Outcome, ShortMemory
+from ..horizon.design import Outcome
+from ..horizon.lengths import ShortMemory
 from ..horizon.settings import Settings
 from ..labels.wording import listing
 from ..models import ModalSystem

@@ -244,7 +244,11 @@ def add_vectors(O: SparseRows, weights: Weights, band: Floats, work: Floats) -> 
                 work[c] = 0.0
             for r in range(weights.moved[v, 0], weights.moved[v, 1]):
                 gain = weights.vectors[s, v, r]
-                if gain != 0 and starts[r] < starts[r + 1]:
+                if (
+                    gain != 0
+                    and starts[r] < starts[r + 1]
+                    and (s or r >= O.looking_back)
+                ):
                     first = min(first, columns[starts[r]])
                     for i in range(starts[r], starts[r + 1]):
                         work[columns[i]] += gain * entries[stage, i]

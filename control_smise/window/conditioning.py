@@ -87,7 +87,7 @@ def condition(
         hidden=hidden,
         # The 2 pays for the rounding of the rows themselves, which grows with θ.
         gain=np.where(assumes, 2 * HIDDEN_FACTOR, 2) / np.sqrt(squares),
-        assumed=HIDDEN_SIZE * assumes,
+        assumed=np.where(assumes, HIDDEN_SIZE, 0.0),
     )
 
 
@@ -131,7 +131,7 @@ def _least_singular(
         # The bound on rounding is a relative one, and does not hold near underflow.
         in_range = True
         for s in range(weights.shape[1]):
-            for r in range(weights.shape[2]):
+            for r in range(0 if s else O.looking_back, weights.shape[2]):
                 for i in range(O.starts[r], O.starts[r + 1]):
                     if weights[m, s, r] and O.entries[min(s, len(O.entries) - 1), i]:
                         scales[m, (s - 1) * O.unknowns + np.intp(O.columns[i])] = 1.0

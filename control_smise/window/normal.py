@@ -24,7 +24,7 @@ def assemble(O: SparseRows, weights: Floats, band: Floats) -> None:
         band[i] = 0.0
     for s in range(weights.shape[0]):
         stage, base = min(s, len(entries) - 1), np.uintp((s - 1) * O.unknowns)
-        for r in range(weights.shape[1]):
+        for r in range(0 if s else O.looking_back, weights.shape[1]):
             if weights[s, r] != 0:
                 for i in range(starts[r], starts[r + 1]):
                     scaled = weights[s, r] * entries[stage, i]

@@ -30,16 +30,22 @@ class SparseRows(NamedTuple):
     of these are unsigned, which spares the loops a test for negative indices."""
     unknowns: int
     """In one stage."""
+    looking_back: int
+    """The rows, at the top, that may involve the previous stage. Loops pass over them
+    in the first stage whatever their values, since they would index before the
+    start."""
 
     @classmethod
     def of(cls, matrix: Floats) -> "SparseRows":
         """Compress O, which has the axes (stages or 1, rows, two stages' unknowns)."""
         row, column = np.nonzero(matrix.any(axis=0))
+        unknowns = matrix.shape[2] // 2
         return cls(
             entries=np.ascontiguousarray(matrix[:, row, column]),
             starts=row.searchsorted(np.arange(matrix.shape[1] + 1)).astype(np.uintp),
             columns=column.astype(np.uintp),
-            unknowns=matrix.shape[2] // 2,
+            unknowns=unknowns,
+            looking_back=int(row[column < unknowns].max(initial=-1)) + 1,
         )
 
 
@@ -143,7 +149,7 @@ def add_product(O: SparseRows, theta: Floats, weights: Floats, out: Floats) -> N
     entries, starts, columns = O.entries, O.starts, O.columns
     for s in range(out.shape[0]):
         stage, base = min(s, len(entries) - 1), np.uintp((s - 1) * O.unknowns)
-        for r in range(out.shape[1]):
+        for r in range(0 if s else O.looking_back, out.shape[1]):
             if weights[s, r] != 0:
                 total = 0.0
                 for i in range(starts[r], starts[r + 1]):
@@ -159,7 +165,7 @@ def adjoint(O: SparseRows, multipliers: Floats, out: Floats) -> None:
         out[j] = 0.0
     for s in range(multipliers.shape[0]):
         stage, base = min(s, len(entries) - 1), np.uintp((s - 1) * O.unknowns)
-        for r in range(multipliers.shape[1]):
+        for r in range(0 if s else O.looking_back, multipliers.shape[1]):
             factor = multipliers[s, r]
             if factor != 0:
                 for i in range(starts[r], starts[r + 1]):

@@ -5,7 +5,8 @@ import numpy as np
 
 import control_smise as cs
 from control_smise.errors import caller_level
-from control_smise.horizon.design import Outcome, ShortMemory
+from control_smise.horizon.design import Outcome
+from control_smise.horizon.lengths import ShortMemory
 from control_smise.horizon.settings import Settings
 from control_smise.interface.cautions import horizon_caution
 from control_smise.results.verdict import Interval
