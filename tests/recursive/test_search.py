@@ -137,6 +137,29 @@ def test_a_large_bank_is_nearly_as_sharp_as_the_exact_test(large):
         assert resp.compatible[-1, -1] == survives
 
 
+@pytest.mark.parametrize("seed", [1, 7, 19])
+def test_a_window_is_sharp_while_the_initial_error_outweighs_all_noise(seed):
+    plant = plants.random_plant(seed, 3, 1, 5, 0.98)
+    bounds = ([0.0] * 3, [0.01] * 5, [0.5] * 3)
+    obs = cs.smise_observer(plant, *bounds, max_attacks=1, window=8)
+    quiet = simulator.simulate(
+        plant, simulator.draw_noise(plant, bounds, 30, seed, "inside")
+    )
+    step = np.outer(np.eye(5)[1], np.arange(30) >= 26)
+    # The last window alone, from any state, is a linear program.
+    seen = np.vstack([plant.C @ np.linalg.matrix_power(plant.A, k) for k in range(8)])
+    effect = np.column_stack([seen, step[:, -8:].T.ravel()])
+    y = quiet.outputs[:, -8:].T.ravel()
+    largest = scipy.optimize.linprog(
+        -np.eye(4)[-1],
+        np.vstack([effect, -effect]),
+        np.concatenate([0.01 - y, 0.01 + y]),
+        bounds=(None, None),
+    ).x[-1]
+    resp = cs.smise_response(obs, quiet.time, quiet.outputs + 1.1 * largest * step, 0)
+    assert resp.alarm[-1]
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_the_search_agrees_with_a_linear_program(seed):
     rng = np.random.default_rng(seed)
@@ -146,10 +169,11 @@ def test_the_search_agrees_with_a_linear_program(seed):
         np.eye(7)[-1], sides, np.concatenate([-least, least]), bounds=(None, None)
     )
     basis = scipy.linalg.null_space(free.T).T
-    single, target = np.array(basis, np.float32, order="C"), basis @ least
+    single, target = basis.astype(np.float32).ravel(), basis @ least
+    rows, edges = 30 * np.arange(25), np.arange(31)
     for ratio in (0.5, 0.98, 1, 1.02):
         radii, c = np.full(30, ratio * program.fun), np.zeros(24)
         found, _ = search._separate(
-            single, np.arange(31), radii, target, np.zeros(30), c
+            single, rows, edges, radii, target, np.zeros(30), c, 100
         )
         assert found == (ratio < 1) == (c @ target > np.abs(c @ basis) @ radii)

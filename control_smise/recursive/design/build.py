@@ -13,7 +13,7 @@ from ...workers import Result, Workers, run_jobs
 from .gain import GammaHint
 from .minimax import minimax_taps
 from .noise import Noise
-from .packed import PackedDesign
+from .packed import PackedDesign, pool_parities
 from .synthesis import GainOptions, design_mode
 
 # Up to so many modes and states, each mode compares nearby gains for narrower sets.
@@ -102,6 +102,7 @@ def _design(
             with np.errstate(all="ignore"):
                 taps = minimax_taps(design)
         outcomes.append(DesignedMode(design=PackedDesign(design), taps=taps))
+    pool_parities([mode.design for mode in outcomes if not isinstance(mode, str)])
     return outcomes
 
 

@@ -67,6 +67,19 @@ class PackedDesigns:
         return (packed.unpack() for packed in self.packed)
 
 
+def pool_parities(designs: Sequence[PackedDesign]) -> None:
+    """Move some designs' parities into one array.
+
+    The bank takes them over later, and one large gap in memory is of use again where
+    many small ones are not.
+    """
+    if designs:
+        parities = [design.parity for design in designs]
+        parts = np.split(np.vstack(parities), np.cumsum([len(M) for M in parities]))
+        for design, part in zip(designs, parts, strict=False):
+            design.parity = part
+
+
 def _residual_gain(design: ModeDesign) -> Floats:
     return design.errors.now[design.estimates.stop :, design.sensors.trusted]
 

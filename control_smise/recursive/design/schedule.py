@@ -2,11 +2,13 @@
 
 import copy
 import functools
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Floats, Indices
+from ...progress import progress_bar
 from ...workers import Workers, run_jobs
 from ..allowances import UNDERFLOW, UNIT
 from .stacks import cache_sized_parts, join, modes_adjacent, select
@@ -27,6 +29,8 @@ _TAIL_OF_PEAK = 1e-17
 _COSTLY = 5e7
 _COSTLY_TAIL = 1e-3
 _COSTLY_CHECK = 4 * CHUNK
+# The parts of a table that are computed before they are joined to it.
+_PARTS_AT_ONCE = 8
 # The most samples that `steady` sums before it bounds the rest.
 _LONGEST_WAIT = 20_000
 
@@ -89,19 +93,21 @@ class Schedule:
         """Compute the first samples now and keep them, for every copy to share."""
         origin = self._origin
         samples = min(_HEAD_SAMPLES, _HEAD_NUMBERS // max(origin.settled.size, 1))
-        parts = _parts(origin.series)
-        results = run_jobs(
-            [
-                functools.partial(_tabulate, _part(origin, part), samples)
-                for part in parts
-            ],
-            workers=workers,
-            title="bounding",
-            unit="mode",
-            progress=progress,
-            sizes=[len(origin.moving[part]) for part in parts],
-        )
-        cursors = [cursor for _, cursor in results]
+        parts, modes, cursors = _parts(origin.series), len(origin.moving), []
+        jobs = [functools.partial(_tabulate, _part(origin, p), samples) for p in parts]
+
+        def tables() -> Iterator[BoundTable]:
+            with progress_bar("bounding", modes, "mode", progress) as bar:
+                for first in range(0, len(jobs), _PARTS_AT_ONCE):
+                    some = jobs[first : first + _PARTS_AT_ONCE]
+                    for table, cursor in run_jobs(
+                        some, workers=workers, title="", unit="", progress=False
+                    ):
+                        cursors.append(cursor)
+                        bar.update(len(cursor.settled))
+                        yield table
+
+        self._head = join_tables(tables(), modes)
         self._origin = _Cursor(
             sample=max(cursor.sample for cursor in cursors),
             settled=modes_adjacent(join([cursor.settled for cursor in cursors])),
@@ -111,7 +117,6 @@ class Schedule:
             series=join([cursor.series for cursor in cursors]),
             sums=join([cursor.sums for cursor in cursors]),
         )
-        self._head = join_tables([table for table, _ in results])
         self._rewind()
         return self
 

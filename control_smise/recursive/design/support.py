@@ -66,7 +66,16 @@ class Paths(NamedTuple):
     @property
     def errors(self) -> ErrorMap:
         """The four parts of `matrix`."""
-        return self._parts(self.matrix)
+        return self.parts(self.matrix)
+
+    def parts(self, M: Floats) -> ErrorMap:
+        """Split the columns of `matrix`, or of its images."""
+        n = self.nstates
+        w = n + sum(self.layout.process.widths)
+        v = (w + M.shape[-1]) // 2
+        return ErrorMap(
+            state=M[..., :n], process=M[..., n:w], before=M[..., w:v], now=M[..., v:]
+        )
 
     def sensor_rank(self) -> int:
         """Return the most directions of the sensor noise that matter to any mode."""
@@ -81,7 +90,8 @@ class Paths(NamedTuple):
         state, process, before, now = self.errors
         if len(self.layout.sensor.widths) > 1:
             return self
-        basis = np.linalg.svd(self._sensor_paths(), full_matrices=False)[2][:, :rank].mT
+        both = self._sensor_paths()
+        basis = np.linalg.svd(both, full_matrices=rank > both.shape[1])[2][:, :rank].mT
         matrix = np.concatenate([state, process, before @ basis, now @ basis], axis=-1)
         sensor = self.layout.sensor._replace(widths=(rank,))
         return self._replace(matrix=matrix, layout=self.layout._replace(sensor=sensor))
@@ -95,21 +105,14 @@ class Paths(NamedTuple):
             else:
                 weights[..., :n] += state
                 images = weights @ self.matrix
-            state, process, before, now = self._parts(images)
+            state, process, before, now = self.parts(images)
             sensor, pending = now + pending, before
             yield Images(process=process, sensor=sensor, state=state, pending=pending)
 
     def _sensor_paths(self) -> Floats:
         """Return both paths of v, with their rows scaled to similar lengths."""
         both = np.concatenate([self.errors.before, self.errors.now], axis=-2)
+        both = both[:, both.any(axis=(0, 2))] if both.any() else both
         sizes = np.linalg.norm(both, axis=-1, keepdims=True)
         scale = np.maximum(sizes, 1e-6 * sizes.max(axis=-2, keepdims=True))
         return both / (scale + (scale == 0))
-
-    def _parts(self, M: Floats) -> ErrorMap:
-        n = self.nstates
-        w = n + sum(self.layout.process.widths)
-        v = (w + M.shape[-1]) // 2
-        return ErrorMap(
-            state=M[..., :n], process=M[..., n:w], before=M[..., w:v], now=M[..., v:]
-        )

@@ -20,6 +20,8 @@ _BUDGET = 250_000
 # If none fits, the bank is large, and keeps to the looser of these: per mode, in all.
 _LARGE_MODE = 7_000
 _LARGE_BANK = 1_500_000
+# A unit of the error before a window moves it by at least so many times the noise.
+_PAST_EFFECT = 10.0
 
 # A window begins at sample 0, or at an error with these half-widths.
 _Start: TypeAlias = InitialResiduals | Floats
@@ -36,15 +38,17 @@ class WindowShape(NamedTuple):
 class ResidualBasis(NamedTuple):
     """Stacked residuals R = M ξ, oldest first, as ``whiten @ R = basis @ ξ``.
 
-    The rows of `basis` are orthonormal and `whiten` is lower triangular, so the
-    first rows of both serve a window that is not full yet. ξ is the error before the
-    window, then every w, then every v, then perhaps a floor, each in unit balls.
+    ξ is the error before the window, then each sample's w, v and perhaps a floor, all
+    in unit balls. The rows of `basis` are orthonormal and `whiten` is lower triangular,
+    so the first rows of both serve a window that is not full yet. No row depends on a
+    later sample, and each is stored without those zeros, after the one before.
     """
 
-    whiten: Floats  # (modes, len(R), len(R))
-    basis: NDArray[np.float32]  # (modes, len(R), len(ξ))
+    whiten: Floats  # (modes, entries)
+    basis: NDArray[np.float32]  # (modes, entries)
+    rows: Indices  # (len(R) + 1,): row r is basis[q, rows[r] : rows[r + 1]].
     edges: Indices  # (balls + 1,): ball b is ξ[edges[b] : edges[b + 1]].
-    first_sensor: int  # The ball of the oldest v.
+    sensor_balls: Indices  # (samples,): the first ball of each v.
     first_mode: int  # The modes with a lower number have no such window.
 
 
@@ -83,10 +87,12 @@ def design_search(
         fitting = [L for L in (4, 2) if _entries(one, shape, L) <= limit]
     shape = shape._replace(length=shape.length or max(fitting, default=1))
     first = modes - 1 if large and nested else 0
+    past_scale = past_scale.copy()
+    sliding = _windows(paths, rank, past_scale, shape, 0)
     return Search(
         length=shape.length,
         initial=_windows(paths, rank, initial, shape, first),
-        sliding=_windows(paths, rank, past_scale, shape, 0),
+        sliding=sliding,
         past_scale=np.ascontiguousarray(past_scale + 1e-300),
     )
 
@@ -101,39 +107,78 @@ def _entries(paths: Paths, shape: WindowShape, length: int) -> int:
 def _windows(
     paths: Paths, rank: int, start: _Start, shape: WindowShape, first_mode: int
 ) -> ResidualBasis:
-    """Return the windows of the modes from `first_mode` on."""
+    """Return the windows of the modes from `first_mode` on.
+
+    Half-widths in `start` are raised, in place, to the units that the windows use.
+    """
     paths, start = select(paths, np.s_[first_mode:]), select(start, np.s_[first_mode:])
     layout = select(paths, slice(1)).compressed(rank).layout
-    length, size = shape.length, shape.length * shape.residuals
-    widths = (1,) * paths.nstates
+    # Each sample's residuals, and the balls of its state error or w, v and floor.
+    counts = [0] + [shape.residuals] * shape.length
+    before, oldest = (1,) * paths.nstates, layout.sensor.widths
+    delayed = np.any(paths.errors.before, axis=(0, 2))
     if isinstance(start, InitialResiduals):
-        widths, size = layout.initial.widths, size + start.used.shape[1]
-    widths += layout.process.widths * length
-    first_sensor = len(widths)
-    widths += layout.sensor.widths * (length + 1) + (size,) * shape.degenerate
-    whiten = np.empty((len(paths.matrix), size, size))
-    basis = np.empty((len(paths.matrix), size, sum(widths)), np.float32)
-    for part in cache_sized_parts(len(basis), basis[0].size):
+        counts[0], before = start.used.shape[1], layout.initial.widths
+    elif not (delayed[: paths.nstates].any() or delayed[-shape.residuals :].any()):
+        # The v before the window reaches the channels alone.
+        oldest = (0,)
+    balls = [(before, oldest)]
+    balls += [(layout.process.widths, layout.sensor.widths)] * shape.length
+    widths: list[int] = []
+    sensor_balls, stops = [], []
+    for (process, sensor), count in zip(balls, counts, strict=True):
+        sensor_balls.append(len(widths) + len(process))
+        widths += process + sensor + (count,) * shape.degenerate
+        stops += [sum(widths)] * count
+    size, causal = len(stops), np.arange(sum(widths)) < np.array(stops)[:, None]
+    whiten = np.empty((len(paths.matrix), size * (size + 1) // 2))
+    basis = np.empty((len(paths.matrix), sum(stops)), np.float32)
+    for part in cache_sized_parts(len(basis), causal.size):
         own = select(paths, part).compressed(rank)
-        M = _noise_to_residuals(own, select(start, part), shape)
+        blocks = _noise_to_residuals(own, select(start, part), shape)
+        if not isinstance(start, InitialResiduals):
+            factors = _past_factors(blocks)
+            start[part] *= factors
+            blocks[0] = blocks[0] * factors[:, None]
+        drives, sensors = blocks[: len(counts)], blocks[len(counts) :]
+        sensors[0] = sensors[0][..., : sum(oldest)]
         # A floor gives full row rank to padded, repeated and noise-free residuals.
-        sizes = np.linalg.norm(M, axis=-1, keepdims=True)
+        sizes = np.linalg.norm(np.concatenate(blocks, axis=-1), axis=-1, keepdims=True)
         floor = np.where(sizes > 0, 1e-9 * sizes, 1e-70) * np.eye(size)
-        Q, R = np.linalg.qr(np.concatenate([M, floor], axis=-1).mT)
+        floors = np.split(floor, np.cumsum(counts[:-1]), axis=-1)
+        kinds = [drives, sensors, floors][: 2 + shape.degenerate]
+        columns = [M for sample in zip(*kinds, strict=True) for M in sample]
+        columns += [floor] * (not shape.degenerate)
+        Q, R = np.linalg.qr(np.concatenate(columns, axis=-1).mT)
+        whiten[part] = np.linalg.inv(R).mT[:, np.tri(size, dtype=bool)]
+        entries = Q[:, : sum(widths)].mT[:, causal]
         # Tiny entries would underflow in single precision, which is slow.
-        Q[np.abs(Q) < 1e-10] = 0
-        whiten[part], basis[part] = np.linalg.inv(R).mT, Q[:, : sum(widths)].mT
+        basis[part] = np.where(np.abs(entries) < 1e-10, 0, entries)
     return ResidualBasis(
         whiten=whiten,
         basis=basis,
+        rows=np.cumsum((0, *stops)),
         edges=np.cumsum((0, *widths)),
-        first_sensor=first_sensor,
+        sensor_balls=np.array(sensor_balls),
         first_mode=first_mode,
     )
 
 
-def _noise_to_residuals(paths: Paths, start: _Start, shape: WindowShape) -> Floats:
-    """Return the M of `ResidualBasis`."""
+def _past_factors(blocks: list[Floats]) -> Floats:
+    """Return by how much to enlarge the unit of each state's error before the window.
+
+    With little process noise that error ends far smaller than it begins. The search
+    would be slow to find a large one in units that hardly move the residuals.
+    """
+    noise = np.linalg.norm(np.concatenate(blocks[1:], axis=-1), axis=-1, keepdims=True)
+    effect = np.linalg.norm(blocks[0] / np.where(noise > 0, noise, np.inf), axis=-2)
+    return _PAST_EFFECT / np.clip(effect, 1e-6 * _PAST_EFFECT, _PAST_EFFECT)
+
+
+def _noise_to_residuals(
+    paths: Paths, start: _Start, shape: WindowShape
+) -> list[Floats]:
+    """Return the M of `ResidualBasis`, in the blocks of `noise_blocks`."""
     (modes, rows, _), size = paths.matrix.shape, shape.length * shape.residuals
     taps = np.eye(size).reshape(size, shape.length, -1).transpose(1, 0, 2)[::-1]
     stacked = Functional(
@@ -142,11 +187,11 @@ def _noise_to_residuals(paths: Paths, start: _Start, shape: WindowShape) -> Floa
     )
     if not isinstance(start, InitialResiduals):
         paths = paths._replace(initial=start[..., None] * np.eye(paths.nstates))
-        return np.concatenate(noise_blocks(paths, stacked, shape.length), axis=-1)
+        return noise_blocks(paths, stacked, shape.length)
     later = noise_blocks(paths, stacked, shape.length)
     first = [np.zeros((*start.used.shape, M.shape[2])) for M in later]
     first[0], first[shape.length + 1] = (
         start.state @ paths.initial,
         -start.sensor(paths),
     )
-    return np.block([first, later])
+    return [np.concatenate(rows, axis=1) for rows in zip(first, later, strict=True)]

@@ -18,9 +18,9 @@ from .proof import refutes
 from .search import ResidualWindows, propose
 
 # The multiplications that the search of one sample may take. It bounds a step's time.
-WORK = 8e6
+WORK = 2.4e7
 # What a proof costs, for each entry of the mode's paths at each sample of the window.
-_PROOF_COST = 10.0
+_PROOF_COST = 6.0
 
 
 def survivors(
@@ -151,8 +151,9 @@ def _test(
     while start < count:
         directions = np.zeros((len(alive), data.size))
         j = propose(*fixed, alive.T.copy(), start, directions)
-        if j < count:
+        # At sample 0 the proof runs in any case, so that no later step has to load it.
+        if j < count or not k:
             rows = np.flatnonzero(directions.any(axis=1))
-            proved = refutes(bank, select(data, rows), j, directions[rows])
+            proved = refutes(bank, select(data, rows), j if k else 0, directions[rows])
             alive[rows[proved], j:] = False
         start = j + 1

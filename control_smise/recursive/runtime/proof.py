@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ...arrays import Floats, Mask, unit_rows
+from ...arrays import Floats, Indices, Mask, unit_rows
+from ...compiled import compiled
 from ..allowances import comparison_factor, initial_factor, window_factor
 from ..design.bank import FilterBank
 from ..design.stacks import select
-from ..design.support import Functional
 from .search import ResidualWindows
 
 
@@ -16,7 +16,7 @@ def refutes(
     """Say for each mode of `data` whether its direction refutes the window at j."""
     k, m, n = data.first + j, bank.nresiduals, bank.nstates
     ages, rows = min(k, bank.window), np.searchsorted(bank.numbers, data.numbers)
-    paths = select(bank.bounds.systems.paths, data.numbers)
+    paths = bank.bounds.systems.paths
     layout, margins = paths.layout, bank.bounds.rounding.rows[rows]
     radius, rho = (M[:, j : j + ages + 1] for M in (data.radius, data.rho))
 
@@ -26,27 +26,42 @@ def refutes(
     taps = taps.reshape(len(rows), ages, m)
     weights = (np.abs(taps) * margins[:, None, -m:]).sum(axis=-1)
     bound = window_factor(ages * m) * (weights * rho[:, 1:]).sum(axis=-1)
-    functional = Functional(
-        direct=np.zeros((len(rows), 1, paths.matrix.shape[1])), taps=taps[:, ::-1, None]
-    )
-    state = pending = np.zeros(())
-    for age, images in enumerate(paths.sweep(functional, ages)):
-        bound += layout.process.support(images.process[:, 0])
-        bound += layout.sensor.support(images.sensor[:, 0]) * radius[:, ages - age]
-        state, pending = images.state, images.pending
+    images = paths.parts(_sweep(paths.matrix, data.numbers, taps.copy(), n))
+    # Each v has a path to its own sample, and one to the next.
+    state, sensor = images.state[:, 1], images.now[:, :-1] + images.before[:, 1:]
+    bound += layout.process.support(images.process).sum(axis=-1)
     if k > bank.window:
         # All older noise is in the state error before the window.
-        bound += (np.abs(state[:, 0]) * data.past[..., j]).sum(axis=-1)
+        bound += (np.abs(state) * data.past[..., j]).sum(axis=-1)
     else:
-        initial = select(bank.filters.initial, rows)
-        state = state + first[:, None] @ initial.state
-        pending = pending + first[:, None] @ initial.sensor(paths)
-        bound += layout.initial.support(state @ paths.initial)[:, 0]
+        initial, own = select(bank.filters.initial, rows), select(paths, data.numbers)
+        state = state[:, None] + first[:, None] @ initial.state
+        sensor[:, :1] += first[:, None] @ initial.sensor(own)
+        bound += layout.initial.support(state @ own.initial)[:, 0]
         rounding = (np.abs(first) * margins[:, n:]).sum(axis=-1)
         bound += initial_factor(data.size) * rounding * rho[:, 0]
-    bound += layout.sensor.support(pending[:, 0]) * radius[:, 0]
+    bound += (layout.sensor.support(sensor) * radius).sum(axis=-1)
 
     residuals = data.residuals[:, j * m : j * m + data.size]
     value = np.abs((directions * residuals).sum(axis=-1))
     terms = data.size + paths.matrix.shape[-1]
     return np.isfinite(value) & (value > bound * comparison_factor(terms))
+
+
+@compiled
+def _sweep(matrix: Floats, numbers: Indices, taps: Floats, nstates: int) -> Floats:
+    """Do `Paths.sweep` for one row of some modes, whose paths are too large to copy.
+
+    The taps, (modes, ages, residuals), and the images of ω, (modes, ages + 2, columns),
+    go oldest first. The images have a sample of zeros at each end.
+    """
+    modes, ages, m = taps.shape
+    images = np.zeros((modes, ages + 2, matrix.shape[2]))
+    for i in range(modes):
+        for a in range(ages, 0, -1):
+            for r in range(-m, nstates):
+                weight = taps[i, a - 1, r] if r < 0 else images[i, a + 1, r]
+                row, image = matrix[numbers[i], r], images[i, a]
+                for c in range(len(row)):
+                    image[c] += weight * row[c]
+    return images

@@ -140,9 +140,10 @@ class BankRun(NamedTuple):
             alive=alive[:modes],
             functions=active.functions,
         )
-        return Step(
-            run=run if active.packable else run._compacted(), verdict=verdict, sets=sets
-        )
+        # A stream's step that has eliminated modes leaves the copy to a quieter one.
+        if not active.packable and (count > 1 or run._left == self._left):
+            run = run._compacted()
+        return Step(run=run, verdict=verdict, sets=sets)
 
     def with_inputs(self, inputs: Floats) -> "BankRun":
         """Replace the last sample's inputs, of which none that D uses may change."""
@@ -247,10 +248,14 @@ class BankRun(NamedTuple):
             return found._replace(compromised=named)
         return found
 
+    @property
+    def _left(self) -> int:
+        return int(np.count_nonzero(self.conclusions.alive))
+
     def _compacted(self) -> "BankRun":
         """Drop the eliminated modes, once there are enough to pay for the copy."""
         active, alive = self.active, self.conclusions.alive
-        if max(int(np.count_nonzero(alive)), 1) > len(alive) / 3:
+        if max(self._left, 1) > len(alive) / 3:
             return self
         kept = alive.nonzero()[0] if alive.any() else np.zeros(1, int)
         smaller = ActiveModes.of(

@@ -14,7 +14,10 @@ from ...arrays import Floats, Indices, Mask
 from ...compiled import Fields, compiled_search
 from ..design.window import ResidualBasis
 
+# The most iterations of a search. A sample's later searches may take only so many
+# times their even share of the work that is left.
 _ITERATIONS = 100
+_SHARES = 3.0
 # Noise within this factor of its bound counts as admissible.
 _ADMISSIBLE = 1.002
 # A direction is proposed if it exceeds what noise can reach by this factor.
@@ -23,6 +26,8 @@ _SEPARATING = 1 + 1e-5
 _WILD = 1e3
 # An iteration costs the entries of the basis, and this much for each of its columns.
 _COLUMN_COST = 100
+# Before its first, a search costs as much as so many iterations.
+_SETUP = 3
 # Its multiples are spread evenly over [0, 1), modulo 1.
 _GOLDEN = 0.6180339887498949
 
@@ -65,7 +70,8 @@ def propose(
     balls, size = len(window.edges) - 1, data.size
     living, radii = np.empty(modes, np.intp), np.empty(balls)
     target, direction = np.empty(size), np.empty(size)
-    iterate = np.empty(window.basis.shape[2])
+    iterate = np.empty(window.edges[-1])
+    cost = window.rows[size] + _COLUMN_COST * len(iterate)
     for j in range(start, count):
         total, found, left = 0, False, work
         # The modes are alike, so each search goes on from where the last one ended.
@@ -86,22 +92,26 @@ def propose(
             for b in range(data.past.shape[1]):
                 radii[b] = data.past[i, b, j] / past_scale[data.numbers[i], b]
             for b in range(data.radius.shape[1] - count + 1):
-                radii[window.first_sensor + b] = data.radius[i, j + b]
-            whiten, residuals = window.whiten[q], data.residuals[i, j * data.step :]
+                radii[window.sensor_balls[b]] = data.radius[i, j + b]
+            residuals = data.residuals[i, j * data.step :]
             for r in range(size):
-                value = 0.0
+                whiten, value = window.whiten[q, r * (r + 1) // 2 :], 0.0
                 for c in range(r + 1):
-                    value += whiten[r, c] * residuals[c]
+                    value += whiten[c] * residuals[c]
                 target[r] = value
+            share = _SHARES * left / (cost * (turn + total - place))
+            limit = int(min(share + 2, _ITERATIONS)) if place > turn else _ITERATIONS
+            basis, rows = window.basis[q], window.rows
             separated, spent = _separate(
-                window.basis[q], window.edges, radii, target, iterate, direction
+                basis, rows, window.edges, radii, target, iterate, direction, limit
             )
-            left -= (spent + 1) * (size + _COLUMN_COST) * len(iterate)
+            left -= (spent + _SETUP) * cost
             if separated:
                 found, left = True, left - proof_work
                 for r in range(size):
+                    whiten, weight = window.whiten[q, r * (r + 1) // 2 :], direction[r]
                     for c in range(r + 1):
-                        directions[i, c] += direction[r] * whiten[r, c]
+                        directions[i, c] += weight * whiten[c]
         if found:
             return j
     return count
@@ -110,17 +120,19 @@ def propose(
 @compiled_search
 def _separate(
     basis: Floats,
+    rows: Indices,
     edges: Indices,
     radii: Floats,
     target: Floats,
     iterate: Floats,
     direction: Floats,
+    iterations: int,
 ) -> tuple[bool, int]:
     """Seek ξ with ``basis @ ξ = target`` in balls of these radii, or a `direction`.
 
     It goes on from `iterate`, and returns whether it found one and in how many steps.
     """
-    columns = basis.shape[1]
+    columns = len(iterate)
     # `noise` is the iterate less its last `image`. It always explains the target, and
     # so does `ahead`, which is one step further on and is admissible sooner.
     noise, ahead = np.empty(columns), np.empty(columns)
@@ -128,14 +140,14 @@ def _separate(
     for c in range(columns):
         noise[c] = iterate[c] = iterate[c] if abs(iterate[c]) < _WILD else 0.0
     for r in range(len(target)):
-        missing = target[r]
-        for c in range(columns):
-            missing -= basis[r, c] * iterate[c]
-        for c in range(columns):
-            noise[c] += missing * basis[r, c]
+        row, missing = basis[rows[r] : rows[r + 1]], target[r]
+        for c in range(len(row)):
+            missing -= row[c] * iterate[c]
+        for c in range(len(row)):
+            noise[c] += missing * row[c]
     for c in range(columns):
         ahead[c] = noise[c]
-    for iteration in range(_ITERATIONS):
+    for iteration in range(iterations):
         # What sticks out of each ball. NaN counts as admissible, which ends the search.
         admissible = True
         for b in range(len(radii)):
@@ -156,11 +168,11 @@ def _separate(
         # Its part along the basis is a direction, which may separate.
         value = support = 0.0
         for r in range(len(target)):
-            weight = np.float32(0)
-            for c in range(columns):
-                weight += basis[r, c] * excess[c]
-            for c in range(columns):
-                image[c] += weight * basis[r, c]
+            row, weight = basis[rows[r] : rows[r + 1]], np.float32(0)
+            for c in range(len(row)):
+                weight += row[c] * excess[c]
+            for c in range(len(row)):
+                image[c] += weight * row[c]
             direction[r] = weight
             value += weight * target[r]
         for b in range(len(radii)):
@@ -174,4 +186,4 @@ def _separate(
             step = image[c] - excess[c]
             noise[c] += step
             ahead[c], iterate[c] = noise[c] + step, noise[c] + image[c]
-    return False, _ITERATIONS
+    return False, iterations
