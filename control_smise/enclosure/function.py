@@ -11,9 +11,9 @@ from control import ControlDimension
 from ..arrays import EPS, Floats
 from . import forms, refusals
 from .forms import TINY, Form, Unbounded
-from .namespace import translated
-from .numbers import Number, Numbers, form_of
-from .paths import MOST_PATHS, Path, TooManyPaths, join
+from .namespace import copied, notices_copies
+from .numbers import Number, form_of, kept
+from .paths import CURRENT_PATH, MOST_PATHS, Path, TooManyPaths, join
 from .refusals import KEEPS_STATE, Raised, refusal
 
 # A side of no width gets this, so that its slopes are the derivatives.
@@ -74,7 +74,7 @@ class _Box:
         for i, form in self.forms.items() if path else ():
             z[i] = Number(form, path)  # type: ignore[arg-type]
         x, u = np.array(z[1 : self.states + 1]), np.array(z[self.states + 1 :])
-        return z[0], *(a.view(Numbers) if a.dtype == object else a for a in (x, u))
+        return z[0], kept(x), kept(u)
 
     def enclosure(self, values: list[Form | None]) -> Enclosure:
         """Write forms in the variables' own units."""
@@ -126,12 +126,17 @@ class UserFunction:
         )
 
     def _flat(self, result: Any) -> Any:
-        flat = np.asarray(result).reshape(-1)
-        if result is None or len(flat) != self.values:
+        expected = f"the plant's {self.role} function must return {self.values} values"
+        try:
+            flat = np.asarray(result).reshape(-1)
+        except ValueError:
             raise ControlDimension(
-                f"the plant's {self.role} function must return {self.values} values; "
-                f"found {'None' if result is None else len(flat)}"
-            )
+                f"{expected}; found a list that mixes numbers and arrays. x and u are "
+                "arrays even with one entry, so write u[0] for u"
+            ) from None
+        if result is None or len(flat) != self.values:
+            found = None if result is None else len(flat)
+            raise ControlDimension(f"{expected}; found {found}")
         return flat
 
     def enclose(
@@ -160,7 +165,7 @@ class UserFunction:
         """Return the values at a point of the box, or None if the function fails."""
         try:
             arguments = (*box.arguments(None), self.params)
-            result = self._flat(refusals.watched(self.function, arguments, log))
+            result = self._flat(refusals.watched(self.function, arguments, log, set()))
         except ControlDimension:
             raise
         except Exception:
@@ -171,7 +176,9 @@ class UserFunction:
             raise refusal(refusals.place_of(self.function), "its values are complex")
         return result.astype(float)
 
-    def _joined(self, box: _Box, deferred: bool) -> list[Form | None] | None:
+    def _joined(
+        self, box: _Box, deferred: bool, copy: bool = True
+    ) -> list[Form | None] | None:
         """Follow every path; return None if there are too many."""
         results: list[list[Any]] = []
         conditions = []
@@ -181,7 +188,9 @@ class UserFunction:
                 return None
             choices = pending.pop()
             path = Path(len(box.finite), choices, deferred)
-            results.append(self._follow(box, path))
+            if (values := self._follow(box, path, copy)) is None:
+                return self._joined(box, deferred, copy=False)
+            results.append(values)
             conditions.append(path.conditions)
             if path.made < len(choices):
                 raise refusal(refusals.place_of(self.function), KEEPS_STATE)
@@ -192,17 +201,27 @@ class UserFunction:
             for values in zip(*results, strict=True)
         ]
 
-    def _follow(self, box: _Box, path: Path) -> list[Any]:
-        """Return the values' forms on one path, with None where nothing can be said."""
+    def _follow(self, box: _Box, path: Path, copy: bool) -> list[Any] | None:
+        """Return the values' forms on one path, with None where nothing can be said.
+
+        Return None alone if a `copy` of the function may not do what the function does.
+        """
         log: list[Raised] = []
+        ran: set[tuple] = set()
         result = failure = None
+        outer = CURRENT_PATH.set(path)
         try:
             arguments = (*box.arguments(path), self.params)
-            result = refusals.watched(translated(self.function), arguments, log)
+            function = copied(self.function) if copy else self.function
+            result = refusals.watched(function, arguments, log, ran)
         except TooManyPaths:
             log.clear()
         except Exception as error:
             failure = error
+        finally:
+            CURRENT_PATH.reset(outer)
+        if copy and any(notices_copies(*code) for code in ran):
+            return None
         try:
             if path.refused:
                 raise path.refused

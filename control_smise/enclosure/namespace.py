@@ -7,19 +7,23 @@ The user's own function and module are never changed.
 """
 
 import builtins
+import dis
 import functools
 import math
 import sys
 from collections.abc import Callable
-from types import CellType, FunctionType, MethodType, ModuleType
+from types import CellType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
 
 from .numbers import FUNCTIONS, SCALARS, Number, Numbers, kept, operate
+from .truths import is_open
 
-_LIBRARIES = sys.stdlib_module_names | {"numpy", "scipy", "pandas"}
-_NUMPY_FUNCTIONS = (np.ufunc, type(np.clip))
+_LIBRARIES = sys.stdlib_module_names | {"numpy", "scipy", "pandas", "control"}
+_NUMPY_FUNCTIONS = (np.ufunc, type(np.clip), type(np.r_), type(np.c_))
+_BLANK = ("zeros", "ones", "empty", "full")
+_MAKE_ARRAYS = {id(getattr(np, name)): name for name in ("array", "asarray", *_BLANK)}
 
 
 def _has_number(value: Any) -> bool:
@@ -30,46 +34,53 @@ def _has_number(value: Any) -> bool:
     return type(value) is Number
 
 
-class _NumpyFunction:
-    """One of NumPy's functions, whose arguments and result keep to our rules."""
+class _StandIn:
+    """Stands for a module or a function, whose attributes it shares."""
 
-    def __init__(self, function: Any) -> None:
-        self._function = function
-        self._has_rule = isinstance(function, np.ufunc) or function in FUNCTIONS
-
-    def __call__(self, *arguments: Any, **options: Any) -> Any:
-        kinds = (list, tuple, np.ndarray) if self._has_rule else (np.ndarray,)
-        result = self._function(
-            *(
-                np.asarray(a).view(Numbers)
-                if type(a) in kinds and _has_number(a)
-                else a
-                for a in arguments
-            ),
-            **options,
-        )
-        if type(result) is np.ndarray and result.ndim and _has_number(result):
-            return kept(result)
-        return result
+    def __init__(self, original: Any) -> None:
+        vars(self)["_original"] = original
 
     def __getattr__(self, name: str) -> Any:
-        return getattr(self._function, name)
+        return _translated(getattr(self._original, name))
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        setattr(self._original, name, value)
 
     def __eq__(self, other: Any) -> bool:
-        return self._function is getattr(other, "_function", other)
+        return self._original == getattr(other, "_original", other)
 
     def __hash__(self) -> int:
-        return hash(self._function)
+        return hash(self._original)
+
+    def __call__(self, /, *arguments: Any, **options: Any) -> Any:
+        return copied(self._original)(*arguments, **options)
 
 
-class _Module:
-    """A module whose attributes are translated."""
+class _NumpyFunction(_StandIn):
+    """One of NumPy's functions, whose arguments and result keep to our rules."""
 
-    def __init__(self, module: ModuleType) -> None:
-        self.__module = module
+    def __call__(self, *arguments: Any, **options: Any) -> Any:
+        if not (maker := _MAKE_ARRAYS.get(id(self._original))):
+            arguments = tuple(map(self._argument, arguments))
+        result = self._original(*arguments, **options)
+        is_array = type(result) is np.ndarray and result.ndim
+        ours = is_array and (maker in _BLANK or _has_number(result))
+        return kept(result) if ours else result
 
-    def __getattr__(self, name: str) -> Any:
-        return _library(getattr(self.__module, name))
+    def __getitem__(self, parts: Any) -> Any:
+        return kept(self._original[parts])
+
+    def _argument(self, value: Any) -> Any:
+        if is_open(value):
+            return np.asarray(value).view(Numbers)
+        if type(value) not in (list, tuple, np.ndarray) or not _has_number(value):
+            return value
+        has_rule = isinstance(self._original, np.ufunc) or self._original in FUNCTIONS
+        # Other functions may take a list of arrays, which need not be of one size.
+        if has_rule or type(value) is np.ndarray or not any(map(np.ndim, value)):
+            array = np.asarray(value)
+            return array.view(Numbers) if array is value else kept(array)
+        return value
 
 
 def _by_rule(name: str, usual: Callable[..., Any]) -> Callable[..., Any]:
@@ -89,54 +100,78 @@ _COPYSIGN = _by_rule("copysign", math.copysign)
 _BUILTINS = vars(builtins) | {
     "max": _by_rule("maximum", max),
     "min": _by_rule("minimum", min),
-    "__import__": lambda *arguments: _library(builtins.__import__(*arguments)),
+    "__import__": lambda *arguments: _translated(builtins.__import__(*arguments)),
 }
 
 
-def _library(value: Any) -> Any:
-    """Return the stand-in for a part of NumPy or of `math`, or else the value."""
-    if value is np or value is np.linalg or value is math:
-        return _Module(value)
-    if isinstance(value, _NUMPY_FUNCTIONS) or value is np.array or value is np.asarray:
+def _is_library(module: Any) -> bool:
+    return str(module).partition(".")[0] in _LIBRARIES
+
+
+def _translated(value: Any) -> Any:
+    """Return the stand-in for a module or a function that has one, or the value."""
+    if isinstance(value, ModuleType):
+        ours = value in (np, np.linalg, math) or not _is_library(value.__name__)
+        return _StandIn(value) if ours else value
+    if isinstance(value, _NUMPY_FUNCTIONS) or id(value) in _MAKE_ARRAYS:
         return _NumpyFunction(value)
+    if isinstance(value, FunctionType | MethodType | functools.partial):
+        return _StandIn(value)
     return _COPYSIGN if value is math.copysign else value
 
 
 class _Globals(dict):
-    """A module's names, each translated when it is first used."""
+    """A module's names, each translated when it is read."""
 
     def __init__(self, names: dict[str, Any]) -> None:
-        super().__init__(__name__=names.get("__name__"), __builtins__=_BUILTINS)
+        own = {key: names.get(key) for key in ("__name__", "__package__")}
+        super().__init__(own, __builtins__=_BUILTINS)
         self._names = names
 
     def __missing__(self, name: str) -> Any:
-        self[name] = translated(self._names[name])
-        return self[name]
+        return _translated(self._names[name])
 
 
-def translated(value: Any, outer: tuple[Any, ...] = ()) -> Any:
-    """Return the copy of a function, or the stand-in for a library, or else the value.
-
-    `outer` are the functions in whose closures it was found.
-    """
-    if isinstance(value, MethodType):
-        return MethodType(translated(value.__func__, outer), value.__self__)
-    if not isinstance(value, FunctionType):
-        return _library(value)
-    package = str(value.__globals__.get("__name__")).partition(".")[0]
-    if value in outer or package in _LIBRARIES:
-        return value
-    cells = [_cell(cell, (*outer, value)) for cell in value.__closure__ or ()]
-    names = _Globals(value.__globals__)
-    copy = FunctionType(value.__code__, names, None, value.__defaults__, tuple(cells))
-    copy.__kwdefaults__, copy.__dict__ = value.__kwdefaults__, value.__dict__
+def copied(function: Any) -> Any:
+    """Return a copy of a user's function, for one call; or else the function."""
+    if type(function) is functools.partial:
+        inner = copied(function.func)
+        return functools.partial(inner, *function.args, **function.keywords)
+    if isinstance(function, MethodType):
+        return MethodType(copied(function.__func__), function.__self__)
+    if not isinstance(function, FunctionType):
+        call = function.__call__
+        return copied(call) if isinstance(call, MethodType) else function
+    if _is_library(function.__globals__.get("__name__")):
+        return function
+    names, cells = (
+        _Globals(function.__globals__),
+        map(_cell, function.__closure__ or ()),
+    )
+    copy = FunctionType(
+        function.__code__, names, None, function.__defaults__, (*cells,)
+    )
+    copy.__kwdefaults__ = function.__kwdefaults__
     return copy
 
 
-def _cell(cell: CellType, outer: tuple[Any, ...]) -> CellType:
+def _cell(cell: CellType) -> CellType:
     try:
         value = cell.cell_contents
     except ValueError:  # The variable has no value yet.
         return cell
-    copy = translated(value, outer)
-    return cell if copy is value else CellType(copy)
+    stand_in = _translated(value)
+    return cell if stand_in is value else CellType(stand_in)
+
+
+@functools.lru_cache(maxsize=256)
+def notices_copies(code: CodeType, module: str | None) -> bool:
+    """Say whether `code` binds a global or nonlocal name, or has ``a is b``."""
+    steps = [] if _is_library(module) else list(dis.get_instructions(code))
+    return any(
+        step.opname in ("STORE_GLOBAL", "DELETE_GLOBAL")
+        or (step.opname == "STORE_DEREF" and step.argval in code.co_freevars)
+        or (step.opname == "LOAD_GLOBAL" and step.argval in ("globals", "eval", "exec"))
+        or (step.opname == "IS_OP" and last.opname != "LOAD_CONST")
+        for last, step in zip(steps[:1] + steps, steps, strict=False)
+    )

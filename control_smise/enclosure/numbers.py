@@ -12,10 +12,11 @@ import numpy as np
 
 from . import curves, forms, kinks
 from .forms import Form, OutsideDomain
-from .paths import Path, join
+from .paths import CURRENT_PATH, Path, join
 from .refusals import KEEPS_STATE, TO_FLOAT
+from .truths import TRUTHS, Truth, check_sum, invert, is_open
 
-_PLAIN = (float, int, np.floating, np.integer, np.bool_)
+_PLAIN = (float, int, np.floating, np.integer, np.bool_, Truth)
 # By the names of NumPy's functions.
 RULES: dict[str, Callable[..., Form]] = {
     "add": forms.add,
@@ -66,7 +67,7 @@ _COMPARISONS = {
 _LOGIC: dict[str, Callable[..., Any]] = {
     "bitwise_and": operator.and_,
     "bitwise_or": operator.or_,
-    "invert": operator.invert,
+    "invert": invert,
 }
 
 
@@ -118,7 +119,7 @@ class Number:
         """Return an array of this one number."""
         return kept(np.array([self]).reshape(*shape))
 
-    copy = squeeze = sum = __copy__ = __deepcopy__ = item
+    copy = squeeze = sum = __copy__ = __deepcopy__ = tolist = item
     real = T = property(item)
 
     def clip(self, min: Any = None, max: Any = None) -> Any:
@@ -132,6 +133,8 @@ def form_of(value: Any, path: Path) -> Form | None:
         if value.path is not path:
             path.refuse(KEEPS_STATE)
         return value.form
+    if isinstance(value, np.ndarray) and not value.ndim:  # As ``np.where`` returns.
+        return form_of(value[()], path)
     if not isinstance(value, _PLAIN):
         path.refuse(f"it computes with a value of type {type(value).__name__}")
     value = float(value)
@@ -162,6 +165,7 @@ def operate(name: str, *operands: Any) -> Any:
     """Return what NumPy's function of that name gives on scalars."""
     path = _path(operands)
     if path is None:
+        check_sum(operands if name == "add" else ())
         return (_LOGIC.get(name) or getattr(np, name))(*operands)
     x, y = operands[0], operands[-1]
     if name == "multiply" and x is y:
@@ -229,7 +233,7 @@ def compare(name: str, x: Any, y: Any, now: bool = False) -> Any:
     if signs <= true or not signs & true:
         return np.bool_(signs <= true)
     if path.deferred and not now:
-        return Undecided(lambda: compare(name, x, y, now=True), path)
+        return Truth(lambda: compare(name, x, y, now=True), path)
     outcome, lead = path.choose(), operate("subtract", x, y)
     if lead.form is None:
         path.signs[_key(x, y)] = signs & true if outcome else signs - true
@@ -258,41 +262,13 @@ def _narrow_absolute(value: Any, path: Path) -> None:
             _narrow(operand, -math.inf, -size.lower)
 
 
-class Undecided:
-    """A condition that takes a branch only when its truth is asked for."""
-
-    __array_ufunc__ = None
-
-    def __init__(self, decide: Callable[[], Any], path: Path) -> None:
-        self.decide, self.path = decide, path
-
-    def __bool__(self) -> bool:
-        return bool(self.decide())
-
-    def __eq__(self, other: Any) -> Any:
-        return np.bool_(bool(self)) == other
-
-    def __and__(self, other: Any) -> "Undecided":
-        return Undecided(lambda: np.bool_(bool(self)) & other, self.path)
-
-    def __or__(self, other: Any) -> "Undecided":
-        return Undecided(lambda: np.bool_(bool(self)) | other, self.path)
-
-    def __invert__(self) -> "Undecided":
-        return Undecided(lambda: not self, self.path)
-
-    __rand__, __ror__ = __and__, __or__
-
-    def __array_function__(self, function: Any, types: Any, args: Any, kw: Any) -> Any:
-        return _function(function, args, kw)
-
-
 def _operator(name: str, reflected: bool = False) -> Callable[..., Any]:
     def method(self: Number, *others: Any) -> Any:
         operands = (*others, self) if reflected else (self, *others)
         if others and not isinstance(others[0], SCALARS):
             return getattr(np, name)(*operands)
-        return operate(name, *operands)
+        result = operate(name, *operands)
+        return Truth(result) if type(result) is np.bool_ else result
 
     return method
 
@@ -331,16 +307,33 @@ for _name in RULES:
 numbers.Real.register(Number)
 
 
+class _Entry(np.float64):
+    """A plain entry of an array of numbers, whose products count their rounding.
+
+    ``A.dot(u)`` calls no rule of ours, and floats add its terms in another order.
+    """
+
+    def __mul__(self, other: Any) -> Any:
+        path, value = CURRENT_PATH.get(), np.float64(self)
+        return (Number(form_of(value, path), path) if path else value) * other
+
+    __rmul__ = __mul__
+
+
 class Numbers(np.ndarray):
     """An array of such numbers, and of plain ones, that stands for one of floats."""
+
+    def __getitem__(self, place: Any) -> Any:
+        item = super().__getitem__(place)
+        return np.float64(item) if type(item) is _Entry else item
+
+    def tolist(self) -> Any:
+        """Return nested lists, in which the plain entries are Python's floats."""
+        return [float(z) if type(z) is np.float64 else z.tolist() for z in self]
 
     def __setitem__(self, place: Any, value: Any) -> None:
         super().__setitem__(place, value)
         _store_floats(self)
-
-    def dot(self, other: Any, out: None = None) -> Any:  # type: ignore[override]
-        """Return ``np.dot(self, other)``."""
-        return np.dot(self, other)
 
     def __array_ufunc__(self, ufunc: Any, method: str, *args: Any, **kw: Any) -> Any:
         return _ufunc(ufunc, method, args, kw)
@@ -350,24 +343,22 @@ class Numbers(np.ndarray):
 
 
 def _store_floats(array: Any) -> None:
-    """Turn integers and truth values into floats, as an array of floats would."""
+    """Give plain entries the values that they would have in an array of floats."""
     array = np.asarray(array)
-    for place, item in np.ndenumerate(array) if array.dtype == object else ():
-        if type(item) is not np.float64 and isinstance(item, _PLAIN):
-            array[place] = np.float64(item)
+    for place, z in np.ndenumerate(array) if array.dtype == object else ():
+        if type(z) not in (Number, _Entry) and isinstance(z, _PLAIN) and not is_open(z):
+            array[place] = Truth(np.float64(z)) if isinstance(z, TRUTHS) else _Entry(z)
 
 
 def kept(result: Any) -> Any:
-    """Keep an array of objects under our rules, and make one of truth values plain."""
+    """Keep an array of objects under our rules."""
     if not isinstance(result, np.ndarray):
         return result
     if result.dtype != object:
         return np.asarray(result)
-    if result.size and all(isinstance(z, bool | np.bool_) for z in result.flat):
-        return np.array(result, dtype=bool)
-    if result.flags.writeable and not any(type(z) is Undecided for z in result.flat):
+    if result.flags.writeable:
         _store_floats(result)
-    return result.view(Numbers) if result.ndim else result[()]
+    return result.view(Numbers) if result.ndim else result.view(Numbers)[()]
 
 
 def _each(function: Callable[..., Any], *operands: Any) -> Any:
@@ -375,15 +366,19 @@ def _each(function: Callable[..., Any], *operands: Any) -> Any:
     together = np.broadcast(*map(np.asarray, operands))
     items = together if len(operands) > 1 else zip(np.asarray(operands[0]).flat)
     result = np.fromiter((function(*item) for item in items), dtype=object)
+    if result.size and all(isinstance(z, bool | np.bool_) for z in result):
+        result = result.astype(bool)
     return kept(result.reshape(together.shape))
 
 
 def _terms(operand: Any) -> Any:
     """Return an array for a sum, in which the plain terms' rounding is counted too."""
     array = np.asarray(operand)
-    path = _path(array.flat) if array.dtype == object else None
-    if path is None:
-        return array.astype(float) if array.dtype == object else array
+    if array.dtype != object:
+        return array
+    check_sum(array.flat)
+    if (path := _path(array.flat)) is None:
+        return array.astype(float)
     terms = (
         z if type(z) is Number else Number(form_of(z, path), path) for z in array.flat
     )
@@ -419,7 +414,7 @@ def _clip(a: Any, a_min: Any = None, a_max: Any = None, **named: Any) -> Any:
 
 
 def _select(condition: Any, x: Any, y: Any) -> Any:
-    if type(condition) is not Undecided:
+    if not is_open(condition):
         return x if condition else y
     return _apply(lambda a, b: join([a, b], [[], []]), condition.path, x, y)
 

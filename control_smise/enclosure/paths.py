@@ -1,5 +1,6 @@
 """One way through a function's branches, and the join of all the ways."""
 
+from contextvars import ContextVar
 from math import inf
 from typing import Any, NoReturn
 
@@ -56,6 +57,9 @@ class Path:
         """Note an operation at which floats may raise an error."""
         self.outside = True
         self.lost |= any(catches(frame.f_code) for frame in users_frames())
+
+
+CURRENT_PATH: ContextVar[Path | None] = ContextVar("path", default=None)
 
 
 def _greatest(slopes: list[float], conditions: list[Form]) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Floats
 from .flow import Flow
 from .function import Enclosure, UserFunction
-from .refusals import check_system
+from .refusals import EnclosureError, check_system
 from .sampling import SampledUpdate
 
 # A variable with an infinite side adds this share of its term's size to the radius.
@@ -61,6 +61,7 @@ class NonlinearPlant:
         self.nstates, self.noutputs = sys.nstates, sys.noutputs
         self.ninputs = sys.ninputs or 0
         self.params = {**sys.params, **(params or {})}
+        self._attacked: set[int] = set()
         n, outfcn = self.nstates, sys.outfcn or _all_states
         self._update = UserFunction(sys.updfcn, self.params, n, n, "update")
         self._field = self._update  # What the user wrote.
@@ -88,7 +89,7 @@ class NonlinearPlant:
     ) -> AffineBound:
         """Bound x[k+1], without noise."""
         box = self._box(t, x_lower, x_upper, u_lower, u_upper)
-        return self._bound(self._motion.enclose(*box))
+        return self._bound(self._motion, self.nstates, *box)
 
     def measurement(
         self,
@@ -100,7 +101,7 @@ class NonlinearPlant:
     ) -> AffineBound:
         """Bound y[k], without noise."""
         box = self._box(t, x_lower, x_upper, u_lower, u_upper)
-        return self._bound(self._output.enclose(*box))
+        return self._bound(self._output, self.noutputs, *box)
 
     def _box(
         self,
@@ -121,7 +122,18 @@ class NonlinearPlant:
             )
         return lower, upper
 
-    def _bound(self, enclosure: Enclosure) -> AffineBound:
+    def _bound(
+        self, function: UserFunction | Flow, values: int, *box: Floats
+    ) -> AffineBound:
+        try:
+            enclosure = function.enclose(*box)
+        except EnclosureError:
+            # A missing input that must be a plain number, as a gear, costs one sample.
+            unknown = np.isinf(box[1] - box[0])[1 + self.nstates :]
+            if self._attacked.issuperset(np.flatnonzero(unknown)):
+                raise
+            rows = np.outer([0.0, np.inf, -np.inf, np.inf], np.ones(values))
+            enclosure = Enclosure(*np.zeros((2, values, len(box[0]))), *rows)
         slopes, errors, offset, radius, lower, upper = enclosure
         if errors.any():
             lost = ~(errors <= UNBOUNDED_ROUNDING * np.abs(slopes)).all(axis=1)
@@ -168,6 +180,7 @@ class NonlinearPlant:
         branch on the state. Code that only a later time or another input reaches raises
         the same error when it is reached.
         """
+        self._attacked.update(attacked)
         for (x, u), reach in itertools.product(self._trials(), (0.0, np.inf)):
             lower, upper = self._trial_box(x, reach, u, attacked, by=max(reach, 0.01))
             self._output.enclose(lower, upper)

@@ -21,6 +21,9 @@ _NUMPY_NAMES = {"pow": "power", "fabs": "abs"} | {
 }
 
 TO_FLOAT = "it turns a value that depends on the state into a plain number"
+TRUTH_VALUES = (
+    "it adds truth values or applies ~ to one, which Python and NumPy do differently"
+)
 KEEPS_STATE = (
     "it does not give the same value each time, or gives another on a plain number "
     "than on a set. Make whatever it remembers a state of the plant, put random terms "
@@ -110,6 +113,8 @@ def refusal(place: Place | None, reason: str) -> EnclosureError:
 
 
 def _advice(text: str, reason: str) -> str:
+    if TRUTH_VALUES in reason:
+        return "Write 1.0 * (a > b) for a number, and `or` and `not` for logic."
     if re.search("no callable|'float(64)?' object has no attribute", reason):
         return (
             "NumPy cannot apply this to an array that holds plain numbers too. Apply "
@@ -145,9 +150,12 @@ class Raised(NamedTuple):
     error: BaseException
 
 
-def watched(function: Callable[..., Any], arguments: tuple, log: list[Raised]) -> Any:
+def watched(
+    function: Callable[..., Any], arguments: tuple, log: list[Raised], ran: set
+) -> Any:
     """Call a function, and add to `log` each exception that reaches its code.
 
+    `ran` gets each piece of that code, with the name of its module.
     A function that catches an error of NumPy's would otherwise go on, unnoticed, along
     a path that it never takes on floats.
     """
@@ -163,6 +171,7 @@ def watched(function: Callable[..., Any], arguments: tuple, log: list[Raised]) -
         if frame.f_code.co_filename.startswith(_LIBRARIES) or not is_users(frame):
             return None
         frame.f_trace_lines = False
+        ran.add((frame.f_code, frame.f_globals.get("__name__")))
         return on_event
 
     previous = sys.gettrace()

@@ -1,10 +1,12 @@
 """Functions as people write them, and those that must be refused."""
 
 import contextlib
+import functools
 import itertools
 import math
 import pickle
 import sys
+import types
 from fractions import Fraction
 from math import copysign
 
@@ -95,10 +97,21 @@ def imports_for_itself(x, u):
 def counts(x, u):
     on = np.zeros_like(x)
     on[0], on[1] = x[0] > 0.1, x[1] > 1.05
-    return on.sum() + on[0] + on[1] + np.reciprocal(2 * np.ones_like(x))
+    both = sum(z > 0.1 for z in x.tolist()) + ((x[0] > 0) & (x[1] < 1))
+    return np.exp(on) + 1.0 * on[0] + on[1] + both + np.reciprocal(2 * np.ones_like(x))
 
+
+def root(x, other=2.0):
+    return np.sqrt(np.array([x[1], other]))
+
+
+HELPERS = types.ModuleType("helpers")
+HELPERS.root = root
+PARTIAL = functools.partial(root, other=3.0)
 
 ACCEPTED = {
+    "helpers": lambda x, u: HELPERS.root(x) + PARTIAL(x) * {HELPERS.root: 2}[root],
+    "where in a list": lambda x, u: [np.where(x[0] > 0, 1, 0), x[1]],
     "own imports": imports_for_itself,
     "truth values": counts,
     "mixed arrays": lambda x, u: np.sqrt(np.maximum(np.array([x[0], u[1]]), 0)),
@@ -179,7 +192,21 @@ class Model:
         return np.exp(np.array([x[0], 1.0]))
 
 
+def python_floats(x, u):
+    a, b = x.tolist()
+    return x * ((a > 0.1) + (b > 1))
+
+
+def stored_truths(x, u):
+    on = np.zeros(2, dtype=x.dtype)
+    on[0], on[1] = x > 0.1
+    return x * on.sum()
+
+
 REFUSED = {
+    "sum of truths": (python_floats, r"\(a > 0.1\) \+.*Write 1\.0 \*"),
+    "stored truths": (stored_truths, r"on\.sum.*Write 1\.0 \*"),
+    "inverted truth": (lambda x, u: x * ~(x[0].item() > 0.1), "`not`"),
     "math": (lambda x, u: [math.sin(x[0]), 0], r"math\.sin\(x.*Write np\.sin"),
     "filled": (filled, r"rate\[0\] = x\[1\].*dtype=object"),
     "added": (added_to_floats, r"rate \+= x.*dtype=object"),
@@ -238,6 +265,8 @@ def test_a_function_that_fails_everywhere_fails_at_the_check():
 def test_a_wrong_number_of_values_is_named():
     with pytest.raises(ct.ControlDimension, match="must return 2 values; found 1"):
         plant(lambda x, u: x[0]).check()
+    with pytest.raises(ct.ControlDimension, match=r"write u\[0\] for u"):
+        plant(lambda x, u: [x[0] * u, x[1]]).check()
 
 
 @pytest.mark.parametrize(
@@ -302,6 +331,59 @@ def test_plain_terms_that_cancel_in_a_matrix_product_are_allowed_their_rounding(
     exact = Fraction(0.1) * (Fraction(u[0]) - Fraction(u[1]))
     for value in (exact, function(LOWER, u)[0], 0.1 * u[0] - 0.1 * u[1]):
         assert abs(value - Fraction(bound.offset[0])) <= bound.radius[0]
+
+
+@pytest.mark.parametrize(
+    "product",
+    [
+        lambda M, x, u: M.dot(u),
+        lambda M, x, u: M.dot(np.r_[u[:2], 0 * x[0]]),
+        lambda M, x, u: np.einsum("ij,j", M, u),
+    ],
+)
+def test_so_are_those_in_a_product_that_calls_no_rule(product):
+    M, u = np.array([[0.1, -0.1, 0]]), np.array([1000.3, 1000.31, 0])
+    system = ct.nlsys(lambda t, x, u, _: product(M, x, u), states=1, inputs=3, dt=1)
+    bound = NonlinearPlant(system).transition(0, [0], [1], u, u + [0, 0, 1])
+    exact = Fraction(0.1) * (Fraction(u[0]) - Fraction(u[1]))
+    assert abs(exact - Fraction(bound.offset[0])) <= bound.radius[0] < 1e-11
+
+
+shared = 0.0
+
+
+def test_names_that_are_bound_or_compared_by_identity_mean_what_they_do_on_floats():
+    law = np.sin
+
+    def apply(x):
+        return law(x) * (1 + shared)
+
+    def binds_global(x, u):
+        global shared
+        shared = x[0]
+        return apply(x)
+
+    def binds_nonlocal(x, u):
+        nonlocal law
+        law = np.sin if x[0] < 0.1 else np.cos
+        return apply(x)
+
+    chosen = types.SimpleNamespace(law=root)
+    for function in (
+        binds_global,
+        binds_nonlocal,
+        lambda x, u: x * x[0] if chosen.law is root else 0 * x,
+    ):
+        assert np.isfinite(enclose(function).radius).all()
+
+
+def test_a_missing_input_that_must_be_plain_costs_only_its_sample():
+    model = plant(lambda x, u: x * [1, 2, 3][int(u[1])])
+    box = (0, LOWER, UPPER, [0, -np.inf], [0, np.inf])
+    model.check(attacked=[0])
+    assert np.isinf(model.transition(*box).radius).all()
+    with pytest.raises(EnclosureError):
+        model.check(attacked=[1])
 
 
 def test_a_loop_on_a_wide_box_ends():
