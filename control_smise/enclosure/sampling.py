@@ -111,8 +111,9 @@ def sample_nlsys(
     Examples
     --------
     >>> import control as ct
+    >>> import control_smise as cs
     >>> decay = ct.nlsys(lambda t, x, u, params: -x**2, None, states=1, inputs=0)
-    >>> sampled = sample_nlsys(decay, 0.5)
+    >>> sampled = cs.sample_nlsys(decay, 0.5)
     >>> sampled.dynamics(0, [2.0], []).round(9)
     array([1.])
     """
