@@ -18,7 +18,7 @@ from .proof import refutes
 from .search import ResidualWindows, propose
 
 # The multiplications that the search of one sample may take. It bounds a step's time.
-WORK = 2.4e7
+WORK = 2.8e7
 # What a proof costs, for each entry of the mode's paths at each sample of the window.
 _PROOF_COST = 6.0
 
