@@ -23,6 +23,7 @@ from .files.selection import select
 from .files.splitting import is_shifted
 from .files.table import Notes
 from .files.timecolumns import ClockColumn, Part, clock_columns, named_parts
+from .files.times import packed_scale
 from .inputs import unknown_input_advice
 from .misread import advice, read_with
 from .timebase import Grid, check_steps, period
@@ -134,10 +135,12 @@ class Frame:
         if not rows.size:
             raise ValueError("the frame has no rows of data; a record needs a sample")
         # Numbers are in the unit of dt, unless their header names another.
-        steps = np.diff([number(x) or 0 for x in used[0].start[:9]])
+        start = np.array([number(x) or 0 for x in used[0].start[:9]], float)
+        steps = np.diff(start)
         fits = not (self.dt and steps.size) or abs(np.median(steps) / self.dt - 1) < 0.5
         plain = len(part.columns) == 1 and (fits or part.unit in (None, "s"))
         plain = plain and not any(map(is_stamp, used[0].start[:9]))
+        plain = plain and (fits or not packed_scale(np.nan_to_num(start)))
         options = ClockOptions(self.dt, unit=1 if plain else None)
         self.rows = rows
         try:

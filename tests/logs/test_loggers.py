@@ -532,3 +532,58 @@ def test_the_shared_files(name, dt, lost):
         assert_array_equal(read_record(sys, form, missing=True).outputs, right)
         free = cs.read_log(form)
         assert list(free) == ["time", *labels] and free.attrs["dt"] == dt
+
+
+def test_labviews_clocks_count_without_its_settings():
+    text = table("X_Value,a,X_Value,b", lambda k: "{t},{a}," + slow_b(k))
+    check(text, 0.1, b=ODD)
+
+
+@pytest.mark.parametrize("stamp", ["<{s}> ", "({s}) ", "[{s}.015] RX: ", "{s} Rx> "])
+def test_other_terminals_stamps(stamp):
+    text = table(stamp.format(s="09:29:59") + "a,b", stamp + "{a},{b}", [0, 1, 2, 8, 9])
+    lost = range(3, 8)
+    assert_array_equal(read(text, 1)[["a", "b"]].T, expected(a=lost, b=lost))
+
+
+@pytest.mark.parametrize(("form", "dt"), [("%Y%m%d%H", 3600), ("%Y%m%d%H%M", 600)])
+def test_a_date_and_an_hour_as_one_number(form, dt):
+    stamps = pd.date_range("2016-07-31 23:00", periods=10, freq=f"{dt}s")
+    text = table("date,a,b", lambda k: stamps[k].strftime(form) + ",{a},{b}")
+    check(text, dt)
+    assert list(read(text).index) == list(stamps)
+
+
+def test_unix_seconds_are_not_taken_for_a_date_and_an_hour():
+    log = read(table("time,a,b", lambda k: f"{2016073120 + k}" + ",{a},{b}"))
+    assert log.attrs["dt"] == 1 and log.index[0].year == 2033
+
+
+def test_a_long_exports_flags_show_by_their_words():
+    def rows(k):
+        return ("{k},a,0,FAULT" if k == 3 else "{k},a,{a},OK") + "\n{k},b,{b},OK"
+
+    log = read(table("Time,Tag,Value,State", rows), 1)
+    assert_array_equal(log[["a", "b"]].T, expected(a=[3]))
+
+
+def test_a_charts_export_has_an_x_for_each_y():
+    text = table("a X,a Y,b X,b Y", lambda k: "{t},{a}," + slow_b(k))
+    log = read(text, 0.1, columns={"a": "a Y", "b": "b Y"})
+    assert_array_equal(log[["a", "b"]].T, expected(b=ODD))
+    # Beside a clock, X and Y are positions.
+    text = table("time,a X,a Y,b X,b Y", "{t},{k},{a},{b},{b}")
+    log = read(text, 0.1, columns={"a": "a Y", "b": "b Y"})
+    assert_array_equal(log[["a", "b"]].T, expected())
+
+
+def test_with_no_plant_the_header_is_found_below_settings():
+    top = "Start time:,2025-06-20 09:30:00\nInterval:,00:00:10\n\nNo.,a,b"
+    log = read(table(top, "{k},{a},{b}"))
+    assert_array_equal(log[["a", "b"]].T, expected())
+    assert log.attrs["dt"] == 10
+
+
+def test_a_stamp_without_its_year_is_told_so():
+    with pytest.raises(ValueError, match="'Jun 02 09:30:00' has no year"):
+        read(table("Jun 02 09:29:59 a,b", "Jun 02 {s} {a},{b}"), 1)

@@ -254,6 +254,8 @@ def _drop_untimed(clock: ClockColumn, lost: Mask, log: Readings, notes: Notes) -
             if is_empty(text)
             else f"{text!r:.60} is not a time like the others"
         )
+        if re.fullmatch(r"[A-Za-z]{3} +\d\d? [\d:.]+", str(text)):
+            fault = f"{text!r} has no year, which a date needs"
         dates = ", or give date_order=" * bool(re.match(r"\d\d?[-/]\d+[-/]", str(text)))
         raise ValueError(
             f"{table.place(row)}: {fault}. Correct it, or choose another column with "

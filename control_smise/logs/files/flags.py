@@ -37,7 +37,7 @@ def find_flags(table: Table, signals: Any, taken: Any, by: Any = None) -> Any:
     """Return each signal's flags with their kind: those named for it, or its row's."""
     spare = [x for x in table.columns if x not in taken and x is not by]
     # In a long export, flags may show by their words alone.
-    told = [x for x in spare if by and "good" in map(_key, x.start)]
+    told = [x for x in spare if by and _has_flag_words(x.start)]
     spare = [x for x in spare if _NAME.search(squash(x.name))]
     spare = [x for x in spare if not any(code % 1 for code in _codes(x.start))]
     bare = {x: words(x.name.lower()) for x in spare if flag_kind(x.name)}
@@ -51,6 +51,13 @@ def find_flags(table: Table, signals: Any, taken: Any, by: Any = None) -> Any:
         own = {x: kind for x, rest in rests if (kind := flag_kind(rest.name))}
         found[label] = own or {x: flag_kind(x.name) or "vague" for x in near}
     return found
+
+
+def _has_flag_words(cells: Any) -> bool:
+    """Say whether some cells are "Good", or else "OK" with only known flags beside."""
+    keys = {str(_key(x)) for x in cells}
+    known = all(_GOOD.fullmatch(x) or _BAD.fullmatch(x) for x in keys)
+    return "good" in keys or ("ok" in keys and known)
 
 
 def _codes(cells: Any) -> set[float]:

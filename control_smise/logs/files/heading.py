@@ -124,6 +124,7 @@ def _find_names(rows: list[Row], data: set[int], wanted: set[str]) -> tuple[Fit,
     """Return the fit and the number of the row most like the header, or None."""
     numbered = any(map(is_value, wanted))
     best, at, plain, data_since = Fit(), None, None, False
+    widest = [*itertools.accumulate(map(filled, rows), max)]
     for k, row in enumerate(rows):
         above = rows[k - 1] if k else []
         if (k in data or _is_like_next(rows, k)) and not (numbered and at is None):
@@ -131,7 +132,9 @@ def _find_names(rows: list[Row], data: set[int], wanted: set[str]) -> tuple[Fit,
             continue
         least = min(2, filled(row))
         below = [x for x in rows[k + 1 : k + 12] if sum(map(is_value, x)) >= least]
-        if plain is None and not (data_since or any(map(is_value, row))):
+        # Settings with values may look like data, but are narrower than the header.
+        late = data_since and filled(row) <= widest[k - 1]
+        if plain is None and not (late or any(map(is_value, row))):
             # Failing all else, the header is the first row of words above the data.
             rest = (x for x in rows[k + 1 : k + 6] if any(map(is_value, x)))
             after = next((x for x in rest if x in below or filled(x) == 2), [])

@@ -29,10 +29,11 @@ _FIELD = re.compile(
     r"[^ \t\n]+(?: [(\[][^)\]]{0,40}[)\]])?"
 )
 # The time of arrival that a terminal puts before a line: "10:15:00.1 -> ", "[1.25] ".
+# It may add that the line was received: "[10:15:00] RX: ".
 _LINE_STAMP = re.compile(
-    r'(?m)^("?)(?:\[?((?:[\w./-]{2,11}[ T]+){0,3}?\d\d?:\d\d:\d\d(?:[.:]\d+)?'
+    r'(?m)^("?)(?:[\[(<]?((?:[\w./-]{2,11}[ T]+){0,3}?\d\d?:\d\d:\d\d(?:[.:]\d+)?'
     r"(?: [AP]M|Z|[-+]\d\d:?\d\d| \d{4}(?=\]))?|(?<=\[) *\d+\.\d+(?=\]))"
-    r"(\]:? ?(?![,;|\t])| ?-?> ?|\]?:?[ \t]))?"
+    r"([\])]:? ?(?![,;|\t])| ?-?> ?|[\])]?:?[ \t])(?:R[Xx] ?[:<>]+ ?)?)?"
 )
 
 
@@ -75,7 +76,7 @@ def text_layouts(text: str, separator: str | None) -> list[Layout]:
 def _has_line_stamps(lines: list[str]) -> bool:
     """Tell stamps that were put before the lines from a first column of times."""
     found = [x for line in lines if (x := _LINE_STAMP.match(line)) and x[2]]
-    marked = sum(bool(re.search(r">|\](?!\t)", x[3])) for x in found)
+    marked = sum(bool(re.search(r">|[\])](?!\t)", x[3])) for x in found)
     # Without an arrow or a bracket, the sign is that the header has one too.
     rest = lines[0][found[0].end() :] if found and found[0].string is lines[0] else ""
     names = re.split(r"[,;\t] *", rest)

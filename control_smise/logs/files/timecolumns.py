@@ -10,7 +10,15 @@ import numpy as np
 from ...labels.vectors import number
 from ...labels.wording import listing
 from .dates import is_stamp
-from .headers import clock_rank, clock_unit, is_counter, squash, without, words
+from .headers import (
+    clock_rank,
+    clock_unit,
+    is_counter,
+    split_unit,
+    squash,
+    without,
+    words,
+)
 from .selection import Selection, find_column
 from .stated import stated_clock
 from .table import Column, Table
@@ -135,6 +143,7 @@ def _time_words(column: Column) -> set[str]:
     """Return the words of a header that speak of time, or else its unit of time."""
     # A capital T is more often a temperature.
     own = [x.lower() for x in words(column.name) if x != "T"]
+    own += [x for x in [squash("".join(own))] if x == "xvalue"]
     found = {x for x in own if x in ("clock", "ticks") or clock_rank(x) is not None}
     return found or {*filter(None, [clock_unit(column.header)])}
 
@@ -144,10 +153,13 @@ def _own_clocks(table: Table, spare: list[Column], signals: Any) -> ClockColumn 
     stamped = {x: bool(first_stamps(x)) for x in spare}
     timed = [x for x in spare if x.name and (stamped[x] or _runs_one_way(x))]
     named: dict[str, dict[Column, Any]] = {label: {} for label in signals}
+    untimed = not named_parts(spare)
     for label, x in itertools.product(signals, timed):
         for rest in without(x.header, label, signals[label].name):
             if clock_rank(rest.name) is not None:
                 named[label][x] = clock_unit(rest)
+        if untimed and _is_x_axis(x, signals[label]):
+            named[label][x] = clock_unit(x.header)
     claimed = set().union(*named.values())
     timed = [x for x in timed if x in claimed or stamped[x] or _time_words(x)]
     timed = [x for x in timed if stamped[x] == stamped[timed[0]]]
@@ -171,6 +183,13 @@ def _own_clocks(table: Table, spare: list[Column], signals: Any) -> ClockColumn 
     told = listing(f"{label!r} by {part.name}" for label, part in parts.items())
     sure = same or all(x.keys() & timed for x in named.values())
     return _joined(parts, "" if sure else f"Placed {told}; see time=.")
+
+
+def _is_x_axis(column: Column, signal: Column) -> bool:
+    """Say whether two columns are a curve as a chart exports it: "a X", then "a Y"."""
+    x, y = (words(split_unit(z.name)[0].lower()) for z in (column, signal))
+    beside = column.position + 1 == signal.position
+    return beside and x[-1] == "x" and [*x[:-1], "y"] == y
 
 
 def _are_alike(one: Column, two: Column) -> bool:

@@ -124,6 +124,8 @@ def _from_numbers(values: Floats, unit: Any, options: ClockOptions) -> list[Time
             own = "Its numbers were taken for times, and not for a count of samples."
         as_given = Times(values, own=True, assumed=own, strict=True)
         return [_in_unit(values, unit, options.dt), as_given]
+    if packed_scale(values) > 1:
+        return _packed(values)
     # Steps of 1 where dt is not 1 may count seconds, minutes or samples.
     counts = np.median(np.diff(np.unique(known))) == 1 if np.ptp(known) else False
     ways = [*_packed(values), _in_unit(values, "s", options.dt)._replace(strict=counts)]
@@ -153,10 +155,22 @@ def _in_unit(values: Floats, unit: str | float, dt: float | None) -> Times:
     return Times(values * scale if scale >= 1 else values / round(1 / scale), own=True)
 
 
+def packed_scale(values: Floats) -> int:
+    """Return the factor that makes dates like 2024030410 end in seconds, or else 0."""
+    middle = np.nanmedian(values)
+    scale = 1 if middle > 1e13 else 100 if middle > 1e11 else 10_000
+    if not 1.9e13 < middle * scale < 2.1e13:
+        return 0
+    # Shorter numbers may also be Unix seconds or a counter, which keep to no calendar.
+    month, day, hour = (values * scale // x % 100 for x in (1e8, 1e6, 1e4))
+    wrong = (month * day == 0) | (month > 12) | (day > 31) | (hour > 23)
+    return 0 if scale > 1 and wrong.any() else scale
+
+
 def _packed(values: Floats) -> list[Times]:
-    """Return numbers such as 20240304101500, or 101500 for 10:15:00, as stamps."""
-    if 1.9e13 < np.nanmedian(values) < 2.1e13:
-        return read_stamp_text(lambda: (f"{x:.3f}" for x in values), None)
+    """Return numbers such as 2024030410[1500], or 101500 for 10:15:00, as stamps."""
+    if scale := packed_scale(values):
+        return read_stamp_text(lambda: (f"{x * scale:.3f}" for x in values), None)
     for scale in (1, 1000):
         minutes, seconds = np.divmod(values / scale, 100)
         hours, minutes = np.divmod(minutes, 100)
