@@ -113,6 +113,7 @@ class Snapshot:
     violated: bool
     violation_time: float | None
     since: int
+    switches: Switches
 
 
 class ModeSummary(NamedTuple):

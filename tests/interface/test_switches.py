@@ -3,6 +3,7 @@
 import pickle
 
 import control as ct
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
@@ -67,3 +68,20 @@ def test_a_valve_that_opens_and_shuts(rig, nonlinear, attack):
     signals = [data.outputs, data.inputs]
     run = ct.input_output_response(obs, data.time, signals, obs.initial_state())
     np.testing.assert_allclose(run.outputs[0], resp.states[0], atol=1e-7)
+
+
+def test_the_report_the_plot_and_an_estimate_show_a_switch():
+    idle, load = (ct.ss(pole, 1, 1, 0, dt=0.5) for pole in (0.9, 0.5))
+    modes = [cs.Mode(name="idle"), cs.Mode(name="load", sys=load)]
+    model, time = cs.hidden_mode_ss(idle, modes), np.arange(12) / 2
+    data = cs.attack_response(model, time, 1, 10, mode=[0] * 6 + [1] * 6)
+    obs = cs.smise_observer(model, 0.01, 0.01, memory=4, switching=True)
+    resp = cs.smise_response(obs, data)
+    assert "Switch from 'idle' to 'load' at sample 6 (time 3)." in str(resp)
+    lines = cs.mode_plot(resp, modes=["load", "idle"]).axes[0, 0].lines
+    plt.close("all")
+    (line,) = (x for x in lines if x.get_label() == "switch")
+    assert line.get_xydata()[:2].tolist() == [[3, 1], [3, 0]]
+    tracker = obs.start()
+    text = str([tracker.step(y, 1) for y in np.ravel(data.outputs)][7])
+    assert "0 of 2 alone; a switch" in text and "'load' at sample 6." in text

@@ -29,7 +29,8 @@ def mode_plot(
 ) -> ct.ControlPlot:
     """Plot a timeline of the modes: a bar for each, which ends where it is ruled out.
 
-    With `memory` a mode comes back, and its bar goes on after a gap.
+    With `memory` a mode comes back, and its bar goes on after a gap. With `switching`,
+    a dotted line marks each switch that is proved.
 
     Parameters
     ----------
@@ -89,6 +90,7 @@ def draw_modes(
             bar.set(**options)
         falls = ~alive & np.append(True, alive[:-1])
         markers(ax, time, falls, row, marker="x", color="k", ms=6, label="ruled out")
+    _draw_switches(ax, resp, shown)
     names = [plain(resp.modes.label(q)) for q in shown]
     others = len(compatible) - len(set(shown))
     if rest and others:
@@ -102,3 +104,15 @@ def draw_modes(
     ax.set_ylim(len(names) - 0.4, -0.6)
     events.mark(ax)
     return lines
+
+
+def _draw_switches(ax: Axes, resp: Response, shown: list[int]) -> None:
+    """Join the rows of each switch, from its earliest time to its latest."""
+    rows = {resp.mode_names[q]: row for row, q in enumerate(shown)}
+    times, places = [], []
+    for switch in resp.switches:
+        if switch.before in rows and switch.after in rows:
+            times += [resp.time[switch.earliest], resp.time[switch.latest], np.nan]
+            places += [rows[switch.before], rows[switch.after], np.nan]
+    if times:
+        ax.plot(times, places, color="k", lw=1.2, ls=":", label="switch")

@@ -34,7 +34,10 @@ def estimate_table(estimate: Snapshot, labels: Labels) -> Table:
         len(labels.mode_names),
     )
     some = f": {listing(left, 6)}" if 0 < len(left) < total else ""
+    if not (left or estimate.violated):
+        some = " alone; a switch between two explains the window"
     lines.append(f"Modes left: {len(left)} of {total}{some}")
+    lines += [f"Switch {switch}." for switch in estimate.switches]
     if lost := _flagged(estimate.missing, labels.output_labels):
         lines.append(f"Missing readings: {listing(lost)}")
     if labels.fitted:

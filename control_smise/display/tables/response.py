@@ -8,7 +8,8 @@ from ...arrays import Array
 from ...labels.wording import counted, listing
 from ...results.episodes import Episode, find_episodes, find_incidents, incident_gap
 from ...results.response import Response
-from .cells import at_least, interval, mode_label, when
+from ...results.switches import Switch
+from .cells import at_least, interval, mode_label, stamp, when
 from .episodes import episode_table, likeliest, ranking_table, tally, with_groups
 from .table import Table, import_pandas
 
@@ -127,7 +128,7 @@ def _horizon_verdict(resp: Response, episodes: list[Episode]) -> list[str]:
             f"{when(resp, episodes[0].first)}. It is {now}."
         )
         lines.append(f"Compromised: {_named(resp, episodes)}")
-    lines += [f"Switch {switch}." for switch in resp.switches[:_FEW]]
+    lines += [_switch(resp, switch) for switch in resp.switches[:_FEW]]
     if len(resp.switches) > _FEW:
         lines.append(f"resp.switches lists all {len(resp.switches)}.")
     lines += _missing(resp)
@@ -142,6 +143,15 @@ def _horizon_verdict(resp: Response, episodes: list[Episode]) -> list[str]:
             "add a sensor that is linear in the state."
         )
     return lines
+
+
+def _switch(resp: Response, switch: Switch) -> str:
+    """Return a switch, with its times where those are not the samples' numbers."""
+    first, last = switch.earliest, switch.latest
+    if (stamp(resp, first), stamp(resp, last)) == (str(first), str(last)):
+        return f"Switch {switch}."
+    end = f" to {stamp(resp, last)}" * (last > first)
+    return f"Switch {switch} ({when(resp, first)}{end})."
 
 
 def _missing(resp: Response) -> list[str]:
