@@ -104,9 +104,11 @@ def whole_number(value: Any, name: str) -> int:
 def find_label(key: Any, labels: Sequence[str], kind: str) -> int:
     """Return the position of a signal that is given by name or by index."""
     if isinstance(key, str):
-        if key not in labels:
-            raise ValueError(f"unknown {kind} {key!r}; the known ones: {list(labels)}")
-        return labels.index(key)
+        # python-control allows no dot in a label, so "tank.level" is tank_level.
+        for name in (key, key.replace(".", "_")):
+            if name in labels:
+                return labels.index(name)
+        raise ValueError(f"unknown {kind} {key!r}; the known ones: {list(labels)}")
     index = whole_number(key, f"a {kind} that is not given by name")
     if not -len(labels) <= index < len(labels):
         raise ValueError(

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, whole_number
 from ..display.tables import Table
 from ..display.tables.safety import action_table, why_short
 from ..labels import named
@@ -103,7 +103,7 @@ class SafetyLoop:
         labels = before.intake.labels
         outputs = read_outputs(labels, y, missing=True)
         stream = before.take(
-            outputs, undecided(before.intake), time, accuracy, given=[y]
+            outputs, undecided(before.intake), time, accuracy, given=[y, None]
         )
         estimate = stream.estimate(stream.newest)
         if callable(desired):
@@ -138,7 +138,7 @@ class SafetyLoop:
         Parameters
         ----------
         samples : int, optional
-            The forecast's length, if it is more than the horizon.
+            The forecast's length; by default the horizon.
 
         Returns
         -------
@@ -147,9 +147,10 @@ class SafetyLoop:
         stream, plan = self._state
         if plan is None:
             raise ValueError("the filter has no plan yet; call step first")
-        return Forecast(
-            stream, read_coming_inputs(stream.intake, plan.inputs.T, samples)
-        )
+        inputs = plan.inputs.T
+        if samples is not None:
+            inputs = inputs[:, : max(whole_number(samples, "samples"), 1)]
+        return Forecast(stream, read_coming_inputs(stream.intake, inputs, samples))
 
     def __repr__(self) -> str:
         stream, plan = self._state

@@ -129,8 +129,8 @@ class Forecast:
         -------
         control.ControlPlot
         """
-        labels = self._intake.labels.state_labels
-        limits, safe_for = Interval.unbounded(len(labels)), None
+        labels = self._intake.labels
+        limits, safe_for = Interval.unbounded(len(labels.state_labels)), None
         if constraints is not None:
             safe_for = self.safe_for(constraints)
             rows = read_constraints(self._intake, constraints)

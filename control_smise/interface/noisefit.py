@@ -89,7 +89,7 @@ def fit_noise(
     >>> print(sensor_noise.half_widths["coarse"].round(1))
     1.0
     """
-    check_sampled(sys, "fit_noise")
+    check_sampled(sys, "fit_noise", "{} with operating_point=(x0, u0, y0)")
     if isinstance(outputs, ct.OperatingPoint) and operating_point is None:
         # Called as fit_noise(sys, log, operating_point, margin).
         operating_point, outputs = outputs, None
@@ -129,9 +129,9 @@ def _about(sys: ct.StateSpace, log: Log, operating_point: Any) -> Log:
     )
 
 
-def check_sampled(sys: Any, caller: str) -> None:
-    """Refuse all but a plant in discrete time with finite matrices."""
-    refuse_nonlinear(sys, caller)
+def check_sampled(sys: Any, caller: str, form: str = "{}") -> None:
+    """Refuse all but a linear plant in discrete time with finite matrices."""
+    refuse_nonlinear(sys, caller, form)
     if not isinstance(sys, ct.StateSpace):
         raise TypeError(
             f"{caller} takes the plant first, as a StateSpace; found a "

@@ -166,8 +166,10 @@ def test_nothing_that_is_shown_claims_a_proof(fit, options):
     labels += (
         cs.attack_plot(resp, channels="s1").axes[0, 0].get_legend_handles_labels()[1]
     )
+    ahead = tracker.forecast(samples=2).plot({"s1": (-1e9, 1e9)})
     plt.close("all")
     shown = [fit, obs, resp, resp.episodes, *steps, *(x.message for x in caught)]
+    shown += figures.texts(ahead.figure)
     text = " ".join([*map(str, shown), resp._repr_html_(), *labels])
     assert resp.violated.any() and not re.search("prove|guarantee", text, re.I)
     assert str(resp).startswith("ALARM in") and "lying sensor" in str(resp)
@@ -208,3 +210,9 @@ def test_every_form_of_a_log_gives_the_same_model(fit, tmp_path):
     for log in (tmp_path / "log.csv", CLEAN.to_dict("list"), data):
         other = cs.fit_model(log, inputs=None if log is data else INPUTS, order=2)
         np.testing.assert_allclose(other.sudden_lie, fit.sudden_lie, rtol=1e-4)
+
+
+def test_groups_may_use_the_logs_names_with_their_dots():
+    fit = cs.fit_model(CLEAN.rename(columns={"s0": "LT.1"}), inputs=INPUTS, order=1)
+    model = cs.sparse_attack_ss(fit.sys, groups={"hall": ["LT.1", "s1"]})
+    assert model.named_groups["hall"] == ("LT_1", "s1")

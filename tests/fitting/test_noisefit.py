@@ -297,3 +297,13 @@ def test_a_drift_at_the_operating_point_is_no_noise(clean):
     y = LOG.outputs + (PLANT.C @ np.linalg.solve(np.eye(3) - PLANT.A, drift))[:, None]
     point = {"x": 0, "u": 0, "drift": drift}
     np.testing.assert_allclose(fitted(y, operating_point=point), clean, rtol=0.01)
+
+
+def test_the_advice_for_a_nonlinear_plant_works_on_a_log_in_absolute_units():
+    sys = ct.nlsys(lambda t, x, u, p: x + u - np.sqrt(x), states=1, inputs=1, dt=1)
+    log = cs.attack_response(sys, range(200), 2, 4, sensor_noise=0.01, rng=0)
+    with pytest.raises(TypeError, match=r"u0\) with operating_point=\(x0, u0, y0\)"):
+        cs.fit_noise(sys, log)
+    linear = cs.sparse_attack_ss(sys).linearize(4, 2)
+    process, sensor = cs.fit_noise(linear, log, operating_point=(4, 2, 4))
+    assert max(process.half_widths[0], sensor.half_widths[0]) < 0.03

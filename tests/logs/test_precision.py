@@ -79,3 +79,9 @@ def test_each_signal_has_its_own_type_and_bound(obs):
     cs.smise_response(obs, log)
     with pytest.warns(UserWarning, match="'b' is given as float32"):
         cs.smise_response(obs, log, accuracy={"b": 0.1})
+
+
+def test_a_safety_filter_warns_too(obs):
+    loop = cs.safety_filter(obs, {"a": (0, 5e6)}, horizon=2).start()
+    with pytest.warns(UserWarning, match="'a' is given as float32"):
+        loop.step(np.full(2, 4e6, "float32"), 4e6)

@@ -157,6 +157,8 @@ def test_outside_the_constraints_it_violates_least(guard, car, rigs):
     action = loop.step(rigs.car.C @ [20, -20], 2)
     assert action.inputs[0] == -5 and "gap >= 5" in action.reason
     assert action.safe_for == loop.forecast().safe_for(rigs.car_limits) > 0
+    start = loop.forecast().state_upper[:, :3]
+    np.testing.assert_allclose(loop.forecast(samples=3).state_upper, start)
 
 
 @pytest.mark.parametrize("options", [{}, {"memory": 3, "lag": 1}])

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...labels.wording import counted
 from ...results.fusion import centres
+from ...results.labels import Labels
 from ...results.verdict import Interval
 from ...safety.results import ForecastBounds
 from .choose import choose, share
@@ -19,7 +20,7 @@ _LIMIT = "#a33b00"
 
 def forecast_plot(
     bounds: ForecastBounds,
-    labels: list[str],
+    names: Labels,
     limits: Interval,
     safe_for: int | None,
     *,
@@ -33,10 +34,12 @@ def forecast_plot(
     **kwargs: Any,
 ) -> ct.ControlPlot:
     """Plot each state's bounds and `limits`, and mark the last safe sample."""
+    labels = names.state_labels
     rows, time = choose(states, labels, "state", 8), bounds.time
     notes, middle = share(rows, labels, "states"), centres(bounds.states)
     if safe_for is not None:
-        notes = [f"proved safe for {counted(safe_for, 'sample')}", *notes]
+        claim = "by the fitted model," if names.fitted else "proved"
+        notes = [f"{claim} safe for {counted(safe_for, 'sample')}", *notes]
     look = {
         "marker": "o" if len(time) == 1 else None,
         "label": label or "middle",
