@@ -205,6 +205,14 @@ def smise_observer(
         )
         warn_of_drift(model, point)
         origin, usual_inputs = point.states, point.inputs
+    elif model.fitted:
+        warnings.warn(
+            "a fitted model describes the deviations from its operating point, and "
+            "none is given, so a log in its own units can get a sound sensor accused. "
+            "Give operating_point=fit.operating_point.",
+            UserWarning,
+            stacklevel=caller_level(),
+        )
     constants = modes[-1].plant.B.shape[1] - model.ninputs
 
     engine: Engine

@@ -216,3 +216,9 @@ def test_groups_may_use_the_logs_names_with_their_dots():
     fit = cs.fit_model(CLEAN.rename(columns={"s0": "LT.1"}), inputs=INPUTS, order=1)
     model = cs.sparse_attack_ss(fit.sys, groups={"hall": ["LT.1", "s1"]})
     assert model.named_groups["hall"] == ("LT_1", "s1")
+
+
+def test_a_forgotten_operating_point_gets_a_warning(fit):
+    model = cs.sparse_attack_ss(fit.sys)
+    with pytest.warns(UserWarning, match="operating_point=fit.operating_point"):
+        cs.smise_observer(model, fit.process_noise, fit.sensor_noise, memory=2)
