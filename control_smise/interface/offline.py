@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..display.tables.cells import when
 from ..errors import warn_of_lost_bounds, warn_of_restarts, warn_of_violation
 from ..labels.wording import counted, listing
 from ..logs import read_record
@@ -134,4 +135,5 @@ def _warn(resp: SmiseResponse, labels: Labels, forgotten: bool) -> None:
         warn_of_violation(resp.violation_time)
     elif resp.violation_time is not None:
         count = f"{resp.violated.sum()} of {counted(len(resp.time), 'sample')}"
-        warn_of_restarts(f"at {count}, first at time {resp.violation_time:.12g}")
+        first = when(resp, int(resp.violated.argmax()))
+        warn_of_restarts(f"at {count}, first at {first}")

@@ -587,3 +587,10 @@ def test_with_no_plant_the_header_is_found_below_settings():
 def test_a_stamp_without_its_year_is_told_so():
     with pytest.raises(ValueError, match="'Jun 02 09:30:00' has no year"):
         read(table("Jun 02 09:29:59 a,b", "Jun 02 {s} {a},{b}"), 1)
+
+
+def test_the_warning_of_a_violation_quotes_the_logs_stamp():
+    obs = cs.smise_observer(plant(1), 0.01, 0.01, max_attacks=0, memory=2)
+    log = read(table("time,a,b", lambda k: "2025-06-20 {s},0," + str(int(k == 4))), 1)
+    with pytest.warns(cs.AssumptionWarning, match="first at 2025-06-20 09:30:04,"):
+        cs.smise_response(obs, log)
