@@ -194,7 +194,9 @@ def _is_remainder(window: Window, certificate: Certificate, members: Indices) ->
     reach = data.reach.take(certificate.rows)
     added = np.minimum(remainder.take(certificate.rows), reach)
     noise = np.tile(window.builder.reach, len(remainder)).take(certificate.rows)
-    sizes = np.abs(certificate.multipliers[:, members, :n]).reshape(len(reach), -1)
+    sizes = np.abs(certificate.multipliers[:, members, :n]).reshape(
+        len(reach), len(members) * n
+    )
     return bool((added @ sizes > np.maximum(noise @ sizes, 0.1 * reach @ sizes)).any())
 
 

@@ -14,6 +14,7 @@ from ..labels.names import fold
 from ..models.hypotheses import Hypothesis
 
 
+@np.errstate(over="ignore")
 def spacing_limits(modes: Sequence[Hypothesis], ninputs: int) -> Floats:
     """Return the error in each output, then each input, that uses up a noise bound."""
     limits = []

@@ -174,3 +174,12 @@ def test_reports_and_plots():
     assert not resp.remainder_dominates.any() and "Compromised: b" in str(resp)
     assert resp.episodes[0].channels == ("b",) and len(resp.to_pandas()) == 12
     assert resp.plot(readings=True).axes.size >= 7
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_window_with_no_row_says_nothing():
+    plant = ct.nlsys(
+        lambda t, x, u, p: np.sin(x), lambda t, x, u, p: x, states=1, outputs=1, dt=1
+    )
+    obs = cs.smise_observer(plant, 0.1, 0.1, memory=1, carry=False, max_attacks=0)
+    assert np.isinf(obs.start().step(None).state_upper).all()
