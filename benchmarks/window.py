@@ -293,12 +293,12 @@ class Rows:
             )
 
     def _times(self, *job, **options):
-        """Return the median seconds of the design and of a step, for each checkout."""
+        """Return the least seconds of the design and of a step, for each checkout."""
         times = [
             [timing(checkout, *job, **options) for checkout in self.checkouts]
             for _ in range(self.repeats)
         ]
-        return np.median(times, axis=0)
+        return np.min(times, axis=0)
 
 
 if __name__ == "__main__":

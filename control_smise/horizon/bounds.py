@@ -152,7 +152,7 @@ def fused(
 ) -> Interval:
     """Return the hull of `each` living hypothesis's bounds; with `exact`, exactly."""
     if not observer.settings.exact:
-        return Interval(each.lower.min(axis=0), each.upper.max(axis=0))
+        return Interval(np.minimum.reduce(each.lower), np.maximum.reduce(each.upper))
     return exact_hull(mode_windows(observer, windows, age, alive), each, age, functions)
 
 

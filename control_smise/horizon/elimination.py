@@ -40,19 +40,17 @@ def survivors(observer: Observer, windows: Windows, refuted_alone: Mask) -> Mask
     alive[-1] = True not in refuted_alone[:, -1].tolist()
     if alive[-1]:
         window = windows.of(plant, observer.plant_extent)
-        may_assume = among(np.array([bank.size]), observer.may_assume(window))
+        may_assume = observer.may_assume(window, bank.size)
         alive[-1] = not refuted(window, plant.used_after, _EFFORT, may_assume)[0]
         # A window with no prior may be too weak for a proof that one sample gives.
-        if not (
-            alive[-1]
-            and window.data.present[0, window.builder.ranges][: bank.nstates].all()
-        ):
+        prior = window.data.present[0, bank.nstates : 2 * bank.nstates]
+        if not alive[-1] or False in prior.tolist():
             newest[-1] = _refuted_alone(windows, plant, np.zeros(1, int))[0]
             alive[-1] &= not newest[-1]
     if observer.settings.switching:
         # A switch before the first sample is none.
         alive[bank.nmodes : -1] = bank.switch[bank.nmodes :] < windows.available - 1
-    if alive[-1] and bank.contains_nominal.all():
+    if alive[-1] and False not in bank.contains_nominal.tolist():
         return alive
 
     doubted = ~(alive[-1] & bank.contains_nominal)
@@ -91,10 +89,8 @@ def _refuted(
 ) -> Mask:
     """Say which of some members are proved to have no explanation."""
     window = windows.of(group, observer.extent)
-    used, found = (
-        group.used(len(window.data.values))[members],
-        np.zeros(len(members), bool),
-    )
+    used = group.used(len(window.data.values))[members]
+    found = np.zeros(len(members), bool)
     # If the rows that any of them uses agree, so do each one's own.
     if len(members) >= _SEVERAL:
         common = np.asarray(used.any(axis=0, keepdims=True))

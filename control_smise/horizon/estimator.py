@@ -6,7 +6,6 @@ import itertools
 import numpy as np
 
 from ..arrays import Floats, Mask
-from ..results.boxes import box_image
 from ..results.verdict import Interval
 from . import blackout
 from .attacks import fuse
@@ -61,18 +60,17 @@ class Estimator:
         i, j, settings = end - buffer.first, end - history.first, observer.settings
         buffer.start[i] = end if buffer.violated[i - 1] else buffer.start[i - 1]
         if observer.nonlinear:
-            self._predict(end)
+            buffer.lower[i], buffer.upper[i] = observer.enclosures.first_box(
+                observer.bank, buffer, end, self._estimate
+            )
         alive = self._survivors(end)
         for _ in range(_ROUNDS if observer.nonlinear else 0):
             if not self._narrowed(end):
                 break
             alive = alive & self._survivors(end)
-            if self._newest is not None:
-                self._newest = (
-                    self._newest.take(alive[self._newest.numbers])
-                    if alive[:-1].any()
-                    else None
-                )
+            if (found := self._newest) is not None:
+                left = alive[found.numbers]
+                self._newest = found.take(left) if left.any() else None
         history.alive[j] = alive
         buffer.violated[i] = violated = True not in alive[:-1].tolist()
 
@@ -125,11 +123,8 @@ class Estimator:
         return self._observer.windows(self.buffer, self._estimate, end)
 
     def _survivors(self, end: int) -> Mask:
-        observer, bank, j = (
-            self._observer,
-            self._observer.bank,
-            end - self.history.first,
-        )
+        observer, bank = self._observer, self._observer.bank
+        j = end - self.history.first
         self._windows = windows = observer.windows(self.buffer, self._estimate, end)
         oldest = j + 1 - min(observer.settings.memory, windows.available)
         alive = survivors(observer, windows, self.history.refuted_alone[oldest : j + 1])
@@ -144,38 +139,13 @@ class Estimator:
                 self._newest = None if found.empty.all() else found.take(~found.empty)
         return alive
 
-    def _predict(self, sample: int) -> None:
-        """Give a sample a first box, on which its readings are enclosed."""
-        observer, buffer, bank = self._observer, self.buffer, self._observer.bank
-        i, box = sample - buffer.first, Interval.unbounded(bank.nstates)
-        if not sample:
-            error = observer.settings.initial_error
-            sizes = np.where(error.known, error.bound.half_widths, np.inf)
-            terms = Interval(
-                np.r_[self._estimate, -sizes], np.r_[self._estimate, sizes]
-            )
-            sums = np.tile(np.eye(bank.nstates), 2)
-            box = Interval._make(
-                x[:, 0]
-                for x in box_image(sums, Interval._make(x[:, None] for x in terms))
-            )
-        elif buffer.start[i] < sample:
-            before = buffer.part(i - 1, i)
-            boxes = np.array(
-                [observer.enclosures.successor(x, before) for x in bank.families]
-            )
-            box = Interval(boxes[:, 0].min(axis=0), boxes[:, 1].max(axis=0))
-        buffer.lower[i], buffer.upper[i] = np.clip(box, *bank.limits.states)
-
     def _narrowed(self, sample: int) -> bool:
         """Narrow a sample's first box; say whether enclosing on it again would pay."""
         observer, found, windows = self._observer, self._newest, self._windows
         if found is None or windows is None or not observer.settings.carry:
             return False
-        lower, upper = (
-            x[sample - self.buffer.first]
-            for x in (self.buffer.lower, self.buffer.upper)
-        )
+        i = sample - self.buffer.first
+        lower, upper = self.buffer.lower[i], self.buffer.upper[i]
         n, before = len(lower), upper - lower
         box = np.clip(
             [found.lower[:, :n].min(axis=0), found.upper[:, :n].max(axis=0)],
@@ -201,10 +171,8 @@ class Estimator:
         )
         first = len(observer.functions) - observer.bank.nstates
         if reported is not None and sample > buffer.start[i]:
-            lower, upper = (
-                buffer.other_lower[i - 1, first:],
-                buffer.other_upper[i - 1, first:],
-            )
+            lower = buffer.other_lower[i - 1, first:]
+            upper = buffer.other_upper[i - 1, first:]
             fuse(reported, *bounds[:3], lower, upper, np.empty(len(lower), bool))
 
         count = min(observer.settings.memory, sample + 1 - buffer.start[i])
@@ -232,10 +200,8 @@ class Estimator:
         if not knows_earlier(bank, self._observer.settings, age):
             # Then a mode that lacks a channel does not show that it was 0 either.
             earlier, limits = ~self._observer.direct, bank.limits.attacks
-            lower[earlier], upper[earlier] = (
-                limits.lower[earlier],
-                limits.upper[earlier],
-            )
+            np.copyto(lower, limits.lower, where=earlier)
+            np.copyto(upper, limits.upper, where=earlier)
         overflowed = np.isinf(self.buffer.outputs[sample - self.buffer.first])
         if True in overflowed.tolist():
             # A channel that alone can have made a reading infinite has been attacked.

@@ -6,7 +6,7 @@ hold whatever the mode, so the modes share the enclosures.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from ..results.boxes import box_image
 from ..results.verdict import Interval
 from ..window.builder import Equations, RowBuilder
 from ..window.families import Family, Nonlinearity
+from .bank import Bank
 from .buffer import SampleBuffer
 from .cache import Cache
 
@@ -125,7 +126,22 @@ class Enclosures:
             return equations
         return equations._replace(key=None)
 
-    def successor(self, family: Family, sample: SampleBuffer) -> Interval:
+    def first_box(
+        self, bank: Bank, buffer: SampleBuffer, sample: int, estimate: Floats
+    ) -> Floats:
+        """Return a box, (sides, states), that holds a sample before it has been read."""
+        i, box = sample - buffer.first, Interval.unbounded(bank.nstates)
+        if not sample:
+            error = bank.families[0].builder.initial
+            sizes = np.where(error.known, error.bound.half_widths, np.inf)
+            box = _sum(np.eye(bank.nstates), [(estimate, estimate)], sizes)
+        elif buffer.start[i] < sample:
+            before = buffer.part(i - 1, i)
+            boxes = np.array([self._successor(x, before) for x in bank.families])
+            box = Interval(boxes[:, 0].min(axis=0), boxes[:, 1].max(axis=0))
+        return np.clip(box, *bank.limits.states)
+
+    def _successor(self, family: Family, sample: SampleBuffer) -> Interval:
         """Return a box on the state after one sample, in any of a family's modes."""
         builder, nonlinearity, n = (
             family.builder,
@@ -143,10 +159,7 @@ class Enclosures:
             found = self._enclose(nonlinearity, "transition", sample, boxes, 0)
             matrix = np.hstack([np.eye(n), nonlinearity.G])
             terms = [(found.lower, found.upper), attacks]
-        terms.append((-builder.reach[:n], builder.reach[:n]))
-        box = Interval._make(np.hstack(terms)[..., None])
-        lower, upper = box_image(np.hstack([matrix, np.eye(n)]), box)
-        return Interval(lower[:, 0], upper[:, 0])
+        return _sum(matrix, terms, builder.reach[:n])
 
     def _enclose(
         self,
@@ -164,6 +177,13 @@ class Enclosures:
             found = getattr(nonlinearity.plant, function)(time, *box)
             self._kept.put(key, found)
         return found
+
+
+def _sum(matrix: Floats, terms: list[Any], noise: Floats) -> Interval:
+    """Bound a matrix times some boxes, each a pair of sides, plus some noise."""
+    box = Interval._make(np.hstack([*terms, (-noise, noise)])[..., None])
+    lower, upper = box_image(np.hstack([matrix, np.eye(len(noise))]), box)
+    return Interval(lower[:, 0], upper[:, 0])
 
 
 def _steadied(slopes: Floats, nominal: Floats, sizes: Floats) -> tuple[Floats, Floats]:

@@ -1,6 +1,6 @@
 """All of a horizon observer that does not change in a run."""
 
-import functools
+import math
 import warnings
 
 import numpy as np
@@ -55,9 +55,7 @@ class Observer:
         self.plant_extent = plant_extent(bank, settings)
         self.enclosures = Enclosures(4 * (self.kept + 4) * (len(bank.families) + 1))
         plants = [family.builder.plant for family in bank.families]
-        acts = np.vstack([M for plant in plants for M in (plant.B, plant.D)]).any(
-            axis=0
-        )
+        acts = np.vstack([x.B for x in plants] + [x.D for x in plants]).any(axis=0)
         self.acting = np.flatnonzero((acts | self.nonlinear) & recorded)
         """The inputs that act on the plant, and can be lost."""
         self.covered = bool(bank.contains_nominal.any())
@@ -83,9 +81,8 @@ class Observer:
             return self.extent
         if self.bank.nmodes <= LARGE_BANK:
             read = slice(stop - min(self.settings.memory, windows.available), stop)
-            if not np.isnan(
-                buffer.outputs[read].sum() + buffer.inputs[read][:-1].sum()
-            ):
+            data = buffer.outputs[read].ravel(), buffer.inputs[read][:-1].ravel()
+            if not math.isnan(sum(data[0].tolist()) + sum(data[1].tolist())):
                 return self.extent
         widths = buffer.upper[stop - 1 - span] - buffer.lower[stop - 1 - span]
         usual = widths <= 8 * self.plan.prior.usual
@@ -105,9 +102,9 @@ class Observer:
             self._slots[key] = slots, numbers
         return self._slots[key]
 
-    def may_assume(self, window: Window) -> MayAssume:
-        """Return the rule for assuming unseen sizes in a window, by hypothesis."""
-        return functools.partial(self._may_assume, window)
+    def may_assume(self, window: Window, first: int = 0) -> MayAssume:
+        """Return the rule for assuming unseen sizes, by hypothesis from the `first`."""
+        return lambda place: self._may_assume(window, first + place)
 
     def _may_assume(self, window: Window, number: int) -> bool:
         """Allow it where the design says so; or, with a warning, for lost sensors."""

@@ -1,6 +1,7 @@
 """A run of the horizon observer: what it remembers, and the step that moves it on."""
 
 import dataclasses
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -143,7 +144,7 @@ class HorizonRun:
     ) -> tuple[Verdict, WindowSets]:
         observer, buffer = self.observer, estimator.buffer
         verdict = verdict_of(observer, buffer, estimator.history, reports)
-        if np.isnan(verdict.centre.sum()):
+        if any(map(math.isnan, verdict.centre.ravel().tolist())):
             centre, before = verdict.centre, verdict.samples - buffer.first - 1
             first = np.isnan(centre) & (verdict.samples == 0)
             np.copyto(centre, self.estimate[:, None], where=first)

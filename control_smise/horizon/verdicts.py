@@ -1,15 +1,30 @@
 """From the reports of some samples to their `Verdict`."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..arrays import Floats, Indices, Mask
-from ..compiled import compiled
-from ..results.fusion import centres, findings
-from ..results.verdict import Interval, Verdict
+from ..compiled import Fields, compiled
+from ..results.fusion import Naming
+from ..results.verdict import Findings, Interval, Verdict
 from .bank import Bank
 from .bounds import Report
 from .buffer import ModeHistory, SampleBuffer
 from .observer import Observer
+
+
+class _Columns(NamedTuple):
+    """The arrays of a verdict, with the samples last."""
+
+    centre: Floats
+    states: Floats
+    attacks: Floats
+    """These two begin with an axis for the two sides."""
+    alive: Mask
+    alarm: Mask
+    compromised: Mask
+    violated: Mask
 
 
 def verdict_of(
@@ -19,49 +34,51 @@ def verdict_of(
     reports: list[Report],
 ) -> Verdict:
     """Return the verdict, whose centre is NaN where a bound is infinite."""
-    bank, settings = observer.bank, observer.settings
+    bank, settings, naming = observer.bank, observer.settings, observer.naming
+    n, channels, count = bank.nstates, len(observer.direct), len(reports)
     samples = np.array([report.sample for report in reports])
-    states = np.array([(report.lower, report.upper) for report in reports]).T
-    box = Interval(states[:, 0], states[:, 1])
-    named = np.array([report.attacked for report in reports])
-    places = samples - history.first
-    since, alive = buffer.start[samples - buffer.first], history.alive[places]
-    attacks = np.empty((2, len(observer.direct), len(samples)))
-    _attacks(
-        history.attack_lower,
-        history.attack_upper,
+    since = np.array([buffer.start[x.sample - buffer.first] for x in reports])
+    out = _Columns(
+        centre=np.empty((n, count)),
+        states=np.empty((2, n, count)),
+        attacks=np.empty((2, channels, count)),
+        alive=np.empty((bank.size, count), bool),
+        alarm=np.empty(count, bool),
+        compromised=np.empty((channels, count), bool),
+        violated=np.empty(count, bool),
+    )
+    for k, report in enumerate(reports):
+        out.states[0, :, k], out.states[1, :, k] = report.lower, report.upper
+        out.compromised[:, k] = report.attacked
+    _conclude(
+        tuple(history),
+        samples,
+        since,
         observer.direct,
-        places,
-        samples > since,
-        attacks,
+        bank.has_channel,
+        tuple(naming),
+        observer.covered,
+        tuple(out),
     )
-    _name(bank.has_channel, observer.naming.nameable, alive, named)
-    found = findings(
-        observer.naming,
-        alive.T[:-1],
-        named.T,
-        refuted=~alive.T[-1],
-        covered=observer.covered,
-    )
-    if True in found.violated.tolist():
-        attacks[0][:, found.violated], attacks[1][:, found.violated] = -np.inf, np.inf
     if not settings.carry:
         since = np.maximum([x.end - settings.memory + 1 for x in reports], since)
-    remainder = [bool(x.bounds and x.bounds.remainder) for x in reports]
+    remainder = None
+    if observer.nonlinear:
+        remainder = np.array([bool(x.bounds and x.bounds.remainder) for x in reports])
     return Verdict(
         samples=samples,
-        centre=centres(box),
-        states=box,
-        attacks=Interval(attacks[0], attacks[1]),
-        findings=found._replace(
-            compatible=found.compatible[: bank.nmodes],
-            alarm=found.alarm | (history.held[places] > 0),
+        centre=out.centre,
+        states=Interval(out.states[0], out.states[1]),
+        attacks=Interval(out.attacks[0], out.attacks[1]),
+        findings=Findings(
+            compatible=out.alive[: bank.nmodes],
+            alarm=out.alarm,
+            compromised=out.compromised,
+            violated=out.violated,
         ),
         since=since,
-        switches=_switches(bank, found.compatible, samples)
-        if settings.switching
-        else None,
-        remainder=np.array(remainder) if observer.nonlinear else None,
+        switches=_switches(bank, out.alive, samples) if settings.switching else None,
+        remainder=remainder,
     )
 
 
@@ -78,34 +95,42 @@ def _switches(bank: Bank, alive: Mask, samples: Indices) -> Indices:
 
 
 @compiled
-def _attacks(
-    lower: Floats,
-    upper: Floats,
+def _conclude(
+    history_fields: Fields,
+    samples: Indices,
+    since: Indices,
     direct: Mask,
-    places: Indices,
-    known: Mask,
-    out: Floats,
+    has_channel: Mask,
+    naming_fields: Fields,
+    covered: bool,
+    out_fields: Fields,
 ) -> None:
-    """Set `out`, (sides, channels, samples), to the bounds on d[k-1].
+    """Complete columns that have the states, and the channels that bounds have proved.
 
-    On a direct channel those were found a sample earlier. They are not `known` at the
-    first sample of a run.
+    The attack-free plant is `covered` if some mode contains it, so that naming a
+    channel rules it out too.
     """
-    for c in range(len(direct)):
-        for k in range(len(places)):
-            out[0, c, k] = lower[places[k] - direct[c], c] if known[k] else -np.inf
-            out[1, c, k] = upper[places[k] - direct[c], c] if known[k] else np.inf
-
-
-@compiled
-def _name(has_channel: Mask, nameable: Mask, alive: Mask, named: Mask) -> None:
-    """Add the `nameable` channels that every survivor has; the samples come first."""
-    for k in range(len(alive)):
-        for c in range(len(nameable)):
-            in_some, in_all = False, nameable[c]
-            for h in range(len(has_channel)):
-                if alive[k, h]:
-                    in_some, in_all = True, in_all and has_channel[h, c]
-                if not in_all:
-                    break
-            named[k, c] |= in_some and in_all
+    history, naming = ModeHistory(*history_fields), Naming(*naming_fields)
+    out, hypotheses = _Columns(*out_fields), len(has_channel)
+    for k in range(len(samples)):
+        for i in range(len(out.centre)):
+            middle = out.states[0, i, k] / 2 + out.states[1, i, k] / 2
+            out.centre[i, k] = middle if abs(middle) < np.inf else np.nan
+        j, left = samples[k] - history.first, False
+        for h in range(hypotheses):
+            out.alive[h, k] = history.alive[j, h]
+            left |= history.alive[j, h]
+        alarm, known = not history.alive[j, hypotheses], left and samples[k] > since[k]
+        for c in range(len(direct)):
+            # The bounds on d[k-1] were found a sample earlier on a direct channel.
+            found = (j - direct[c], c)
+            out.attacks[0, c, k] = history.attack_lower[found] if known else -np.inf
+            out.attacks[1, c, k] = history.attack_upper[found] if known else np.inf
+            in_all, h = left and naming.nameable[c], 0
+            while in_all and h < hypotheses:
+                in_all, h = has_channel[h, c] or not history.alive[j, h], h + 1
+            out.compromised[c, k] |= in_all
+            alarm |= covered and out.compromised[c, k]
+        if naming.sole:
+            out.compromised[0, k] |= alarm and left
+        out.alarm[k], out.violated[k] = alarm or history.held[j] > 0, not left

@@ -139,7 +139,7 @@ def refuted(
 
 def _refuted(window: Window, used: Mask, effort: Effort, may_assume: MayAssume) -> Mask:
     result, directions = seems_refuted(window, used, effort)
-    some = np.flatnonzero(result)
+    (some,) = result.nonzero()
     if some.size:
         start = directions[some]
         scales = np.maximum(window.data.reach, window.builder.floors)
