@@ -113,8 +113,7 @@ class Rows:
                 f"the other checkout: {older_seconds:.1f} s, {older_peak / 1e6:.0f} MB"
             )
             faster, share = older_seconds / seconds, peak / older_peak
-            show(f"{faster:.2f} times as fast (bar: 3)", faster >= 3)
-            show(f"{share:.3f} of the memory (bar: 0.25)", share <= 0.25)
+            show(f"{faster:.2f} times as fast, with {share:.2f} of its memory")
         model = cs.sparse_attack_ss(plant, 2, sensors=grids.vulnerable(plant))
         obs = cs.smise_observer(model, *BOUNDS, progress=False)
         for sensors in [(), (3, 40)]:

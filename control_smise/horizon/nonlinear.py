@@ -129,7 +129,7 @@ class Enclosures:
     def first_box(
         self, bank: Bank, buffer: SampleBuffer, sample: int, estimate: Floats
     ) -> Floats:
-        """Return a box, (sides, states), that holds a sample before it has been read."""
+        """Return a box, (sides, states), that holds a sample before it is read."""
         i, box = sample - buffer.first, Interval.unbounded(bank.nstates)
         if not sample:
             error = bank.families[0].builder.initial
