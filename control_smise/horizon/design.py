@@ -1,14 +1,17 @@
 """What a horizon observer works out in advance: its windows' lengths, and its gains."""
 
-import functools
+import dataclasses
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Indices, Mask
-from ..window.certificate import Certificate
+from ..arrays import Floats, Mask
+from ..window.bounds import prove
+from ..window.builder import Window
+from ..window.certificate import Certificate, Targets
+from ..window.channels import Channels
 from ..window.solver import Effort
 from ..workers import Workers, run_jobs
 from .attacks import attack_slots
@@ -21,7 +24,7 @@ from .gains import (
 )
 from .lengths import ShortMemory, choose_lengths
 from .longwindow import LongWindow
-from .requests import Designed, Request, iteration_cost, solve
+from .requests import Designed, Request, iteration_cost
 from .settings import Settings
 from .steady import PredictedWidths, QuietRun, fixed_point, in_order, short_first
 
@@ -81,18 +84,6 @@ class Plan(NamedTuple):
     outcome: Outcome
 
 
-class _Assumptions:
-    """A `MayAssume` that notes the modes for which it has said yes."""
-
-    def __init__(self, bank: Bank) -> None:
-        self._channels, self.made = bank.channels, np.zeros(bank.nmodes, bool)
-        self._allowed = not bank.nonlinear
-
-    def __call__(self, mode: int) -> bool:
-        self.made[mode] = self._allowed and self._channels[mode].cannot_grow()
-        return bool(self.made[mode])
-
-
 def plan(
     bank: Bank,
     settings: Settings,
@@ -115,7 +106,7 @@ def plan(
         span=settings.memory,
         slots=slots,
         reported=None,
-        may_assume=_Assumptions(bank),
+        may_assume=lambda q: not bank.nonlinear and bank.channels[q].cannot_grow(),
     )
     lengths = choose_lengths(run, varying)
     run, usual = lengths.run, lengths.prior
@@ -196,29 +187,61 @@ def _design(
     for number, request in enumerate(requests):
         work = bank.nmodes * request.size * iteration_cost(request.window)
         effort = Effort(int(np.clip(_WORK / work, FEW_ITERATIONS + 1, MOST_ITERATIONS)))
-        size = len(request.group.numbers)
-        for members in np.array_split(np.arange(size), math.ceil(size / _JOB_MODES)):
+        group, count = request.group, len(request.group.numbers)
+        size = min(_JOB_MODES, request.batch)
+        for members in np.array_split(np.arange(count), math.ceil(count / size)):
+            # A job is sent to a worker, so it holds nothing of the other modes.
+            modes = group.numbers[members]
             jobs.append(
-                functools.partial(_job, request, members, effort, _Assumptions(bank))
+                _Job(
+                    window=request.window,
+                    used=group.used_after[members],
+                    targets=request.targets(members),
+                    effort=effort,
+                    channels=None
+                    if bank.nonlinear
+                    else [bank.channels[q] for q in modes],
+                )
             )
-            owners.append((number, len(members)))
+            owners.append((number, modes))
     results = run_jobs(
         jobs,
         workers=workers,
         title="designing",
         unit="mode",
         progress=progress,
-        sizes=[size for _, size in owners],
+        sizes=[len(modes) for _, modes in owners],
     )
     parts: list[list[Certificate]] = [[] for _ in requests]
-    for (number, _), (certificate, _) in zip(owners, results, strict=True):
+    assumes = np.zeros(bank.nmodes, bool)
+    for (number, modes), (certificate, assumed) in zip(owners, results, strict=True):
         parts[number].append(certificate)
-    certificates = list(map(Certificate.joined, parts))
-    return certificates, np.any([made for _, made in results], axis=0)
+        assumes[modes] = assumed
+    return list(map(Certificate.joined, parts)), assumes
 
 
-@np.errstate(all="ignore")
-def _job(
-    request: Request, members: Indices, effort: Effort, assumptions: _Assumptions
-) -> tuple[Certificate, Mask]:
-    return solve(request, members, effort, assumptions), assumptions.made
+@dataclasses.dataclass(frozen=True)
+class _Job:
+    """The design of some of a family's modes."""
+
+    window: Window
+    used: Mask
+    targets: Targets
+    effort: Effort
+    channels: list[Channels] | None
+    """None if no size may be assumed."""
+
+    @np.errstate(all="ignore")
+    def __call__(self) -> tuple[Certificate, Mask]:
+        """Return their certificate, and which of them assume unseen sizes."""
+        assumed = np.zeros(len(self.used), bool)
+
+        def may_assume(place: int) -> bool:
+            assumed[place] = (
+                self.channels is not None and self.channels[place].cannot_grow()
+            )
+            return bool(assumed[place])
+
+        return prove(
+            self.window, self.used, self.targets, self.effort, may_assume=may_assume
+        ), assumed

@@ -34,6 +34,11 @@ class Request(NamedTuple):
         slots = 0 if self.slots is None else self.slots.channel.shape[1]
         return len(self.functions) + slots
 
+    @property
+    def batch(self) -> int:
+        """The most hypotheses for one call of the solver."""
+        return max(_BATCH // (self.size * self.window.data.values.size), 1)
+
     def targets(self, members: Indices) -> Targets:
         """Return the targets of some of the group's hypotheses."""
         builder, U = self.window.builder, self.window.equations.O.unknowns
@@ -82,10 +87,7 @@ def solve(
         Certificate.blank(window, len(members), request.size),
         np.arange(len(members)),
     )
-    used, size = (
-        request.group.used(shape[0]),
-        max(_BATCH // (request.size * shape[0] * shape[1]), 1),
-    )
+    used, size = request.group.used(shape[0]), request.batch
     for first in range(0, len(members), size):
         some, guess = members[first : first + size], None
         if start is not None:
