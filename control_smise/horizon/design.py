@@ -186,7 +186,9 @@ def _design(
     jobs, owners = [], []
     for number, request in enumerate(requests):
         work = bank.nmodes * request.size * iteration_cost(request.window)
-        effort = Effort(int(np.clip(_WORK / work, FEW_ITERATIONS + 1, MOST_ITERATIONS)))
+        # Boxes take the solver longer than balls do.
+        least = FEW_ITERATIONS + bool(request.window.data.radius[1:].any())
+        effort = Effort(int(np.clip(_WORK / work, least, MOST_ITERATIONS)))
         group, count = request.group, len(request.group.numbers)
         size = min(_JOB_MODES, request.batch)
         for members in np.array_split(np.arange(count), math.ceil(count / size)):
