@@ -48,12 +48,8 @@ class _Pending:
 
     def __call__(self, *args: Any) -> Any:
         with _LOCK:
-            # Loops call each other by their global names, which numba must know.
-            for name, module in list(sys.modules.items()):
-                if name.startswith(f"{__package__}."):
-                    for key, value in list(vars(module).items()):
-                        if isinstance(value, _Pending):
-                            setattr(module, key, value.dispatcher)
+            if "dispatcher" not in vars(self):
+                _replace_pending()
         return self.dispatcher(*args)
 
     @functools.cached_property
@@ -79,6 +75,15 @@ class _Pending:
 
 
 _LOCK = threading.RLock()
+
+
+def _replace_pending() -> None:
+    """Bind the loops' global names to numba's objects, so that loops can call loops."""
+    for name, module in list(sys.modules.items()):
+        if name.startswith(f"{__package__}."):
+            for key, value in list(vars(module).items()):
+                if isinstance(value, _Pending):
+                    setattr(module, key, value.dispatcher)
 
 
 @functools.cache
