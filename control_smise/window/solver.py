@@ -83,8 +83,6 @@ class Solution(NamedTuple):
     """(modes, targets, stages, rows): the best λ that it met."""
     infeasible: Mask
     """(modes, targets): whether that λ seems to show that nothing explains the data."""
-    unknowns: Floats
-    """(modes, targets, unknowns): the last θ."""
 
 
 def minimise(
@@ -103,7 +101,6 @@ def minimise(
     solution = Solution(
         multipliers=start,
         infeasible=np.zeros(start.shape[:2], bool),
-        unknowns=np.zeros((*start.shape[:2], hidden.shape[1])),
     )
     _minimise(
         tuple(window.equations.O),
@@ -178,7 +175,7 @@ def _minimise(
             work.values,
         )
         if with_data:
-            _subtract_fit(O, mode_weights, hidden[m], work, solution.unknowns[m])
+            _subtract_fit(O, mode_weights, hidden[m], work)
         for k in range(solution.multipliers.shape[1]):
             best = solution.multipliers[m, k]
             # With a = 0 and no start, the question is whether anything explains the
@@ -208,18 +205,12 @@ def _minimise(
                     newton,
                     work,
                     best,
-                    solution.unknowns[m, k],
                 )
 
 
 @compiled_search
-def _subtract_fit(
-    O: SparseRows, weights: Floats, hidden: Mask, work: _Work, thetas: Floats
-) -> None:
-    """Take the least-squares fit from the values, and add it to each target's θ.
-
-    What is left is of the noise's size.
-    """
+def _subtract_fit(O: SparseRows, weights: Floats, hidden: Mask, work: _Work) -> None:
+    """Take the least-squares fit from the values, which leaves the noise's size."""
     assemble(O, weights, work.band)
     factor(work.band, O.unknowns, hidden, 0.0, NEGLIGIBLE)
     for _ in range(2):  # The second time takes out the rounding of the first.
@@ -227,9 +218,6 @@ def _subtract_fit(
         adjoint(O, work.right, work.theta_step)
         substitute(work.band, O.unknowns, work.theta_step, True)
         add_product(O, work.theta_step, weights, work.values)
-        for k in range(thetas.shape[0]):
-            for j in range(thetas.shape[1]):
-                thetas[k, j] -= work.theta_step[j]
 
 
 @compiled_search
@@ -247,7 +235,6 @@ def _descend(
     newton: Weights,
     work: _Work,
     best: Floats,
-    theta: Floats,
 ) -> bool:
     """Take Mehrotra's steps for one target; say whether the data seem refuted.
 
@@ -297,8 +284,6 @@ def _descend(
             in_cones = cone.complete_step(balls.starts, cones)
             primal, dual = max(primal, in_cones[0]), max(dual, in_cones[1])
             if not size and primal < 1 and rows_met:  # A whole step explains the data.
-                for j in range(len(theta)):
-                    theta[j] += work.theta_step[j]
                 return False
             primal, dual = min(_DAMPING / primal, 1.0), min(_DAMPING / dual, 1.0)
             after = _gap_after(intervals, weights, primal, dual, corrector)
@@ -306,8 +291,7 @@ def _descend(
             aimed_gap = max(after / gap, 0.03) ** 2 * gap / count
             gap = after if corrector else gap
 
-        for j in range(len(theta)):
-            theta[j] += primal * work.theta_step[j]
+        for j in range(len(work.theta_step)):
             work.theta_step[j] *= -primal
         add_product(O, work.theta_step, weights, work.residual)
         misfit *= 1 - primal
