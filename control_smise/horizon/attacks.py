@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Floats, Indices, Mask
 from ..compiled import Fields, compiled
-from .bank import Bank, entering
+from .bank import Bank
 
 _TINY = float(np.finfo(float).tiny)
 
@@ -42,7 +42,7 @@ def direct_channels(bank: Bank) -> Mask:
     """
     direct, together = np.ones(bank.has_channel.shape[1], bool), []
     for mode, own in zip(bank.modes, bank.channels, strict=False):
-        direct[mode.channels[entering(mode)]] = False
+        direct[mode.channels[mode.entering]] = False
         linked = own.unmixing.error != 0
         together += [mode.channels[row] for row in linked if row.sum() > 1]
     while mixed := [x for x in together if direct[x].any() and not direct[x].all()]:

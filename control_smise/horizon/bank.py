@@ -119,7 +119,7 @@ class Bank(NamedTuple):
         unlimited = np.zeros((len(modes), len(free), l), bool)
         for q, mode in enumerate(modes):
             has_channel[q, mode.channels] = True
-            reaches = (mode.plant.H != 0) | actuating(mode)
+            reaches = (mode.plant.H != 0) | mode.actuating
             unlimited[q, mode.channels] = (reaches & free[mode.channels]).T
         plain = np.array([mode.contains_nominal for mode in modes])
         sides = np.isfinite(np.hstack(limits)).any(axis=0)
@@ -161,18 +161,6 @@ class Bank(NamedTuple):
         return np.where(age > self.switch, self.before, self.after)
 
 
-def actuating(mode: Hypothesis) -> Mask:
-    """Say which of a mode's channels add to the inputs of a nonlinear plant."""
-    if mode.actuation is None:
-        return np.zeros(len(mode.channels), bool)
-    return np.asarray(mode.actuation.any(axis=0))
-
-
-def entering(mode: Hypothesis) -> Mask:
-    """Say which of a mode's channels move the state."""
-    return np.asarray(mode.plant.G.any(axis=0) | actuating(mode))
-
-
 def _switches(
     families: list[Family], memory: int, table: list[tuple[int, int, int]]
 ) -> list[Group]:
@@ -198,7 +186,7 @@ def _switches(
 
 def _shared_transitions(modes: Sequence[Hypothesis]) -> Mask:
     def attacks(mode: Hypothesis) -> tuple[list, ...]:
-        moving = entering(mode)
+        moving = mode.entering
         matrices = (mode.channels, mode.plant.G, mode.actuation)
         return tuple(M[..., moving].tolist() for M in matrices if M is not None)
 
@@ -211,5 +199,5 @@ def _shared_transitions(modes: Sequence[Hypothesis]) -> Mask:
             shared &= own is other or (own == other).all(axis=1)
         if attacks(mode) != usual:
             shared &= ~(mode.plant.G.any(axis=1) | first.plant.G.any(axis=1))
-            shared &= not (actuating(mode).any() or actuating(first).any())
+            shared &= not (mode.actuating.any() or first.actuating.any())
     return shared

@@ -21,7 +21,7 @@ from ..window.certificate import Certificate
 from ..window.families import Nonlinearity
 from ..window.solver import Effort
 from .attacks import AttackSlots
-from .bank import Bank, entering
+from .bank import Bank
 from .buffer import SampleBuffer
 from .nonlinear import Enclosures
 
@@ -58,7 +58,7 @@ class Reported(NamedTuple):
                 same = same and (own is other or np.array_equal(own, other))
             if not same:
                 return None
-            for place in np.flatnonzero(entering(mode)).tolist():
+            for place in np.flatnonzero(mode.entering).tolist():
                 attacks.setdefault(_attack(mode, place), len(attacks))
         channels = [channel for channel, _ in attacks]
         A, B = bank.families[0].builder.plant[:2]

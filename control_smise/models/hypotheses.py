@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Floats
+from ..arrays import Array, Floats, Mask
 from ..enclosure.plant import NonlinearPlant
 from ..sets import BoundedSet
 from .hidden import ModalSystem, attack_free_mode, mode_noise, own_plant
@@ -26,6 +26,18 @@ class Hypothesis(NamedTuple):
     x⁺ = f(t, x, u + actuation d) + G d + w, y = g(t, x, u + actuation d) + H d + v."""
     actuation: Floats | None = None
     """Shape (inputs, channels): how the attack adds to the inputs of `dynamics`."""
+
+    @property
+    def actuating(self) -> Mask:
+        """For each channel, whether it adds to the inputs of a nonlinear plant."""
+        if self.actuation is None:
+            return np.zeros(len(self.channels), bool)
+        return np.asarray(self.actuation.any(axis=0))
+
+    @property
+    def entering(self) -> Mask:
+        """For each channel, whether it can move the state."""
+        return np.asarray(self.plant.G.any(axis=0) | self.actuating)
 
 
 def hypotheses(

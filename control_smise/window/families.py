@@ -58,7 +58,7 @@ def gather(
         sort_channels(
             mode.plant,
             limited[mode.channels],
-            None if mode.actuation is None else np.asarray(mode.actuation.any(axis=0)),
+            None if mode.actuation is None else mode.actuating,
         )
         for mode in modes
     ]
