@@ -14,7 +14,7 @@ from scipy import sparse
 from .arrays import Floats
 
 
-class Cones(NamedTuple):
+class ConeSizes(NamedTuple):
     """How many rows each cone has, in the order in which the rows stand."""
 
     zero: int = 0
@@ -32,7 +32,7 @@ class ConeProgram(NamedTuple):
     cost: Floats  # (unknowns,)
     matrix: Any  # (rows, unknowns)
     bounds: Floats  # (rows,)
-    cones: Cones
+    cones: ConeSizes
     quadratic: Any = None  # (unknowns, unknowns), symmetric and positive semidefinite
 
 

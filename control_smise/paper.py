@@ -15,7 +15,7 @@ from .arrays import EPS, Array, finite_array, whole_number
 from .interface.observer import SmiseObserver, check_observer
 from .interface.response import SmiseResponse
 from .recursive.design.mode import ModeDesign
-from .recursive.design.noise import Blocks, Layout, Noise
+from .recursive.design.noise import Blocks, Noise, NoiseBlocks
 from .recursive.design.schedule import Schedule
 from .recursive.design.support import Functional, Paths
 from .recursive.design.thresholds import noise_blocks, radius_schedule, vertex_maximum
@@ -334,7 +334,7 @@ def _blocks(design: ModeDesign, noise: Noise, k: int) -> list[Array]:
 def _raw_blocks(design: ModeDesign, k: int) -> list[Array]:
     """Return r[k] on e[0], each w and each v themselves."""
     l, n = design.plant.C.shape
-    layout = Layout(Blocks((n,)), Blocks((l,)), Blocks((n,)))
+    layout = NoiseBlocks(Blocks((n,)), Blocks((l,)), Blocks((n,)))
     unit = Noise(np.eye(n), np.eye(l), np.eye(n), layout)
     return [design.recursion.N.T @ M for M in _blocks(design, unit, k)]
 

@@ -18,7 +18,7 @@ from .structure import examine, sensor_attacks, trusted_part
 from .units import System
 
 
-class Motion(NamedTuple):
+class UnseenMotion(NamedTuple):
     """A state x and an attack d with z x = A x + G d and C x + H d = 0."""
 
     z: complex
@@ -100,7 +100,7 @@ def stealthy_attack(
     return named(attack, labels), x.real
 
 
-def unseen_motion(system: System, discrete: bool) -> Motion | None:
+def unseen_motion(system: System, discrete: bool) -> UnseenMotion | None:
     """Return a motion that the outputs do not show and that lasts, if there is one."""
     found, part, units = examine(trusted_part(system)[0], discrete)
     if found.witness is None:
@@ -125,7 +125,7 @@ def unseen_motion(system: System, discrete: bool) -> Motion | None:
         d[channel] = -(system.C[row] @ x + system.H[row] @ d) / system.H[row, channel]
     largest = x[np.abs(x).argmax()]
     factor = largest * np.linalg.norm((x / largest).real)
-    return Motion(z=z, state=x / factor, attack=d / factor)
+    return UnseenMotion(z=z, state=x / factor, attack=d / factor)
 
 
 def _solve(M: Floats, b: Array, rank: int) -> Array:

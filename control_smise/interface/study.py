@@ -9,7 +9,7 @@ from ..arrays import Array, whole_number
 from ..labels import read_directions
 from ..models import HiddenModeSystem
 from ..planning.pairs import PairErrors
-from ..planning.threat import NoiseBounds, Threat, threat_of
+from ..planning.threat import NoiseSets, Threat, threat_of
 from ..planning.worstcase import Study
 from ..sets import Bound, as_set
 from .limits import read_attack_limits, read_initial_error
@@ -62,7 +62,7 @@ def read_lag(lag: Any) -> int:
 
 def _threat(model: HiddenModeSystem, bounds: Bounds) -> Threat:
     states, outputs = model.state_labels, model.output_labels
-    noise = NoiseBounds(
+    noise = NoiseSets(
         process=as_set(bounds.process_noise, len(states), "process_noise", states),
         sensor=as_set(bounds.sensor_noise, len(outputs), "sensor_noise", outputs),
     )

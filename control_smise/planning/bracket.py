@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from ..arrays import Floats
-from .program import Solution
+from .program import Optimum
 
 # Bounds this close have met. It is twice what each of them is solved to.
 _CONVERGED = 2e-4
@@ -15,13 +15,13 @@ _CONVERGED = 2e-4
 class RecordBound:
     """One side's best bound so far, and the programs that can improve it."""
 
-    solve: Callable[[int], Solution]
+    solve: Callable[[int], Optimum]
     """The bound from so many samples: inf if they give none, and NaN if it fails."""
     lengths: list[int]
     """The lengths that are left to try, in rising order."""
     value: float
     samples: int = 0
-    shares: Floats | None = None  # as in `Solution`
+    shares: Floats | None = None  # as in `Optimum`
     step: float = math.inf
     failures: int = 0
 

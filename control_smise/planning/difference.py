@@ -13,8 +13,8 @@ from ..arrays import Floats
 from ..results.verdict import Interval
 from ..sets import BoundedSet, Box
 from ..window.builder import InitialError
-from .program import Objective, Problem, Solution, farthest, noise_matrix
-from .threat import NoiseBounds, Pair, Threat
+from .program import Objective, Optimum, Problem, farthest, noise_matrix
+from .threat import NoiseSets, Pair, Threat
 from .ultimate import ultimate_bound
 from .zerodynamics import BoundedInputs, ZeroDynamics
 
@@ -66,14 +66,14 @@ class PairDifference:
         self.problem = Problem(
             system=threat.system.with_inputs(self.unknowns)._replace(C=real_sensors(C)),
             limits=Interval(lower=lower[self.unknowns], upper=upper[self.unknowns]),
-            noise=NoiseBounds(
+            noise=NoiseSets(
                 process=_mean(first.process, second.process),
                 sensor=_mean(first.sensor, second.sensor),
             ),
             initial=threat.initial,
             sensors=sensors,
         )
-        self._solved: dict[tuple[bytes, int, Start], Solution] = {}
+        self._solved: dict[tuple[bytes, int, Start], Optimum] = {}
 
     @cached_property
     def zero_dynamics(self) -> ZeroDynamics:
@@ -117,7 +117,7 @@ class PairDifference:
             return Growth.POSSIBLE
         return Growth.NONE
 
-    def largest(self, c: Floats, samples: int, start: Start) -> Solution:
+    def largest(self, c: Floats, samples: int, start: Start) -> Optimum:
         """Return the largest ``c @ x``, `lag` samples before the end of a record."""
         key = c.tobytes(), samples, start
         if key not in self._solved:
@@ -133,9 +133,9 @@ class PairDifference:
         known = np.full(n, start is Start.REST or box is not None)
         return InitialError(bound=Box(np.zeros(n) if box is None else box), known=known)
 
-    def _solve(self, c: Floats, samples: int, start: Start) -> Solution:
+    def _solve(self, c: Floats, samples: int, start: Start) -> Optimum:
         if start is Start.UNKNOWN and self.is_unbounded(c, samples, start):
-            return Solution(math.inf)
+            return Optimum(math.inf)
         problem = self.problem._replace(initial=self.initial(start))
         if not self.zero_dynamics.persists(c):
             problem = _with_free_inputs(problem, self.zero_dynamics.persistent_states)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ..arrays import Floats
 from .bracket import RecordBound, narrow
 from .difference import Growth, PairDifference, Start
-from .program import Solution
+from .program import Optimum
 
 # The most coefficients in a program of the search for a steady value, and its samples.
 _STEADY_ENTRIES, _STEADY_SAMPLES = 600_000, 2**14
@@ -37,7 +37,7 @@ class PairError(NamedTuple):
     kind: ErrorKind
     samples: int
     shares: Floats | None = None
-    """As in `Solution`."""
+    """As in `Optimum`."""
     lower: float | None = None
     """If the value is an upper bound that other records prove, their lower bound."""
 
@@ -214,7 +214,7 @@ class ErrorByLength:
                 return True
         return unproved and not math.isfinite(below)
 
-    def _below(self, samples: int) -> Solution:
+    def _below(self, samples: int) -> Optimum:
         """Return a lower bound on the steady value."""
         if self._difference.is_controllable and not self._persists:
             found = self._largest(samples, Start.PERIODIC)

@@ -16,11 +16,11 @@ from scipy.sparse.linalg import splu
 
 from ..analysis.units import System
 from ..arrays import Array, Floats, Indices, Mask
-from ..cones import ConeProgram, Cones, ConeSolution, Status, solve_cone_program
+from ..cones import ConeProgram, ConeSizes, ConeSolution, Status, solve_cone_program
 from ..results.verdict import Interval
 from ..sets import BoundedSet
 from ..window.builder import InitialError, stage_matrix
-from .threat import NoiseBounds
+from .threat import NoiseSets
 
 # The relative error that an answer may have, and how often new units are tried.
 _ACCURACY, _ATTEMPTS = 1e-4, 10
@@ -35,7 +35,7 @@ class Problem(NamedTuple):
 
     system: System
     limits: Interval
-    noise: NoiseBounds
+    noise: NoiseSets
     initial: InitialError
     sensors: Mask
     """Which outputs are held at 0."""
@@ -52,7 +52,7 @@ class Objective(NamedTuple):
     """If not 0, a sample at which the state must be back where it started."""
 
 
-class Path(NamedTuple):
+class Trajectory(NamedTuple):
     """A trajectory, with a row per sample. Noise is given by its unit balls' points."""
 
     states: Floats
@@ -61,16 +61,16 @@ class Path(NamedTuple):
     sensor: Floats
 
 
-class Solution(NamedTuple):
+class Optimum(NamedTuple):
     """The farthest trajectory. Where none is found, `value` is NaN."""
 
     value: float
-    path: Path | None = None
+    path: Trajectory | None = None
     shares: Floats | None = None
     """How much of the value is due to each state's noise, and then each sensor's."""
 
 
-def farthest(problem: Problem, objective: Objective, exact: bool = False) -> Solution:
+def farthest(problem: Problem, objective: Objective, exact: bool = False) -> Optimum:
     """Solve the program. An `exact` path meets the equations to rounding."""
     program = _Program(problem, objective)
     units = program.first_units(problem.initial.known)
@@ -99,7 +99,7 @@ def farthest(problem: Problem, objective: Objective, exact: bool = False) -> Sol
             if exact:
                 point = program.polished(scaled, point)
                 value = float(scaled.objective @ point)
-            return Solution(
+            return Optimum(
                 value=value * scaled.unit if value * scaled.unit > nothing else 0.0,
                 path=program.path(point * units),
                 shares=program.shares(dual / scaled.row_scales * scaled.unit),
@@ -114,7 +114,7 @@ def farthest(problem: Problem, objective: Objective, exact: bool = False) -> Sol
             # Resting does as well, so this path's size says nothing of the answer's.
             point = np.zeros_like(point)
         units = program.next_units(units, point, least=np.clip(value, 1e-4, 1))
-    return Solution(value=np.nan)
+    return Optimum(value=np.nan)
 
 
 class _Scaled(NamedTuple):
@@ -123,7 +123,7 @@ class _Scaled(NamedTuple):
     objective: Floats  # (unknowns,)
     matrix: sparse.csc_array
     bounds: Floats  # (rows,)
-    cones: Cones
+    cones: ConeSizes
     row_scales: Floats
     """What each row was divided by."""
     unit: float
@@ -224,7 +224,7 @@ class _Program:
         if period := self.objective.period:
             self._add([(ranges, theta[:1]), (-ranges, theta[[period]])])
 
-    def _add_cones(self) -> Cones:
+    def _add_cones(self) -> ConeSizes:
         lower, upper = self.problem.limits
         I = np.eye(len(lower))
         for sign, limit in ((1, upper), (-1, -lower)):
@@ -242,7 +242,9 @@ class _Program:
             if width > 1:
                 self._add([(np.eye(width + 1, width, -1), ball)], np.eye(width + 1)[0])
                 sizes += [width + 1] * count
-        return Cones(zero=self.equations, nonnegative=nonnegative, second_order=sizes)
+        return ConeSizes(
+            zero=self.equations, nonnegative=nonnegative, second_order=sizes
+        )
 
     def first_units(self, offset: Mask) -> Floats:
         """Guess each unknown's size: as far as noise takes it, or a sensor lets it.
@@ -307,8 +309,8 @@ class _Program:
         radii = [np.linalg.norm(point[b], axis=1).max(initial=1) for b in self.balls]
         return point / max([used.max(initial=1), *radii])
 
-    def path(self, point: Floats) -> Path:
-        return Path(
+    def path(self, point: Floats) -> Trajectory:
+        return Trajectory(
             states=point[self.x],
             attacks=point[self.d],
             process=point[self.w],

@@ -8,7 +8,7 @@ from scipy.linalg import solve_discrete_are
 from ..arrays import Floats
 from ..sets import BoundedSet
 from .difference import PairDifference, Start
-from .program import Objective, Path, by_ball, farthest, noise_matrix
+from .program import Objective, Trajectory, by_ball, farthest, noise_matrix
 
 # States this much larger than the records' difference would round it away.
 _LARGEST = 1e6
@@ -112,7 +112,7 @@ def farthest_runs(
     raise _too_large(objective)
 
 
-def _attacks(difference: PairDifference, path: Path) -> tuple[Floats, Floats]:
+def _attacks(difference: PairDifference, path: Trajectory) -> tuple[Floats, Floats]:
     """Return each mode's attack, within its limits, given half their difference."""
     threat, pair = difference.threat, difference.pair
     _, _, C, H = threat.system

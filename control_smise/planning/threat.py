@@ -19,7 +19,7 @@ from ..window.builder import InitialError
 _MOST_LISTED = 10_000
 
 
-class NoiseBounds(NamedTuple):
+class NoiseSets(NamedTuple):
     """The bounds on w and on v."""
 
     process: BoundedSet
@@ -62,7 +62,7 @@ class Threat(NamedTuple):
     """The model's number of each column."""
     limits: Interval
     """The range of each column's attack, which holds 0."""
-    noises: list[NoiseBounds]
+    noises: list[NoiseSets]
     """The attack-free plant's, and then those of listed modes."""
     initial: InitialError
     groups: list[Channels]
@@ -125,7 +125,7 @@ class Threat(NamedTuple):
 
 
 def threat_of(
-    model: HiddenModeSystem, noise: NoiseBounds, initial: InitialError, limits: Interval
+    model: HiddenModeSystem, noise: NoiseSets, initial: InitialError, limits: Interval
 ) -> Threat:
     """Return a model's threat, given the range of each channel's attack."""
     noises, listed = [noise], []
@@ -141,7 +141,7 @@ def threat_of(
         groups, max_attacks, columns = [], 0, itertools.count()
         for mode in modes:
             process, sensor = mode_noise(mode, noise.process, noise.sensor)
-            noises.append(NoiseBounds(process=process, sensor=sensor))
+            noises.append(NoiseSets(process=process, sensor=sensor))
             channels = Channels(itertools.islice(columns, len(mode.channels)))
             listed.append(ModeColumns(channels=channels, noise=len(noises) - 1))
     return Threat(

@@ -21,13 +21,13 @@ from .design.noise import common_noise
 from .design.packed import PackedDesigns
 from .design.stacking import BankOptions, stack_modes
 from .design.stacks import select
-from .exact import WholeRecord
 from .runtime.filters import scaled_signals
 from .runtime.fusion import ModeTable
 from .runtime.replay import replay
 from .runtime.run import BankRun
 from .runtime.sets import BankSets, LinearBounds
 from .runtime.single import SingleMode
+from .wholerecord import WholeRecord
 
 
 class Options(NamedTuple):

@@ -5,7 +5,7 @@ import scipy.sparse
 from scipy.optimize import nnls
 
 from ..arrays import Floats, Mask
-from ..cones import ConeProgram, Cones, Status, solve_cone_program
+from ..cones import ConeProgram, ConeSizes, Status, solve_cone_program
 from ..results.verdict import Interval
 
 # What a change of a later input costs, against the same change of the first.
@@ -127,7 +127,7 @@ class PlanProgram:
                 quadratic=scipy.sparse.diags(costs, format="csc"),
                 matrix=scipy.sparse.hstack([rows, -slack], format="csc"),
                 bounds=np.minimum(bounds / size, 1e6),
-                cones=Cones(nonnegative=len(rows)),
+                cones=ConeSizes(nonnegative=len(rows)),
             )
         )
         if found.status is not Status.SOLVED:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from control_smise.cones import ConeProgram, Cones, Status, solve_cone_program
+from control_smise.cones import ConeProgram, ConeSizes, Status, solve_cone_program
 
 
 def test_each_kind_of_cone_takes_its_own_rows():
@@ -12,7 +12,7 @@ def test_each_kind_of_cone_takes_its_own_rows():
         cost=-np.ones(3),
         matrix=np.array([[1, 0, 0], [0, 0, 1], [0, 0, 0], [1, 0, 0], [0, 1, 0]]),
         bounds=np.array([0.6, 2, 1, 0, 0]),
-        cones=Cones(zero=1, nonnegative=1, second_order=[3]),
+        cones=ConeSizes(zero=1, nonnegative=1, second_order=[3]),
     )
     found = solve_cone_program(program)
     assert found.status is Status.SOLVED
@@ -29,7 +29,7 @@ def test_a_quadratic_cost_counts_both_triangles():
         quadratic=P,
         matrix=np.eye(2),
         bounds=np.full(2, 9.0),
-        cones=Cones(nonnegative=2),
+        cones=ConeSizes(nonnegative=2),
     )
     found = solve_cone_program(program)
     np.testing.assert_allclose(found.point, np.linalg.solve(P, -q), atol=1e-6)
@@ -43,6 +43,6 @@ def test_a_program_with_no_answer_says_which_kind(rows, status):
         cost=np.ones(1),
         matrix=np.c_[rows],
         bounds=-np.ones(2),
-        cones=Cones(nonnegative=2),
+        cones=ConeSizes(nonnegative=2),
     )
     assert solve_cone_program(program).status is status

@@ -301,7 +301,7 @@ def watch(monkeypatch, longest=np.inf):
     def farthest(problem, goal):
         lengths.append(goal.samples)
         if goal.samples > longest:
-            return program.Solution(np.nan)
+            return program.Optimum(np.nan)
         return program.farthest(problem, goal)
 
     monkeypatch.setattr(difference, "farthest", farthest)
@@ -542,7 +542,7 @@ def test_an_observers_long_run_where_no_run_from_rest_reaches_the_error(monkeypa
 
     def short_only(problem, objective, exact):
         if objective.samples > 64:
-            return program.Solution(np.nan)
+            return program.Optimum(np.nan)
         return program.farthest(problem, objective, exact)
 
     monkeypatch.setattr("control_smise.planning.records.farthest", short_only)

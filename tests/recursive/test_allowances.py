@@ -13,7 +13,7 @@ import plants
 import pytest
 
 import control_smise as cs
-from control_smise.recursive.design.noise import Blocks, Layout
+from control_smise.recursive.design.noise import Blocks, NoiseBlocks
 from control_smise.recursive.design.schedule import Schedule
 from control_smise.recursive.design.span import span_of
 from control_smise.recursive.design.stacks import select, stack
@@ -58,7 +58,7 @@ def test_a_support_function_is_summed_outwards(rng):
     paths = Paths(
         matrix=np.pad(matrix, ((0, 0), (0, 0), (0, 2))),
         initial=np.zeros((modes, 1, 1)),
-        layout=Layout(process=box, sensor=Blocks((1,)), initial=Blocks((1,))),
+        layout=NoiseBlocks(process=box, sensor=Blocks((1,)), initial=Blocks((1,))),
     )
     tail = stack([tail_bound(np.array([[0.5]]), np.ones(1))] * modes, modes)
     bounds = Schedule(paths, Functional.of(np.ones((modes, 1, 1))), tail).at(0, 80)

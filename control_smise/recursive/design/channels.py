@@ -88,7 +88,7 @@ def structure_on(plant: Plant, trusted: Mask, whole: Structure) -> Structure:
     return structure
 
 
-def sort_channels(
+def input_basis(
     plant: Plant, trusted: Mask, units: ModeUnits, structure: Structure
 ) -> InputBasis:
     """Replace a mode's channels by as many independent inputs as its ranks say."""

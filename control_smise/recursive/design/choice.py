@@ -6,7 +6,7 @@ import numpy as np
 
 from ...arrays import Floats
 from .gain import Predictor
-from .noise import Layout
+from .noise import NoiseBlocks
 
 # The noise is summed over at most 2 to this power samples, and so many numbers.
 _DOUBLINGS = 10
@@ -15,7 +15,9 @@ _NUMBERS = 200_000
 _LEAST_GAIN = 0.999
 
 
-def narrowest(problem: Predictor, layout: Layout, gains: Sequence[Floats]) -> Floats:
+def narrowest(
+    problem: Predictor, layout: NoiseBlocks, gains: Sequence[Floats]
+) -> Floats:
     """Return the gain whose steady half-widths have the least geometric mean.
 
     That mean does not depend on the states' units. The first gain stays if its error
@@ -34,7 +36,7 @@ def narrowest(problem: Predictor, layout: Layout, gains: Sequence[Floats]) -> Fl
     return best
 
 
-def _half_widths(problem: Predictor, layout: Layout, K: Floats) -> Floats | None:
+def _half_widths(problem: Predictor, layout: NoiseBlocks, K: Floats) -> Floats | None:
     """Estimate the steady half-widths, which steers a choice and proves nothing."""
     A, B = problem.A - K @ problem.C, problem.F - K @ problem.J
     w, v = sum(layout.process.widths), sum(layout.sensor.widths)

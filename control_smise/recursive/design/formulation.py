@@ -8,7 +8,7 @@ from ...analysis.structure import Structure
 from ...analysis.units import System, natural_units
 from ...arrays import Floats, Mask
 from ...models.mode import Plant
-from .channels import InputBasis, sort_channels, structure_on
+from .channels import InputBasis, input_basis, structure_on
 from .noise import Noise
 from .scaling import ModeUnits, mode_units
 
@@ -67,5 +67,5 @@ def formulate(
     """Choose the units and the independent inputs of a mode with these sensors."""
     units = mode_units(plant, trusted, assumed.process, assumed.sensor)
     structure = structure_on(plant, trusted, structure)
-    channels = sort_channels(plant, trusted, units, structure)
+    channels = input_basis(plant, trusted, units, structure)
     return Formulation(trusted=trusted, assumed=assumed, units=units, channels=channels)

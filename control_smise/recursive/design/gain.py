@@ -139,7 +139,7 @@ def _gamma(level: float) -> float:
     return math.exp(level * _GRID)
 
 
-class _Solution(NamedTuple):
+class _CentralGain(NamedTuple):
     """The central gain at one γ."""
 
     K: Floats  # (states, residuals)
@@ -169,7 +169,7 @@ class _Bisection:
         self.weights[:m, :m] = self.R
         self.cross = np.hstack([self.S, np.zeros((n, n))])
 
-    def run(self, hint: GammaHint) -> tuple[_Solution | None, float]:
+    def run(self, hint: GammaHint) -> tuple[_CentralGain | None, float]:
         """Return the gain at the least feasible level of the grid, and that level."""
         start, step = round(math.log(self.size) / _GRID), 256
         low = start + _LOWEST
@@ -195,7 +195,7 @@ class _Bisection:
 
     def gain(
         self, level: float, solvers: Sequence[Solver] = ROBUST_SOLVERS
-    ) -> _Solution | None:
+    ) -> _CentralGain | None:
         """Return the central gain at a level of the grid, or None if there is none."""
         Z = self.Z * (self.size * math.exp(-level * _GRID))
         dual = self.A.T, np.vstack([self.C, Z]).T, self.Q, self.weights
@@ -212,7 +212,7 @@ class _Bisection:
                 return found
         return None
 
-    def _central_gain(self, P: Floats, Z: Floats) -> _Solution | None:
+    def _central_gain(self, P: Floats, Z: Floats) -> _CentralGain | None:
         """Return the gain, if P solves the equation with 0 ≤ P < γ² and stabilises."""
         A, C, seen = self.A, self.C, Z @ P
         # The factorisation fails unless P < γ².
@@ -229,4 +229,4 @@ class _Bisection:
             return None
         sizes = np.sqrt(np.abs(P.diagonal()))
         accurate = bool((np.abs(miss) <= 1e-8 * sizes * sizes[:, None]).all())
-        return _Solution(K=K / self.units, accurate=accurate)
+        return _CentralGain(K=K / self.units, accurate=accurate)

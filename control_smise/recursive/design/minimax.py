@@ -39,7 +39,7 @@ def minimax_taps(design: ModeDesign) -> Floats:
     if not m or not (process.any() or before.any() or now.any()):
         return np.zeros((0, rows, m))
     n = len(design.plant.A)
-    problem = _Problem(paths, rows, m)
+    problem = _TapCosts(paths, rows, m)
     longest = int(np.clip(_WORK / (rows * (n + m) ** 3), 8, _MAX_TAPS))
     length = int(np.clip(2 / (1 - problem.radius), 8, longest))
     taps, cost, old = problem.solve(np.zeros((length, rows, m)))
@@ -53,7 +53,7 @@ def minimax_taps(design: ModeDesign) -> Floats:
     return problem.trimmed(taps, cost)
 
 
-class _Problem:
+class _TapCosts:
     """The worst-case errors of a mode's estimates, as functions of their taps."""
 
     def __init__(self, paths: Paths, rows: int, m: int) -> None:

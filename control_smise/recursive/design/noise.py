@@ -42,7 +42,7 @@ class Blocks(NamedTuple):
         return np.sum(norms, axis=0)[..., None]
 
 
-class Layout(NamedTuple):
+class NoiseBlocks(NamedTuple):
     """The blocks of the process noise, the sensor noise and the initial error."""
 
     process: Blocks
@@ -56,7 +56,7 @@ class Noise(NamedTuple):
     process: Floats  # (states, generators)
     sensor: Floats  # (sensors, generators)
     initial: Floats  # (states, generators)
-    layout: Layout
+    layout: NoiseBlocks
 
     def times(self, factor: float) -> "Noise":
         """Return the bounds in other units."""
@@ -78,7 +78,7 @@ def common_noise(bounds: Sequence[Sequence[BoundedSet]]) -> list[Noise]:
                     f"{name} exceeds {LARGEST:g}, and its square would overflow; "
                     "use a smaller bound or larger units"
                 )
-    layout = Layout(*map(_widest, zip(*distinct.values(), strict=True)))
+    layout = NoiseBlocks(*map(_widest, zip(*distinct.values(), strict=True)))
     padded = {}
     for key, sets in distinct.items():
         process, sensor, initial = map(_padded, sets, layout)

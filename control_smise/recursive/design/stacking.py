@@ -51,7 +51,7 @@ class _Sizes(NamedTuple):
     parities: int
 
 
-class _Mode(NamedTuple):
+class _PaddedMode(NamedTuple):
     """One mode, padded to the bank's rows and in its units."""
 
     signal_gain: Floats  # (rows, 2 × signals), with every column.
@@ -143,7 +143,9 @@ def stack_modes(
     )
 
 
-def _padded_mode(design: ModeDesign, sizes: _Sizes, options: BankOptions) -> _Mode:
+def _padded_mode(
+    design: ModeDesign, sizes: _Sizes, options: BankOptions
+) -> _PaddedMode:
     plant, rounding = design.plant, design.proof.rounding
     (n, p), parities = plant.G.shape, slice(design.residuals.stop, None)
     estimates = n + sizes.channels
@@ -161,7 +163,7 @@ def _padded_mode(design: ModeDesign, sizes: _Sizes, options: BankOptions) -> _Mo
     offsets = (plant.H * ~plant.G.any(axis=0)).T != 0
     signal = placed(np.hstack([before, now]))
     sums = np.abs(np.hstack([errors.state, errors.process, signal])).sum(axis=1)
-    return _Mode(
+    return _PaddedMode(
         signal_gain=signal,
         may_overflow=sums.max() > SAFE_GAIN,
         degenerate=np.array(design.sensors.degenerate),

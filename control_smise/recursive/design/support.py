@@ -7,7 +7,7 @@ import numpy as np
 
 from ...arrays import Floats
 from .errormap import ErrorMap
-from .noise import Layout, Noise
+from .noise import Noise, NoiseBlocks
 
 
 class Functional(NamedTuple):
@@ -48,7 +48,7 @@ class Paths(NamedTuple):
 
     matrix: Floats  # (modes, rows, states + generators of w + 2 × those of v)
     initial: Floats  # (modes, states, generators of the initial error)
-    layout: Layout
+    layout: NoiseBlocks
 
     @classmethod
     def of(cls, errors: ErrorMap, noise: Noise) -> "Paths":

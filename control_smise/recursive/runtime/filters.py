@@ -97,7 +97,7 @@ def advance(
         initial = np.where(filters.initial.used, initial[..., 0], 0)
         centre[:, :n, 0], centre[:, n:] = state, 0
         initial_rho, state[:], rho[:] = rho[:, 0].copy(), 0, 0
-    matrices = _Recursion(
+    matrices = _StepMatrices(
         gain=filters.state.T,
         size_weights=rounding.state.T,
         floor=rounding.floor,
@@ -188,7 +188,7 @@ def _windows(history: Floats, length: int, count: int) -> Floats:
     return sliding_window_view(tail, length * width, axis=1)[:, ::width].copy().mT
 
 
-class _Recursion(NamedTuple):
+class _StepMatrices(NamedTuple):
     """The matrices of `_recurse`, with the modes last, so that its loops are long."""
 
     gain: Floats  # (states, rows, modes): `Filters.state`.
