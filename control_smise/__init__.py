@@ -26,14 +26,13 @@ from .errors import AssumptionWarning, NotDetectableError, TargetError
 from .interface.action import Action, SafetyLoop
 from .interface.episodes import Episodes
 from .interface.estimate import Estimate
-from .interface.exact import ExactBounds
+from .interface.exactbounds import ExactBounds
 from .interface.factory import smise_observer
 from .interface.forecast import Forecast
 from .interface.hidden import hidden_mode_ss
 from .interface.modelerror import model_error_noise
 from .interface.modelfit import FittedModel, fit_model
 from .interface.modeobserver import ModeObserver
-from .interface.moderesponse import ModeResponse
 from .interface.noisefit import fit_noise
 from .interface.observer import SmiseObserver
 from .interface.offline import smise_response
@@ -52,6 +51,7 @@ from .models import (
     NonlinearModeSystem,
 )
 from .results.episodes import Episode
+from .results.moderesponse import ModeResponse
 from .results.switches import Switch
 from .sets import Ball, BoundedSet, Box, Ellipsoid
 

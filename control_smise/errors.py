@@ -30,6 +30,19 @@ class TargetError(ValueError):
         self.channels, self.half_widths = channels, half_widths
 
 
+class RecursiveOnlyError(ValueError, AttributeError):
+    """What was asked for has no meaning with `memory`. `hasattr` says so too."""
+
+
+def recursive_only(what: str) -> RecursiveOnlyError:
+    """Return the error for something that only the recursive observer has."""
+    return RecursiveOnlyError(
+        f"{what} has no meaning with memory=: the horizon observer has no gain and no "
+        "residual, since it tests and bounds each window as a whole. Leave memory= "
+        "out to get the recursive observer, which needs a linear plant."
+    )
+
+
 class AssumptionWarning(UserWarning):
     """The data leave nothing to guarantee, so the bounds are infinite."""
 

@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 
 from .arrays import EPS, Array, finite_array, whole_number
+from .errors import recursive_only
+from .interface.design import Design
 from .interface.observer import SmiseObserver, check_observer
 from .interface.response import SmiseResponse
 from .recursive.design.mode import ModeDesign
@@ -19,6 +21,7 @@ from .recursive.design.noise import Blocks, Noise, NoiseBlocks
 from .recursive.design.schedule import Schedule
 from .recursive.design.support import Functional, Paths
 from .recursive.design.thresholds import noise_blocks, radius_schedule, vertex_maximum
+from .recursive.engine import RecursiveEngine
 
 __all__ = [
     "corollary1_norm",
@@ -31,8 +34,6 @@ __all__ = [
     "theorem4_condition_i",
     "theorem4_condition_ii",
 ]
-
-_PAPER = "a quantity of the paper"
 
 
 def lemma1_matrix(obs: SmiseObserver, mode: Any, k: int) -> Array:
@@ -187,7 +188,7 @@ def lemma4_test(
             f"resp must be the result of smise_response; found {type(resp).__name__}"
         )
     Ry = _bound(output_bound, "output_bound")
-    T, S = (resp._design.of_mode(key, _PAPER).recursion.T2 for key in (first, second))
+    T, S = (_mode_design(resp._design, key).recursion.T2 for key in (first, second))
     y = resp._samples.outputs
     with np.errstate(over="ignore"):
         largest = np.hypot.reduce(y, initial=0).max()
@@ -304,7 +305,13 @@ def theorem4_condition_ii(obs: SmiseObserver, first: Any, second: Any) -> bool:
 
 def _design(obs: SmiseObserver, mode: Any) -> ModeDesign:
     check_observer(obs)
-    return obs._design.of_mode(mode, _PAPER)
+    return _mode_design(obs._design, mode)
+
+
+def _mode_design(design: Design, mode: Any) -> ModeDesign:
+    if not isinstance(design.engine, RecursiveEngine):
+        raise recursive_only("a quantity of the paper")
+    return design.engine.designs[design.model.modes.find(mode)]
 
 
 def _sample(k: int) -> int:

@@ -1,24 +1,19 @@
 """A designed observer, with all that the interface needs beside its engine."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from ..arrays import Array, Floats
+from ..errors import recursive_only
 from ..logs import read_state
 from ..logs.inputs import NOT_GIVEN
 from ..models import ModalSystem
-from ..recursive.design.mode import ModeDesign
-from ..recursive.engine import RecursiveEngine
-from ..results.engine import Capabilities, Engine
+from ..results.engine import Capabilities, Engine, FilterEngine
 from ..results.labels import Labels
-from ..results.readings import Sensing
+from ..results.readings import OutputEquation
 from ..results.verdict import Samples
 from ..safety.transitions import Transitions
-
-
-class RecursiveOnlyError(ValueError, AttributeError):
-    """What was asked for has no meaning with `memory`. `hasattr` says so too."""
 
 
 class Intake(NamedTuple):
@@ -75,7 +70,7 @@ class Design(NamedTuple):
     model: ModalSystem
     intake: Intake
     engine: Engine
-    sensings: list[Sensing]
+    output_equations: list[OutputEquation]
     method: str
 
     @property
@@ -83,21 +78,8 @@ class Design(NamedTuple):
         """The model's names."""
         return self.intake.labels
 
-    def recursive(self, what: str) -> RecursiveEngine:
-        """Return the recursive engine, or say that `what` has no meaning here."""
-        if not isinstance(self.engine, RecursiveEngine):
+    def filters(self, what: str) -> FilterEngine:
+        """Return the engine if it has filters, or say that `what` has no meaning."""
+        if not self.engine.capabilities.has_residuals:
             raise recursive_only(what)
-        return self.engine
-
-    def of_mode(self, key: Any, what: str) -> ModeDesign:
-        """Return the recursive design of a mode that is given by number or name."""
-        return self.recursive(what).designs[self.model.modes.find(key)]
-
-
-def recursive_only(what: str) -> RecursiveOnlyError:
-    """Return the error for something that only the recursive observer has."""
-    return RecursiveOnlyError(
-        f"{what} has no meaning with memory=: the horizon observer has no gain and no "
-        "residual, since it tests and bounds each window as a whole. Leave memory= "
-        "out to get the recursive observer, which needs a linear plant."
-    )
+        return cast(FilterEngine, self.engine)

@@ -14,16 +14,16 @@ from ..horizon.engine import design_horizon
 from ..horizon.settings import Settings
 from ..logs.precision import spacing_limits
 from ..models import ModalSystem
-from ..models.hypotheses import Hypothesis, hypotheses
+from ..models.hypotheses import hypotheses
 from ..models.mode import is_nonlinear
 from ..models.offsets import with_offsets
 from ..models.operating import read_operating_point, warn_of_drift
 from ..models.sparse import SparseChannels
-from ..recursive.engine import NoObserver, Options, RecursiveEngine, design_recursive
+from ..recursive.engine import NoObserver, design_recursive
 from ..results.engine import Engine
 from ..results.fusion import Naming
 from ..results.labels import Labels
-from ..results.readings import sensings
+from ..results.readings import output_equations
 from ..safety.transitions import Transitions
 from ..sets import Bound, as_set
 from ..workers import Workers, check_workers
@@ -216,6 +216,7 @@ def smise_observer(
     constants = modes[-1].plant.B.shape[1] - model.ninputs
 
     engine: Engine
+    state_range = attack_range = None
     if isinstance(options, Settings):
         check_dynamics(modes, options.attack_limits, labels)
         engine = horizon = design_horizon(
@@ -228,8 +229,14 @@ def smise_observer(
             progress=progress,
         )
         caution = horizon_caution(model, horizon.outcome, options)
+        state_range, attack_range = options.state_limits, options.attack_limits
     else:
-        engine = _recursive_engine(model, modes, options, workers, progress)
+        try:
+            engine = design_recursive(
+                modes, _naming(model), options, workers=workers, progress=progress
+            )
+        except NoObserver as failure:
+            raise not_detectable_error(model, failure.reasons) from None
         caution = resilience_warning(model) or ""
     # The states of a fitted model stand for nothing that its user knows.
     if caution and not labels.fitted:
@@ -250,35 +257,20 @@ def smise_observer(
                 modes,
                 ninputs=model.ninputs,
                 returning=engine.capabilities.recovers,
-                state_limits=getattr(options, "state_limits", None),
-                attack_limits=getattr(options, "attack_limits", None),
+                state_limits=state_range,
+                attack_limits=attack_range,
             ),
             nonlinear=is_nonlinear(model),
             spacing_limits=spacing_limits(modes, model.ninputs),
         ),
         engine=engine,
-        sensings=sensings(modes[:-1]),
+        output_equations=output_equations(modes[:-1]),
         method=method,
     )
     functions = IOFunctions(
         design, names, bounds=bool(bounds), prediction=bool(prediction)
     )
     return SmiseObserver(design, functions, name)
-
-
-def _recursive_engine(
-    model: ModalSystem,
-    modes: list[Hypothesis],
-    options: Options,
-    workers: Workers,
-    progress: bool,
-) -> RecursiveEngine:
-    try:
-        return design_recursive(
-            modes, _naming(model), options, workers=workers, progress=progress
-        )
-    except NoObserver as failure:
-        raise not_detectable_error(model, failure.reasons) from None
 
 
 def _naming(model: ModalSystem) -> Naming:

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..errors import recursive_only
 from ..labels import named
-from ..recursive.design.decomposition import paper_form
-from ..recursive.design.mode import ModeDesign
-from .design import Design, recursive_only
+from .design import Design
 
 _MATRICES = ("L", "T1", "T2", "V1", "V2", "M1", "M2", "Ae", "gamma")
 
@@ -46,7 +45,7 @@ class ModeObserver:
         self.name = design.labels.mode_names[q]
         self._detail = f"memory={design.intake.memory}"
         if design.intake.capabilities.has_residuals:
-            self._copy_matrices(design.of_mode(q, "a gain"))
+            vars(self).update(design.filters("a gain").matrices(q))
             self._detail = f"gamma={self.gamma:.4g}"
 
     @functools.cached_property
@@ -68,19 +67,6 @@ class ModeObserver:
 
     def __repr__(self) -> str:
         return f"<ModeObserver {self.name}: {self._detail}>"
-
-    def _copy_matrices(self, mode: ModeDesign) -> None:
-        recursion = mode.recursion
-        self.L, self.T2 = recursion.L.copy(), recursion.T2.copy()
-        self.gamma = mode.gamma()
-        self.Ae = mode.errors.state[: len(self.L)].copy()
-        self.T1, self.V1, self.V2, self.M1, self.M2 = paper_form(
-            mode.plant,
-            mode.sensors.weights,
-            mode.sensors.trusted,
-            mode.recursion.T2,
-            len(mode.recursion.N),
-        )
 
 
 class ModeObservers(Sequence[ModeObserver]):

@@ -9,10 +9,8 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array, finite_array
 from ..display.tables import Table
-from ..display.tables.observer import SHOWN_MODES, observer_table
+from ..display.tables.observer import SHOWN_MODES, ModeSummary, observer_table
 from ..logs.inputs import NOT_GIVEN
-from ..recursive.design.crossmode import attack_path, certain_amplitudes
-from ..results.response import ModeSummary, ObserverSummary
 from .design import Design
 from .iofunctions import IOFunctions
 from .modeobserver import ModeObservers
@@ -107,21 +105,11 @@ class SmiseObserver(ct.NonlinearIOSystem):
         control.StateSpace
             With no outputs if `other` has no residual.
         """
-        attacked = self._design.of_mode(true, "attack_to_residual")
-        channels = self._channels(true)
-        A, B, C, D = attack_path(
-            attacked, self._design.of_mode(other, "attack_to_residual")
-        )
-        return ct.ss(
-            A,
-            B,
-            C,
-            D,
-            self.dt,
-            inputs=channels,
-            outputs=[f"r[{i}]" for i in range(len(C))],
-            remove_useless_states=False,
-        )
+        engine = self._design.filters("attack_to_residual")
+        channels, find = self._channels(true), self._design.model.modes.find
+        A, B, C, D = engine.attack_to_residual(find(true), find(other))
+        names = {"inputs": channels, "outputs": [f"r[{i}]" for i in range(len(C))]}
+        return ct.ss(A, B, C, D, self.dt, remove_useless_states=False, **names)
 
     def elimination_size(
         self,
@@ -160,7 +148,7 @@ class SmiseObserver(ct.NonlinearIOSystem):
         channels : list of str
             The channels of `true`.
         """
-        engine = self._design.recursive("elimination_size")
+        engine = self._design.filters("elimination_size")
         channels, dt = self._channels(true), float(self.dt)
         if omega is None:
             omega = np.pi / dt * np.logspace(-3, 0, 200)
@@ -175,11 +163,7 @@ class SmiseObserver(ct.NonlinearIOSystem):
                 f"signal_size must be one number, 0 or more; found {signal_size!r}"
             )
         p, q = map(self._design.model.modes.find, (true, other))
-        attacked, tested = engine.designs[p], engine.designs[q]
-        sizes = certain_amplitudes(
-            attacked, tested, engine.bank_of(q), omega * dt, float(size)
-        )
-        return omega, sizes, channels
+        return omega, engine.elimination_size(p, q, omega * dt, float(size)), channels
 
     def summary(self) -> Table:
         """Return a table of each mode's steady state half-widths.
@@ -191,18 +175,13 @@ class SmiseObserver(ct.NonlinearIOSystem):
         Table
             It prints as text, and as HTML in a notebook.
         """
-        count = len(self.observers)
+        design, count = self._design, min(len(self.observers), SHOWN_MODES)
         return observer_table(
-            ObserverSummary(
-                method=self._design.method,
-                memory=self._design.intake.memory,
-                lag=self._design.intake.lag,
-                capabilities=self._design.intake.capabilities,
-                fitted=self._design.labels.fitted,
-                state_labels=self._design.labels.state_labels,
-                nmodes=count,
-                modes=[self._summary_of(q) for q in range(min(count, SHOWN_MODES))],
-            )
+            design.labels,
+            [self._summary_of(q) for q in range(count)],
+            method=design.method,
+            memory=design.intake.memory,
+            lag=design.intake.lag,
         )
 
     def __str__(self) -> str:
@@ -212,14 +191,13 @@ class SmiseObserver(ct.NonlinearIOSystem):
         return self.summary()._repr_html_()
 
     def _summary_of(self, q: int) -> ModeSummary:
-        mode, gamma, radius = self.observers[q], None, None
-        if self._design.intake.capabilities.has_residuals:
-            gamma, radius = mode.gamma, float(np.abs(np.linalg.eigvals(mode.Ae)).max())
+        mode, figures = self.observers[q], {}
+        if self._design.engine.capabilities.has_residuals:
+            figures = {"γ": mode.gamma, "pole": abs(np.linalg.eigvals(mode.Ae)).max()}
         return ModeSummary(
             label=self._design.model.modes.label(q),
             half_widths=np.asarray(mode.steady_half_widths),
-            gamma=gamma,
-            radius=radius,
+            figures=figures,
         )
 
     def _channels(self, key: Any) -> list[str]:

@@ -16,6 +16,7 @@ from ..labels import named, read_directions
 from ..logs import Record
 from ..results.engine import ModeSets, on_own_samples
 from ..results.fusion import centres, inside
+from ..results.moderesponse import ModeResponse
 from ..results.readings import honest_readings
 from ..results.response import Response
 from ..results.switches import Switches
@@ -23,8 +24,7 @@ from ..results.verdict import Interval, Samples
 from .batch import final_columns, run_record
 from .design import Design
 from .episodes import Episodes
-from .exact import ExactBounds
-from .moderesponse import ModeResponse
+from .exactbounds import ExactBounds
 from .trajectory import read_trajectory
 
 
@@ -154,13 +154,14 @@ class SmiseResponse(Response):
         -------
         ModeResponse
         """
+        q, engine, verdict = self.modes.find(q), self._design.engine, self._verdict
         return ModeResponse(
-            self._design,
-            self.modes.find(q),
+            self.modes[q],
+            engine.replay_mode(q, self._initial_state, self._samples, verdict),
             time=self.time,
-            initial_state=self._initial_state,
-            samples=self._samples,
-            verdict=self._verdict,
+            compatible=verdict.findings.compatible[q].copy(),
+            labels=self._design.labels.state_labels,
+            recovers=engine.capabilities.recovers,
         )
 
     def contains(self, states: Any) -> Array:
@@ -217,7 +218,7 @@ class SmiseResponse(Response):
         lower, upper : ndarray, shape (sensors, N)
         """
         lower, upper = honest_readings(
-            self._design.sensings, self._samples, self._verdict, self._interval
+            self._design.output_equations, self._samples, self._verdict, self._interval
         )
         return named(lower, self.output_labels), named(upper, self.output_labels)
 

@@ -21,11 +21,11 @@ def allow_for_rounding(
     """
     if not (design.labels.fitted and design.intake.capabilities.takes_missing):
         return accuracy
-    sensing = design.sensings[0]
-    bounds = np.asarray(sensing.noise)
+    equation = design.output_equations[0]
+    bounds = np.asarray(equation.noise)
     halves = np.array([rounding_step(y[np.isfinite(y)]) for y in outputs]) / 2
     # A signal that was constant and now takes two values has changed, not rounded.
-    coarse = (halves > 1.01 * bounds) & sensing.C.any(axis=1)
+    coarse = (halves > 1.01 * bounds) & equation.C.any(axis=1)
     if not coarse.any():
         return accuracy
     labels = np.compress(coarse, design.labels.output_labels).tolist()

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,8 @@ from ..window.exact import Explanations
 from ..workers import Workers
 from .design.bank import FilterBank, steady_half_widths
 from .design.build import ModeProblem, design_modes
+from .design.crossmode import attack_path, certain_amplitudes
+from .design.decomposition import paper_form
 from .design.noise import common_noise
 from .design.packed import PackedDesigns
 from .design.stacking import BankOptions, stack_modes
@@ -111,6 +113,26 @@ class RecursiveEngine:
     def half_widths(self, q: int) -> Floats:
         """Return a mode's state half-widths once the initial error has died out."""
         return np.asarray(steady_half_widths(self.bank_of(q))[0])
+
+    def matrices(self, q: int) -> dict[str, Any]:
+        """Return copies of a mode's matrices, and its γ, by the paper's symbols."""
+        mode = self.designs[q]
+        L, T2, sensors = mode.recursion.L, mode.recursion.T2, mode.sensors
+        residuals = len(mode.recursion.N)
+        form = paper_form(mode.plant, sensors.weights, sensors.trusted, T2, residuals)
+        Ae = mode.errors.state[: len(L)].copy()
+        return dict(form._asdict(), L=L.copy(), T2=T2.copy(), Ae=Ae, gamma=mode.gamma())
+
+    def attack_to_residual(self, true: int, other: int) -> tuple[Floats, ...]:
+        """Return A, B, C and D from one mode's attack to another's residual."""
+        return attack_path(self.designs[true], self.designs[other])
+
+    def elimination_size(
+        self, true: int, other: int, angles: Floats, signal_size: float
+    ) -> Floats:
+        """Return the amplitudes, (channels, angles), that surely eliminate `other`."""
+        modes = self.designs[true], self.designs[other]
+        return certain_amplitudes(*modes, self.bank_of(other), angles, signal_size)
 
     def bank_of(self, q: int) -> FilterBank:
         """Return the bank of one mode."""

@@ -1,7 +1,7 @@
 """What both observers do, so that the interface is written once."""
 
 from collections.abc import Iterator
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from ..arrays import Array, Floats
 from .verdict import Interval, Samples, Verdict
@@ -167,3 +167,18 @@ class Engine(Protocol):
         self, initial_state: Array, samples: Samples, verdict: Verdict, k: int
     ) -> ExactSets:
         """Return the modes' exact sets at sample k of a finished record."""
+
+
+class FilterEngine(Engine, Protocol):
+    """An engine that `has_residuals`."""
+
+    def matrices(self, q: int) -> dict[str, Any]:
+        """Return copies of mode q's matrices, and its γ, by the paper's symbols."""
+
+    def attack_to_residual(self, true: int, other: int) -> tuple[Floats, ...]:
+        """Return A, B, C and D from one mode's attack to another's residual."""
+
+    def elimination_size(
+        self, true: int, other: int, angles: Floats, signal_size: float
+    ) -> Floats:
+        """Return the amplitudes, (channels, angles), that surely eliminate `other`."""

@@ -14,7 +14,7 @@ from .verdict import Interval, Samples, Verdict
 _TINY = float(np.finfo(float).tiny)
 
 
-class Sensing(NamedTuple):
+class OutputEquation(NamedTuple):
     """The output equation that some modes share."""
 
     C: Array
@@ -26,15 +26,15 @@ class Sensing(NamedTuple):
     """The `NonlinearPlant` whose output function stands for C and D, or None."""
 
 
-def sensings(modes: Sequence[Hypothesis]) -> list[Sensing]:
+def output_equations(modes: Sequence[Hypothesis]) -> list[OutputEquation]:
     """Return the different output equations among some modes."""
-    found: dict[tuple[int, int, int], Sensing] = {}
+    found: dict[tuple[int, int, int], OutputEquation] = {}
     for q, mode in enumerate(modes):
         C, D = mode.plant.C, mode.plant.D
         key = id(C), id(D), id(mode.sensor)
         if key not in found:
             noise = mode.sensor.half_widths
-            found[key] = Sensing(
+            found[key] = OutputEquation(
                 C=C, D=D, noise=noise, modes=[], dynamics=mode.dynamics
             )
         found[key].modes.append(q)
@@ -43,7 +43,7 @@ def sensings(modes: Sequence[Hypothesis]) -> list[Sensing]:
 
 @np.errstate(all="ignore")
 def honest_readings(
-    equations: Sequence[Sensing],
+    equations: Sequence[OutputEquation],
     samples: Samples,
     verdict: Verdict,
     interval: Callable[[Array], Interval],

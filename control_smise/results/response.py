@@ -4,39 +4,15 @@ The classes of the interface derive from these, and document the fields for user
 """
 
 import abc
-from typing import Any, NamedTuple
+from typing import Any
 
 from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from ..models.hidden import ModeSequence
 from .engine import Capabilities
+from .moderesponse import ModeResponse
 from .switches import Switches
-
-
-class ModeView(abc.ABC):
-    """One mode's own estimates over a record."""
-
-    name: str
-    channels: tuple[str, ...]
-    time: Array
-    compatible: Array
-    states: Array
-    state_lower: Array
-    state_upper: Array
-    attacks: Array
-    attack_lower: Array
-    attack_upper: Array
-
-    @property
-    @abc.abstractmethod
-    def residuals(self) -> Array:
-        """The recursive observer's residuals. With `memory`, an error says why not."""
-
-    @property
-    @abc.abstractmethod
-    def threshold(self) -> Array:
-        """A bound on their 2-norm at each sample."""
 
 
 class Response(abc.ABC):
@@ -80,7 +56,7 @@ class Response(abc.ABC):
     remainder_dominates: Array
 
     @abc.abstractmethod
-    def mode(self, q: Any) -> ModeView:
+    def mode(self, q: Any) -> ModeResponse:
         """Compute one mode's own estimates."""
 
     @abc.abstractmethod
@@ -114,29 +90,3 @@ class Snapshot:
     violation_time: float | None
     since: int
     switches: Switches
-
-
-class ModeSummary(NamedTuple):
-    """What the design says of one mode."""
-
-    label: str
-    half_widths: Array
-    """Each state's, late in a record; NaN for a nonlinear plant."""
-    gamma: float | None
-    """The H∞ norm of the recursive observer's error; None with `memory`."""
-    radius: float | None
-    """The spectral radius of its error's transition matrix; None with `memory`."""
-
-
-class ObserverSummary(NamedTuple):
-    """What the design says of an observer."""
-
-    method: str
-    memory: int | None
-    lag: int
-    capabilities: Capabilities
-    fitted: bool
-    state_labels: list[str]
-    nmodes: int
-    modes: list[ModeSummary]
-    """The first modes, if there are many."""

@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from ...models.hidden import LABEL_WIDTH
-from ...results.response import ModeView, Response
+from ...results.moderesponse import ModeResponse
+from ...results.response import Response
 from .choose import check_response, choose_modes, share
 from .common import finish, style
 from .events import mark_off_scale, mark_time
@@ -83,7 +84,7 @@ def residual_plot(
 
 
 def _draw_residual(
-    ax: Axes, mode: ModeView, name: str, label: str | None, options: dict[str, Any]
+    ax: Axes, mode: ModeResponse, name: str, label: str | None, options: dict[str, Any]
 ) -> list[Line2D]:
     # The first residual is at sample 1.
     time, threshold = mode.time, np.append(np.nan, mode.threshold[1:])

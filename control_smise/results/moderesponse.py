@@ -4,17 +4,16 @@ import functools
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Floats, Mask
+from ..errors import recursive_only
 from ..labels import named
 from ..labels.wording import counted
-from ..results.engine import ModeFilter
-from ..results.fusion import centres
-from ..results.response import ModeView
-from ..results.verdict import Samples, Verdict
-from .design import Design, recursive_only
+from ..models import Mode
+from .engine import ModeEstimates, ModeFilter
+from .fusion import centres
 
 
-class ModeResponse(ModeView):
+class ModeResponse:
     """One mode's estimates over a record; the result of `SmiseResponse.mode`.
 
     Its bounds hold if this mode is the true one. Where it is not `compatible` they
@@ -35,21 +34,17 @@ class ModeResponse(ModeView):
 
     def __init__(
         self,
-        design: Design,
-        q: int,
+        mode: Mode,
+        estimates: ModeEstimates,
         *,
-        time: Array,
-        initial_state: Array,
-        samples: Samples,
-        verdict: Verdict,
+        time: Floats,
+        compatible: Mask,
+        labels: list[str],
+        recovers: bool,
     ) -> None:
-        self.name, self.time = design.labels.mode_names[q], time
-        self.channels = design.model.modes[q].channels
-        self.compatible = verdict.findings.compatible[q].copy()
-        self._recovers = design.intake.capabilities.recovers
-        states, attacks, self._filter = design.engine.replay_mode(
-            q, initial_state, samples, verdict
-        )
+        self.name, self.channels = mode.name, mode.channels
+        self.time, self.compatible, self._recovers = time, compatible, recovers
+        states, attacks, self._filter = estimates
         if self._filter is None:
             state_centre, attack_centre = centres(states), centres(attacks)
         else:
@@ -57,7 +52,6 @@ class ModeResponse(ModeView):
             # Sample k tells of d[k-1], and sample 0 of nothing.
             attack_centre = np.roll(self._filter.attack_centre, -1, axis=1)
 
-        labels = design.labels.state_labels
         self.states = named(state_centre, labels)
         self.state_lower = named(states.lower, labels)
         self.state_upper = named(states.upper, labels)
@@ -66,22 +60,22 @@ class ModeResponse(ModeView):
         self.attack_upper = named(attacks.upper, self.channels)
 
     @property
-    def residuals(self) -> Array:
+    def residuals(self) -> Floats:
         """The paper's r, of shape (rows of T2, N). It begins at sample 1."""
         return self._recursive("a residual").residuals
 
     @functools.cached_property
-    def state_radius(self) -> Array:
+    def state_radius(self) -> Floats:
         """A bound on the 2-norm of the state error at each sample: δx."""
         return self._recursive("state_radius").state_radius()
 
     @functools.cached_property
-    def attack_radius(self) -> Array:
+    def attack_radius(self) -> Floats:
         """A bound on the 2-norm of the attack's error at each sample: δd."""
         return np.roll(self._recursive("attack_radius").attack_radius(), -1)
 
     @functools.cached_property
-    def threshold(self) -> Array:
+    def threshold(self) -> Floats:
         """A bound on the 2-norm of the residual at each sample.
 
         The true mode's residual never exceeds it. It is the test of the method
