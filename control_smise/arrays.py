@@ -1,6 +1,5 @@
 """Array types, and the checks that turn a caller's values into arrays."""
 
-import contextlib
 import operator
 import sys
 from collections.abc import Sequence
@@ -19,6 +18,8 @@ Indices: TypeAlias = NDArray[np.intp]
 
 EPS = float(np.finfo(float).eps)
 WIDE_EPS = float(np.finfo(np.longdouble).eps)
+# The least normal float, which covers the products that underflow.
+LEAST_NORMAL = float(np.finfo(float).tiny)
 
 
 def triangular_root(M: Array) -> Array:
@@ -93,12 +94,17 @@ def columns(value: Any, rows: int, name: str, row_name: str) -> Array:
     return matrix
 
 
-def whole_number(value: Any, name: str) -> int:
-    """Return `value` as an int, refusing floats and booleans."""
-    if not isinstance(value, bool | np.bool_):
-        with contextlib.suppress(TypeError):
-            return operator.index(value)
-    raise ValueError(f"{name} must be an integer; found {value!r}")
+def whole_number(value: Any, name: str, least: int | None = None) -> int:
+    """Return `value` as an int, refusing floats, booleans and those below `least`."""
+    try:
+        if isinstance(value, bool | np.bool_):
+            raise TypeError
+        number = operator.index(value)
+    except TypeError:
+        raise ValueError(f"{name} must be an integer; found {value!r}") from None
+    if least is not None and number < least:
+        raise ValueError(f"{name} must be {least} or more; found {value}")
+    return number
 
 
 def find_label(key: Any, labels: Sequence[str], kind: str) -> int:

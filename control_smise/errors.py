@@ -1,5 +1,6 @@
 """The package's exceptions and warnings."""
 
+import functools
 import inspect
 import os
 import warnings
@@ -60,6 +61,12 @@ def caller_level() -> int:
     return level
 
 
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn at the line of the user's that called the package."""
+    warnings.warn(message, category, stacklevel=caller_level())
+
+
+_warn_of_assumptions = functools.partial(warn, category=AssumptionWarning)
 _CAUSES = (
     "Likely causes: more attacked channels than the model allows, an attack on a "
     "channel that it trusts, noise or an initial error beyond its bound, a wrong "
@@ -70,7 +77,7 @@ _CAUSES = (
 
 def warn_of_violation(time: float) -> None:
     """Tell the user that the recursive observer's last mode has been eliminated."""
-    _warn(
+    _warn_of_assumptions(
         f"no mode explains the data at time {time:.12g}, so the assumptions are false "
         f"and the bounds are infinite from then on. {_CAUSES} An observer that is "
         "built with memory= takes lost readings and an attack that moves, and starts "
@@ -80,7 +87,7 @@ def warn_of_violation(time: float) -> None:
 
 def warn_of_restarts(when: str) -> None:
     """Tell the user `when` no mode explained the horizon observer's window."""
-    _warn(
+    _warn_of_assumptions(
         f"no mode explains the data {when}, so the assumptions are false there. The "
         "bounds are infinite at such a sample, and the observer starts again after "
         f"it; see `violated`. {_CAUSES} A mode that changes at once to another needs "
@@ -90,7 +97,7 @@ def warn_of_restarts(when: str) -> None:
 
 def warn_of_exact_violation(time: float) -> None:
     """Tell the user that the exact test has refuted every surviving mode."""
-    _warn(
+    _warn_of_assumptions(
         f"the exact test refutes every mode at time {time:.12g}, so the assumptions "
         f"are false there, and the bounds are infinite. {_CAUSES}"
     )
@@ -101,14 +108,10 @@ def warn_of_lost_bounds(time: float, forgotten: str = "") -> None:
 
     `forgotten` lists inputs that were left out, so that a run warns only once.
     """
-    _warn(
+    _warn_of_assumptions(
         f"the state bounds are infinite at time {time:.12g}: a surviving mode needs a "
         "sensor value that is not finite, or its estimate has overflowed. An observer "
         "that is built with memory= takes NaN as a missing reading."
         + f" Also, no values were given for the inputs {forgotten}, so they count as 0."
         * bool(forgotten)
     )
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, AssumptionWarning, stacklevel=caller_level())

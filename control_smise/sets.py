@@ -1,7 +1,6 @@
 """Bounded sets, each a sum of images of unit balls, and their support function."""
 
 import functools
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal, TypeAlias
 
@@ -11,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.special import chdtri
 
 from .arrays import Array, finite_array, whole_number
-from .errors import caller_level
+from .errors import warn
 from .labels import is_pandas, named, names_of, read_directions, read_vector
 from .labels.names import locate
 from .labels.signals import Signals
@@ -70,7 +69,7 @@ class BoundedSet:
         dim: int,
         labels: Sequence[str] | None = None,
     ) -> None:
-        self.dim = _count(dim, "dim")
+        self.dim = whole_number(dim, "dim", least=0)
         if labels is not None:
             self.labels = [str(label) for label in labels]
             if len(self.labels) != dim or len(set(self.labels)) != dim:
@@ -140,7 +139,7 @@ class BoundedSet:
             raise ValueError(f"noise is drawn 'inside' or on the 'edge', not {where!r}")
         self._warn_if_unpaired()
         rng = np.random.default_rng(rng)
-        points = np.zeros((self.dim, _count(size, "size")))
+        points = np.zeros((self.dim, whole_number(size, "size", least=0)))
         direction = rng.standard_normal((self.dim, size))
         for M in self.blocks:
             if where == "edge":
@@ -199,12 +198,10 @@ class BoundedSet:
 
     def _warn_if_unpaired(self) -> None:
         if self._unpaired:
-            warnings.warn(
+            warn(
                 "this sum has a term without names, which is taken here to be in the "
                 f"order {self.labels}. That is wrong if the plant's order differs. "
-                "Give every term names, or none.",
-                UserWarning,
-                stacklevel=caller_level(),
+                "Give every term names, or none."
             )
 
     def __repr__(self) -> str:
@@ -236,7 +233,7 @@ class Ball(BoundedSet):
                 f"a ball's radius is one number; found shape {size.shape}. "
                 "For a bound on each component use Box."
             )
-        super().__init__([size * np.eye(_count(dim, "dim"))], dim)
+        super().__init__([size * np.eye(whole_number(dim, "dim", least=0))], dim)
 
 
 class Box(BoundedSet):
@@ -450,13 +447,6 @@ def _unit_diagonal(shape: Array) -> tuple[Array, Array]:
     # No entry of a semidefinite matrix is then above 1, so the cut changes no verdict.
     with np.errstate(over="ignore"):
         return np.clip(shape / divisor / divisor[:, None], -1e100, 1e100), scale
-
-
-def _count(value: Any, name: str) -> int:
-    """Return a non-negative int."""
-    if whole_number(value, name) < 0:
-        raise ValueError(f"{name} must be 0 or more; found {value}")
-    return int(value)
 
 
 def _sizes(value: Any, name: str) -> Array:

@@ -127,10 +127,9 @@ def sample_nlsys(
     period = finite_array(Ts, "Ts")
     if isinstance(Ts, bool) or period.ndim or not period > 0:
         raise ValueError(f"Ts must be one positive number; found {Ts!r}")
-    if whole_number(max_steps, "max_steps") < 1:
-        raise ValueError(f"max_steps must be at least 1; found {max_steps}")
+    max_steps = whole_number(max_steps, "max_steps", least=1)
     return ct.NonlinearIOSystem(
-        SampledUpdate(sys.updfcn, float(period), int(max_steps)),
+        SampledUpdate(sys.updfcn, float(period), max_steps),
         sys.outfcn,
         params=sys.params,
         states=sys.state_labels,

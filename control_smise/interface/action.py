@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Floats, whole_number
-from ..display.tables import Table
+from ..display.tables import PrintsAsTable, Table
 from ..display.tables.safety import action_table, why_short
 from ..labels import named
 from ..logs.samples import constant_inputs, read_outputs
@@ -20,7 +20,7 @@ from .stream import Stream
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Action:
+class Action(PrintsAsTable):
     """What to apply at one sample; the result of `SafetyLoop.step`.
 
     Attributes
@@ -50,12 +50,6 @@ class Action:
     reason: str | None
     estimate: Estimate
     _labels: Labels
-
-    def __repr__(self) -> str:
-        return repr(self._table())
-
-    def _repr_html_(self) -> str:
-        return self._table()._repr_html_()
 
     def _table(self) -> Table:
         return action_table(

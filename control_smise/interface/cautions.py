@@ -1,5 +1,7 @@
 """What the user should know of a horizon observer that has just been designed."""
 
+from itertools import compress
+
 import numpy as np
 
 from ..analysis.advice import resilience_warning
@@ -10,7 +12,6 @@ from ..horizon.settings import Settings
 from ..labels.wording import listing
 from ..models import ModalSystem
 from ..models.mode import is_nonlinear
-from .limits import limited
 
 
 def horizon_caution(model: ModalSystem, outcome: Outcome, settings: Settings) -> str:
@@ -25,7 +26,7 @@ def horizon_caution(model: ModalSystem, outcome: Outcome, settings: Settings) ->
     if growing.any():
         parts.append(_undetermined(model, growing))
     if not parts and not np.isfinite(settings.state_limits).all():
-        bounded = limited(settings.attack_limits, model.attack_labels)
+        bounded = list(compress(model.attack_labels, settings.attack_limits.bounded))
         parts.append(resilience_warning(model, bounded) or "")
     if outcome.assumes.any():
         parts.append(

@@ -12,6 +12,7 @@ import scipy.sparse
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from ..arrays import Floats, finite_array, real_array
+from ..display.tables.cells import formula
 from ..labels import names_of
 from ..results.verdict import Interval
 from ..safety.constraints import Constraints, Functions
@@ -37,7 +38,7 @@ def read_constraints(intake: Intake, value: Any) -> Constraints:
     inputs, rows, limits, texts = Interval.unbounded(m), [], [], []
     for weights, lower, upper in _ranges(intake, value):
         used = np.flatnonzero(weights)
-        text = _formula(weights, names)
+        text = formula(weights, names) or "0"
         if not (lower <= upper and lower < math.inf and upper > -math.inf):
             raise ValueError(
                 f"the constraint on {text} must have lower <= upper; found "
@@ -117,13 +118,11 @@ def _of_optimal(
     elif getattr(function, "__name__", None) in _OF_OUTPUTS:
         closure = inspect.getclosurevars(function).nonlocals
         sys = closure["sys"]
-        matrix = finite_array(
-            closure.get("A", np.eye(sys.noutputs)), "a constraint's matrix"
-        )
+        given = closure.get("A", np.eye(sys.noutputs))
+        matrix = finite_array(given, "a constraint's matrix")
         if _has_own_outputs(intake, sys):
-            weights = np.pad(
-                matrix, [(0, 0), (len(labels.state_labels) + labels.ninputs, 0)]
-            )
+            before = len(labels.state_labels) + labels.ninputs
+            weights = np.pad(matrix, [(0, 0), (before, 0)])
         elif isinstance(sys, ct.StateSpace):
             weights = _of_states_and_inputs(intake, matrix @ np.hstack([sys.C, sys.D]))
         else:
@@ -179,24 +178,12 @@ def _has_own_outputs(intake: Intake, sys: Any) -> bool:
 
 def _divided(lower: float, upper: float, weight: float) -> tuple[float, float]:
     """Return the floats u for which ``weight * u`` is exactly within a range."""
-    sides = []
-    for limit, inwards in zip(
-        (lower, upper) if weight > 0 else (upper, lower), (1, -1), strict=True
-    ):
+    sides, limits = [], (lower, upper) if weight > 0 else (upper, lower)
+    for limit, inwards in zip(limits, (1, -1), strict=True):
         side = limit / weight
         if math.isfinite(side):
-            outside = (
-                inwards * (Fraction(side) - Fraction(limit) / Fraction(weight)) < 0
-            )
-            side = math.nextafter(side, inwards * math.inf) if outside else side
+            exact = Fraction(limit) / Fraction(weight)
+            if inwards * (Fraction(side) - exact) < 0:
+                side = math.nextafter(side, inwards * math.inf)
         sides.append(side + 0.0)
     return sides[0], sides[1]
-
-
-def _formula(weights: Floats, names: list[str]) -> str:
-    """Return a linear function as text, such as "gap - 2 speed"."""
-    text = ""
-    for j in np.flatnonzero(weights).tolist():
-        size = "" if abs(weights[j]) == 1 else f"{abs(weights[j]):.4g} "
-        text += f" {'-' if weights[j] < 0 else '+'} {size}{names[j]}"
-    return "-" * text.startswith(" -") + text[3:] or "0"

@@ -16,7 +16,6 @@ def check_dynamics(
     modes: Sequence[Hypothesis], limits: Interval, labels: Labels
 ) -> None:
     """Refuse functions that cannot be enclosed, with the attack's `limits`."""
-    limited = np.isfinite(limits.lower) & np.isfinite(limits.upper)
     # For each plant, the channel on each input that is attacked.
     attacked: dict[NonlinearPlant, dict[int, int]] = {}
     for mode in modes:
@@ -29,7 +28,7 @@ def check_dynamics(
         if names := [
             labels.attack_labels[channel]
             for i, channel in channels.items()
-            if not limited[channel] and not plant.enters_linearly(i)
+            if not limits.bounded[channel] and not plant.enters_linearly(i)
         ]:
             example = ", ".join(f"{name!r}: 0.5" for name in names)
             raise ValueError(

@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..arrays import whole_number
+from ..display.tables import PrintsAsTable, Table
 from ..display.tables.episodes import episode_column, episode_frame, episode_table
 from ..results.episodes import Episode, find_episodes, joined
 from ..results.response import Response
 
 
-class Episodes(Sequence[Episode]):
+class Episodes(PrintsAsTable, Sequence[Episode]):
     """A row for each run of alarms; the value of ``resp.episodes``.
 
     It is a sequence of `Episode`, and prints as a table. The name of a field gives
@@ -69,8 +70,5 @@ class Episodes(Sequence[Episode]):
         """
         return episode_frame(self._rows)
 
-    def __repr__(self) -> str:
-        return repr(episode_table(self._resp, self._rows))
-
-    def _repr_html_(self) -> str:
-        return episode_table(self._resp, self._rows)._repr_html_()
+    def _table(self) -> Table:
+        return episode_table(self._resp, self._rows)

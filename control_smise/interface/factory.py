@@ -1,7 +1,6 @@
 """The function that designs an observer."""
 
 import copy
-import warnings
 from collections.abc import Sequence
 from typing import Any, Literal
 
@@ -9,7 +8,7 @@ import control as ct
 import numpy as np
 
 from ..analysis.advice import not_detectable_error, resilience_warning
-from ..errors import caller_level
+from ..errors import warn
 from ..horizon.engine import design_horizon
 from ..horizon.settings import Settings
 from ..logs.precision import spacing_limits
@@ -206,12 +205,10 @@ def smise_observer(
         warn_of_drift(model, point)
         origin, usual_inputs = point.states, point.inputs
     elif model.fitted:
-        warnings.warn(
+        warn(
             "a fitted model describes the deviations from its operating point, and "
             "none is given, so a log in its own units can get a sound sensor accused. "
-            "Give operating_point=fit.operating_point.",
-            UserWarning,
-            stacklevel=caller_level(),
+            "Give operating_point=fit.operating_point."
         )
     constants = modes[-1].plant.B.shape[1] - model.ninputs
 
@@ -240,7 +237,7 @@ def smise_observer(
         caution = resilience_warning(model) or ""
     # The states of a fitted model stand for nothing that its user knows.
     if caution and not labels.fitted:
-        warnings.warn(caution, UserWarning, stacklevel=caller_level())
+        warn(caution)
 
     direct = np.flatnonzero(direct_inputs(modes, model.ninputs))
     design = Design(

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Floats, finite_array, whole_number
 from ..display.plots.forecast import forecast_plot
+from ..display.tables import PrintsAsTable, Table
 from ..display.tables.safety import forecast_table
 from ..labels import is_pandas, named, read_directions
 from ..labels.names import all_labels, locate
@@ -30,7 +31,7 @@ from .design import Intake
 from .stream import Stream
 
 
-class Forecast:
+class Forecast(PrintsAsTable):
     """Guaranteed bounds on the coming states; the result of `Tracker.forecast`.
 
     After the readings y[k], column j is of x[k+1+j].
@@ -137,11 +138,8 @@ class Forecast:
             limits = rows.state_ranges()
         return forecast_plot(self._bounds, labels, limits, safe_for, **kwargs)
 
-    def __repr__(self) -> str:
-        return repr(forecast_table(self._bounds, self._intake.labels))
-
-    def _repr_html_(self) -> str:
-        return forecast_table(self._bounds, self._intake.labels)._repr_html_()
+    def _table(self) -> Table:
+        return forecast_table(self._bounds, self._intake.labels)
 
 
 def read_coming_inputs(intake: Intake, value: Any, samples: Any) -> Floats:

@@ -1,12 +1,11 @@
 """The function that describes a plant with a list of modes."""
 
-import warnings
 from collections.abc import Iterable
 from typing import Any
 
 import control as ct
 
-from ..errors import caller_level
+from ..errors import warn
 from ..models import HiddenModeSystem, NonlinearModeSystem
 from ..models.hidden import as_list
 from ..models.mode import is_nonlinear
@@ -47,11 +46,9 @@ def hidden_mode_ss(
     if isinstance(sys, SparseChannels) and not any(
         getattr(mode, "channels", ()) for mode in modes
     ):
-        warnings.warn(
+        warn(
             "these modes replace the attack that sys describes. For each of them with "
-            "each attack, write sparse_attack_ss(hidden_mode_ss(plant, modes), ...).",
-            UserWarning,
-            stacklevel=caller_level(),
+            "each attack, write sparse_attack_ss(hidden_mode_ss(plant, modes), ...)."
         )
     plants = [sys, *(getattr(mode, "sys", None) for mode in modes)]
     if any(map(is_nonlinear, plants)):

@@ -45,12 +45,6 @@ def read_attack_limits(value: Any, labels: Sequence[str]) -> Interval:
     return Interval(np.minimum(lower, 0), np.maximum(upper, 0))
 
 
-def limited(limits: Interval, labels: Sequence[str]) -> list[str]:
-    """Return the labels whose range has two finite sides."""
-    finite = np.isfinite(limits.lower) & np.isfinite(limits.upper)
-    return [labels[i] for i in np.flatnonzero(finite).tolist()]
-
-
 def read_initial_error(value: Any, labels: Sequence[str]) -> InitialError:
     """Return the bound, where None, inf or a name left out means "not known"."""
     n, name = len(labels), "initial_error"

@@ -8,8 +8,9 @@ import control as ct
 import numpy as np
 
 from ..arrays import Floats, Mask, whole_number
+from ..display.tables import PrintsAsTable, Table
 from ..display.tables.fit import FitSummary, fit_table
-from ..errors import AssumptionWarning, caller_level
+from ..errors import AssumptionWarning, warn
 from ..fitting.diagnostics import Outliers
 from ..fitting.lies import passing_lies
 from ..fitting.model import (
@@ -37,7 +38,7 @@ MOST_STATES = 100
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class FittedModel:
+class FittedModel(PrintsAsTable):
     """A plant that was fitted to clean logs; the result of `fit_model`.
 
     Printing it says how often it raised a false alarm, and how large a lie can pass.
@@ -71,11 +72,8 @@ class FittedModel:
     lasting_lie: Floats
     _summary: FitSummary
 
-    def __repr__(self) -> str:
-        return repr(fit_table(self._summary))
-
-    def _repr_html_(self) -> str:
-        return fit_table(self._summary)._repr_html_()
+    def _table(self) -> Table:
+        return fit_table(self._summary)
 
 
 def fit_model(
@@ -152,11 +150,10 @@ def fit_model(
     model = _fit(logs, signals, order, floors, margin)
     alarms = _alarms(_fit(logs, fitted, order, floors, margin), held)
     if alarms.mean() > TOLERATED:
-        warnings.warn(
+        warn(
             f"the alarm was on at {alarms.mean():.0%} of the held-out samples: the end "
             "of the log is unlike the rest, so expect false alarms. Fit a log that "
-            "covers more of the plant's normal running, or raise margin=.",
-            stacklevel=caller_level(),
+            "covers more of the plant's normal running, or raise margin=."
         )
     summary = _summary(logs, signals, model, alarms, margin)
     return FittedModel(

@@ -1,6 +1,5 @@
 """`fit_noise`: its arguments, and its warnings in the user's own names."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -9,13 +8,14 @@ import numpy as np
 
 from ..analysis.arguments import refuse_nonlinear
 from ..arrays import Floats, Indices, finite_array
-from ..errors import caller_level
+from ..errors import warn
 from ..fitting.diagnostics import Mismatch, Outliers
 from ..fitting.noise import NoiseFit, fit_bounds
 from ..fitting.smoother import Log
 from ..labels import read_vector
 from ..labels.wording import counted, listing
 from ..logs import NOT_GIVEN, Record, read_record
+from ..models.mode import check_plant
 from ..models.operating import read_operating_point, warn_of_drift
 from ..sets import BoundedSet, Box, as_set
 
@@ -107,7 +107,7 @@ def fit_noise(
         log = _about(sys, log, operating_point)
     fit = fit_bounds(log, floors / factor)
     for message in _warnings(sys, record, fit, floors):
-        warnings.warn(message, stacklevel=caller_level())
+        warn(message)
     return boxes_with_margin(sys, fit.bounds, floors, factor)
 
 
@@ -142,10 +142,7 @@ def check_sampled(sys: Any, caller: str, form: str = "{}") -> None:
             f"{caller} needs the discrete-time plant that the observer will use, since "
             "the process noise is per sample; convert it with sys.sample(dt)"
         )
-    if not sys.nstates or not sys.noutputs:
-        raise ValueError(f"{caller} needs a plant with a state and a sensor at least")
-    for name in "ABCD":
-        finite_array(getattr(sys, name), f"the plant's {name}")
+    check_plant(sys, "the plant")
 
 
 def named_box(half_widths: Floats, labels: list[str]) -> Box:

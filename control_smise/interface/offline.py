@@ -117,11 +117,13 @@ def smise_response(
     resp = SmiseResponse(
         design, record, accuracy=accuracy, initial_state=start, progress=progress
     )
-    _warn(resp, design.labels, forgotten=bool(reminders))
+    _warn_of_lost_guarantee(resp, design.labels, forgotten=bool(reminders))
     return resp
 
 
-def _warn(resp: SmiseResponse, labels: Labels, forgotten: bool) -> None:
+def _warn_of_lost_guarantee(
+    resp: SmiseResponse, labels: Labels, forgotten: bool
+) -> None:
     """Say why nothing is guaranteed at some samples, and if inputs were left out."""
     lost = np.isinf(np.asarray(resp.state_upper)).any(axis=0)
     can = resp.capabilities

@@ -10,7 +10,7 @@ from ..arrays import whole_number
 from ..horizon.settings import Settings
 from ..labels.wording import listing
 from ..models import ModalSystem, SparseModel
-from ..models.mode import check_any_plant, is_nonlinear
+from ..models.mode import check_any_plant, check_discrete, is_nonlinear
 from ..models.sparse import SparseChannels
 from ..recursive.engine import Options
 from ..results.labels import Labels
@@ -25,11 +25,7 @@ def read_model(
 ) -> ModalSystem:
     """Return the model with its modes, from a model or a plain plant."""
     check_any_plant(sys)
-    if not sys.dt:
-        raise ValueError(
-            f"the observer needs a discrete-time plant; found dt={sys.dt}. "
-            "Sample a continuous-time plant with sys.sample(dt)."
-        )
+    check_discrete(sys, "the observer")
     known = ("max_attacks", "sensors", "actuators", "G", "H", "groups")
     if unknown := [key for key in attack if key not in known]:
         raise TypeError(f"smise_observer got unknown keywords: {unknown}")
@@ -143,8 +139,7 @@ def read_options(
         )
     if window is not None and method == "paper":
         raise ValueError("the method 'paper' tests one residual, and takes no window")
-    if window is not None and whole_number(window, "window") < 1:
-        raise ValueError(f"window must be 1 or more; found {window}")
+    window = None if window is None else whole_number(window, "window", least=1)
     return Options(initial_error=initial.bound, method=method, window=window)
 
 

@@ -1,8 +1,7 @@
 """Which channels to protect, and which sensors to add."""
 
 import dataclasses
-import warnings
-from typing import Any, NamedTuple
+from typing import Any
 
 import control as ct
 import numpy as np
@@ -12,19 +11,21 @@ from ..analysis.budget import MAX_TESTS, checked_budget
 from ..analysis.search import WithinLag, channel_groups
 from ..analysis.security import exposed
 from ..analysis.subsets import Channels
-from ..errors import caller_level
+from ..arrays import Floats, whole_number
+from ..errors import warn
 from ..labels import read_vector
 from ..models import SparseModel
 from ..planning.closest import not_resilient, out_of_reach
+from ..planning.pairs import PairErrors
 from ..planning.purchases import Addition, Protection, Purchase
 from ..planning.requirements import Resilience, Target
 from ..planning.worstpair import PairSearch
-from ..progress import Bar, progress_bar
+from ..progress import progress_bar
 from ..sets import Bound
 from ..workers import Workers, check_workers
 from .catalogue import channel_catalogue, sensor_catalogue
-from .limits import limited, read_attack_limits
-from .study import Bounds, read_lag, read_study
+from .limits import read_attack_limits
+from .study import StudyArguments, read_study
 
 
 def channels_to_protect(
@@ -103,8 +104,7 @@ def channels_to_protect(
     """
     model = sparse_model(model, "channels_to_protect")
     catalogue = channel_catalogue(model, costs)
-    request = _Request(
-        target=target,
+    given = StudyArguments(
         process_noise=process_noise,
         sensor_noise=sensor_noise,
         initial_error=initial_error,
@@ -112,12 +112,9 @@ def channels_to_protect(
         directions=directions,
         attack_limits=attack_limits,
         lag=lag,
-        max_tests=max_tests,
-        workers=workers,
     )
-    return _choose(
-        model, Protection(catalogue, request.groups(model)), request, progress
-    )
+    purchase = Protection(catalogue, _groups(model, target, attack_limits))
+    return _choose(model, purchase, target, given, max_tests, workers, progress)
 
 
 def sensors_to_add(
@@ -190,8 +187,7 @@ def sensors_to_add(
     """
     model = sparse_model(model, "sensors_to_add")
     catalogue = sensor_catalogue(model, candidates, costs)
-    request = _Request(
-        target=target,
+    given = StudyArguments(
         process_noise=process_noise,
         sensor_noise=sensor_noise,
         initial_error=initial_error,
@@ -199,102 +195,85 @@ def sensors_to_add(
         directions=directions,
         attack_limits=attack_limits,
         lag=lag,
-        max_tests=max_tests,
-        workers=workers,
     )
-    return _choose(model, Addition(catalogue, request.groups(model)), request, progress)
+    purchase = Addition(catalogue, _groups(model, target, attack_limits))
+    return _choose(model, purchase, target, given, max_tests, workers, progress)
 
 
-class _Request(NamedTuple):
-    """The keywords that both searches take, as they were given."""
-
-    target: Any
-    process_noise: Bound | None
-    sensor_noise: Bound | None
-    initial_error: Bound | None
-    samples: int | None
-    directions: Any
-    attack_limits: Any
-    lag: int | None
-    max_tests: int
-    workers: Workers
-
-    def groups(self, model: SparseModel) -> list[Channels]:
-        """Return the groups of channels that can stand in the way of the aim."""
-        if self.target is not None:
-            return channel_groups(model)
-        labels = model.attack_labels
-        bounded = limited(read_attack_limits(self.attack_limits, labels), labels)
-        return exposed(channel_groups(model), Channels(map(labels.index, bounded)))
+def _groups(model: SparseModel, target: Any, attack_limits: Any) -> list[Channels]:
+    """Return the groups of channels that can stand in the way of the aim."""
+    if target is not None:
+        return channel_groups(model)
+    labels = model.attack_labels
+    bounded = np.flatnonzero(read_attack_limits(attack_limits, labels).bounded)
+    return exposed(channel_groups(model), Channels(bounded.tolist()))
 
 
 def _choose(
-    model: SparseModel, purchase: Purchase, request: _Request, progress: bool
+    model: SparseModel,
+    purchase: Purchase,
+    target: Any,
+    given: StudyArguments,
+    max_tests: int,
+    workers: Workers,
+    progress: bool,
 ) -> tuple[str, ...]:
-    check_workers(request.workers)
-    meet = _make_resilient if request.target is None else _meet_target
-    with progress_bar(
-        "Searching", checked_budget(request.max_tests), "test", progress
-    ) as bar:
-        return meet(model, purchase, request, bar)
+    check_workers(workers)
+    with progress_bar("Searching", checked_budget(max_tests), "test", progress) as bar:
+        if target is not None:
+            errors, sizes, labels = _read_target(model, target, given)
+            search = PairSearch(errors, max_tests, workers, bar)
+            return _meet_target(purchase, search, sizes, labels)
+        requirement = Resilience(model, _read_lag(given), max_tests, workers, bar)
+        if (chosen := purchase.cheapest(requirement)) is None:
+            raise not_resilient(model, purchase, requirement)
+        return purchase.catalogue.answer(chosen)
 
 
-def _make_resilient(
-    model: SparseModel, purchase: Purchase, request: _Request, bar: Bar
-) -> tuple[str, ...]:
+def _read_lag(given: StudyArguments) -> WithinLag:
+    """Return what resilience must mean, and refuse the arguments of a target."""
     idle = ("process_noise", "sensor_noise", "initial_error", "samples", "directions")
-    if given := [name for name in idle if getattr(request, name) is not None]:
+    if names := [name for name in idle if getattr(given, name) is not None]:
         raise TypeError(
-            f"{', '.join(given)} can only be given with target=, since resilience does "
+            f"{', '.join(names)} can only be given with target=, since resilience does "
             "not depend on them"
         )
-    wanted = WithinLag(np.inf if request.lag is None else read_lag(request.lag))
-    requirement = Resilience(model, wanted, request.max_tests, request.workers, bar)
-    chosen = purchase.cheapest(requirement)
-    if chosen is None:
-        raise not_resilient(model, purchase, requirement)
-    return purchase.catalogue.answer(chosen)
+    lag = np.inf if given.lag is None else whole_number(given.lag, "lag", least=0)
+    return WithinLag(lag)
 
 
-def _meet_target(
-    model: SparseModel, purchase: Purchase, request: _Request, bar: Bar
-) -> tuple[str, ...]:
-    if request.process_noise is None or request.sensor_noise is None:
+def _read_target(
+    model: SparseModel, value: Any, given: StudyArguments
+) -> tuple[PairErrors, Floats, list[str]]:
+    """Return the errors that have a target, with its half-widths and their names."""
+    if given.process_noise is None or given.sensor_noise is None:
         raise TypeError("target= needs process_noise= and sensor_noise=")
-    bounds = Bounds(
-        process_noise=request.process_noise,
-        sensor_noise=request.sensor_noise,
-        initial_error=request.initial_error,
-        attack_limits=request.attack_limits,
-    )
-    lag = 0 if request.lag is None else request.lag
-    _, errors, labels = read_study(
-        model, bounds, request.directions, request.samples, lag
-    )
-    target = read_vector(request.target, labels, "target", default=np.inf, fill=True)
+    lag = 0 if given.lag is None else given.lag
+    _, errors, labels = read_study(model, given._replace(lag=lag))
+    target = read_vector(value, labels, "target", default=np.inf, fill=True)
     asked = np.flatnonzero(target < np.inf)
     if not (target >= 0).all() or not asked.size:
         raise ValueError(
             "target must be a half-width of 0 or more for at least one state; found "
-            f"{request.target!r:.80}"
+            f"{value!r:.80}"
         )
     errors = dataclasses.replace(errors, directions=errors.directions[asked])
-    search = PairSearch(errors, request.max_tests, request.workers, bar)
-    chosen = purchase.cheapest(Target(search, target[asked]))
-    if chosen is None:
-        raise out_of_reach(purchase, search, target[asked], [labels[j] for j in asked])
+    return errors, target[asked], [labels[j] for j in asked]
+
+
+def _meet_target(
+    purchase: Purchase, search: PairSearch, target: Floats, labels: list[str]
+) -> tuple[str, ...]:
+    if (chosen := purchase.cheapest(Target(search, target))) is None:
+        raise out_of_reach(purchase, search, target, labels)
     if not search.settled:
-        warnings.warn(
+        warn(
             "some errors had not settled on the longest record that was tried, so the "
-            "target may be missed later. Give samples= to ask about a definite time.",
-            UserWarning,
-            stacklevel=caller_level(),
+            "target may be missed later. Give samples= to ask about a definite time."
         )
     if not search.solved:
-        warnings.warn(
+        warn(
             "some errors could not be computed, and counted as missing the target, so "
-            "a cheaper choice may do. Try fewer samples, or attack_limits.",
-            UserWarning,
-            stacklevel=caller_level(),
+            "a cheaper choice may do. Try fewer samples, or attack_limits."
         )
     return purchase.catalogue.answer(chosen)

@@ -8,11 +8,12 @@ from ..analysis.arguments import as_model
 from ..analysis.budget import MAX_TESTS
 from ..analysis.report import Assessment
 from ..display.plots.analysis import detectability_plot
+from ..display.tables import PrintsAsTable, Table
 from ..display.tables.analysis import detectability_table
 from .sparse import SparseAttackSystem
 
 
-class DetectabilityReport(Assessment):
+class DetectabilityReport(PrintsAsTable, Assessment):
     """Whether a model can be defended. Build one with `detectability_analysis`.
 
     It prints as a table. Nothing is computed until it is asked for. The entries
@@ -52,11 +53,8 @@ class DetectabilityReport(Assessment):
         """Plot the zeros and the separations. See `detectability_plot`."""
         return detectability_plot(self, *args, **kwargs)
 
-    def __repr__(self) -> str:
-        return repr(detectability_table(self))
-
-    def _repr_html_(self) -> str:
-        return detectability_table(self)._repr_html_()
+    def _table(self) -> Table:
+        return detectability_table(self)
 
 
 def detectability_analysis(

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array, whole_number
 from ..display.plots import smise_plot
+from ..display.tables import PrintsAsTable, Table
 from ..display.tables.response import response_frame, response_table
 from ..errors import warn_of_exact_violation
 from ..labels import named, read_directions
@@ -28,7 +29,7 @@ from .exactbounds import ExactBounds
 from .trajectory import read_trajectory
 
 
-class SmiseResponse(Response):
+class SmiseResponse(PrintsAsTable, Response):
     """Guaranteed sets over a record; the result of `smise_response`.
 
     Signals are (signal, time) arrays that can be indexed by name. What is not known
@@ -184,9 +185,8 @@ class SmiseResponse(Response):
         for sets in self._replay(slice(0, len(self.time))):
             samples, kept = final_columns(sets.samples)
             result[samples] = inside(sets.boxes(), sets.alive, x[:, sets.samples])[kept]
-        return np.where(
-            self._verdict.findings.violated, ~np.isnan(x).any(axis=0), result
-        )
+        violated = self._verdict.findings.violated
+        return np.where(violated, ~np.isnan(x).any(axis=0), result)
 
     def interval(self, c: ArrayLike) -> tuple[Array, Array]:
         """Return guaranteed bounds on a linear function ``c @ x`` of the state.
@@ -277,10 +277,8 @@ class SmiseResponse(Response):
         C, single = np.eye(len(labels.state_labels)), False
         if directions is not None:
             C, single = read_directions(directions, labels.state_labels, "directions")
-        alive, bounds = (
-            np.zeros(len(labels.mode_names), bool),
-            Interval.unbounded(len(C)),
-        )
+        alive = np.zeros(len(labels.mode_names), bool)
+        bounds = Interval.unbounded(len(C))
         for sets, column in self._sets_at(k):
             alive[sets.modes] = sets.alive[:, column]
             if directions is None:
@@ -325,11 +323,8 @@ class SmiseResponse(Response):
         """
         return response_frame(self)
 
-    def __repr__(self) -> str:
-        return repr(response_table(self))
-
-    def _repr_html_(self) -> str:
-        return response_table(self)._repr_html_()
+    def _table(self) -> Table:
+        return response_table(self)
 
     def _sample(self, k: int) -> int:
         """Return a sample's number, counted from 0."""

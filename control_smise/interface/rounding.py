@@ -1,11 +1,9 @@
 """A record that is rounded more coarsely than the log that a model was fitted to."""
 
-import warnings
-
 import numpy as np
 
 from ..arrays import Floats
-from ..errors import caller_level
+from ..errors import warn
 from ..fitting.noise import rounding_step
 from ..labels.wording import listing
 from .design import Design
@@ -32,11 +30,10 @@ def allow_for_rounding(
     floors = (
         f"{x!r}: {half:.3g}" for x, half in zip(labels, halves[coarse], strict=True)
     )
-    warnings.warn(
+    warn(
         "some readings are rounded more coarsely than in the log that the model was "
         "fitted to, so half a step was added to their noise bounds. A tracker cannot "
-        f"do that; give fit_model at least sensor_floor={{{listing(floors)}}}.",
-        stacklevel=caller_level(),
+        f"do that; give fit_model at least sensor_floor={{{listing(floors)}}}."
     )
     wider = np.where(coarse, bounds + halves, np.nan)[:, None] + np.zeros(outputs.shape)
     return wider if accuracy is None else np.where(np.isnan(accuracy), wider, accuracy)

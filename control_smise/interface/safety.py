@@ -1,7 +1,6 @@
 """The function that designs a safety filter, and the I/O system that it returns."""
 
 import bisect
-import warnings
 from typing import Any
 
 import control as ct
@@ -10,7 +9,7 @@ import numpy as np
 from ..arrays import Floats, Indices, whole_number
 from ..display.tables import Table
 from ..display.tables.safety import filter_table, unlimited_attack
-from ..errors import caller_level
+from ..errors import warn
 from ..labels.wording import counted, listing
 from ..logs.inputs import NOT_GIVEN
 from ..safety.constraints import Constraints
@@ -173,7 +172,7 @@ def safety_filter(
     check_observer(obs)
     intake = obs._design.intake
     rows = read_constraints(intake, constraints)
-    horizon = whole_number(horizon, "horizon")
+    horizon = whole_number(horizon, "horizon", least=1)
     _check_plant(intake, rows, horizon)
     names = _desired_names(intake, desired)
     planner = Planner(
@@ -187,7 +186,7 @@ def safety_filter(
     if len(groups) == 1 and intake.transitions.is_linear(groups[0]):
         tables = planner.tables(groups[0], intake.lag)
     if caution := _caution(intake, rows, tables):
-        warnings.warn(caution, UserWarning, stacklevel=caller_level())
+        warn(caution)
     return SafetyFilter(
         obs,
         planner,
@@ -211,8 +210,6 @@ def _check_plant(intake: Intake, constraints: Constraints, horizon: int) -> None
             "once, through D, so they cannot come before the filter has chosen. Model "
             "the actuator's delay with a state, or leave those sensors out."
         )
-    if horizon < 1:
-        raise ValueError(f"horizon must be 1 or more; found {horizon}")
     each = len(constraints.limits) + 2 * m
     most = min(
         int((_ENTRIES / (each * m)) ** 0.5), longest_forecast(intake.transitions)

@@ -6,8 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array, whole_number
+from ..display.tables.cells import formula
 from ..labels import read_directions
 from ..models import HiddenModeSystem
+from ..models.mode import check_discrete
 from ..planning.pairs import PairErrors
 from ..planning.threat import NoiseSets, Threat, threat_of
 from ..planning.worstcase import Study
@@ -20,55 +22,36 @@ _NAME_WIDTH = 40
 _MAX_COEFFICIENTS = 3_000_000
 
 
-class Bounds(NamedTuple):
-    """What the user says of the noise and the attack, as it was given."""
+class StudyArguments(NamedTuple):
+    """What the user says of the noise, the attack and the estimate, as it was given."""
 
-    process_noise: Bound
-    sensor_noise: Bound
+    process_noise: Any
+    sensor_noise: Any
     initial_error: Bound | None
+    samples: int | None
+    directions: Any
     attack_limits: Any
+    lag: int | None
 
 
-def read_study(
-    model: HiddenModeSystem, bounds: Bounds, directions: Any, samples: Any, lag: Any
-) -> Study:
+def read_study(model: HiddenModeSystem, given: StudyArguments) -> Study:
     """Check a user's question, and return it as numbers."""
-    if not model.dt:
-        raise ValueError(
-            f"the worst-case error needs a discrete-time plant; found dt={model.dt}. "
-            "Sample a continuous-time plant with sys.sample(dt)."
-        )
+    check_discrete(model, "the worst-case error")
     model = copy.deepcopy(model)
-    threat, states = _threat(model, bounds), list(model.state_labels)
-    C = np.eye(len(states))
-    if directions is not None:
-        C = read_directions(directions, states, "directions")[0]
-    lag = read_lag(lag)
-    errors = PairErrors(
-        threat=threat,
-        directions=C,
-        samples=_read_samples(threat, samples, lag),
-        lag=lag,
-    )
-    return Study(model=model, errors=errors, labels=_names(C, states))
-
-
-def read_lag(lag: Any) -> int:
-    """Return a lag as a number of samples."""
-    if whole_number(lag, "lag") < 0:
-        raise ValueError(f"lag must be 0 or more; found {lag}")
-    return int(lag)
-
-
-def _threat(model: HiddenModeSystem, bounds: Bounds) -> Threat:
-    states, outputs = model.state_labels, model.output_labels
+    states, outputs = list(model.state_labels), model.output_labels
     noise = NoiseSets(
-        process=as_set(bounds.process_noise, len(states), "process_noise", states),
-        sensor=as_set(bounds.sensor_noise, len(outputs), "sensor_noise", outputs),
+        process=as_set(given.process_noise, len(states), "process_noise", states),
+        sensor=as_set(given.sensor_noise, len(outputs), "sensor_noise", outputs),
     )
-    initial = read_initial_error(bounds.initial_error, states)
-    limits = read_attack_limits(bounds.attack_limits, model.attack_labels)
-    return threat_of(model, noise, initial, limits)
+    initial = read_initial_error(given.initial_error, states)
+    limits = read_attack_limits(given.attack_limits, model.attack_labels)
+    threat, C = threat_of(model, noise, initial, limits), np.eye(len(states))
+    if given.directions is not None:
+        C = read_directions(given.directions, states, "directions")[0]
+    lag = whole_number(given.lag, "lag", least=0)
+    samples = _read_samples(threat, given.samples, lag)
+    errors = PairErrors(threat=threat, directions=C, samples=samples, lag=lag)
+    return Study(model=model, errors=errors, labels=_names(C, states))
 
 
 def _read_samples(threat: Threat, samples: Any, lag: int) -> int | None:
@@ -97,10 +80,7 @@ def _names(C: Array, states: list[str]) -> list[str]:
     """Write each direction as a formula, or number it if that is long or taken."""
     names: list[str] = []
     for i, c in enumerate(C):
-        name = ""
-        for j in np.flatnonzero(c):
-            sign = (" - " if name else "-") if c[j] < 0 else " + " * bool(name)
-            name += sign + f"{abs(c[j]):.4g} " * int(abs(c[j]) != 1) + states[j]
+        name = formula(c, states)
         fits = name in states or 0 < len(name) <= _NAME_WIDTH
         names.append(name if fits and name not in names else f"c[{i}]")
     return names

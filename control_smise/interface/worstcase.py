@@ -11,8 +11,9 @@ from ..analysis.arguments import as_model
 from ..analysis.budget import MAX_TESTS, checked_budget
 from ..arrays import Array, Floats, Indices, Mask, find_label
 from ..display.plots.planning import worst_case_plot
+from ..display.tables import PrintsAsTable, Table
 from ..display.tables.planning import worst_case_table
-from ..errors import AssumptionWarning, caller_level
+from ..errors import AssumptionWarning, warn
 from ..labels import named
 from ..models.mode import is_nonlinear
 from ..planning.lengths import STEADY, ErrorKind
@@ -25,13 +26,13 @@ from .offline import smise_response
 from .response import SmiseResponse
 from .simulate import attack_data
 from .sparse import SparseAttackSystem
-from .study import Bounds, read_study
+from .study import StudyArguments, read_study
 
 # The longest records on which an observer is given time to settle.
 _LONGEST, _LONGEST_WITH_MEMORY = 2**17, 2**14
 
 
-class WorstCaseError(WorstCase):
+class WorstCaseError(PrintsAsTable, WorstCase):
     """The least error that any estimator can guarantee. It is a result, no exception.
 
     Build one with `worst_case_error`. It prints as a table. Each array has an entry
@@ -148,18 +149,15 @@ class WorstCaseError(WorstCase):
         result.achieved = named(achieved, self.labels)
         result.observer_unsettled = np.flatnonzero(~settled).tolist()
         if remark := result.observer_remark():
-            warnings.warn(remark, UserWarning, stacklevel=caller_level())
+            warn(remark)
         return result
 
     def plot(self, **kwargs: Any) -> ct.ControlPlot:
         """Plot the errors with and without attack. See `worst_case_plot`."""
         return worst_case_plot(self, **kwargs)
 
-    def __repr__(self) -> str:
-        return repr(worst_case_table(self))
-
-    def _repr_html_(self) -> str:
-        return worst_case_table(self)._repr_html_()
+    def _table(self) -> Table:
+        return worst_case_table(self)
 
     def _records(
         self, j: int, at_least: int = 0
@@ -168,12 +166,10 @@ class WorstCaseError(WorstCase):
         apart = self.directions[j] @ (both.first.states - both.second.states) / 2
         reached, error = apart[-1 - self.lag], self.half_widths[j]
         if 0 < error < np.inf and abs(reached - error) > 0.01 * error:
-            warnings.warn(
+            warn(
                 f"these records show an error of ±{reached:.4g}, not ±{error:.4g}: "
                 f"{len(apart)} samples are too few to reach it, and no more can be "
-                "solved",
-                UserWarning,
-                stacklevel=caller_level(),
+                "solved"
             )
         return self._data(both, both.first), self._data(both, both.second)
 
@@ -320,18 +316,19 @@ def worst_case_error(
     >>> print(worst.attack_free.round(3), worst.half_widths.round(3), worst.channels[0])
     [0.1] [0.5] ('y[0]', 'y[1]')
     """
-    bounds = Bounds(
+    given = StudyArguments(
         process_noise=process_noise,
         sensor_noise=sensor_noise,
         initial_error=initial_error,
+        samples=samples,
+        directions=directions,
         attack_limits=attack_limits,
+        lag=lag,
     )
-    model = as_model(model, "worst_case_error", SparseAttackSystem)
-    study = read_study(model, bounds, directions, samples, lag)
+    study = read_study(as_model(model, "worst_case_error", SparseAttackSystem), given)
     found = worst_errors(study, checked_budget(max_tests), workers, progress)
     worst = WorstCaseError(study, found)
-    for remark in worst.remarks(
-        set(ErrorKind) - {ErrorKind.GROWS, ErrorKind.UNBOUNDED}
-    ):
-        warnings.warn(remark, UserWarning, stacklevel=caller_level())
+    unexpected = set(ErrorKind) - {ErrorKind.GROWS, ErrorKind.UNBOUNDED}
+    for remark in worst.remarks(unexpected):
+        warn(remark)
     return worst

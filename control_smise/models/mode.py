@@ -175,6 +175,15 @@ def check_plant(sys: Any, name: str = "sys") -> None:
         )
 
 
+def check_discrete(sys: ct.InputOutputSystem, who: str) -> None:
+    """Refuse a plant that is not in discrete time, which `who` needs."""
+    if not sys.dt:
+        raise ValueError(
+            f"{who} needs a discrete-time plant; found dt={sys.dt}. "
+            "Sample a continuous-time plant with sys.sample(dt)."
+        )
+
+
 def input_matrices(
     G: Any, H: Any, n: int, l: int, kind: str, of: str = ""
 ) -> tuple[Array, Array]:

@@ -1,6 +1,5 @@
 """The point about which a plant was linearised."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -9,7 +8,7 @@ import numpy as np
 from scipy.linalg import matrix_balance
 
 from ..arrays import EPS, Array, finite_array
-from ..errors import caller_level
+from ..errors import warn
 from ..labels import read_vector
 from ..labels.names import all_labels
 from ..labels.wording import listing
@@ -78,14 +77,12 @@ def read_operating_point(model: Any, value: Any) -> OperatingPoint:
 def warn_of_drift(model: Any, point: OperatingPoint) -> None:
     """Say that a point is taken for an equilibrium, if it may well be none."""
     if point.drifting and not getattr(model, "fitted", False):
-        warnings.warn(
+        warn(
             "operating_point is taken for an equilibrium, but "
             f"{listing(map(repr, point.drifting))} may drift there, as a car's "
             "position does at a steady speed. If so, the bounds do not hold. Give "
             "x[k+1] - x[k] at the point, or 0 for an equilibrium: operating_point="
-            "{'x': op.states, 'u': op.inputs, 'y': op.outputs, 'drift': ...}.",
-            UserWarning,
-            stacklevel=caller_level(),
+            "{'x': op.states, 'u': op.inputs, 'y': op.outputs, 'drift': ...}."
         )
 
 

@@ -4,13 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import EPS, Floats, Indices, Mask
+from ..arrays import EPS, LEAST_NORMAL, Floats, Indices, Mask
 from .engine import ModeSets
 from .fusion import hull
 from .verdict import Interval
-
-# Covers the products that underflow.
-_TINY = float(np.finfo(float).tiny)
 
 
 class BoxSets(NamedTuple):
@@ -47,7 +44,7 @@ def box_image(C: Floats, boxes: Interval) -> Interval:
     lower, upper = np.where(below, 0, boxes.lower), np.where(above, 0, boxes.upper)
     rising, falling = np.maximum(C, 0), np.minimum(C, 0)
     sizes = np.abs(C) @ np.maximum(np.abs(lower), np.abs(upper))
-    rounding = (C.shape[1] + 4) * EPS * sizes + _TINY
+    rounding = (C.shape[1] + 4) * EPS * sizes + LEAST_NORMAL
     least = rising @ lower + falling @ upper - rounding
     most = rising @ upper + falling @ lower + rounding
     if not (below.any() or above.any()) and np.isfinite(most - least).all():

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple, Protocol
 
-from ..arrays import Array, Floats
+from ..arrays import Floats, Indices, Mask
 from .verdict import Interval, Samples, Verdict
 
 
@@ -22,21 +22,21 @@ class ModeSets(Protocol):
     """The surviving modes' own sets over some samples, computed when asked for."""
 
     @property
-    def samples(self) -> Array:
+    def samples(self) -> Indices:
         """The number of the sample that each column is of."""
 
     @property
-    def modes(self) -> Array:
+    def modes(self) -> Indices:
         """The numbers of some modes, in increasing order. No other survives."""
 
     @property
-    def alive(self) -> Array:
+    def alive(self) -> Mask:
         """Shape (len(modes), samples): which of them survive."""
 
     def boxes(self) -> Interval:
         """Return each mode's box on the state: (len(modes), states, samples)."""
 
-    def interval(self, C: Array) -> Interval:
+    def interval(self, C: Floats) -> Interval:
         """Return bounds on ``C @ x`` over the survivors: (len(C), samples)."""
 
 
@@ -66,16 +66,16 @@ class Run(Protocol):
     def step(self, samples: Samples) -> Step:
         """Take the next samples."""
 
-    def with_inputs(self, inputs: Array) -> "Run":
+    def with_inputs(self, inputs: Floats) -> "Run":
         """Replace the last sample's inputs, of which none that D uses may change."""
 
     def finish(self) -> Iterator[Step]:
         """Yield the columns that a lag has held back, once the record has ended."""
 
-    def prediction(self) -> Array:
+    def prediction(self) -> Floats:
         """Return a finite guess at the next sample's state."""
 
-    def pack(self) -> Array:
+    def pack(self) -> Floats:
         """Return the finite state vector of the I/O system. It begins with x̂."""
 
 
@@ -91,7 +91,7 @@ class ExactSets(Protocol):
     """All that each mode can explain of the data behind one sample."""
 
     def hull(
-        self, alive: Array, functions: Array, ordinary: Interval, progress: bool
+        self, alive: Mask, functions: Floats, ordinary: Interval, progress: bool
     ) -> Hull:
         """Bound ``functions @ x`` over the `alive` modes, within `ordinary` bounds."""
 
@@ -140,10 +140,10 @@ class Engine(Protocol):
     def half_widths(self, q: int) -> Floats:
         """Return the states' half-widths that mode q gives late in a record."""
 
-    def start(self, initial_state: Array, packable: bool = False) -> Run:
+    def start(self, initial_state: Floats, packable: bool = False) -> Run:
         """Return the run before sample 0. Only a `packable` one need have `pack`."""
 
-    def unpack(self, vector: Array) -> Run:
+    def unpack(self, vector: Floats) -> Run:
         """Return the packable run that a vector stands for.
 
         An initial estimate followed by zeros, or one number repeated, is a run that
@@ -151,7 +151,7 @@ class Engine(Protocol):
         """
 
     def replay(
-        self, initial_state: Array, samples: Samples, verdict: Verdict, wanted: slice
+        self, initial_state: Floats, samples: Samples, verdict: Verdict, wanted: slice
     ) -> Iterator[ModeSets]:
         """Yield the sets of a finished record again, for at least the `wanted` samples.
 
@@ -159,12 +159,12 @@ class Engine(Protocol):
         """
 
     def replay_mode(
-        self, q: int, initial_state: Array, samples: Samples, verdict: Verdict
+        self, q: int, initial_state: Floats, samples: Samples, verdict: Verdict
     ) -> ModeEstimates:
         """Return one mode's own estimates of a finished record."""
 
     def explanations(
-        self, initial_state: Array, samples: Samples, verdict: Verdict, k: int
+        self, initial_state: Floats, samples: Samples, verdict: Verdict, k: int
     ) -> ExactSets:
         """Return the modes' exact sets at sample k of a finished record."""
 

@@ -40,8 +40,7 @@ def inside(boxes: Interval, alive: Mask, states: Floats) -> Mask:
 def centres(bounds: Interval) -> Floats:
     """Return the centres of intervals; NaN for infinite ones."""
     lower, upper = bounds
-    finite = np.isfinite(lower) & np.isfinite(upper)
-    if finite.all():
+    if (finite := bounds.bounded).all():
         return lower / 2 + upper / 2
     return np.add(lower / 2, upper / 2, np.full(lower.shape, np.nan), where=finite)
 

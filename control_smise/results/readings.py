@@ -5,21 +5,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import EPS, Array
+from ..arrays import EPS, LEAST_NORMAL, Floats
 from ..models.hypotheses import Hypothesis
 from .fusion import hull, known
 from .verdict import Interval, Samples, Verdict
-
-# Covers the products that underflow.
-_TINY = float(np.finfo(float).tiny)
 
 
 class OutputEquation(NamedTuple):
     """The output equation that some modes share."""
 
-    C: Array
-    D: Array
-    noise: Array
+    C: Floats
+    D: Floats
+    noise: Floats
     """The half-widths of v."""
     modes: list[int]
     dynamics: Any
@@ -46,7 +43,7 @@ def honest_readings(
     equations: Sequence[OutputEquation],
     samples: Samples,
     verdict: Verdict,
-    interval: Callable[[Array], Interval],
+    interval: Callable[[Floats], Interval],
 ) -> Interval:
     """Return the bounds over a record; `interval` bounds ``C @ x`` for any C."""
     lowers, uppers, alive = [], [], []
@@ -66,7 +63,7 @@ def honest_readings(
         spread = np.where((D != 0) @ unknown, np.inf, spread)
         # Each side is a sum of a few terms, each of which was rounded a few times.
         share = (sum(D.shape) + C.shape[1] + 8) * EPS
-        margin = spread + share * (spread + np.abs(D) @ np.abs(inputs)) + _TINY
+        margin = spread + share * (spread + np.abs(D) @ np.abs(inputs)) + LEAST_NORMAL
         lowers.append(lower + D @ inputs - (margin + share * np.abs(lower)))
         uppers.append(upper + D @ inputs + (margin + share * np.abs(upper)))
         compatible = verdict.findings.compatible
@@ -79,17 +76,15 @@ def honest_readings(
 def _enclosed(dynamics: Any, samples: Samples, states: Interval) -> Interval:
     """Return the range of a nonlinear plant's output function on each sample's box."""
     assert samples.time is not None
-    inputs = [
-        np.where(np.isnan(samples.inputs), x, samples.inputs) for x in (-np.inf, np.inf)
-    ]
-    boxes = zip(samples.time, *(side.T for side in (*states, *inputs)), strict=True)
+    sides = (*states, *Interval.of(samples.inputs))
+    boxes = zip(samples.time, *(side.T for side in sides), strict=True)
     found = [dynamics.measurement(*box) for box in boxes]
     return Interval(
         np.transpose([x.lower for x in found]), np.transpose([x.upper for x in found])
     )
 
 
-def _scaled(C: Array, states: Interval) -> Interval:
+def _scaled(C: Floats, states: Interval) -> Interval:
     """Return bounds on ``C @ x``, where a row of C has one entry at most."""
     read = np.abs(C).argmax(axis=1)
     gain = C.sum(axis=1, keepdims=True)

@@ -8,7 +8,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ..arrays import Array
+from ..arrays import Floats, Indices, Mask
 from ..models.hidden import ModeSequence
 from .engine import Capabilities
 from .moderesponse import ModeResponse
@@ -32,43 +32,43 @@ class Response(abc.ABC):
     input_labels: list[str]
     mode_names: list[str]
 
-    time: Array
+    time: Floats
     stamps: Any
     """A pandas Index of the log's own time stamps, or None."""
-    outputs: Array
-    inputs: Array
-    missing: Array
+    outputs: Floats
+    inputs: Floats
+    missing: Mask
 
-    states: Array
-    state_lower: Array
-    state_upper: Array
-    attacks: Array
-    attack_lower: Array
-    attack_upper: Array
+    states: Floats
+    state_lower: Floats
+    state_upper: Floats
+    attacks: Floats
+    attack_lower: Floats
+    attack_upper: Floats
 
-    compatible: Array
-    alarm: Array
-    compromised: Array
-    violated: Array
-    since: Array
+    compatible: Mask
+    alarm: Mask
+    compromised: Mask
+    violated: Mask
+    since: Indices
     violation_time: float | None
     switches: Switches
-    remainder_dominates: Array
+    remainder_dominates: Mask
 
     @abc.abstractmethod
     def mode(self, q: Any) -> ModeResponse:
         """Compute one mode's own estimates."""
 
     @abc.abstractmethod
-    def boxes(self, k: int) -> tuple[Array, Array, Array]:
+    def boxes(self, k: int) -> tuple[Indices, Floats, Floats]:
         """Return the survivors at one sample, and the two sides of their boxes."""
 
     @abc.abstractmethod
-    def interval(self, c: ArrayLike) -> tuple[Array, Array]:
+    def interval(self, c: ArrayLike) -> tuple[Floats, Floats]:
         """Return bounds on ``c @ x`` at each sample."""
 
     @abc.abstractmethod
-    def output_bounds(self) -> tuple[Array, Array]:
+    def output_bounds(self) -> tuple[Floats, Floats]:
         """Return bounds on what honest sensors would have read, C x + D u + v."""
 
 
@@ -79,13 +79,13 @@ class Snapshot:
     time: float
     stamp: Any
     """The caller's own time stamp, or None."""
-    missing: Array
-    states: Array
-    state_lower: Array
-    state_upper: Array
-    compatible: Array
+    missing: Mask
+    states: Floats
+    state_lower: Floats
+    state_upper: Floats
+    compatible: Mask
     alarm: bool
-    compromised: Array
+    compromised: Mask
     violated: bool
     violation_time: float | None
     since: int

@@ -45,22 +45,13 @@ class Switches(tuple[Switch, ...]):
         columns = [] if proofs is None else proofs[:, proofs[0] >= 0].T.tolist()
         for before, after, earliest, latest in columns:
             if (i := last.get((before, after))) is not None:
-                low, high = (
-                    max(found[i].earliest, earliest),
-                    min(found[i].latest, latest),
-                )
+                low = max(found[i].earliest, earliest)
+                high = min(found[i].latest, latest)
                 if low <= high:
                     found[i] = found[i]._replace(earliest=low, latest=high)
                     continue
             last[before, after] = len(found)
-            found.append(
-                Switch(
-                    before=names[before],
-                    after=names[after],
-                    earliest=earliest,
-                    latest=latest,
-                )
-            )
+            found.append(Switch(names[before], names[after], earliest, latest))
         return cls(found)
 
     def __repr__(self) -> str:

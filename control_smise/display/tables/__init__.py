@@ -1,5 +1,5 @@
 """Results as text and HTML tables."""
 
-from .table import Table
+from .table import PrintsAsTable, Table
 
-__all__ = ["Table"]
+__all__ = ["PrintsAsTable", "Table"]

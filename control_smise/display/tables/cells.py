@@ -3,7 +3,9 @@
 import decimal
 import math
 import re
+from collections.abc import Sequence
 
+from ...arrays import Floats
 from ...models.hidden import LABEL_WIDTH
 from ...results.response import Response
 
@@ -25,6 +27,16 @@ def mode_label(resp: Response, q: int) -> str:
     """Return a mode's label, with its groups' names if that leaves them out."""
     label, title = resp.modes.label(q), resp.modes.title(resp.modes[q])
     return label if label == title or len(title) > LABEL_WIDTH else f"{title} {label}"
+
+
+def formula(weights: Floats, names: Sequence[str]) -> str:
+    """Return a linear function as text, such as "gap - 2 speed"; empty for 0."""
+    text = ""
+    for weight, name in zip(weights.tolist(), names, strict=True):
+        if weight:
+            size = "" if abs(weight) == 1 else f"{abs(weight):.4g} "
+            text += f" {'-' if weight < 0 else '+'} {size}{name}"
+    return "-" * text.startswith(" -") + text[3:]
 
 
 def at_least(value: float) -> str:

@@ -186,13 +186,13 @@ def response_frame(resp: Response) -> Any:
     each sensor ``y``, ``y_missing``. A name that is taken gets a trailing underscore.
     """
     pandas = import_pandas()
-    columns = {"time": resp.time}
+    columns: dict[str, Array] = {"time": resp.time}
     if resp.stamps is not None:
         columns["timestamp"] = resp.stamps
     columns["alarm"] = resp.alarm
     columns["modes_left"] = np.asarray(resp.compatible).sum(axis=0)
     states = {"": resp.states, "_lower": resp.state_lower, "_upper": resp.state_upper}
-    attacks = {
+    attacks: dict[str, Array] = {
         "_attack": resp.attacks,
         "_attack_lower": resp.attack_lower,
         "_attack_upper": resp.attack_upper,

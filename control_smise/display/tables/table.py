@@ -93,6 +93,19 @@ class Table:
         return self.rows[:first], f"... {hidden} more rows", self.rows[first + hidden :]
 
 
+class PrintsAsTable:
+    """A result whose text, and whose HTML in a notebook, are those of a table."""
+
+    def _table(self) -> Table:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return repr(self._table())
+
+    def _repr_html_(self) -> str:
+        return self._table()._repr_html_()
+
+
 def import_pandas() -> Any:
     """Return pandas, which is optional, for a `to_pandas` method."""
     try:
