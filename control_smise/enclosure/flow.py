@@ -35,7 +35,7 @@ def _common(one: Floats, other: Floats) -> Floats:
     return np.array([np.fmax(one[0], other[0]), np.fmin(one[1], other[1])])
 
 
-class _Field(NamedTuple):
+class _LinearField(NamedTuple):
     """(t, x)' ∈ matrix @ (t, x, u, 1) ± radius on some box, and what a step does."""
 
     matrix: Floats  # (2, 1 + states, variables + 1): an interval matrix
@@ -44,7 +44,7 @@ class _Field(NamedTuple):
     spread: Floats  # (2, 1 + states, 1 + states): see `matrices.spreading`
 
 
-def _field(bound: Enclosure, step: float) -> _Field:
+def _field(bound: Enclosure, step: float) -> _LinearField:
     n, variables = bound.slopes.shape
     matrix = np.zeros((2, n + 1, variables + 1))
     matrix[0, 0, -1] = 1.0
@@ -55,10 +55,10 @@ def _field(bound: Enclosure, step: float) -> _Field:
     travel[1, 1:] *= bound.upper
     travel += _OUTWARD * (4 * EPS * np.abs(travel) + TINY)
     radius[1:] = bound.radius
-    return _Field(matrix, radius, travel, matrices.spreading(matrix, step))
+    return _LinearField(matrix, radius, travel, matrices.spreading(matrix, step))
 
 
-class _Motion:
+class _Flowpipe:
     """(t, x, u, 1) after some steps, as `matrix` times a point of the box `source`.
 
     The source is the first (t, x, u, 1), and a variable in [-1, 1] for the remainder of
@@ -74,7 +74,7 @@ class _Motion:
         self.matrix[0, :, : self.known] = np.eye(self.known)
         self.box = start[:, : self.moving].copy()
 
-    def sweep(self, field: _Field, on_its_box: bool) -> Floats:
+    def sweep(self, field: _LinearField, on_its_box: bool) -> Floats:
         """Return a box around the next step, for as long as the `field` holds."""
         speed = matrices.image(matrices.product(field.matrix, self.matrix), self.source)
         speed = _outward(speed + _OUTWARD * field.radius)
@@ -84,7 +84,7 @@ class _Motion:
             moved[1] = np.fmin(moved[1], np.maximum(field.travel[1], 0.0))
         return _outward(self.box + moved)
 
-    def advance(self, field: _Field, step: float) -> None:
+    def advance(self, field: _LinearField, step: float) -> None:
         """Take a step on which the `field` holds."""
         moved = matrices.product(matrices.sampled(field.matrix, step), self.matrix)
         for i, remainder in enumerate(matrices.reach(field.spread, field.radius)):
@@ -96,7 +96,7 @@ class _Motion:
 
     def enclosure(self) -> Enclosure:
         """Return the states as an affine bound in the first (t, x, u)."""
-        centre, doubt = self.matrix[:, 1 : self.moving]
+        centre, radii = self.matrix[:, 1 : self.moving]
         z = slice(0, self.known - 1)
         sizes = np.abs(self.source).max(axis=0)
         unbounded = np.isinf(sizes)
@@ -108,10 +108,10 @@ class _Motion:
         terms = np.abs(centre[:, 1 : z.stop]) @ sizes[1 : z.stop] + np.abs(offset)
         terms += sizes[1 : self.moving]
         simulation = SIMULATION_ERROR * (terms + 1e-3 * min(terms.max(), 1.0))
-        radius = matrices.reach(np.array([doubt, np.zeros_like(doubt)]), sizes)
+        radius = matrices.reach(np.array([radii, np.zeros_like(radii)]), sizes)
         radius += np.abs(centre[:, self.known :]).sum(axis=1) + rounding + simulation
         radius *= 1 + (len(sizes) + 4) * EPS
-        slopes, errors = centre[:, z].copy(), np.where(unbounded, doubt, 0.0)[:, z]
+        slopes, errors = centre[:, z].copy(), np.where(unbounded, radii, 0.0)[:, z]
         slopes[:, 0] = 0.0
         lost = ~(radius + errors.sum(axis=1) < np.inf)
         slopes[lost], errors[lost], offset[lost], radius[lost] = 0.0, 0.0, 0.0, np.inf
@@ -153,7 +153,7 @@ class Flow:
                 steps = min(more, self.max_steps)
 
     def _follow(self, start: Floats, at_start: Enclosure, steps: int) -> Enclosure:
-        motion, step = _Motion(start, self.field.states, steps), self.period / steps
+        motion, step = _Flowpipe(start, self.field.states, steps), self.period / steps
         field, box, t = _field(at_start, step), start.copy(), start[0, 0]
         for k in range(steps):
             slack = 4 * EPS * (abs(t) + self.period)
@@ -163,8 +163,8 @@ class Flow:
         return motion.enclosure()
 
     def _verified(
-        self, motion: _Motion, last: _Field, box: Floats, step: float
-    ) -> _Field:
+        self, motion: _Flowpipe, last: _LinearField, box: Floats, step: float
+    ) -> _LinearField:
         """Return the field on a box that the next step is proved not to leave.
 
         `box` has the step's times and inputs. Its states are overwritten.

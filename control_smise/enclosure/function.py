@@ -13,7 +13,7 @@ from . import forms, refusals
 from .forms import TINY, Form, Unbounded
 from .namespace import copied, notices_copies
 from .numbers import Number, form_of, kept
-from .paths import CURRENT_PATH, MOST_PATHS, Path, TooManyPaths, join
+from .paths import CURRENT_PATH, MOST_PATHS, ExecutionPath, TooManyPaths, join
 from .refusals import KEEPS_STATE, Raised, refusal
 
 # A side of no width gets this, so that its slopes are the derivatives.
@@ -40,7 +40,7 @@ def _shortened(slope: float) -> float:
     return scaled - (scaled - slope)
 
 
-class _Box:
+class _Variables:
     """The sides of z = (t, x, u), and the forms of those that vary."""
 
     def __init__(self, lower: list[float], upper: list[float], states: int) -> None:
@@ -68,7 +68,7 @@ class _Box:
             form.unbounded = Unbounded(slopes=unit, sizes=unit, errors=EPS * unit)
             self.forms[i] = form
 
-    def arguments(self, path: Path | None) -> tuple:
+    def arguments(self, path: ExecutionPath | None) -> tuple:
         """Return t, x and u: numbers on a `path`, or else the floats of one point."""
         z: list[Any] = list(np.array(self.point))
         for i, form in self.forms.items() if path else ():
@@ -147,7 +147,7 @@ class UserFunction:
         With `compare`, also run the function on floats, before and after, to see that
         it remembers nothing and does the same on both kinds of number.
         """
-        box = _Box(lower.tolist(), upper.tolist(), self.states)
+        box = _Variables(lower.tolist(), upper.tolist(), self.states)
         with np.errstate(all="ignore"):
             before = self._at_point(box, []) if compare else None
             values = self._joined(box, deferred=False)
@@ -161,7 +161,7 @@ class UserFunction:
                 raise refusal(refusals.place_of(self.function), KEEPS_STATE)
         return enclosure
 
-    def _at_point(self, box: _Box, log: list[Raised]) -> Floats | None:
+    def _at_point(self, box: _Variables, log: list[Raised]) -> Floats | None:
         """Return the values at a point of the box, or None if the function fails."""
         try:
             arguments = (*box.arguments(None), self.params)
@@ -177,7 +177,7 @@ class UserFunction:
         return result.astype(float)
 
     def _joined(
-        self, box: _Box, deferred: bool, copy: bool = True
+        self, box: _Variables, deferred: bool, copy: bool = True
     ) -> list[Form | None] | None:
         """Follow every path; return None if there are too many."""
         results: list[list[Any]] = []
@@ -187,7 +187,7 @@ class UserFunction:
             if len(results) + len(pending) > MOST_PATHS:
                 return None
             choices = pending.pop()
-            path = Path(len(box.finite), choices, deferred)
+            path = ExecutionPath(len(box.finite), choices, deferred)
             if (values := self._follow(box, path, copy)) is None:
                 return self._joined(box, deferred, copy=False)
             results.append(values)
@@ -201,7 +201,9 @@ class UserFunction:
             for values in zip(*results, strict=True)
         ]
 
-    def _follow(self, box: _Box, path: Path, copy: bool) -> list[Any] | None:
+    def _follow(
+        self, box: _Variables, path: ExecutionPath, copy: bool
+    ) -> list[Any] | None:
         """Return the values' forms on one path, with None where nothing can be said.
 
         Return None alone if a `copy` of the function may not do what the function does.
@@ -236,7 +238,11 @@ class UserFunction:
             raise
 
     def _review(
-        self, box: _Box, path: Path, log: list[Raised], failure: Exception | None
+        self,
+        box: _Variables,
+        path: ExecutionPath,
+        log: list[Raised],
+        failure: Exception | None,
     ) -> None:
         """Raise unless the exceptions on a path are ones that floats raise too."""
         on_floats: list[Raised] = []

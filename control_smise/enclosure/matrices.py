@@ -29,13 +29,13 @@ def product(A: Floats, B: Floats) -> Floats:
     C = np.zeros((2, A.shape[1], B.shape[2]))
     for i in range(A.shape[1]):
         for k in range(inner):
-            a, doubt = A[0, i, k], A[1, i, k]
-            if a != 0 or doubt != 0:
+            a, radius = A[0, i, k], A[1, i, k]
+            if a != 0 or radius != 0:
                 for j in range(B.shape[2]):
                     b = B[0, k, j]
                     C[0, i, j] += a * b
                     C[1, i, j] += _times(abs(a), B[1, k, j] + share * abs(b))
-                    C[1, i, j] += _times(doubt, abs(b) + B[1, k, j])
+                    C[1, i, j] += _times(radius, abs(b) + B[1, k, j])
         for j in range(B.shape[2]):
             C[1, i, j] *= 1 + 2 * share
             if not abs(C[0, i, j]) + C[1, i, j] < np.inf:

@@ -2,8 +2,8 @@
 
 ``np.array([x[0], 1.0])`` is an ordinary array of objects, on which NumPy tells us
 nothing of what it does, and fails at ``np.sqrt``. So the copy's names for NumPy stand
-for wrappers, which keep such arrays as `Numbers`. On floats each does what NumPy does.
-The user's own function and module are never changed.
+for wrappers, which make each such array a `NumberArray`. On floats each does what NumPy
+does. The user's own function and module are never changed.
 """
 
 import builtins
@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from .numbers import FUNCTIONS, SCALARS, Number, Numbers, kept, operate
+from .numbers import FUNCTIONS, SCALARS, Number, NumberArray, kept, operate
 from .truths import is_open
 
 _LIBRARIES = sys.stdlib_module_names | {"numpy", "scipy", "pandas", "control"}
@@ -34,7 +34,7 @@ def _has_number(value: Any) -> bool:
     return type(value) is Number
 
 
-class _StandIn:
+class _Proxy:
     """Stands for a module or a function, whose attributes it shares."""
 
     def __init__(self, original: Any) -> None:
@@ -56,7 +56,7 @@ class _StandIn:
         return copied(self._original)(*arguments, **options)
 
 
-class _NumpyFunction(_StandIn):
+class _NumpyFunction(_Proxy):
     """One of NumPy's functions, whose arguments and result keep to our rules."""
 
     def __call__(self, *arguments: Any, **options: Any) -> Any:
@@ -72,14 +72,14 @@ class _NumpyFunction(_StandIn):
 
     def _argument(self, value: Any) -> Any:
         if is_open(value):
-            return np.asarray(value).view(Numbers)
+            return np.asarray(value).view(NumberArray)
         if type(value) not in (list, tuple, np.ndarray) or not _has_number(value):
             return value
         has_rule = isinstance(self._original, np.ufunc) or self._original in FUNCTIONS
         # Other functions may take a list of arrays, which need not be of one size.
         if has_rule or type(value) is np.ndarray or not any(map(np.ndim, value)):
             array = np.asarray(value)
-            return array.view(Numbers) if array is value else kept(array)
+            return array.view(NumberArray) if array is value else kept(array)
         return value
 
 
@@ -109,14 +109,14 @@ def _is_library(module: Any) -> bool:
 
 
 def _translated(value: Any) -> Any:
-    """Return the stand-in for a module or a function that has one, or the value."""
+    """Return the proxy for a module or a function that has one, or the value."""
     if isinstance(value, ModuleType):
         ours = value in (np, np.linalg, math) or not _is_library(value.__name__)
-        return _StandIn(value) if ours else value
+        return _Proxy(value) if ours else value
     if isinstance(value, _NUMPY_FUNCTIONS) or id(value) in _MAKE_ARRAYS:
         return _NumpyFunction(value)
     if isinstance(value, FunctionType | MethodType | functools.partial):
-        return _StandIn(value)
+        return _Proxy(value)
     return _COPYSIGN if value is math.copysign else value
 
 
@@ -144,13 +144,9 @@ def copied(function: Any) -> Any:
         return copied(call) if isinstance(call, MethodType) else function
     if _is_library(function.__globals__.get("__name__")):
         return function
-    names, cells = (
-        _Globals(function.__globals__),
-        map(_cell, function.__closure__ or ()),
-    )
-    copy = FunctionType(
-        function.__code__, names, None, function.__defaults__, (*cells,)
-    )
+    names = _Globals(function.__globals__)
+    cells = tuple(map(_cell, function.__closure__ or ()))
+    copy = FunctionType(function.__code__, names, None, function.__defaults__, cells)
     copy.__kwdefaults__ = function.__kwdefaults__
     return copy
 
@@ -160,8 +156,8 @@ def _cell(cell: CellType) -> CellType:
         value = cell.cell_contents
     except ValueError:  # The variable has no value yet.
         return cell
-    stand_in = _translated(value)
-    return cell if stand_in is value else CellType(stand_in)
+    proxy = _translated(value)
+    return cell if proxy is value else CellType(proxy)
 
 
 @functools.lru_cache(maxsize=256)

@@ -12,7 +12,7 @@ import numpy as np
 
 from . import curves, forms, kinks
 from .forms import Form, OutsideDomain
-from .paths import CURRENT_PATH, Path, join
+from .paths import CURRENT_PATH, ExecutionPath, join
 from .refusals import KEEPS_STATE, TO_FLOAT
 from .truths import TRUTHS, Truth, check_sum, invert, is_open
 
@@ -82,7 +82,7 @@ class Number:
     __slots__ = ("form", "path")
     ndim, shape, size, imag = 0, (), 1, 0.0
 
-    def __init__(self, form: Form | None, path: Path) -> None:
+    def __init__(self, form: Form | None, path: ExecutionPath) -> None:
         self.form, self.path = form, path
 
     def __array_ufunc__(self, ufunc: Any, method: str, *args: Any, **kw: Any) -> Any:
@@ -127,7 +127,7 @@ class Number:
         return _clip(self, min, max)
 
 
-def form_of(value: Any, path: Path) -> Form | None:
+def form_of(value: Any, path: ExecutionPath) -> Form | None:
     """Return the form of an operand."""
     if type(value) is Number:
         if value.path is not path:
@@ -141,14 +141,14 @@ def form_of(value: Any, path: Path) -> Form | None:
     return forms.between(value, value, path.variables) if math.isfinite(value) else None
 
 
-def _path(operands: Any) -> Path | None:
+def _path(operands: Any) -> ExecutionPath | None:
     for operand in operands:
         if type(operand) is Number:
             return operand.path
     return None
 
 
-def _apply(rule: Callable[..., Form], path: Path, *operands: Any) -> Number:
+def _apply(rule: Callable[..., Form], path: ExecutionPath, *operands: Any) -> Number:
     arguments = [form_of(operand, path) for operand in operands]
     try:
         return Number(rule(*arguments) if all(arguments) else None, path)
@@ -198,7 +198,7 @@ def operate(name: str, *operands: Any) -> Any:
     return _apply(RULES[name], path, *operands)
 
 
-def _range(value: Any, path: Path) -> tuple[float, float]:
+def _range(value: Any, path: ExecutionPath) -> tuple[float, float]:
     """Return the ends of an operand's range, which are NaN if it may be."""
     if isinstance(value, _PLAIN):
         return float(value), float(value)
@@ -213,7 +213,7 @@ def _narrow(value: Any, lower: float, upper: float) -> None:
             value.form = replace(value.form, lower=lower, upper=upper)
 
 
-def _signs(x: Any, y: Any, path: Path) -> set[int]:
+def _signs(x: Any, y: Any, path: ExecutionPath) -> set[int]:
     """Return the signs that ``x - y`` may have on this path."""
     (a, b), (c, d) = _range(x, path), _range(y, path)
     if a != a or c != c:
@@ -251,7 +251,7 @@ def compare(name: str, x: Any, y: Any, now: bool = False) -> Any:
     return np.bool_(outcome)
 
 
-def _narrow_absolute(value: Any, path: Path) -> None:
+def _narrow_absolute(value: Any, path: ExecutionPath) -> None:
     """Carry the range of ``|v|`` over to v, with a branch on its sign if need be."""
     if id(value) in path.absolutes and value.form:
         operand, size = path.absolutes[id(value)][1], value.form
@@ -320,7 +320,7 @@ class _Entry(np.float64):
     __rmul__ = __mul__
 
 
-class Numbers(np.ndarray):
+class NumberArray(np.ndarray):
     """An array of such numbers, and of plain ones, that stands for one of floats."""
 
     def __getitem__(self, place: Any) -> Any:
@@ -358,7 +358,7 @@ def kept(result: Any) -> Any:
         return np.asarray(result)
     if result.flags.writeable:
         _store_floats(result)
-    return result.view(Numbers) if result.ndim else result.view(Numbers)[()]
+    return result.view(NumberArray) if result.ndim else result.view(NumberArray)[()]
 
 
 def _each(function: Callable[..., Any], *operands: Any) -> Any:

@@ -19,7 +19,7 @@ class TooManyPaths(BaseException):
     """Ends a run, such as that of a `while` on a wide box; few functions catch it."""
 
 
-class Path:
+class ExecutionPath:
     """One run of a function, whose first undecided comparisons follow `choices`.
 
     With `deferred`, a comparison is left undecided until Python asks for its truth, so
@@ -59,7 +59,7 @@ class Path:
         self.lost |= any(catches(frame.f_code) for frame in users_frames())
 
 
-CURRENT_PATH: ContextVar[Path | None] = ContextVar("path", default=None)
+CURRENT_PATH: ContextVar[ExecutionPath | None] = ContextVar("path", default=None)
 
 
 def _greatest(slopes: list[float], conditions: list[Form]) -> float:
