@@ -24,12 +24,8 @@ class Combinations(ModeSequence):
         k: int,
         named: dict[str, list[int]],
     ) -> None:
-        self._matrices, self._labels, self._groups, self._k = (
-            matrices,
-            labels,
-            groups,
-            k,
-        )
+        self._matrices, self._labels = matrices, labels
+        self._groups, self._k = groups, k
         self.size = math.comb(len(groups), k)
         # The channels that each name stands for.
         self._names = {label: [i] for i, label in enumerate(labels)}

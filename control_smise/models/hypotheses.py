@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Floats, Mask
+from ..arrays import Floats, Indices, Mask
 from ..enclosure.plant import NonlinearPlant
 from ..sets import BoundedSet
 from .hidden import ModalSystem, attack_free_mode, mode_noise, own_plant
-from .mode import Plant, is_nonlinear
+from .mode import Plant, entering, is_nonlinear
 
 
 class Hypothesis(NamedTuple):
@@ -17,7 +17,7 @@ class Hypothesis(NamedTuple):
     plant: Plant
     process: BoundedSet
     sensor: BoundedSet
-    channels: Array
+    channels: Indices
     """The model's number of each column of G and H."""
     contains_nominal: bool
     """Whether it is the attack-free plant and its noise, with unknown inputs added."""
@@ -37,7 +37,7 @@ class Hypothesis(NamedTuple):
     @property
     def entering(self) -> Mask:
         """For each channel, whether it can move the state."""
-        return np.asarray(self.plant.G.any(axis=0) | self.actuating)
+        return entering(self.plant.G, self.actuation)
 
 
 def hypotheses(

@@ -2,13 +2,14 @@
 
 import copy
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 import control as ct
 
-from .hidden import ModalSystem, mode_plant
-from .mode import Mode, StateSpaceData, check_plant, state_space_data
-from .sampling import Sampler, sampled_channels
+from .hidden import ModalSystem, own_plant
+from .mode import Mode, check_plant, constructor
+from .sampling import Sampler
 
 
 class HiddenModeSystem(ModalSystem, ct.StateSpace):
@@ -73,27 +74,25 @@ class HiddenModeSystem(ModalSystem, ct.StateSpace):
         modes = []
         for mode in self.variants:
             new = copy.copy(mode)
-            new.G, new.H = sampled_channels(mode_plant(self, mode), sample)
+            new.G, new.H = sample.channels(own_plant(self, mode), mode.G, mode.H)
             if mode.sys is not None:
                 new.sys = sample(mode.sys)
             modes.append(new)
         return modes
 
-    def __getstate__(self) -> tuple[dict[str, Any], StateSpaceData]:
+    def __getstate__(self) -> tuple[dict[str, Any], partial[ct.StateSpace]]:
         # StateSpace makes these two as lambdas, which are tied to one object.
         kept = {k: v for k, v in vars(self).items() if k not in ("updfcn", "outfcn")}
-        return kept, state_space_data(self)
+        return kept, constructor(self)
 
-    def __setstate__(self, state: tuple[dict[str, Any], StateSpaceData]) -> None:
+    def __setstate__(self, state: tuple[dict[str, Any], Any]) -> None:
         attributes, plant = state
-        self._build(plant)
+        super().__init__(*plant.args, **plant.keywords)
         self.__dict__.update(attributes)
 
     def _adopt(self, sys: ct.StateSpace) -> None:
         """Take a copy of the plant, with its names."""
         check_plant(sys)
-        self._build(state_space_data(sys))
+        plant = constructor(sys)
+        super().__init__(*plant.args, **plant.keywords)
         self.fitted = bool(getattr(sys, "fitted", False))
-
-    def _build(self, plant: StateSpaceData) -> None:
-        super().__init__(plant.A, plant.B, plant.C, plant.D, **plant.options)

@@ -1,23 +1,14 @@
 """One hypothesis about a plant."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, columns, finite_array
+from ..arrays import Floats, Mask, columns, finite_array
 from ..sets import Bound
-
-
-class StateSpaceData(NamedTuple):
-    """The arguments that rebuild a plant, which itself cannot be pickled."""
-
-    A: Array
-    B: Array
-    C: Array
-    D: Array
-    options: dict[str, Any]
 
 
 class Mode:
@@ -78,7 +69,7 @@ class Mode:
         self.process_noise = process_noise
         self.sensor_noise = sensor_noise
         self.channels: tuple[str, ...] = ()
-        self.actuation: Array | None = None
+        self.actuation: Floats | None = None
 
     def __repr__(self) -> str:
         title = f"Mode {self.name}".rstrip()
@@ -91,43 +82,46 @@ class Mode:
         ]
         return f"<{title}: {', '.join(parts) or 'no unknown input'}>"
 
-    def __getstate__(self) -> tuple[dict[str, Any], StateSpaceData | None]:
+    def __getstate__(self) -> tuple[dict[str, Any], partial[ct.StateSpace] | None]:
         if isinstance(self.sys, ct.StateSpace):
-            return {**vars(self), "sys": None}, state_space_data(self.sys)
+            return {**vars(self), "sys": None}, constructor(self.sys)
         return vars(self), None
 
-    def __setstate__(self, state: tuple[dict[str, Any], StateSpaceData | None]) -> None:
+    def __setstate__(self, state: tuple[dict[str, Any], Any]) -> None:
         attributes, plant = state
         vars(self).update(attributes)
         if plant is not None:
-            self.sys = ct.StateSpace(
-                plant.A, plant.B, plant.C, plant.D, **plant.options
-            )
+            self.sys = plant()
 
 
 class Plant(NamedTuple):
     """A mode's matrices, without names."""
 
-    A: Array
-    B: Array
-    C: Array
-    D: Array
-    G: Array
-    H: Array
+    A: Floats
+    B: Floats
+    C: Floats
+    D: Floats
+    G: Floats
+    H: Floats
 
 
-def state_space_data(sys: ct.StateSpace) -> StateSpaceData:
-    """Return a copy of a plant's matrices, timebase and names."""
-    A, B, C, D = (np.array(M, dtype=float) for M in (sys.A, sys.B, sys.C, sys.D))
-    options = {
-        "dt": sys.dt,
-        "name": sys.name,
-        "inputs": sys.input_labels,
-        "outputs": sys.output_labels,
-        "states": sys.state_labels,
-        "remove_useless_states": False,
-    }
-    return StateSpaceData(A=A, B=B, C=C, D=D, options=options)
+def constructor(sys: ct.StateSpace) -> partial[ct.StateSpace]:
+    """Return the call that builds a copy of a plant, which itself cannot be pickled."""
+    return partial(
+        ct.StateSpace,
+        *(np.array(M, dtype=float) for M in (sys.A, sys.B, sys.C, sys.D)),
+        dt=sys.dt,
+        name=sys.name,
+        inputs=sys.input_labels,
+        outputs=sys.output_labels,
+        states=sys.state_labels,
+        remove_useless_states=False,
+    )
+
+
+def entering(G: Floats, actuation: Floats | None) -> Mask:
+    """Say which channels can move the state, directly or through a plant's inputs."""
+    return np.any(G if actuation is None else np.vstack([G, actuation]), axis=0)
 
 
 def is_nonlinear(sys: Any) -> bool:
@@ -186,7 +180,7 @@ def check_discrete(sys: ct.InputOutputSystem, who: str) -> None:
 
 def input_matrices(
     G: Any, H: Any, n: int, l: int, kind: str, of: str = ""
-) -> tuple[Array, Array]:
+) -> tuple[Floats, Floats]:
     """Return a user's G and H at full size. `kind` and `of` word the errors."""
     G = None if is_zero(G) else columns(G, n, f"G{of}", "state")
     H = None if is_zero(H) else columns(H, l, f"H{of}", "output")
@@ -199,6 +193,6 @@ def input_matrices(
     return np.zeros((n, p)) if G is None else G, np.zeros((l, p)) if H is None else H
 
 
-def is_zero(matrix: Array) -> bool:
+def is_zero(matrix: Floats) -> bool:
     """Say whether a user's G or H is the scalar 0, which fits any shape."""
     return bool(np.ndim(matrix) == 0 and matrix == 0)

@@ -15,16 +15,16 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Floats
 from .hypotheses import Hypothesis
 
 
 def with_offsets(
     modes: Sequence[Hypothesis],
-    x0: Array,
-    u0: Array,
-    y0: Array | None,
-    drift: Array | None = None,
+    x0: Floats,
+    u0: Floats,
+    y0: Floats | None,
+    drift: Floats | None = None,
 ) -> list[Hypothesis]:
     """Return the modes with their offsets as the last inputs.
 
@@ -54,11 +54,11 @@ def with_offsets(
     ]
 
 
-def _exact(vector: Array) -> list[Fraction]:
+def _exact(vector: Floats) -> list[Fraction]:
     return [Fraction(entry) for entry in vector.tolist()]
 
 
-def _product(matrix: Array, vector: list[Fraction]) -> list[Fraction]:
+def _product(matrix: Floats, vector: list[Fraction]) -> list[Fraction]:
     return [
         sum((Fraction(row[j]) * vector[j] for j in np.flatnonzero(row)), Fraction())
         for row in matrix.astype(float)

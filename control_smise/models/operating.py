@@ -7,7 +7,7 @@ import control as ct
 import numpy as np
 from scipy.linalg import matrix_balance
 
-from ..arrays import EPS, Array, finite_array
+from ..arrays import EPS, Floats, finite_array
 from ..errors import warn
 from ..labels import read_vector
 from ..labels.names import all_labels
@@ -23,12 +23,12 @@ _SYMBOLS = {"x": "states", "u": "inputs", "y": "outputs"}
 class OperatingPoint(NamedTuple):
     """A point in absolute units, in the model's order."""
 
-    states: Array
-    inputs: Array
-    outputs: Array
+    states: Floats
+    inputs: Floats
+    outputs: Floats
     derived: bool
     """Whether the outputs were not given, and are C x + D u, rounded."""
-    drift: Array
+    drift: Floats
     """x[k+1] − x[k] at the point, without noise: zero at an equilibrium."""
     drifting: list[str]
     """If no drift was given, the states that may well have one."""
@@ -49,7 +49,7 @@ def read_operating_point(model: Any, value: Any) -> OperatingPoint:
                 "find_operating_point returns None for them when it fails."
             )
 
-    def vector(part: str, labels: list[str]) -> Array:
+    def vector(part: str, labels: list[str]) -> Floats:
         name = f"operating_point.{part}"
         known = all_labels(model)
         values = read_vector(parts[part], labels, name, fill=True, known=known)

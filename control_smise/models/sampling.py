@@ -5,8 +5,7 @@ from typing import Any, NamedTuple
 import control as ct
 import numpy as np
 
-from ..arrays import Array
-from .mode import Plant
+from ..arrays import Floats
 
 _NUMERICAL = ("method", "alpha", "prewarp_frequency")
 
@@ -31,19 +30,15 @@ class Sampler(NamedTuple):
         finally:
             defaults[key] = before
 
-
-def sampled_channels(plant: Plant, sample: Sampler) -> tuple[Array, Array]:
-    """Return G and H in discrete time."""
-    if not plant.G.size:
-        return plant.G, plant.H
-    # Every method leaves a feedthrough as it is, and "impulse" refuses one.
-    path = ct.StateSpace(
-        plant.A,
-        plant.G,
-        plant.C,
-        np.zeros_like(plant.H),
-        0,
-        remove_useless_states=False,
-    )
-    path = sample(path)
-    return path.B.copy(), path.D + plant.H
+    def channels(
+        self, sys: ct.StateSpace, G: Floats, H: Floats
+    ) -> tuple[Floats, Floats]:
+        """Return the matrices of some channels on a plant, in discrete time."""
+        if not G.size:
+            return G, H
+        # Every method leaves a feedthrough as it is, and "impulse" refuses one.
+        path = ct.StateSpace(
+            sys.A, G, sys.C, np.zeros_like(H), 0, remove_useless_states=False
+        )
+        path = self(path)
+        return path.B.copy(), path.D + H

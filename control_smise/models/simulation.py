@@ -8,7 +8,7 @@ from control import ControlDimension
 
 from ..arrays import Floats, Mask
 from .hidden import ModalSystem, own_plant
-from .mode import Mode, is_nonlinear
+from .mode import Mode, entering, is_nonlinear
 
 
 class ModeSignals(NamedTuple):
@@ -72,9 +72,7 @@ def simulate(
 
 
 def _check_finite(mode: Mode, d: Floats) -> None:
-    moves = mode.G.any(axis=0)
-    if mode.actuation is not None:
-        moves = moves | mode.actuation.any(axis=0)
+    moves = entering(mode.G, mode.actuation)
     if (bad := moves & ~np.isfinite(d).all(axis=1)).any():
         raise ValueError(
             f"the attack on {mode.channels[bad.argmax()]!r} enters the state, so it "

@@ -13,8 +13,8 @@ from .channels import ChannelMatrices, read_groups, read_matrices, select, signa
 from .combinations import AttackedVariants, Combinations
 from .hidden import ModalSystem, own_plant
 from .linear import HiddenModeSystem
-from .mode import Mode, Plant
-from .sampling import Sampler, sampled_channels
+from .mode import Mode
+from .sampling import Sampler
 
 Attacked = TypeVar("Attacked", bound="SparseChannels")
 Sparse = TypeVar("Sparse", bound="SparseModel")
@@ -58,9 +58,7 @@ class SparseChannels(ModalSystem):
                 f"vulnerable {what}, or 0 for no attack; found {self.max_attacks}"
             )
         self._matrices = self._all_channels(G, H)
-        self._per_plant = [
-            self._matrices.on(plant) for plant in self._attacked_plants()
-        ]
+        self._per_plant = list(map(self._matrices.on, self._attacked_plants()))
         self._use_groups(self._user_groups)
 
     @property
@@ -176,9 +174,8 @@ class SparseChannels(ModalSystem):
         model._signals, model._matrices = self._signals, self._matrices
         model._user_groups, model._named = self._user_groups, self._named
         model.max_attacks, model.fitted = self.max_attacks, self.fitted
-        model._per_plant = per_plant or list(
-            map(self._matrices.on, model._attacked_plants())
-        )
+        plants = model._attacked_plants()
+        model._per_plant = per_plant or list(map(self._matrices.on, plants))
         model._use_groups(self._mode_groups)
         return model
 
@@ -187,12 +184,8 @@ class AttackedLinearSystem(SparseChannels, HiddenModeSystem):
     """A sparse attack on a linear plant, which may have listed modes too."""
 
     def _sampled(self, sample: Sampler) -> HiddenModeSystem:
-        per_plant = []
-        for sys, (G, H, _) in zip(
-            self._attacked_plants(), self._per_plant, strict=True
-        ):
-            plant = Plant(A=sys.A, B=sys.B, C=sys.C, D=sys.D, G=G, H=H)
-            per_plant.append(ChannelMatrices(*sampled_channels(plant, sample)))
+        plants = zip(self._attacked_plants(), self._per_plant, strict=True)
+        per_plant = [ChannelMatrices(*sample.channels(p, x.G, x.H)) for p, x in plants]
         variants = self._sampled_variants(sample)
         return self._moved_to(type(self), sample(self, named=True), variants, per_plant)
 
@@ -222,8 +215,6 @@ def regroup(model: Sparse, members: list[list[int]]) -> Sparse:
 
 def uncovered(model: Sparse) -> Sparse:
     """Return the model that a cover was made from; any other model as it is."""
-    return (
-        model
-        if model._mode_groups == model._user_groups
-        else regroup(model, model._user_groups)
-    )
+    if model._mode_groups == model._user_groups:
+        return model
+    return regroup(model, model._user_groups)
