@@ -12,7 +12,6 @@ from ..labels import named
 from ..logs.samples import constant_inputs, read_outputs
 from ..results.labels import Labels
 from ..safety.planner import InputPlan, Planner
-from ..safety.results import Unknowns
 from .design import Intake
 from .estimate import Estimate
 from .forecast import Forecast, read_coming_inputs
@@ -57,7 +56,7 @@ class Action(PrintsAsTable):
         )
 
 
-class _State(NamedTuple):
+class _LoopState(NamedTuple):
     stream: Stream
     plan: InputPlan | None
 
@@ -70,7 +69,7 @@ class SafetyLoop:
     """
 
     def __init__(self, planner: Planner, stream: Stream) -> None:
-        self._planner, self._state = planner, _State(stream, None)
+        self._planner, self._state = planner, _LoopState(stream, None)
 
     def step(
         self, y: Any, desired: Any, *, time: Any = None, accuracy: Any = None
@@ -109,8 +108,7 @@ class SafetyLoop:
         decision = planner.decide(present, wanted, plan)
         plan, reason = decision.plan, None
         if decision.kept or plan.safe_for < planner.horizon:
-            unknowns = Unknowns.of(planner.transitions, present)
-            reason = why_short(decision, planner.constraints, unknowns, labels)
+            reason = why_short(decision, planner, present, labels)
         inputs = plan.inputs[0]
         action = Action(
             inputs=named(inputs.copy(), labels.input_labels),
@@ -122,7 +120,7 @@ class SafetyLoop:
             estimate=estimate,
             _labels=labels,
         )
-        self._state = _State(stream.with_inputs(inputs), plan)
+        self._state = _LoopState(stream.with_inputs(inputs), plan)
         stream.warn_of_changes(before)
         return action
 

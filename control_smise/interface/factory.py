@@ -253,7 +253,7 @@ def smise_observer(
             transitions=Transitions.of(
                 modes,
                 ninputs=model.ninputs,
-                returning=engine.capabilities.recovers,
+                recovers=engine.capabilities.recovers,
                 state_limits=state_range,
                 attack_limits=attack_range,
             ),

@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Floats, finite_array, whole_number
 from ..display.plots.forecast import forecast_plot
 from ..display.tables import PrintsAsTable, Table
-from ..display.tables.safety import forecast_table
+from ..display.tables.safety import forecast_table, why_unbounded
 from ..labels import is_pandas, named, read_directions
 from ..labels.names import all_labels, locate
 from ..logs.inputs import needed_inputs, with_idle_inputs
@@ -24,7 +24,6 @@ from ..safety.forecast import (
     upper_bounds,
     without_own_limits,
 )
-from ..safety.results import ForecastBounds, Unknowns
 from ..safety.zonotope import common
 from .constraints import read_constraints
 from .design import Intake
@@ -58,13 +57,9 @@ class Forecast(PrintsAsTable):
         if not self._present.violated:
             limits = Interval(*(side[:, None] for side in transitions.state_limits))
             bounds = common(bounds, limits)
-        self._bounds = ForecastBounds(
-            samples=stream.clock.sample + 1 + np.arange(len(inputs)),
-            time=np.array(stream.coming(len(inputs))),
-            states=bounds,
-            unknowns=Unknowns.of(transitions, self._present),
-        )
-        self.samples, self.time = self._bounds.samples.copy(), self._bounds.time.copy()
+        self._bounds = bounds
+        self.samples = stream.clock.sample + 1 + np.arange(len(inputs))
+        self.time = np.array(stream.coming(len(inputs)))
         self.state_lower = named(bounds.lower.copy(), labels.state_labels)
         self.state_upper = named(bounds.upper.copy(), labels.state_labels)
         self.states = named(centres(bounds), labels.state_labels)
@@ -86,7 +81,7 @@ class Forecast(PrintsAsTable):
         """
         C, single = read_directions(c, self._intake.labels.state_labels)
         own = state_bounds(self._intake.transitions, C, self._present, self._coming)
-        lower, upper = common(own, box_image(C, self._bounds.states))
+        lower, upper = common(own, box_image(C, self._bounds))
         return (lower[0], upper[0]) if single else (lower, upper)
 
     def safe_for(self, constraints: Any) -> int:
@@ -107,11 +102,10 @@ class Forecast(PrintsAsTable):
         rows, coming = read_constraints(self._intake, constraints), self._coming
         transitions = without_own_limits(self._intake.transitions, rows.functions)
         rows = at_present(transitions, rows, self._present, coming[0])
-        upper = upper_bounds(transitions, rows.functions, self._present, coming)
-        proved = proved_for(upper, rows.limits, rows.levels(len(coming)))
-        outside = ((coming < rows.inputs.lower) | (coming > rows.inputs.upper)).any(
-            axis=1
-        )
+        bounds = upper_bounds(transitions, rows.functions, self._present, coming)
+        proved = proved_for(bounds, rows.limits, rows.levels(len(coming)))
+        lower, upper = rows.inputs
+        outside = ((coming < lower) | (coming > upper)).any(axis=1)
         return min(proved, int(outside.argmax()) if outside.any() else len(coming))
 
     def plot(self, constraints: Any = None, **kwargs: Any) -> ct.ControlPlot:
@@ -136,10 +130,14 @@ class Forecast(PrintsAsTable):
             safe_for = self.safe_for(constraints)
             rows = read_constraints(self._intake, constraints)
             limits = rows.state_ranges()
-        return forecast_plot(self._bounds, labels, limits, safe_for, **kwargs)
+        return forecast_plot(
+            self.time, self._bounds, labels, limits, safe_for, **kwargs
+        )
 
     def _table(self) -> Table:
-        return forecast_table(self._bounds, self._intake.labels)
+        labels = self._intake.labels
+        why = why_unbounded(self._intake.transitions, self._present, labels)
+        return forecast_table(self.samples, self.time, self._bounds, labels, why)
 
 
 def read_coming_inputs(intake: Intake, value: Any, samples: Any) -> Floats:

@@ -13,10 +13,10 @@ from ..errors import warn
 from ..labels.wording import counted, listing
 from ..logs.inputs import NOT_GIVEN
 from ..safety.constraints import Constraints
-from ..safety.feasibility import lasting_conflict, one_step_noise, room_within
+from ..safety.feasibility import chebyshev_centre, lasting_conflict, one_step_noise
 from ..safety.forecast import longest_forecast
 from ..safety.planner import Planner
-from ..safety.trials import LinearTables
+from ..safety.verifiers import LinearTables
 from .action import SafetyLoop
 from .constraints import read_constraints
 from .design import Intake
@@ -211,9 +211,8 @@ def _check_plant(intake: Intake, constraints: Constraints, horizon: int) -> None
             "the actuator's delay with a state, or leave those sensors out."
         )
     each = len(constraints.limits) + 2 * m
-    most = min(
-        int((_ENTRIES / (each * m)) ** 0.5), longest_forecast(intake.transitions)
-    )
+    most = int((_ENTRIES / (each * m)) ** 0.5)
+    most = min(most, longest_forecast(intake.transitions))
     if horizon > most:
         raise ValueError(
             f"with {counted(m, 'input')} and these constraints, horizon may be at most "
@@ -240,24 +239,21 @@ def _desired_names(intake: Intake, desired: Any) -> list[str]:
 def _admissible_input(intake: Intake, constraints: Constraints) -> Floats:
     """Refuse constraints that leave no room, and return an input within its own."""
     transitions = intake.transitions
-    room = room_within(transitions, constraints)
-    if len(room.conflict) or not constraints.admits(room.inputs[None]):
-        rows = (
-            room.conflict
-            if len(room.conflict)
-            else np.flatnonzero(constraints.of_inputs)
-        )
+    centre = chebyshev_centre(transitions, constraints)
+    if len(centre.conflict) or not constraints.admits(centre.inputs[None]):
+        of_inputs = np.flatnonzero(constraints.of_inputs)
+        rows = centre.conflict if len(centre.conflict) else of_inputs
         raise ValueError(
             "the constraints contradict each other, or the inputs' ranges: "
             f"{_names(constraints, rows)} leave no room"
         )
     noise = one_step_noise(transitions, constraints)
-    if len(rows := room_within(transitions, constraints, noise).conflict):
+    if len(rows := chebyshev_centre(transitions, constraints, noise).conflict):
         raise ValueError(
             f"the process noise alone can break {_names(constraints, rows)} in one "
             "step, from any state. Widen the constraints, or check the noise bounds."
         )
-    return room.inputs
+    return centre.inputs
 
 
 def _caution(
@@ -274,13 +270,12 @@ def _caution(
         )
     if tables is None:
         return None
-    cause = "the noise" + ", with the attacks," * any(
-        x.G.any() for x in transitions.kinds
-    )
+    attacked = any(kind.G.any() for kind in transitions.kinds)
+    cause = "the noise, with the attacks," if attacked else "the noise"
     margins = tables.forecast.tables.margin[intake.lag + 1 :][: tables.horizon]
 
     def conflict(margin: Floats) -> Indices:
-        return room_within(transitions, constraints, margin).conflict
+        return chebyshev_centre(transitions, constraints, margin).conflict
 
     if len(conflict(margins[-1])):
         reach = bisect.bisect_left(margins, True, key=lambda x: len(conflict(x)) > 0)

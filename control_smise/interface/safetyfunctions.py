@@ -18,14 +18,14 @@ _KEPT = 4
 _ALL_TIME = 1e9
 
 
-class _Memory(NamedTuple):
+class _FilterMemory(NamedTuple):
     """What the filter's state holds beside the observer's."""
 
     samples: int
     plan: InputPlan | None
     past: Floats
     """Shape (lag, inputs): the last inputs, the newest last."""
-    doubted: int
+    refuted_for: int
     """For so many more samples the sets are older than a violation."""
 
 
@@ -39,7 +39,7 @@ class SafetyFunctions:
         self._planner, self._status = planner, status
         self._size = 4 + (planner.horizon + intake.lag) * intake.labels.ninputs
         self.states = observer.states + [f"plan[{i}]" for i in range(self._size)]
-        self._memos: dict[tuple[float, bytes], _Memory] = {}
+        self._memos: dict[tuple[float, bytes], _FilterMemory] = {}
 
     def initial_state(self, estimate: Floats) -> Floats:
         """Return the state vector that starts from an estimate."""
@@ -47,16 +47,11 @@ class SafetyFunctions:
 
     def update(self, t: float, x: Floats, u: Floats, params: Any) -> Floats:
         """Return the state after the sample."""
-        samples, plan, past, doubted = self._after(t, x, u)
+        samples, plan, past, refuted_for = self._after(t, x, u)
         assert plan is not None
         sample = np.concatenate([u[: self._intake.labels.noutputs], plan.inputs[0]])
         # The count is negated, so that no state is one number repeated.
-        head = [
-            -samples,
-            min(plan.proved_for, _ALL_TIME),
-            plan.refuted,
-            doubted,
-        ]
+        head = [-samples, min(plan.proved_for, _ALL_TIME), plan.refuted, refuted_for]
         observed = self._observer.update(t, x[: -self._size], sample, params)
         return np.concatenate([observed, head, plan.inputs.ravel(), past.ravel()])
 
@@ -69,19 +64,17 @@ class SafetyFunctions:
         changed = not np.array_equal(plan.inputs[0], u[self._intake.labels.noutputs :])
         return np.nan_to_num(np.append(plan.inputs[0], [plan.safe_for, changed]))
 
-    def _before(self, packed: Floats) -> _Memory:
+    def _before(self, packed: Floats) -> _FilterMemory:
         horizon, m = self._planner.horizon, self._intake.labels.ninputs
-        (count, proved, refuted, doubted), inputs = (
-            packed[:4],
-            packed[4:].reshape(-1, m),
-        )
+        count, proved, refuted, refuted_for = packed[:4]
+        inputs = packed[4:].reshape(-1, m)
         if not count < 0 <= proved:
-            return _Memory(0, None, np.zeros((self._intake.lag, m)), 0)
+            return _FilterMemory(0, None, np.zeros((self._intake.lag, m)), 0)
         proved_for = math.inf if proved == _ALL_TIME else int(proved)
         plan = InputPlan(inputs[:horizon], proved_for, bool(refuted))
-        return _Memory(int(-count), plan, inputs[horizon:], int(doubted))
+        return _FilterMemory(int(-count), plan, inputs[horizon:], int(refuted_for))
 
-    def _after(self, t: float, x: Floats, u: Floats) -> _Memory:
+    def _after(self, t: float, x: Floats, u: Floats) -> _FilterMemory:
         x, u = np.array(x, dtype=float), np.array(u, dtype=float)
         key = t, x.tobytes() + u.tobytes()
         if (memory := self._memos.get(key)) is None:
@@ -89,12 +82,12 @@ class SafetyFunctions:
             self._memos = dict([*self._memos.items(), (key, memory)][-_KEPT:])
         return memory
 
-    def _decide(self, t: float, x: Floats, u: Floats) -> _Memory:
+    def _decide(self, t: float, x: Floats, u: Floats) -> _FilterMemory:
         intake, before = self._intake, self._before(x[-self._size :])
         y, desired = np.split(u, [intake.labels.noutputs])
         step = self._observer.step(t, x[: -self._size], np.append(y, undecided(intake)))
         behind, horizon = min(before.samples, intake.lag), self._planner.horizon
-        doubted = intake.lag + 1 if step.run.violated else before.doubted
+        refuted_for = intake.lag + 1 if step.run.violated else before.refuted_for
         period, steps = float(intake.labels.dt or 1), np.arange(-behind, horizon + 1)
         # On the grid period * k, these are the very floats that the plant gets.
         k = round(t / period)
@@ -103,12 +96,12 @@ class SafetyFunctions:
             step,
             inputs=before.past[intake.lag - behind :],
             times=times.tolist(),
-            refuted=doubted > 0,
+            refuted=refuted_for > 0,
         )
         plan = self._planner.decide(present, desired, before.plan).plan
-        return _Memory(
+        return _FilterMemory(
             samples=before.samples + 1,
             plan=plan,
             past=np.concatenate([before.past, plan.inputs[:1]])[1:],
-            doubted=max(doubted - 1, 0),
+            refuted_for=max(refuted_for - 1, 0),
         )

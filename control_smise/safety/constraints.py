@@ -29,7 +29,7 @@ class Constraints(NamedTuple):
     """Shape (rows,): the rows that the same sample's inputs enter."""
     names: list[str]
     inputs: Interval
-    doubtful: Mask | None = None
+    maybe_immediate: Mask | None = None
     """The further rows that the present input may enter, through nonlinear outputs."""
 
     @property
@@ -58,8 +58,8 @@ class Constraints(NamedTuple):
         changing, and gets a level that is never reached.
         """
         levels = np.arange(count + 1)[:, None] + self.immediate
-        if self.doubtful is not None:
-            levels[0, self.doubtful] = 1
+        if self.maybe_immediate is not None:
+            levels[0, self.maybe_immediate] = 1
         levels[levels == 0] = count + 2
         return levels
 

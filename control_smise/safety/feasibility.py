@@ -14,7 +14,7 @@ from .transitions import Transitions
 from .zonotope import image
 
 
-class Room(NamedTuple):
+class ChebyshevCentre(NamedTuple):
     """The point that is farthest inside some constraints."""
 
     inputs: Floats
@@ -22,9 +22,9 @@ class Room(NamedTuple):
     """The rows that together leave no room; empty if there is some."""
 
 
-def room_within(
+def chebyshev_centre(
     transitions: Transitions, constraints: Constraints, margins: Floats | float = 0.0
-) -> Room:
+) -> ChebyshevCentre:
     """Seek one sample's signals that keep each row with its margin to spare."""
     states, inputs, outputs = constraints.functions
     limits, (n, m) = constraints.limits - margins, (states.shape[1], inputs.shape[1])
@@ -34,7 +34,7 @@ def room_within(
         limits = limits - sensed[:, m:].sum(axis=1)
     else:
         matrix, n = np.hstack([inputs, states, outputs]), n + outputs.shape[1]
-    return _deepest(matrix, limits, constraints, n)
+    return _farthest_inside(matrix, limits, constraints, n)
 
 
 def one_step_noise(transitions: Transitions, constraints: Constraints) -> Floats:
@@ -60,7 +60,7 @@ def lasting_conflict(
 def can_last(system: LinearSystem, constraints: Constraints, tail: HeldTail) -> bool:
     """Say whether one held input keeps every row in the long run."""
     gain, limits = _steady_rows(system, constraints, tail)
-    return not len(_deepest(gain, limits, constraints, 0).conflict)
+    return not len(_farthest_inside(gain, limits, constraints, 0).conflict)
 
 
 def _steady_rows(
@@ -71,7 +71,7 @@ def _steady_rows(
     return gain[:, :m], constraints.limits - tail.margin[-1] - gain[:, m:].sum(axis=1)
 
 
-def outruns_noise(system: LinearSystem, constraints: Constraints, steps: int) -> bool:
+def dominates_noise(system: LinearSystem, constraints: Constraints, steps: int) -> bool:
     """Say whether a held input gains on every row what so many steps of noise take."""
     tables, m = system.influence(steps), len(constraints.inputs.lower)
     gain = tables.centre[:-1].sum(axis=0) @ system.B
@@ -79,19 +79,21 @@ def outruns_noise(system: LinearSystem, constraints: Constraints, steps: int) ->
     rows = ~constraints.of_inputs
     if not (np.isfinite(gain).all() and np.isfinite(limits).all()):
         return False
-    return not len(_deepest(gain[rows, :m], limits[rows], constraints, 0).conflict)
+    return not len(
+        _farthest_inside(gain[rows, :m], limits[rows], constraints, 0).conflict
+    )
 
 
-def _deepest(
+def _farthest_inside(
     matrix: Floats, limits: Floats, constraints: Constraints, free: int
-) -> Room:
+) -> ChebyshevCentre:
     """Solve ``matrix @ (inputs, free variables) <= limits`` with the most to spare."""
     lower, upper = constraints.inputs
     middle = np.clip(np.nan_to_num(centres(constraints.inputs)), lower, upper)
     norms = np.linalg.norm(matrix, axis=1)
-    hopeless = ~(limits > -np.inf) | ((norms == 0) & (limits < 0))
-    if hopeless.any() or not norms.any():
-        return Room(inputs=middle, conflict=np.flatnonzero(hopeless))
+    infeasible = ~(limits > -np.inf) | ((norms == 0) & (limits < 0))
+    if infeasible.any() or not norms.any():
+        return ChebyshevCentre(inputs=middle, conflict=np.flatnonzero(infeasible))
     rows = np.flatnonzero(norms)
     sides = limits[rows] / norms[rows]
     # The solver's tolerances are absolute.
@@ -107,7 +109,7 @@ def _deepest(
         ],
     )
     if not found.success:
-        return Room(inputs=middle, conflict=rows[:0])
+        return ChebyshevCentre(inputs=middle, conflict=rows[:0])
     inputs = np.clip(found.x[: len(lower)] * unit, lower, upper)
     conflict = rows[found.ineqlin.marginals < -1e-9] if found.x[-1] <= 0 else rows[:0]
-    return Room(inputs=inputs, conflict=conflict)
+    return ChebyshevCentre(inputs=inputs, conflict=conflict)

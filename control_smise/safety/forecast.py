@@ -66,9 +66,8 @@ def state_bounds(
         inputs=np.zeros((len(both), transitions.ninputs)),
         outputs=np.zeros((len(both), len(transitions.C))),
     )
-    upper, negated = np.split(
-        upper_bounds(transitions, functions, present, inputs)[1:].T, 2
-    )
+    bounds = upper_bounds(transitions, functions, present, inputs)
+    upper, negated = np.split(bounds[1:].T, 2)
     return Interval(-negated, upper)
 
 
@@ -105,7 +104,9 @@ def at_present(
             for inputs in ((u, u), Interval.unbounded(len(u)))
         )
         free[:] = ((one == every) & np.isfinite(one)).all(axis=1)
-    return constraints._replace(doubtful=np.asarray(outputs[:, ~free].any(axis=1)))
+    return constraints._replace(
+        maybe_immediate=np.asarray(outputs[:, ~free].any(axis=1))
+    )
 
 
 def _box(transitions: Transitions, group: Sequence[int], present: Present) -> Interval:

@@ -66,19 +66,19 @@ class Influence(NamedTuple):
 def _noise(centre: Floats, error: Floats, blocks: Sequence[Floats]) -> Floats:
     """Return no less than a set's support function at any row in centre ± error."""
     total = np.zeros(centre.shape[:-1])
-    slack = error + share(centre.shape[-1]) * np.abs(centre)
+    widened = error + share(centre.shape[-1]) * np.abs(centre)
     for M in blocks:
-        entries = np.abs(centre @ M) + product_above(slack, np.abs(M))
+        entries = np.abs(centre @ M) + product_above(widened, np.abs(M))
         total += np.hypot.reduce(entries, axis=-1) * (1 + share(2 * M.shape[1]))
     return total * (1 + share(len(blocks)))
 
 
 def _attack(centre: Floats, error: Floats, kind: Transition) -> tuple[Floats, Mask]:
     """Return the most that G d adds through its finite limits, and where others add."""
-    slack = error + share(centre.shape[-1]) * np.abs(centre)
-    middle, doubt = centre @ kind.G, product_above(slack, np.abs(kind.G))
+    widened = error + share(centre.shape[-1]) * np.abs(centre)
+    middle, radius = centre @ kind.G, product_above(widened, np.abs(kind.G))
     # Each channel pushes a row up through its upper limit or through its lower one.
-    pushes = np.maximum([middle + doubt, doubt - middle], 0)
+    pushes = np.maximum([middle + radius, radius - middle], 0)
     sides = np.abs([kind.limits.upper, kind.limits.lower])[:, None, None]
     open_sides = np.isinf(sides)
     most = (pushes * np.where(open_sides, 0, sides)).max(axis=0).sum(axis=-1)
@@ -109,12 +109,12 @@ def _powers(A: Floats, steps: int, rounding: float) -> tuple[Floats, Floats]:
                 value = size = carried = 0.0
                 linked = False
                 for k in range(n):
-                    before, doubt = powers[t - 1, i, k], errors[t - 1, i, k]
-                    if A[k, j] != 0 and (before != 0 or doubt != 0):
+                    before, error = powers[t - 1, i, k], errors[t - 1, i, k]
+                    if A[k, j] != 0 and (before != 0 or error != 0):
                         linked = True
                         value += before * A[k, j]
                         size += abs(before * A[k, j])
-                        carried += doubt * abs(A[k, j])
+                        carried += error * abs(A[k, j])
                 if linked:
                     # Numbers near underflow are slow, and FLOOR covers their loss.
                     powers[t, i, j] = 0.0 if abs(value) < FLOOR / 2 else value

@@ -167,8 +167,8 @@ class LinearForecast:
         lower, upper = (side[place.ravel(), -1] for side in sets.interval(directions))
         bound = np.where(signs > 0, upper, -lower)
         sizes = np.abs(bound) + product_above(np.abs(rows), np.abs(centre))
-        doubt = product_above(tables.error[: len(asked)][asked], radius)
-        width = bound - rows @ centre + (system.rounding * sizes + doubt)
+        error = product_above(tables.error[: len(asked)][asked], radius)
+        width = bound - rows @ centre + (system.rounding * sizes + error)
         found[: len(asked)][asked] = np.maximum(width, 0)
         return found
 
@@ -214,7 +214,7 @@ def _path(
     """Return the fields of a `Simulation`. The last input is held."""
     n, steps = len(centre), len(widths) - 1
     values, upper = np.empty(widths.shape), np.empty(widths.shape)
-    point, drift, slips = np.ones(maps.shape[2]), np.empty(n), np.zeros(n)
+    point, drift, step_errors = np.ones(maps.shape[2]), np.empty(n), np.zeros(n)
     mapped, errors = np.empty(maps.shape[1]), np.empty(maps.shape[1])
     for i in range(n):
         point[i] = centre[i]
@@ -223,13 +223,13 @@ def _path(
             point[n + j] = inputs[min(t, len(inputs) - 1), j]
         apply_maps(maps, point, mapped, errors)
         for r in range(widths.shape[1]):
-            width = widths[t, r] + errors[n + r] + weighted(gain[t, r], slips)
+            width = widths[t, r] + errors[n + r] + weighted(gain[t, r], step_errors)
             values[t, r] = mapped[n + r]
             upper[t, r] = above(mapped[n + r], width, rounding)
         for i in range(n):
             drift[i] = mapped[i] - point[i]
             if t < steps:
                 # A step that has overflowed is off by any amount.
-                slip = errors[i] if abs(mapped[i]) < np.inf else np.inf
-                point[i], slips[i] = mapped[i], max(slips[i], slip)
-    return values, upper, point, drift, slips
+                error = errors[i] if abs(mapped[i]) < np.inf else np.inf
+                point[i], step_errors[i] = mapped[i], max(step_errors[i], error)
+    return values, upper, point, drift, step_errors

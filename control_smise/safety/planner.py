@@ -10,16 +10,16 @@ from .constraints import Constraints
 from .forecast import at_present, without_own_limits
 from .linear import LinearSystem
 from .search import best_trial
-from .settling import Trial
+from .settling import PlanTrial
 from .transitions import Present, Transitions
-from .trials import Judge, LinearJudge, LinearTables, StepwiseJudge
+from .verifiers import LinearTables, LinearVerifier, StepwiseVerifier, Verifier
 
 # The tables of so many sets of surviving modes are kept.
 _TABLES = 16
 # A desired input further out than so many ranges is as good as one there.
 _FAR = 100
-# One that has no range is wild at so many times the size of the planned one.
-_WILD = 1e4
+# One that has no range is an outlier at so many times the size of the planned one.
+_OUTLIER = 1e4
 
 
 class InputPlan(NamedTuple):
@@ -40,7 +40,7 @@ class InputPlan(NamedTuple):
         return min(self.proved_for, len(self.inputs))
 
     @property
-    def to_beat(self) -> float:
+    def required(self) -> float:
         """For how long a new plan must be proved. A refuted proof still beats none."""
         return min(self.proved_for, 1) if self.refuted else self.proved_for
 
@@ -56,7 +56,7 @@ class Decision(NamedTuple):
     plan: InputPlan
     kept: bool
     """Whether it is the earlier plan."""
-    trial: Trial | None
+    trial: PlanTrial | None
     """The best new plan; None if none was sought."""
     solved: bool = True
 
@@ -88,9 +88,8 @@ class Planner:
         if (tables := self._tables.get((group, lag))) is None:
             system = LinearSystem(self.transitions, group, self.constraints.functions)
             tables = LinearTables(system, self.constraints, self.horizon, lag)
-            self._tables = dict(
-                [*self._tables.items(), ((group, lag), tables)][-_TABLES:]
-            )
+            newest = (group, lag), tables
+            self._tables = dict([*self._tables.items(), newest][-_TABLES:])
         return tables
 
     @np.errstate(all="ignore")
@@ -112,41 +111,42 @@ class Planner:
 
         desired = np.where(np.isnan(desired), kept.inputs[0], desired)
         desired = np.minimum(np.maximum(desired, self._far[0]), self._far[1])
-        judge = self._judge(present, kept.inputs[0])
-        trial, solved = self._search(judge, desired, kept, first=before is None)
-        if trial.safe_for < max(kept.to_beat, self.horizon) and self._open.any():
-            # Beside a wild input that has no range, the programs lose all their digits.
-            reach = np.where(self._open, _WILD * (1 + np.abs(kept.inputs[0])), np.inf)
-            tamed = np.clip(desired, kept.inputs[0] - reach, kept.inputs[0] + reach)
-            if (tamed != desired).any():
-                other = self._search(judge, tamed, kept, first=before is None)
+        verifier = self._verifier(present, kept.inputs[0])
+        trial, solved = self._search(verifier, desired, kept, first=before is None)
+        if trial.safe_for < max(kept.required, self.horizon) and self._open.any():
+            # Beside an outlier that has no range, the programs lose all their digits.
+            reach = np.where(
+                self._open, _OUTLIER * (1 + np.abs(kept.inputs[0])), np.inf
+            )
+            clipped = np.clip(desired, kept.inputs[0] - reach, kept.inputs[0] + reach)
+            if (clipped != desired).any():
+                other = self._search(verifier, clipped, kept, first=before is None)
                 passed = solved and (trial.plan[0] == desired).all()
                 if other[0].safe_for >= trial.safe_for + passed:
                     trial, solved = other
         safe_for = 0 if present.violated else trial.safe_for
         usable = (solved or safe_for > 0) and self._admits(trial.plan)
-        if not usable or safe_for < kept.to_beat:
+        if not usable or safe_for < kept.required:
             return Decision(kept, kept=before is not None, trial=trial, solved=solved)
-        return Decision(
-            InputPlan(trial.plan, safe_for), kept=False, trial=trial, solved=solved
-        )
+        plan = InputPlan(trial.plan, safe_for)
+        return Decision(plan, kept=False, trial=trial, solved=solved)
 
     def _search(
-        self, judge: Judge, desired: Floats, kept: InputPlan, first: bool
-    ) -> tuple[Trial, bool]:
+        self, verifier: Verifier, desired: Floats, kept: InputPlan, first: bool
+    ) -> tuple[PlanTrial, bool]:
         """Start from the kept plan or, at the `first` sample, from `desired` held."""
         lower, upper = self.constraints.inputs
         guess = kept.inputs.copy()
         guess[: None if first else 1] = np.minimum(np.maximum(desired, lower), upper)
-        return best_trial(judge, guess, desired, kept.to_beat)
+        return best_trial(verifier, guess, desired, kept.required)
 
-    def _judge(self, present: Present, u: Floats) -> Judge:
+    def _verifier(self, present: Present, u: Floats) -> Verifier:
         groups = self.transitions.groups(present.sets)
         if len(groups) == 1 and self.transitions.is_linear(groups[0]):
             tables = self.tables(groups[0], len(present.inputs))
-            return LinearJudge(tables, present, self._tight)
+            return LinearVerifier(tables, present, self._tight)
         constraints = at_present(self.transitions, self.constraints, present, u)
-        return StepwiseJudge(self.transitions, constraints, present, self._tight)
+        return StepwiseVerifier(self.transitions, constraints, present, self._tight)
 
     def _admits(self, plan: Floats) -> bool:
         finite = bool(np.isfinite(plan).all())

@@ -22,7 +22,7 @@ def input_scale(limits: Interval) -> Floats:
 
 
 class _LeastDistance:
-    """The shortest ``weights * z`` with ``matrix @ z <= room``.
+    """The shortest ``weights * z`` with ``matrix @ z <= slack``.
 
     This is Lawson and Hanson's reduction to nonnegative least squares, an active-set
     method that is exact but for rounding (Solving Least Squares Problems, ch. 23).
@@ -40,30 +40,30 @@ class _LeastDistance:
         self._columns[-1] = -1 / lengths
         self._target = np.eye(len(weights) + 1)[-1]
 
-    def solve(self, room: Floats) -> Floats | None:
-        """Return z, or None if there is none. A row with infinite room is left out."""
-        if not room.min(where=~self._moving, initial=0) >= 0:
+    def solve(self, slack: Floats) -> Floats | None:
+        """Return z, or None if there is none. A row with infinite slack is left out."""
+        if not slack.min(where=~self._moving, initial=0) >= 0:
             return None
-        room = room[self._moving] / self._norms
-        size = -room.min(initial=0)
+        slack = slack[self._moving] / self._norms
+        size = -slack.min(initial=0)
         if not 0 < size < np.inf:
             return np.zeros(len(self._weights)) if size == 0 else None
-        room = np.minimum(room / size, 1e12) - self._inside
+        slack = np.minimum(slack / size, 1e12) - self._inside
         columns = self._columns.copy()
-        columns[-1] *= room
+        columns[-1] *= slack
         try:
-            multipliers, miss = nnls(columns, self._target, maxiter=10 * len(room))
+            multipliers, miss = nnls(columns, self._target, maxiter=10 * len(slack))
         except (RuntimeError, ValueError, np.linalg.LinAlgError):
             return None
         if not miss > 1e-8:
             return None
         residual = columns @ multipliers
         z = residual[:-1] / ((1 - residual[-1]) * self._weights)
-        return z * size if (self._unit @ z - room).max() <= _OUTSIDE else None
+        return z * size if (self._unit @ z - slack).max() <= _OUTSIDE else None
 
 
 class PlanProgram:
-    """Rows ``matrix @ change <= room`` on the change of a plan, and the inputs' ranges.
+    """Rows ``matrix @ change <= slack`` on a plan's change, and the inputs' ranges.
 
     A plan is (samples, inputs). The matrix has a column for each of its entries, and
     may have more, for variables of its own.
@@ -85,47 +85,47 @@ class PlanProgram:
         self._free = _LeastDistance(self._matrix, weights, inside)
         self._fixed = _LeastDistance(self._matrix[:, m:], np.ones(total - m), inside)
 
-    def nearest(self, plan: Floats, room: Floats, desired: Floats) -> Floats | None:
+    def nearest(self, plan: Floats, slack: Floats, desired: Floats) -> Floats | None:
         """Return a plan that begins as near `desired` as the rows allow, or None.
 
-        `room` is what `plan` leaves of each row. The later inputs stay near its own.
+        `slack` is what `plan` leaves of each row. The later inputs stay near its own.
         """
-        plan, room = self._from(plan, room, desired)
-        m, change = len(desired), self._fixed.solve(room)
+        plan, slack = self._from(plan, slack, desired)
+        m, change = len(desired), self._fixed.solve(slack)
         if change is not None:
             return self._changed(plan, np.concatenate([np.zeros(m), change]))
-        change = self._free.solve(room)
+        change = self._free.solve(slack)
         return None if change is None else self._changed(plan, change)
 
-    def is_feasible(self, plan: Floats, room: Floats) -> bool:
+    def is_feasible(self, plan: Floats, slack: Floats) -> bool:
         """Say whether any plan keeps the rows."""
-        return self._free.solve(self._from(plan, room, plan[0])[1]) is not None
+        return self._free.solve(self._from(plan, slack, plan[0])[1]) is not None
 
     def least_violation(
-        self, plan: Floats, room: Floats, soft: Mask, units: Floats
+        self, plan: Floats, slack: Floats, soft: Mask, units: Floats
     ) -> tuple[Floats, Floats] | None:
         """Return the plan with the least squared excess in the `soft` rows, or None.
 
-        Each row's excess counts in its own `units`. Also return `room` with it added.
+        Each row's excess counts in its own `units`. Also return `slack` with it added.
         """
-        whole = self._from(plan, room, plan[0])[1]
+        whole = self._from(plan, slack, plan[0])[1]
         units = np.r_[units, np.ones(len(self._sides))]
         norms = np.linalg.norm(self._matrix, axis=1)
-        yielding = np.r_[soft, np.zeros(len(self._sides), bool)]
-        units = np.where(yielding, np.maximum(units, norms), norms)
+        relaxed = np.r_[soft, np.zeros(len(self._sides), bool)]
+        units = np.where(relaxed, np.maximum(units, norms), norms)
         used = norms > 0
         rows, bounds = self._matrix[used] / units[used, None], whole[used] / units[used]
         if not np.isfinite(bounds).all():
             return None
         # The solver's tolerances are absolute, so a large excess is scaled down.
         size = -bounds.min(initial=-1e-6)
-        slack = scipy.sparse.identity(len(rows), format="csc")[:, yielding[used]]
-        costs = np.r_[np.full(rows.shape[1], 1e-9), np.ones(slack.shape[1])]
+        excess = scipy.sparse.identity(len(rows), format="csc")[:, relaxed[used]]
+        costs = np.r_[np.full(rows.shape[1], 1e-9), np.ones(excess.shape[1])]
         found = solve_cone_program(
             ConeProgram(
                 cost=np.zeros(len(costs)),
                 quadratic=scipy.sparse.diags(costs, format="csc"),
-                matrix=scipy.sparse.hstack([rows, -slack], format="csc"),
+                matrix=scipy.sparse.hstack([rows, -excess], format="csc"),
                 bounds=np.minimum(bounds / size, 1e6),
                 cones=ConeSizes(nonnegative=len(rows)),
             )
@@ -133,18 +133,19 @@ class PlanProgram:
         if found.status is not Status.SOLVED:
             return None
         change = found.point[: rows.shape[1]] * size
-        needed = (self._matrix @ change + 1e-7 * size * norms)[: len(room)]
-        return self._changed(plan, change), np.where(
-            soft, np.maximum(room, needed), room
-        )
+        needed = (self._matrix @ change + 1e-7 * size * norms)[: len(slack)]
+        slack = np.where(soft, np.maximum(slack, needed), slack)
+        return self._changed(plan, change), slack
 
-    def _from(self, plan: Floats, room: Floats, first: Floats) -> tuple[Floats, Floats]:
-        """Return a plan with another first input, and the room of all the rows."""
-        room = np.concatenate([room, self._sides - self._box @ plan.ravel()])
-        room -= self._first @ (first - plan[0])
+    def _from(
+        self, plan: Floats, slack: Floats, first: Floats
+    ) -> tuple[Floats, Floats]:
+        """Return a plan with another first input, and the slack of all the rows."""
+        slack = np.concatenate([slack, self._sides - self._box @ plan.ravel()])
+        slack -= self._first @ (first - plan[0])
         plan = plan.copy()
         plan[0] = first
-        return plan, room
+        return plan, slack
 
     def _changed(self, plan: Floats, change: Floats) -> Floats:
         plan = plan + (change[: plan.size] * self._scale).reshape(plan.shape)

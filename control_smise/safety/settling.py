@@ -1,4 +1,4 @@
-"""The program for a plan that keeps the constraints, and leaves the plant in hand.
+"""The program for a plan that keeps the constraints, and lets the plant come to rest.
 
 What it asks beyond the constraints is no part of the proof. It makes it likely that
 the next sample has a plan too.
@@ -24,7 +24,7 @@ _UNSTABLE = 1 + 1e-5
 _AMPLE, _LEAST, _MOST = 1.5, 0.05, 0.9
 
 
-class Trial(NamedTuple):
+class PlanTrial(NamedTuple):
     """A plan (samples, inputs), and its rows at samples k, k + 1, ..."""
 
     plan: Floats
@@ -41,8 +41,8 @@ class Trial(NamedTuple):
     """The change of that path's state in one step after the last."""
     reserve: float
     """The share of the inputs' ranges that its later inputs should leave unused."""
-    lasting_room: Floats | None = None
-    """The room in the `lasting` program's further rows, if they have bounds."""
+    lasting_slack: Floats | None = None
+    """The slack in the `lasting` program's further rows, if they have bounds."""
 
 
 class Reserve(NamedTuple):
@@ -128,18 +128,18 @@ class Settling:
             _LATER_UNITS * np.r_[np.tile(units, len(later)), self._half, self._half],
         ]
 
-    def room(self, trial: Trial, widths: Floats) -> Floats:
+    def slack(self, trial: PlanTrial, widths: Floats) -> Floats:
         """Return what a trial leaves of the program's rows, with these widths."""
-        room = self._constraints.limits - trial.values - widths
-        return np.concatenate([room[self.counted], self._beyond(trial, room[-1])])
+        slack = self._constraints.limits - trial.values - widths
+        return np.concatenate([slack[self.counted], self._beyond(trial, slack[-1])])
 
-    def settles(self, trial: Trial) -> bool:
+    def settles(self, trial: PlanTrial) -> bool:
         """Say whether a trial keeps the rows that are no part of the proof."""
         end = self._constraints.limits - trial.values[-1] - trial.widths[-1]
         return bool(self._beyond(trial, end).min(initial=0) >= 0)
 
-    def _beyond(self, trial: Trial, end: Floats) -> Floats:
-        """Return the room of those rows, from the room at the trial's `end`."""
+    def _beyond(self, trial: PlanTrial, end: Floats) -> Floats:
+        """Return the slack of those rows, from the slack at the trial's `end`."""
         later = (end - self.slopes.settling @ trial.drift).ravel()
         if not len(self._reserved):
             return later

@@ -36,8 +36,7 @@ def stepwise_bounds(
     applied = np.concatenate([present.inputs, inputs, inputs[-1:]])
     reached, upper = Zonotope.of(box), []
     for t, u in enumerate(applied):
-        time, lost = present.times[t], np.isnan(u)
-        known = Interval(np.where(lost, -np.inf, u), np.where(lost, np.inf, u))
+        time, known = present.times[t], Interval.of(u)
         if t >= lag:
             upper.append(_rows(transitions, functions, time, reached, known))
         if t < len(applied) - 1:

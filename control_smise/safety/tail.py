@@ -132,7 +132,7 @@ def _upper(
     rounding: float,
     end: Floats,
     rest: Floats,
-    slips: Floats,
+    step_errors: Floats,
     centre: Floats,
     error: Floats,
     gain: Floats,
@@ -148,7 +148,7 @@ def _upper(
     for i in range(n):
         # That path misses the plant's equation by as much as `rest` does.
         missed = abs(mapped[i] - rest[i]) + errors[i]
-        moves[i] = max(slips[i], missed) if missed < np.inf else np.inf
+        moves[i] = max(step_errors[i], missed) if missed < np.inf else np.inf
     upper = np.empty(widths.shape)
     for b in range(len(widths)):
         for r in range(widths.shape[1]):

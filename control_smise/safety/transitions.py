@@ -40,7 +40,7 @@ class Transitions(NamedTuple):
     kinds: list[Transition]
     of_mode: Indices
     """Shape (modes,): each mode's place in `kinds`."""
-    returning: bool
+    recovers: bool
     """Whether a mode that is ruled out can come back."""
     state_limits: Interval
     ninputs: int
@@ -54,7 +54,7 @@ class Transitions(NamedTuple):
         modes: Sequence[Hypothesis],
         *,
         ninputs: int,
-        returning: bool,
+        recovers: bool,
         state_limits: Interval | None = None,
         attack_limits: Interval | None = None,
     ) -> "Transitions":
@@ -62,16 +62,17 @@ class Transitions(NamedTuple):
         kinds: list[Transition] = []
         places: dict[tuple[int, int, bytes, bytes], int] = {}
         of_mode = np.zeros(len(modes) - 1, np.intp)
-        plants = _plant_numbers(modes)
+        plants: dict[tuple[bytes, bytes, int], int] = {}
         for q, mode in enumerate(modes[:-1]):
-            G, actuation = mode.plant.G, mode.actuation
-            if actuation is None:
+            A, B, G = mode.plant.A, mode.plant.B, mode.plant.G
+            equation = A.tobytes(), B.tobytes(), id(mode.dynamics)
+            plant, moving = plants.setdefault(equation, len(plants)), mode.entering
+            if (actuation := mode.actuation) is None:
                 actuation = np.zeros((ninputs, G.shape[1]))
-            moving = G.any(axis=0) | actuation.any(axis=0)
             channels = mode.channels[moving]
             G, actuation = G[:, moving], actuation[:, moving]
             entry = G.tobytes() + actuation.tobytes()
-            key = plants[q], id(mode.process), channels.tobytes(), entry
+            key = plant, id(mode.process), channels.tobytes(), entry
             of_mode[q] = places.setdefault(key, len(kinds))
             if of_mode[q] == len(kinds):
                 limits = Interval.unbounded(len(channels))
@@ -79,9 +80,9 @@ class Transitions(NamedTuple):
                     limits = Interval(*(side[channels] for side in attack_limits))
                 kinds.append(
                     Transition(
-                        plant=plants[q],
-                        A=mode.plant.A,
-                        B=mode.plant.B,
+                        plant=plant,
+                        A=A,
+                        B=B,
                         dynamics=mode.dynamics,
                         G=G,
                         actuation=actuation,
@@ -94,7 +95,7 @@ class Transitions(NamedTuple):
         return cls(
             kinds=kinds,
             of_mode=of_mode,
-            returning=returning,
+            recovers=recovers,
             state_limits=state_limits or Interval.unbounded(len(own.plant.A)),
             ninputs=ninputs,
             C=own.plant.C,
@@ -108,7 +109,7 @@ class Transitions(NamedTuple):
         Without `sets`, or with no mode left in them, every mode counts.
         """
         possible: Sequence[int] = range(len(self.kinds))
-        if self.returning or len(self.kinds) == 1:
+        if self.recovers or len(self.kinds) == 1:
             return (tuple(possible),)
         if sets is not None and (alive := sets.alive[:, -1]).any():
             possible = np.unique(self.of_mode[sets.modes[alive]]).tolist()
@@ -159,17 +160,3 @@ class Present(NamedTuple):
             inputs=inputs,
             times=times,
         )
-
-
-def _plant_numbers(modes: Sequence[Hypothesis]) -> list[int]:
-    """Number the modes' plants. Most share their matrices, which are compared once."""
-    by_identity: dict[tuple[int, int, int], int] = {}
-    by_value: dict[tuple[bytes, bytes, int], int] = {}
-    numbers = []
-    for mode in modes:
-        A, B, f = mode.plant.A, mode.plant.B, id(mode.dynamics)
-        if (key := (id(A), id(B), f)) not in by_identity:
-            value = A.tobytes(), B.tobytes(), f
-            by_identity[key] = by_value.setdefault(value, len(by_value))
-        numbers.append(by_identity[key])
-    return numbers

@@ -141,6 +141,5 @@ def _half_widths(generators: Floats, starts: Indices) -> Floats:
     sizes = np.abs(generators)
     if len(starts) < sizes.shape[1]:
         sizes = np.hypot.reduceat(sizes, starts, axis=1)
-    return product_above(sizes, np.ones(len(starts))) * (
-        1 + share(2 * generators.shape[1])
-    )
+    total = product_above(sizes, np.ones(len(starts)))
+    return total * (1 + share(2 * generators.shape[1]))

@@ -27,7 +27,7 @@ def transitions(As, B, w=0.0, G=None, **limits):
     plants = [ct.ss(A, B, np.eye(n), 0, dt=1) for A in As]
     model = cs.hidden_mode_ss(plants[0], [cs.Mode(G=G, sys=plant) for plant in plants])
     modes = hypotheses(model, cs.Box(np.broadcast_to(w, n)), cs.Ball(1, n))
-    return Transitions.of(modes, ninputs=m, returning=True, **limits)
+    return Transitions.of(modes, ninputs=m, recovers=True, **limits)
 
 
 class NoSets:

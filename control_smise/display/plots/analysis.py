@@ -111,14 +111,8 @@ def _zeros(
     used = {kind: found for kind, found in kinds.items() if found}
     if place is not None:
         prefix, total = f"{label}, " if label else "", counted(len(shown), "mode")
-        ax.legend(
-            [found[0] for found in used.values()],
-            [
-                f"{prefix}{kind}: {len(found)} of {total}"
-                for kind, found in used.items()
-            ],
-            **place,
-        )
+        names = [f"{prefix}{kind}: {len(x)} of {total}" for kind, x in used.items()]
+        ax.legend([found[0] for found in used.values()], names, **place)
     some = any(len(report.zeros[q]) for q in shown)
     ax.set(xlabel="Real", ylabel="Imaginary")
     ax.set_title("Invariant zeros" if some else "No invariant zeros")

@@ -4,14 +4,14 @@ from typing import Any
 
 import control as ct
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from ...arrays import Array
 from ...results.response import Response
-from ...results.verdict import Interval
 from .choose import check_response, choose, share, suspicion, true_values
-from .common import finish, style
-from .events import Events
+from .common import LineStyle, finish, style
+from .events import mark_alarms, mark_channel
 from .panels import add_legend, column, draw_estimate, heading, name_panel, name_time
 
 
@@ -67,8 +67,8 @@ def state_plot(
     kind = "States less their estimates" if relative else "States"
     with style(rcParams):
         axes = column(ax, kind, [resp.state_labels[i] for i in rows])
-        events = Events.of(resp)
-        lines = draw_states(axes.ravel(), events, rows, x, label, kwargs, relative)
+        look, panels = {"label": label, **kwargs}, zip(axes.flat, rows, strict=True)
+        lines = [draw_state(panel, resp, i, x, look, relative) for panel, i in panels]
         name_time(axes, resp)
         default = heading(kind, share(rows, resp.state_labels, "states"))
         legend = add_legend(axes, show_legend, legend_loc)
@@ -125,71 +125,42 @@ def attack_plot(
     rows = choose(channels, resp.attack_labels, "channel", 6, suspicion(resp, d))
     with style(rcParams):
         axes = column(ax, "Attacks", [resp.attack_labels[i] for i in rows])
-        lines = draw_attacks(axes.ravel(), Events.of(resp), rows, d, label, kwargs)
+        look, panels = {"label": label, **kwargs}, zip(axes.flat, rows, strict=True)
+        lines = [draw_attack(panel, resp, i, d, look) for panel, i in panels]
         name_time(axes, resp)
         default = heading("Attacks", share(rows, resp.attack_labels, "channels"))
         legend = add_legend(axes, show_legend, legend_loc)
         return finish(axes, lines, title, default, legend)
 
 
-def draw_states(
-    panels: Array,
-    events: Events,
-    rows: list[int],
+def draw_state(
+    ax: Axes,
+    resp: Response,
+    i: int,
     truth: Array | None,
-    label: str | None,
-    options: dict[str, Any],
+    look: LineStyle,
     relative: bool = False,
-) -> list[list[Line2D]]:
-    """Draw each of these states on a panel of its own."""
-    resp, lines = events.resp, []
-    for ax, i in zip(panels, rows, strict=False):
-        origin = resp.states[i] if relative else 0
+) -> list[Line2D]:
+    """Draw state i on its panel."""
+    fields = resp.state_lower, resp.state_upper, resp.states, truth
+    signals = np.array([x[i] for x in fields if x is not None])
+    if relative:
         with np.errstate(over="ignore", invalid="ignore"):
-            centre = resp.states[i] - origin
-            bounds = Interval(
-                resp.state_lower[i] - origin, resp.state_upper[i] - origin
-            )
-            true = None if truth is None else truth[i] - origin
-        drawn = draw_estimate(
-            ax,
-            resp.time,
-            centre,
-            bounds,
-            truth=true,
-            held=False,
-            label=label,
-            options=options,
-        )
-        lines.append(drawn)
-        events.mark(ax)
-        name_panel(ax, resp.state_labels[i])
+            signals = signals - signals[2]
+    lines = draw_estimate(ax, resp.time, signals, look, held=False)
+    mark_alarms(ax, resp)
+    name_panel(ax, resp.state_labels[i])
     return lines
 
 
-def draw_attacks(
-    panels: Array,
-    events: Events,
-    rows: list[int],
-    truth: Array | None,
-    label: str | None,
-    options: dict[str, Any],
-) -> list[list[Line2D]]:
-    """Draw the attack on each of these channels on a panel of its own."""
-    resp, lines = events.resp, []
-    for ax, i in zip(panels, rows, strict=False):
-        drawn = draw_estimate(
-            ax,
-            resp.time,
-            resp.attacks[i],
-            Interval(resp.attack_lower[i], resp.attack_upper[i]),
-            truth=None if truth is None else truth[i],
-            held=True,
-            label=label,
-            options=options,
-        )
-        lines.append(drawn)
-        events.mark(ax)
-        events.mark_channel(ax, i)
-        name_panel(ax, resp.attack_labels[i], "attack on")
+def draw_attack(
+    ax: Axes, resp: Response, i: int, truth: Array | None, look: LineStyle
+) -> list[Line2D]:
+    """Draw the attack on channel i on its panel."""
+    fields = resp.attack_lower, resp.attack_upper, resp.attacks, truth
+    signals = np.array([x[i] for x in fields if x is not None])
+    lines = draw_estimate(ax, resp.time, signals, look, held=True)
+    mark_alarms(ax, resp)
+    mark_channel(ax, resp, i)
+    name_panel(ax, resp.attack_labels[i], "attack on")
     return lines

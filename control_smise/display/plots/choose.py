@@ -24,10 +24,8 @@ def choose(
 ) -> list[int]:
     """Return the positions that `keys` lists, or else the `limit` of highest rank."""
     if keys is None:
-        order = (
-            np.arange(len(labels)) if rank is None else np.argsort(-rank, kind="stable")
-        )
-        return sorted(order[:limit].tolist())
+        rank = np.zeros(len(labels)) if rank is None else rank
+        return sorted(np.argsort(-rank, kind="stable")[:limit].tolist())
     if isinstance(keys, str) and keys in labels:
         keys = [keys]
     if isinstance(keys, str | slice | set | frozenset) or not np.iterable(keys):

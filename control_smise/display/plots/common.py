@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeAlias
 
 import control as ct
 import matplotlib.pyplot as plt
@@ -12,6 +12,9 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from ...arrays import Array
+
+# The user's properties of a line, with its `label`, which may be None.
+LineStyle: TypeAlias = dict[str, Any]
 
 _TEX = str.maketrans(
     {

@@ -12,7 +12,7 @@ from .common import finish, get_axes, plain, style
 from .panels import add_legend
 
 
-class Observer(Protocol):
+class SupportsElimination(Protocol):
     """What this plot needs of a `SmiseObserver`."""
 
     @property
@@ -26,7 +26,7 @@ class Observer(Protocol):
 
 
 def elimination_plot(
-    obs: Observer,
+    obs: SupportsElimination,
     true: Any,
     other: Any,
     omega: ArrayLike | None = None,

@@ -1,6 +1,6 @@
 """Marks for what happened: alarms, violations, named channels, values off the scale."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,51 +16,39 @@ from .thinning import markers, stretches
 STRIP = 0.05
 
 
-class Events(NamedTuple):
-    """What every panel of a response marks."""
+def mark_alarms(ax: Axes, resp: Response) -> None:
+    """Mark the alarms, and where no mode is left."""
+    for flags, label, colour, strength, dashes in (
+        (resp.alarm, "alarm", "tab:orange", 0.25, ":"),
+        (resp.violated, "no mode left", "tab:purple", 0.5, "-."),
+    ):
+        if resp.capabilities.recovers:
+            tint = _tint(ax, colour, strength)
+            stretches(ax, resp.time, flags, color=tint, zorder=0, label=label)
+        elif flags.any():
+            # Without memory it never ends, so only its start is news.
+            mark_time(ax, resp.time[flags.argmax()], label, colour, dashes)
 
-    resp: Response
-    doubt: Array
-    """The samples whose findings rest on refuted assumptions."""
 
-    @classmethod
-    def of(cls, resp: Response) -> "Events":
-        """Find the events once, for all the panels."""
-        return cls(resp=resp, doubt=doubtful(resp))
-
-    def mark(self, ax: Axes) -> None:
-        """Mark the alarms, and where no mode is left."""
-        resp = self.resp
-        for flags, label, colour, strength, dashes in (
-            (resp.alarm, "alarm", "tab:orange", 0.25, ":"),
-            (resp.violated, "no mode left", "tab:purple", 0.5, "-."),
-        ):
-            if resp.capabilities.recovers:
-                tint = _tint(ax, colour, strength)
-                stretches(ax, resp.time, flags, color=tint, zorder=0, label=label)
-            elif flags.any():
-                # Without memory it never ends, so only its start is news.
-                mark_time(ax, resp.time[flags.argmax()], label, colour, dashes)
-
-    def mark_channel(self, ax: Axes, channel: int) -> None:
-        """Mark where a channel is named."""
-        resp = self.resp
-        if resp.fitted:
-            # Single samples mislead there. The ranking is what to go by.
-            return
-        named = np.asarray(resp.compromised)[channel]
-        if resp.capabilities.recovers and named.any():
-            # Make room for the strip.
-            low, high = ax.get_ylim()
-            ax.set_ylim(low, high + 2 * STRIP * (high - low))
-        for flags, label, colour in (
-            (named & self.doubt, "named, in doubt", "tab:pink"),
-            (named & ~self.doubt, "attack proved", "tab:red"),
-        ):
-            if resp.capabilities.recovers:
-                stretches(ax, resp.time, flags, 1 - STRIP, color=colour, label=label)
-            elif flags.any():
-                mark_time(ax, resp.time[flags.argmax()], label, colour, "-")
+def mark_channel(ax: Axes, resp: Response, channel: int) -> None:
+    """Mark where a channel is named."""
+    named = np.asarray(resp.compromised)[channel]
+    # With a fitted model single samples mislead. The ranking is what to go by.
+    if resp.fitted or not named.any():
+        return
+    if resp.capabilities.recovers:
+        # Make room for the strip.
+        low, high = ax.get_ylim()
+        ax.set_ylim(low, high + 2 * STRIP * (high - low))
+    doubt = doubtful(resp)
+    for flags, label, colour in (
+        (named & doubt, "named, in doubt", "tab:pink"),
+        (named & ~doubt, "attack proved", "tab:red"),
+    ):
+        if resp.capabilities.recovers:
+            stretches(ax, resp.time, flags, 1 - STRIP, color=colour, label=label)
+        elif flags.any():
+            mark_time(ax, resp.time[flags.argmax()], label, colour, "-")
 
 
 def mark_time(ax: Axes, time: float, label: str, colour: str, dashes: str) -> None:

@@ -5,11 +5,11 @@ from typing import Any
 import control as ct
 import numpy as np
 
+from ...arrays import Floats
 from ...labels.wording import counted
 from ...results.fusion import centres
 from ...results.labels import Labels
 from ...results.verdict import Interval
-from ...safety.results import ForecastBounds
 from .choose import choose, share
 from .common import finish, style
 from .panels import add_legend, column, draw_bounds, heading, name_panel, old_limits
@@ -19,7 +19,8 @@ _LIMIT = "#a33b00"
 
 
 def forecast_plot(
-    bounds: ForecastBounds,
+    time: Floats,
+    bounds: Interval,
     names: Labels,
     limits: Interval,
     safe_for: int | None,
@@ -35,27 +36,22 @@ def forecast_plot(
 ) -> ct.ControlPlot:
     """Plot each state's bounds and `limits`, and mark the last safe sample."""
     labels = names.state_labels
-    rows, time = choose(states, labels, "state", 8), bounds.time
-    notes, middle = share(rows, labels, "states"), centres(bounds.states)
+    rows = choose(states, labels, "state", 8)
+    notes, middle = share(rows, labels, "states"), centres(bounds)
     if safe_for is not None:
         claim = "by the fitted model," if names.fitted else "proved"
         notes = [f"{claim} safe for {counted(safe_for, 'sample')}", *notes]
-    look = {
-        "marker": "o" if len(time) == 1 else None,
-        "label": label or "middle",
-        **kwargs,
-    }
+    marker = "o" if len(time) == 1 else None
+    look = {"marker": marker, "label": label or "middle", **kwargs}
     with style(rcParams):
         axes, lines = column(ax, "Forecast", [labels[i] for i in rows]), []
         for panel, i in zip(axes.flat, rows, strict=True):
-            own = Interval(bounds.states.lower[i], bounds.states.upper[i])
+            own = Interval(bounds.lower[i], bounds.upper[i])
             sides = np.array(limits)[:, i]
             view = span([*own, sides], old_limits(panel))
             lines.append(panel.plot(time, clip(middle[i], view), **look))
             colour = lines[-1][0].get_color()
-            draw_bounds(
-                panel, time, own, view, colour, False, None if label else "bounds"
-            )
+            draw_bounds(panel, time, own, view, colour, False, label)
             for side in sides[np.isfinite(sides)]:
                 panel.axhline(side, color=_LIMIT, linestyle="--", label="limit")
             if safe_for and safe_for < len(time):

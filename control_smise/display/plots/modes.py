@@ -9,8 +9,8 @@ from matplotlib.lines import Line2D
 
 from ...results.response import Response
 from .choose import check_response, choose_modes
-from .common import finish, get_axes, plain, style
-from .events import Events
+from .common import LineStyle, finish, get_axes, plain, style
+from .events import mark_alarms
 from .panels import add_legend, name_time
 from .thinning import band, bars, markers
 
@@ -59,9 +59,8 @@ def mode_plot(
     shown = choose_modes(resp, modes, 20)
     with style(rcParams):
         axes = get_axes(ax, size=(6.4, 1.2 + 0.2 * len(shown)))
-        name = label or "survives"
-        events = Events.of(resp)
-        lines = draw_modes(axes[0, 0], events, shown, modes is None, name, kwargs)
+        look = {"label": label or "survives", **kwargs}
+        lines = draw_modes(axes[0, 0], resp, shown, modes is None, look)
         name_time(axes, resp)
         left = np.count_nonzero(resp.compatible[:, -1])
         default = f"Modes ({left} of {len(resp.mode_names)} left)"
@@ -70,15 +69,9 @@ def mode_plot(
 
 
 def draw_modes(
-    ax: Axes,
-    events: Events,
-    shown: list[int],
-    rest: bool,
-    label: str | None,
-    options: dict[str, Any],
+    ax: Axes, resp: Response, shown: list[int], rest: bool, look: LineStyle
 ) -> list[Line2D]:
     """Draw a bar for each mode shown, and if `rest`, one row for all the others."""
-    resp = events.resp
     time, compatible = resp.time, np.asarray(resp.compatible)
     lines = []
     for row, alive in enumerate(compatible[shown]):
@@ -86,8 +79,8 @@ def draw_modes(
         lines.append(bar)
         # With memory a mode that is ruled out comes back, so none is greyed.
         if alive[-1] or resp.capabilities.recovers:
-            bar.set(color="C0", label=label, marker="s" if len(time) == 1 else "")
-            bar.set(**options)
+            bar.set(color="C0", marker="s" if len(time) == 1 else "")
+            bar.set(**look)
         falls = ~alive & np.append(True, alive[:-1])
         markers(ax, time, falls, row, marker="x", color="k", ms=6, label="ruled out")
     _draw_switches(ax, resp, shown)
@@ -102,7 +95,7 @@ def draw_modes(
         names.append(f"{others} more ({left[-1]} left)")
     ax.set_yticks(range(len(names)), names)
     ax.set_ylim(len(names) - 0.4, -0.6)
-    events.mark(ax)
+    mark_alarms(ax, resp)
     return lines
 
 

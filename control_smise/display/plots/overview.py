@@ -6,14 +6,13 @@ import control as ct
 
 from ...results.episodes import find_incidents
 from ...results.response import Response
-from .bands import draw_attacks, draw_states
+from .bands import draw_attack, draw_state
 from .choose import check_response, choose, choose_modes, share, suspicion, true_values
 from .common import finish, get_axes, style
-from .events import Events
 from .modes import draw_modes
 from .panels import add_legend, heading, name_time
 from .ranking import draw_ranking, leading, suspect_sensors
-from .readings import Readings, draw_readings
+from .readings import choose_sensors, draw_reading
 
 
 def smise_plot(
@@ -73,35 +72,36 @@ def smise_plot(
     d = true_values(truth if simulated else None, resp, "attacks")
     incidents = find_incidents(resp) if resp.fitted else []
     if readings is None and resp.fitted:
-        sensors = Readings(rows=suspect_sensors(resp, incidents, 4), bounds=None)
+        sensors, honest = suspect_sensors(resp, incidents, 4), None
     else:
-        sensors = Readings.of(resp, False if readings is None else readings)
+        keys = False if readings is None else readings
+        sensors, honest = choose_sensors(resp, keys, 4)
     most_states, most_channels = (0, 0) if resp.fitted else (4, 3)
     rows = choose(states, resp.state_labels, "state", most_states)
     rank = suspicion(resp, d)
     attacked = choose(channels, resp.attack_labels, "channel", most_channels, rank)
     groups, modes = leading(incidents, 8), choose_modes(resp, None, 7)
-    count = len(sensors.rows) + len(rows) + len(attacked)
+    count = len(sensors) + len(rows) + len(attacked)
     heights = [1.0] * count + [0.5 + 0.15 * len(groups if resp.fitted else modes)]
     with style(rcParams):
         size = 7.0, 1 + 1.05 * sum(heights)
         axes = get_axes(ax, (len(heights), 1), size=size, heights=heights)
-        panels, events = axes.ravel(), Events.of(resp)
-        lines = draw_readings(panels, events, sensors, None, {})
-        lines += draw_states(panels[len(lines) :], events, rows, x, label, kwargs)
-        lines += draw_attacks(panels[len(lines) :], events, attacked, d, label, kwargs)
+        panels, look = iter(axes.flat), {"label": label, **kwargs}
+        usual = {"label": None}
+        lines = [draw_reading(next(panels), resp, i, honest, usual) for i in sensors]
+        lines += [draw_state(next(panels), resp, i, x, look) for i in rows]
+        lines += [draw_attack(next(panels), resp, i, d, look) for i in attacked]
         if resp.fitted:
-            draw_ranking(panels[-1], events, incidents, groups)
+            draw_ranking(next(panels), resp, incidents, groups)
             lines.append([])
         else:
-            lines.append(draw_modes(panels[-1], events, modes, True, None, kwargs))
+            lines.append(draw_modes(next(panels), resp, modes, True, look | usual))
         name_time(axes, resp)
-        notes = share(sensors.rows, resp.output_labels, "sensors") * bool(sensors.rows)
+        notes = share(sensors, resp.output_labels, "sensors") * bool(sensors)
         notes += share(rows, resp.state_labels, "states") * bool(rows or most_states)
-        notes += share(attacked, resp.attack_labels, "channels") * bool(
-            attacked or most_channels
-        )
-        kinds = {"readings": sensors.rows, "states": rows, "attacks": attacked}
+        if attacked or most_channels:
+            notes += share(attacked, resp.attack_labels, "channels")
+        kinds = {"readings": sensors, "states": rows, "attacks": attacked}
         subject = ", ".join(kind for kind, shown in kinds.items() if shown)
         last = "ranking" if resp.fitted else "modes"
         subject = (f"{subject} and {last}" if subject else last).capitalize()

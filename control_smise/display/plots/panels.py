@@ -12,8 +12,8 @@ from matplotlib.transforms import ScaledTranslation
 from ...arrays import Array
 from ...results.response import Response
 from ...results.verdict import Interval
-from .clock import show_clock
-from .common import get_axes, legend_place, plain
+from .common import LineStyle, get_axes, legend_place, plain
+from .dateaxis import show_stamps
 from .events import mark_off_scale
 from .scale import Limits, clip, span, view
 from .thinning import band, curve, stretches
@@ -24,28 +24,23 @@ _FEW = 8
 
 
 def draw_estimate(
-    ax: Axes,
-    time: Array,
-    centre: Array,
-    bounds: Interval,
-    *,
-    truth: Array | None,
-    held: bool,
-    label: str | None,
-    options: dict[str, Any],
+    ax: Axes, time: Array, signals: Array, look: LineStyle, held: bool
 ) -> list[Line2D]:
-    """Draw an estimate, its bounds and the truth; `held` values last a whole step."""
-    curves = [centre] if truth is None else [centre, truth]
+    """Draw an estimate and its bounds; `held` values last a whole step.
+
+    The rows of `signals` are the two bounds, the estimate, and the truth if known.
+    """
+    bounds, curves, label = Interval(*signals[:2]), signals[2:], look["label"]
     # Where a side is infinite the centre is only a guess, which may run away.
-    bounded = np.isfinite(bounds.lower) & np.isfinite(bounds.upper)
+    centre, bounded = curves[0], bounds.bounded
     in_view = [centre[bounded] if bounded.any() else centre, *curves[1:]]
     limits = span(view(in_view, bounds), old_limits(ax))
-    style = {"marker": "o" if len(time) == 1 else None, **options}
-    name = label or "estimate"
-    lines = [curve(ax, time, clip(centre, limits), held, label=name, **style)]
+    marker = "o" if len(time) == 1 else None
+    style = {"marker": marker, **look, "label": label or "estimate"}
+    lines = [curve(ax, time, clip(centre, limits), held, **style)]
     colour = lines[0].get_color()
-    draw_bounds(ax, time, bounds, limits, colour, held, None if label else "bounds")
-    if truth is not None:
+    draw_bounds(ax, time, bounds, limits, colour, held, label)
+    for truth in curves[1:]:
         dashed = {"color": "k", "linestyle": "--", "linewidth": 0.9, "label": "true"}
         lines.append(curve(ax, time, clip(truth, limits), held, **dashed))
     for values, line in zip(curves, lines, strict=True):
@@ -63,12 +58,15 @@ def draw_bounds(
     held: bool,
     label: str | None,
 ) -> None:
-    """Shade between bounds, and hatch where both are infinite."""
+    """Shade between bounds, and hatch where both are infinite.
+
+    The shade has an entry in the legend unless its line has a `label` of the user's.
+    """
     unbounded = ~(np.isfinite(bounds.lower) | np.isfinite(bounds.upper))
-    lower = np.where(np.isnan(bounds.lower), -np.inf, bounds.lower)
-    upper = np.where(np.isnan(bounds.upper), np.inf, bounds.upper)
-    low, high = (clip(np.where(unbounded, np.nan, y), limits) for y in (lower, upper))
-    band(ax, time, low, high, held, color=colour, alpha=0.25, label=label)
+    sides = np.fmax(bounds.lower, -np.inf), np.fmin(bounds.upper, np.inf)
+    low, high = (clip(np.where(unbounded, np.nan, y), limits) for y in sides)
+    name = None if label else "bounds"
+    band(ax, time, low, high, held, color=colour, alpha=0.25, label=name)
     if held:
         # The last sample of an attack is never known, and has no width here.
         unbounded[-1] = False
@@ -90,13 +88,6 @@ def old_limits(ax: Axes) -> Sequence[float]:
     return ax.get_ylim() if ax.has_data() else ()
 
 
-def wrapped(name: str, width: int) -> str:
-    """Return a user's name as a literal label of at most three short lines."""
-    if len(name) > width:
-        name = textwrap.fill(name, width, max_lines=3, placeholder=" ...")
-    return plain(name)
-
-
 def column(ax: Any, kind: str, names: Sequence[str]) -> Array:
     """Return a column of axes with a panel for each name."""
     if not names:
@@ -112,7 +103,9 @@ def heading(subject: str, notes: Sequence[str]) -> str:
 
 def name_panel(ax: Axes, name: str, above: str = "", width: int = 24) -> None:
     """Write a name beside a panel, level so that it cannot run into the next."""
-    text = (f"{above}\n" if above else "") + wrapped(name, width)
+    if len(name) > width:
+        name = textwrap.fill(name, width, max_lines=3, placeholder=" ...")
+    text = (f"{above}\n" if above else "") + plain(name)
     ax.set_ylabel(text, rotation=0, ha="right", va="center")
 
 
@@ -120,7 +113,7 @@ def name_time(axes: Array, resp: Response) -> None:
     """Label the time axis under the last panel, and line up the panels' names."""
     for ax in axes.flat:
         ax.margins(x=0.01)
-        label = show_clock(ax, resp.time, resp.stamps)
+        label = show_stamps(ax, resp.time, resp.stamps)
     axes.flat[-1].set_xlabel(label)
     # The dates are the same on every panel, and take room.
     for ax in axes.ravel()[:-1]:

@@ -7,7 +7,7 @@ from ...results.episodes import Episode
 from ...results.response import Response
 from .choose import choose
 from .common import plain
-from .events import Events
+from .events import mark_alarms
 from .thinning import band
 
 
@@ -42,10 +42,10 @@ def suspect_sensors(resp: Response, incidents: list[Episode], limit: int) -> lis
 
 
 def draw_ranking(
-    ax: Axes, events: Events, incidents: list[Episode], shown: list[str]
+    ax: Axes, resp: Response, incidents: list[Episode], shown: list[str]
 ) -> None:
     """Draw a row for each group: over an incident, a bar as thick as its share."""
-    time = events.resp.time
+    time = resp.time
     # Axes: whether it is ranked first, the group, and the sample.
     halves = np.full((2, len(shown), len(time)), np.nan)
     for incident in incidents:
@@ -61,6 +61,6 @@ def draw_ranking(
             band(ax, time, lower, upper, held=True, color=colour, lw=0.5, label=label)
     ax.set_yticks(range(len(shown)), [plain(name) for name in shown])
     ax.set_ylim(max(len(shown), 1) - 0.4, -0.6)
-    events.mark(ax)
+    mark_alarms(ax, resp)
     if not incidents:
         ax.text(0.5, 0.5, "No alarm", ha="center", va="center", transform=ax.transAxes)

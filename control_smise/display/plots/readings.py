@@ -1,19 +1,18 @@
 """What the sensors reported, beside what honest ones would have."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import control as ct
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from ...arrays import Array
 from ...results.fusion import centres
 from ...results.response import Response
 from ...results.verdict import Interval
 from .choose import check_response, choose, share
-from .common import finish, style
-from .events import STRIP, Events, mark_off_scale
+from .common import LineStyle, finish, style
+from .events import STRIP, mark_alarms, mark_channel, mark_off_scale
 from .panels import (
     add_legend,
     column,
@@ -70,87 +69,60 @@ def readings_plot(
         ``lines[i, 0]`` lists the readings in panel ``axes[i, 0]``.
     """
     check_response(resp)
-    shown = Readings.of(resp, sensors, 6)
+    rows, bounds = choose_sensors(resp, sensors, 6)
     with style(rcParams):
-        axes = column(ax, "Readings", [resp.output_labels[i] for i in shown.rows])
-        lines = draw_readings(axes.ravel(), Events.of(resp), shown, label, kwargs)
+        axes = column(ax, "Readings", [resp.output_labels[i] for i in rows])
+        look, panels = {"label": label, **kwargs}, zip(axes.flat, rows, strict=True)
+        lines = [draw_reading(panel, resp, i, bounds, look) for panel, i in panels]
         name_time(axes, resp)
-        default = heading("Readings", share(shown.rows, resp.output_labels, "sensors"))
+        default = heading("Readings", share(rows, resp.output_labels, "sensors"))
         legend = add_legend(axes, show_legend, legend_loc)
         return finish(axes, lines, title, default, legend)
 
 
-class Readings(NamedTuple):
-    """The sensors that a plot shows, and the bounds on each if they are shown."""
+def choose_sensors(
+    resp: Response, keys: Any, limit: int
+) -> tuple[list[int], Interval | None]:
+    """Return the sensors in `keys`, and the bounds on every sensor's readings.
 
-    rows: list[int]
-    bounds: list[Interval] | None
-
-    @classmethod
-    def of(cls, resp: Response, keys: Any, limit: int = 4) -> "Readings":
-        """Take the sensors in `keys`: none for False, and for True the most suspect."""
-        if keys is False:
-            return cls(rows=[], bounds=[])
-        lower, upper = map(np.asarray, resp.output_bounds())
-        outputs, labels = np.asarray(resp.outputs), resp.output_labels
-        named = np.compress(
-            np.asarray(resp.compromised).any(axis=1), resp.attack_labels
-        )
-        rank = ((outputs < lower) | (outputs > upper)).mean(axis=1)
-        if not resp.fitted:
-            rank += 2 * np.isin(labels, named)
-        rows = choose(None if keys is True else keys, labels, "sensor", limit, rank)
-        return cls(rows=rows, bounds=[Interval(lower[i], upper[i]) for i in rows])
+    False stands for no sensor, and True for the most suspect.
+    """
+    if keys is False:
+        return [], None
+    lower, upper = bounds = Interval(*map(np.asarray, resp.output_bounds()))
+    outputs, labels = np.asarray(resp.outputs), resp.output_labels
+    named = np.compress(np.asarray(resp.compromised).any(axis=1), resp.attack_labels)
+    rank = ((outputs < lower) | (outputs > upper)).mean(axis=1)
+    if not resp.fitted:
+        rank += 2 * np.isin(labels, named)
+    return choose(None if keys is True else keys, labels, "sensor", limit, rank), bounds
 
 
-def draw_readings(
-    panels: Array,
-    events: Events,
-    shown: Readings,
-    label: str | None,
-    options: dict[str, Any],
-) -> list[list[Line2D]]:
-    """Draw each of these sensors on a panel of its own."""
-    resp, lines = events.resp, []
-    for place, (ax, i) in enumerate(zip(panels, shown.rows, strict=False)):
-        bounds = None if shown.bounds is None else shown.bounds[place]
-        name = resp.output_labels[i]
-        lines.append([_draw(ax, resp.time, resp.outputs[i], bounds, label, options)])
-        events.mark(ax)
-        if name in resp.attack_labels:
-            events.mark_channel(ax, resp.attack_labels.index(name))
-        # Without memory a NaN counts as an attack, but it is a hole all the same.
-        holes = np.isnan(resp.outputs[i])
-        stretches(ax, resp.time, holes, top=STRIP, color="0.6", label="missing")
-        name_panel(ax, name)
-    return lines
-
-
-def _draw(
-    ax: Axes,
-    time: Array,
-    values: Array,
-    bounds: Interval | None,
-    label: str | None,
-    options: dict[str, Any],
-) -> Line2D:
+def draw_reading(
+    ax: Axes, resp: Response, i: int, honest: Interval | None, look: LineStyle
+) -> list[Line2D]:
+    """Draw sensor i on its panel, with its row of the `honest` bounds if given."""
+    time, values, name = resp.time, resp.outputs[i], resp.output_labels[i]
+    bounds = None if honest is None else Interval(honest.lower[i], honest.upper[i])
     middle = [] if bounds is None else [centres(bounds)]
     limits = span(view(middle, bounds or (), [values]), old_limits(ax))
+    line, label = curve(ax, time, clip(values, limits), linewidth=0.8), look["label"]
     # Runs that are compared need a colour each.
-    line = curve(
-        ax, time, clip(values, limits), label=label or "reading", linewidth=0.8
-    )
     shade = line.get_color()
     line.set(color=shade if label else "0.15", markersize=3)
-    line.set(**options)
+    line.set(**look | {"label": label or "reading"})
     if bounds is not None:
-        draw_bounds(ax, time, bounds, limits, shade, False, None if label else "bounds")
+        draw_bounds(ax, time, bounds, limits, shade, False, label)
         outside = (values < bounds.lower) | (values > bounds.upper)
-        visible = (limits[0] <= values) & (values <= limits[1])
+        outside &= (limits[0] <= values) & (values <= limits[1])
         dots = {"marker": ".", "markersize": 4, "color": "tab:red"}
-        markers(
-            ax, time, outside & visible, values, BINS, label="out of bounds", **dots
-        )
+        markers(ax, time, outside, values, BINS, label="out of bounds", **dots)
     mark_off_scale(ax, time, values, limits, line.get_color())
     ax.set_ylim(limits)
-    return line
+    mark_alarms(ax, resp)
+    if name in resp.attack_labels:
+        mark_channel(ax, resp, resp.attack_labels.index(name))
+    # Without memory a NaN counts as an attack, but it is a hole all the same.
+    stretches(ax, time, np.isnan(values), top=STRIP, color="0.6", label="missing")
+    name_panel(ax, name)
+    return [line]

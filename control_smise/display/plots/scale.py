@@ -17,17 +17,17 @@ _REACH = 1e4
 def view(
     curves: Sequence[Array], bounds: Sequence[Array], readings: Sequence[Array] = ()
 ) -> list[Array]:
-    """Return the values that a panel should show: the bulk, without the wild ones.
+    """Return the values that a panel should show: all but the outliers.
 
     An attacker may choose all the `readings`, so they set the scale only if nothing
     else does.
     """
     lines, sides, raw = _drawable(curves), _drawable(bounds), _drawable(readings)
-    bulk = [x for x in (lines, sides) if x.size] or [x for x in (raw,) if x.size]
-    if not bulk:
+    scaled_by = [x for x in (lines, sides) if x.size] or [x for x in (raw,) if x.size]
+    if not scaled_by:
         return []
-    cores = [np.quantile(x, [0.05, 0.95], method="nearest") for x in bulk]
-    low, high = np.min(cores), np.max(cores)
+    quantiles = [np.quantile(x, [0.05, 0.95], method="nearest") for x in scaled_by]
+    low, high = np.min(quantiles), np.max(quantiles)
     height = high - low or np.inf
 
     def within(values: Array, heights: float) -> Array:

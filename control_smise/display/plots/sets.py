@@ -10,6 +10,7 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
 from ...arrays import Array, finite_array
+from ...labels.wording import counted
 from ...results.response import Response
 from .choose import check_response, choose, true_values
 from .common import finish, get_axes, plain, style
@@ -75,7 +76,8 @@ def state_set_plot(
     samples = _samples(resp.time, time)
     x = true_values(truth, resp, "states")
     points = np.zeros((2, 0)) if x is None else x[pair][:, samples]
-    boxes = [_boxes(resp, k)[:, :, pair] for k in samples]
+    # The survivors' lower and upper corners at each time: shape (2, modes, 2).
+    boxes = [np.array(resp.boxes(k)[1:])[:, :, pair] for k in samples]
     with style(rcParams):
         axes = get_axes(ax, kind=f"sets {names}")
         panel = axes[0, 0]
@@ -86,9 +88,7 @@ def state_set_plot(
         lines = []
         for k, box in zip(samples, boxes, strict=True):
             count = box.shape[1]
-            left = {0: "no mode left, unbounded", 1: "1 mode"}.get(
-                count, f"{count} modes"
-            )
+            left = counted(count, "mode") if count else "no mode left, unbounded"
             name = f"{label + ', ' if label else ''}time {resp.time[k]:.6g}: {left}"
             hull = np.array([resp.state_lower[pair, k], resp.state_upper[pair, k]])
             across, up = _corners(hull, limits).T
@@ -104,12 +104,6 @@ def state_set_plot(
         panel.set(xlabel=plain(names[0]), ylabel=plain(names[1]))
         legend = add_legend(axes, show_legend, legend_loc, 3)
         return finish(axes, [lines], title, "State sets", legend)
-
-
-def _boxes(resp: Response, k: int) -> Array:
-    """Return the survivors' lower and upper corners: shape (2, modes, states)."""
-    _, lower, upper = resp.boxes(k)
-    return np.array([lower, upper])
 
 
 def _draw_union(ax: Axes, boxes: list[Array], colour: Any) -> None:

@@ -11,15 +11,7 @@ from .table import Table
 
 # The rows to show, and the modes to look through for offenders.
 _ROWS, _SCANNED = 10, 200
-_HEADER = (
-    "",
-    "mode",
-    "strongly detectable",
-    "rank condition",
-    "lag",
-    "zeros",
-    "margin",
-)
+_HEADER = "", "mode", "strongly detectable", "rank condition", "lag", "zeros", "margin"
 _DETECTION = {
     None: "It has no attack",
     "always": "Every large enough attack is detected",
@@ -49,19 +41,12 @@ def detectability_table(report: Assessment) -> Table:
         )
         for q in shown
     ]
-    notes = [f"... and {counted(model.nmodes - len(shown), 'more mode')}."] * (
-        model.nmodes > _ROWS
-    )
-    notes += [
-        f"{model.modes.label(q)}: {report.reason[q]}."
-        for q in shown
-        if report.reason[q]
-    ]
-    notes += [
-        f"{model.modes.label(q)}: {note}."
-        for q in shown
-        if (note := report.sampling_note(q))
-    ]
+    notes = []
+    if model.nmodes > _ROWS:
+        notes.append(f"... and {counted(model.nmodes - len(shown), 'more mode')}.")
+    remarks = [(q, report.reason[q]) for q in shown]
+    remarks += [(q, report.sampling_note(q)) for q in shown]
+    notes += [f"{model.modes.label(q)}: {text}." for q, text in remarks if text]
     if isinstance(model, SparseModel) and verdicts[0].startswith("Not"):
         if uncovered(model) is not model:
             notes.append("This is a cover, so a larger max_modes may be resilient.")
@@ -83,9 +68,7 @@ def modes_to_show(report: Assessment, limit: int) -> list[int]:
 
 
 def _verdict(
-    subject: str,
-    sentence: Callable[[Assessment], str],
-    report: Assessment,
+    subject: str, sentence: Callable[[Assessment], str], report: Assessment
 ) -> str:
     try:
         return sentence(report)

@@ -5,9 +5,13 @@ import math
 import re
 from collections.abc import Sequence
 
+import numpy as np
+
 from ...arrays import Floats
 from ...models.hidden import LABEL_WIDTH
 from ...results.response import Response
+from ...results.verdict import Interval
+from .table import Table
 
 
 def stamp(resp: Response, k: int) -> str:
@@ -54,6 +58,15 @@ def interval(lower: float, centre: float, upper: float) -> list[str]:
         _rounded(centre, digits, decimal.ROUND_HALF_EVEN),
         _rounded(upper, digits, decimal.ROUND_CEILING),
     ]
+
+
+def state_table(
+    title: list[str], labels: Sequence[str], bounds: Interval, centre: Floats
+) -> Table:
+    """Return a row for each state, with its bounds and its estimate at one sample."""
+    values = np.array([bounds.lower, centre, bounds.upper]).T.tolist()
+    rows = [[x, *interval(*row)] for x, row in zip(labels, values, strict=True)]
+    return Table(title, ["state", "lower", "estimate", "upper"], rows)
 
 
 def _rounded(value: float, digits: int, rounding: str) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...labels.wording import counted, listing
+from ...models.combinations import braced
 from ...results.episodes import Episode
 from ...results.response import Response
 from .cells import at_least, mode_label, stamp
@@ -33,9 +34,7 @@ def episode_table(resp: Response, episodes: Sequence[Episode]) -> Table:
         for episode in episodes
     ]
     # A sparse model's mode is named for its channels, and ranks them first.
-    settled = all(
-        row.modes == ("{" + ", ".join(row.channels) + "}",) for row in episodes
-    )
+    settled = all(row.modes == (braced(row.channels),) for row in episodes)
     notes = []
     if any(episode.in_doubt for episode in episodes):
         notes.append(
@@ -77,8 +76,7 @@ def with_groups(resp: Response, channels: Iterable[str], limit: int = 8) -> str:
     groups = [
         name
         for name, group in resp.groups.items()
-        if name not in (group[0], "{" + ", ".join(group) + "}")
-        and not set(group).isdisjoint(channels)
+        if name not in (group[0], braced(group)) and not set(group).isdisjoint(channels)
     ]
     return listing(channels, limit) + f" (in {listing(groups, limit)})" * bool(groups)
 

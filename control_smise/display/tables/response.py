@@ -9,7 +9,8 @@ from ...labels.wording import counted, listing
 from ...results.episodes import Episode, find_episodes, find_incidents, incident_gap
 from ...results.response import Response
 from ...results.switches import Switch
-from .cells import at_least, interval, mode_label, stamp, when
+from ...results.verdict import Interval
+from .cells import at_least, mode_label, stamp, state_table, when
 from .episodes import episode_table, likeliest, ranking_table, tally, with_groups
 from .table import Table, import_pandas
 
@@ -24,26 +25,17 @@ def response_table(resp: Response) -> Table:
         return _fitted_table(resp)
     N, episodes = len(resp.time), find_episodes(resp)
     caption = f"The state at {when(resp, N - 1)}, after {counted(N, 'sample')}:"
-    rows = [
-        [
-            label,
-            *interval(
-                lower=float(resp.state_lower[i, -1]),
-                centre=float(resp.states[i, -1]),
-                upper=float(resp.state_upper[i, -1]),
-            ),
-        ]
-        for i, label in enumerate(resp.state_labels)
-    ]
-    header = ["state", "lower", "estimate", "upper"]
+    last = Interval(resp.state_lower[:, -1], resp.state_upper[:, -1])
+    table = state_table([caption], resp.state_labels, last, resp.states[:, -1])
     if not resp.capabilities.recovers:
-        return Table([*_recursive_verdict(resp, episodes), caption], header, rows)
-    above = [Table(_horizon_verdict(resp, episodes))]
+        table.title[:0] = _recursive_verdict(resp, episodes)
+        return table
+    table.above = above = [Table(_horizon_verdict(resp, episodes))]
     if len(episodes) > _FEW and len(found := find_incidents(resp)) < len(episodes):
         above.insert(0, _incident_table(resp, found))
     if episodes:
         above.append(episode_table(resp, episodes))
-    return Table(caption, header, rows, above=above)
+    return table
 
 
 def _fitted_table(resp: Response) -> Table:
@@ -132,7 +124,7 @@ def _horizon_verdict(resp: Response, episodes: list[Episode]) -> list[str]:
     if len(resp.switches) > _FEW:
         lines.append(f"resp.switches lists all {len(resp.switches)}.")
     lines += _missing(resp)
-    finite = np.isfinite(resp.state_lower) & np.isfinite(resp.state_upper)
+    finite = Interval(resp.state_lower, resp.state_upper).bounded
     if unbounded := np.count_nonzero(~np.asarray(finite).all(axis=0)):
         lines.append(f"A state is unbounded at {unbounded} of {counted(N, 'sample')}.")
     if wide := np.count_nonzero(resp.remainder_dominates):

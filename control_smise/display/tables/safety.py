@@ -8,9 +8,10 @@ import numpy as np
 from ...arrays import Floats, Indices
 from ...labels.wording import counted, listing
 from ...results.labels import Labels
+from ...results.verdict import Interval
 from ...safety.constraints import Constraints
-from ...safety.planner import Decision
-from ...safety.results import ForecastBounds, Unknowns
+from ...safety.planner import Decision, Planner
+from ...safety.transitions import Present, Transitions
 from .cells import interval
 from .table import Table
 
@@ -18,44 +19,39 @@ from .table import Table
 _STATES, _SAMPLES = 4, 10
 
 
-def forecast_table(bounds: ForecastBounds, labels: Labels) -> Table:
-    """Return the first states' bounds, at samples that span the forecast."""
-    count, names = len(bounds.samples), labels.state_labels[:_STATES]
+def forecast_table(
+    samples: Indices, time: Floats, bounds: Interval, labels: Labels, why: str
+) -> Table:
+    """Return the first states' bounds at some samples, and `why` any is infinite."""
+    count, names = len(samples), labels.state_labels[:_STATES]
     columns = np.unique(np.linspace(0, count - 1, _SAMPLES).round().astype(int))
     rows = []
     for j in columns.tolist():
-        cells = [str(bounds.samples[j]), f"{bounds.time[j]:.12g}"]
-        for lower, upper in np.array(bounds.states)[:, :_STATES, j].T.tolist():
+        cells = [str(samples[j]), f"{time[j]:.12g}"]
+        for lower, upper in np.array(bounds)[:, :_STATES, j].T.tolist():
             least, _, most = interval(lower=lower, centre=lower, upper=upper)
             cells.append(f"{least} to {most}")
         rows.append(cells)
     notes = []
     if (hidden := len(labels.state_labels) - len(names)) > 0:
         notes.append(f"Not shown: {counted(hidden, 'more state')}.")
-    if np.isinf(bounds.states).any():
-        notes.append(
-            f"Some bounds are infinite: {why_unbounded(bounds.unknowns, labels)}."
-        )
+    if np.isinf(bounds).any():
+        notes.append(f"Some bounds are infinite: {why}.")
     title = f"Forecast of {counted(count, 'sample')}, with no further reading"
     return Table(title, ["sample", "time", *names], rows, notes)
 
 
-def why_unbounded(unknowns: Unknowns, labels: Labels) -> str:
+def why_unbounded(transitions: Transitions, present: Present, labels: Labels) -> str:
     """Return the causes that a forecast's infinite bound may have."""
-    if unknowns.violated:
+    if present.violated:
         return "no mode explains the data, so the assumptions are false"
     causes = []
-    if len(unknowns.channels):
-        causes.append(unlimited_attack(unknowns.channels, labels))
-    if len(unknowns.states):
-        causes.append(
-            "the observer has no bound on "
-            + _names(unknowns.states, labels.state_labels)
-        )
-    if len(unknowns.inputs):
-        causes.append(
-            f"a value of {_names(unknowns.inputs, labels.input_labels)} was lost"
-        )
+    if len(channels := transitions.unlimited_channels(present.sets)):
+        causes.append(unlimited_attack(channels, labels))
+    if states := _names(np.flatnonzero(~present.box.bounded), labels.state_labels):
+        causes.append(f"the observer has no bound on {states}")
+    if len(lost := np.flatnonzero(np.isnan(present.inputs).any(axis=0))):
+        causes.append(f"a value of {_names(lost, labels.input_labels)} was lost")
     overflow = "the bounds overflow, or leave the domain of the plant's functions"
     return "; ".join(causes) or overflow
 
@@ -69,16 +65,16 @@ def unlimited_attack(channels: Indices, labels: Labels) -> str:
 
 
 def why_short(
-    decision: Decision, constraints: Constraints, unknowns: Unknowns, labels: Labels
+    decision: Decision, planner: Planner, present: Present, labels: Labels
 ) -> str:
     """Say why no new plan is proved for the horizon, or for as long as the last."""
-    trial, unbounded = decision.trial, why_unbounded(unknowns, labels)
-    if trial is None or unknowns.violated:
+    trial, constraints = decision.trial, planner.constraints
+    unbounded = why_unbounded(planner.transitions, present, labels)
+    if trial is None or present.violated:
         why = unbounded
     else:
-        failing = ~(trial.upper <= constraints.limits) & (
-            trial.levels == trial.safe_for + 1
-        )
+        needed = trial.levels == trial.safe_for + 1
+        failing = needed & ~(trial.upper <= constraints.limits)
         if decision.plan.safe_for == math.inf:
             why = "no new plan is proved for all time"
         elif not decision.solved and decision.plan.proved_for:

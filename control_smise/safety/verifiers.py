@@ -1,13 +1,12 @@
 """What the forecast proves of a plan, and the programs that propose a better one.
 
-A `Judge` does that for one present sample. A linear plant's tables are made once.
+A `Verifier` does that for one present sample. A linear plant's tables are made once.
 """
 
 import contextlib
 import functools
 import math
-from collections.abc import Sequence
-from typing import Protocol
+from typing import TypeAlias
 
 import numpy as np
 
@@ -15,13 +14,13 @@ from ..arrays import Floats
 from ..enclosure.refusals import EnclosureError
 from ..results.verdict import Interval
 from .constraints import Constraints, proved_for
-from .feasibility import can_last, outruns_noise
+from .feasibility import can_last, dominates_noise
 from .forecast import upper_bounds
 from .linear import LinearForecast, LinearSystem
 from .program import PlanProgram, input_scale
 from .rounding import radius_about
 from .sensitivity import Sensitivity, slopes_at
-from .settling import Reserve, Settling, Trial
+from .settling import PlanTrial, Reserve, Settling
 from .tail import HeldTail
 from .transitions import Present, Transition, Transitions
 
@@ -32,28 +31,6 @@ _BEYOND_LINEAR, _BEYOND_OTHERWISE = 64, 8
 _HELD = 3
 # What a plant's function raises at an input that a search should not have tried.
 _OUT_OF_DOMAIN = ArithmeticError, ValueError
-
-
-class Judge(Protocol):
-    """The proof and the programs at one sample."""
-
-    @property
-    def constraints(self) -> Constraints:
-        """The constraints, as they count at this sample."""
-
-    @property
-    def margins(self) -> Sequence[float]:
-        """The shares of the widths that successive proposals keep in hand."""
-
-    @property
-    def lasting(self) -> PlanProgram | None:
-        """The program for a plan that is safe for all time, if there can be one."""
-
-    def trial(self, plan: Floats) -> Trial:
-        """Return what is proved of a plan."""
-
-    def settling(self, trial: Trial) -> Settling:
-        """Return the program about a trial."""
 
 
 class LinearTables:
@@ -68,7 +45,7 @@ class LinearTables:
         if tail is not None and not can_last(system, constraints, tail):
             tail = None
         count = horizon
-        if tail is None and outruns_noise(system, constraints, _HELD * horizon):
+        if tail is None and dominates_noise(system, constraints, _HELD * horizon):
             count *= _HELD
         self.levels = constraints.levels(count)
         self.forecast = LinearForecast(system, lag + count)
@@ -106,34 +83,36 @@ class LinearTables:
         return PlanProgram(matrix, self.constraints.inputs, horizon)
 
 
-class LinearJudge:
-    """A `Judge` that needs only a few products with the tables."""
+class LinearVerifier:
+    """A `Verifier` that needs only a few products with the tables."""
 
+    # The shares of the widths that successive proposals keep as slack.
     margins = (1e-7, 1e-4, 1e-2)
 
     def __init__(self, tables: LinearTables, present: Present, tight: bool) -> None:
         self._tables, self.constraints = tables, tables.constraints
         self._start = start = tables.forecast.start(present, present.box, tight)
+        # The program for a plan that is safe for all time, if there can be one.
         self.lasting = tables.lasting if start.known else None
         self._tail = tail = None if self.lasting is None else tables.tail
         self._tail_widths = None if tail is None else tail.widths(start)
 
-    def trial(self, plan: Floats) -> Trial:
+    def trial(self, plan: Floats) -> PlanTrial:
         """Return what is proved of a plan."""
         tables, start, lag = self._tables, self._start, len(self._start.past)
         path, limits = tables.forecast.path(start, plan), tables.constraints.limits
         safe_for: float = proved_for(path.upper[lag:], limits, tables.levels)
-        room = None
+        slack = None
         if self._tail is not None and self._tail_widths is not None:
             later, offset = self._tail.upper(
                 tables.forecast.system, path, self._tail_widths
             )
-            room = (limits - later).ravel()
-            if safe_for == len(plan) and room.min(initial=0) >= 0:
+            slack = (limits - later).ravel()
+            if safe_for == len(plan) and slack.min(initial=0) >= 0:
                 safe_for = math.inf
             sizes = np.abs(offset)
-            room = np.concatenate([room, sizes - offset, sizes + offset])
-        return Trial(
+            slack = np.concatenate([slack, sizes - offset, sizes + offset])
+        return PlanTrial(
             plan=plan,
             safe_for=safe_for,
             upper=path.upper[lag:],
@@ -142,16 +121,16 @@ class LinearJudge:
             widths=start.widths[lag:],
             drift=path.drift,
             reserve=tables.reserve.share(start.radius),
-            lasting_room=room,
+            lasting_slack=slack,
         )
 
-    def settling(self, trial: Trial) -> Settling:
+    def settling(self, trial: PlanTrial) -> Settling:
         """Return the one program of every trial."""
         return self._tables.settling
 
 
-class StepwiseJudge:
-    """A `Judge` that linearises the mean of the possible plants along each trial."""
+class StepwiseVerifier:
+    """A `Verifier` that linearises the mean of the possible plants along each trial."""
 
     margins = (1e-3, 3e-3, 1e-2, 3e-2, 0.1, 0.3)
     lasting = None
@@ -164,25 +143,21 @@ class StepwiseJudge:
         tight: bool,
     ) -> None:
         self._transitions, self.constraints = transitions, constraints
-        self._present, self._tight = present, tight
+        self._present = present
+        self._upper_bounds = functools.partial(
+            upper_bounds, transitions, constraints.functions, present, tight=tight
+        )
         groups = transitions.groups(present.sets)
-        kinds = [transitions.kinds[i] for group in groups for i in group]
-        self._plants = list({kind.plant: kind for kind in kinds}.values())
-        self._kinds = kinds
-        self._settling: tuple[Trial, Settling] | None = None
+        self._kinds = [transitions.kinds[i] for group in groups for i in group]
+        self._plants = list({kind.plant: kind for kind in self._kinds}.values())
+        self._settling: tuple[PlanTrial, Settling] | None = None
 
-    def trial(self, plan: Floats) -> Trial:
+    def trial(self, plan: Floats) -> PlanTrial:
         """Return what is proved of a plan."""
         constraints, n = self.constraints, len(self._present.centre)
         levels = constraints.levels(len(plan))
         try:
-            upper = upper_bounds(
-                self._transitions,
-                constraints.functions,
-                self._present,
-                plan,
-                self._tight,
-            )
+            upper = self._upper_bounds(plan)
         except EnclosureError:
             raise
         except _OUT_OF_DOMAIN:
@@ -192,7 +167,7 @@ class StepwiseJudge:
         # Where nothing is proved, the plan is still to keep the last finite distance.
         for t, row in enumerate(widths):
             np.copyto(row, widths[t - 1] if t else 0, where=~np.isfinite(row))
-        return Trial(
+        return PlanTrial(
             plan=plan,
             safe_for=proved_for(upper, constraints.limits, levels),
             upper=upper,
@@ -203,7 +178,7 @@ class StepwiseJudge:
             reserve=self._reserve(points),
         )
 
-    def settling(self, trial: Trial) -> Settling:
+    def settling(self, trial: PlanTrial) -> Settling:
         """Return the program of the plant as it is linearised along a trial."""
         if self._settling is None or self._settling[0] is not trial:
             n = len(self._present.centre)
@@ -234,9 +209,8 @@ class StepwiseJudge:
         """Return the centre's (x, u) and (x⁺, rows) at samples k to k + len(plan)."""
         past, x = self._present.inputs, self._present.centre
         points, mapped = [], []
-        for t, u in enumerate(
-            [*np.where(np.isnan(past), plan[0], past), *plan, plan[-1]]
-        ):
+        inputs = [*np.where(np.isnan(past), plan[0], past), *plan, plan[-1]]
+        for t, u in enumerate(inputs):
             points.append(np.concatenate([x, u]))
             mapped.append(self._map(t, points[-1]))
             x = mapped[-1][: len(x)]
@@ -260,6 +234,9 @@ class StepwiseJudge:
             else:
                 values += rows.outputs @ own.dynamics.outputs(time, x, u)
         return np.concatenate([after / len(self._plants), values])
+
+
+Verifier: TypeAlias = LinearVerifier | StepwiseVerifier
 
 
 def _next_state(kind: Transition, time: float, x: Floats, u: Floats) -> Floats:

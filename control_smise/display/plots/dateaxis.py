@@ -18,16 +18,16 @@ _DATELESS = {
 }
 
 
-def show_clock(ax: Axes, time: Array, stamps: Any) -> str:
+def show_stamps(ax: Axes, time: Array, stamps: Any) -> str:
     """Tick the time axis by a pandas Index of stamps, if any. Return its label."""
     if stamps is None:
         return "Time"
     if not _can_tick(time, stamps):
         return f"Time [s] since {stamps[0]}"
-    clock = _Clock(time, stamps)
-    ax.xaxis.set_major_locator(_ClockLocator(clock))
-    ax.xaxis.set_major_formatter(_ClockFormatter(clock))
-    return "Time" if clock.zone is None else f"Time ({clock.zone})"
+    scale = _DateScale(time, stamps)
+    ax.xaxis.set_major_locator(_DateLocator(scale))
+    ax.xaxis.set_major_formatter(_DateFormatter(scale))
+    return "Time" if scale.zone is None else f"Time ({scale.zone})"
 
 
 def _can_tick(time: Array, stamps: Any) -> bool:
@@ -41,17 +41,16 @@ def _can_tick(time: Array, stamps: Any) -> bool:
     return bool(np.abs(seconds - even).max() <= seconds[-1] / (len(time) - 1))
 
 
-class _Clock:
+class _DateScale:
     """The linear map between time points and Matplotlib's numbers for dates."""
 
     def __init__(self, time: Array, stamps: Any) -> None:
         dated, day = stamps.dtype.kind == "M", timedelta(days=1)
         self.start, self.zone = time[0], stamps.tz if dated else None
-        self.origin = (
-            dates.date2num(stamps[0].to_pydatetime(warn=False))
-            if dated
-            else stamps[0] / day
-        )
+        if dated:
+            self.origin = dates.date2num(stamps[0].to_pydatetime(warn=False))
+        else:
+            self.origin = stamps[0] / day
         self.rate = (stamps[-1] - stamps[0]) / day / (time[-1] - time[0])
         self.locator = dates.AutoDateLocator(self.zone, minticks=3, maxticks=8)
         formats: dict[str, Any] = {} if dated else _DATELESS
@@ -64,29 +63,29 @@ class _Clock:
         return self.start + (np.asarray(days) - self.origin) / self.rate
 
 
-class _ClockLocator(Locator):
-    def __init__(self, clock: _Clock) -> None:
-        self.clock = clock
+class _DateLocator(Locator):
+    def __init__(self, scale: _DateScale) -> None:
+        self.scale = scale
 
     def __call__(self) -> Any:
         assert self.axis is not None
         return self.tick_values(*self.axis.get_view_interval())
 
     def tick_values(self, vmin: float, vmax: float) -> Any:
-        clock = self.clock
-        first, last = dates.num2date(clock.days(sorted([vmin, vmax])), clock.zone)
-        return clock.time(clock.locator.tick_values(first, last))
+        scale = self.scale
+        first, last = dates.num2date(scale.days(sorted([vmin, vmax])), scale.zone)
+        return scale.time(scale.locator.tick_values(first, last))
 
 
-class _ClockFormatter(Formatter):
-    def __init__(self, clock: _Clock) -> None:
-        self.clock = clock
+class _DateFormatter(Formatter):
+    def __init__(self, scale: _DateScale) -> None:
+        self.scale = scale
 
     def __call__(self, x: float, pos: int | None = None) -> str:
-        return str(dates.num2date(self.clock.days(x), self.clock.zone))
+        return str(dates.num2date(self.scale.days(x), self.scale.zone))
 
     def format_ticks(self, values: Any) -> list[str]:
-        return self.clock.formatter.format_ticks(self.clock.days(values))
+        return self.scale.formatter.format_ticks(self.scale.days(values))
 
     def get_offset(self) -> str:
-        return self.clock.formatter.get_offset()
+        return self.scale.formatter.get_offset()
