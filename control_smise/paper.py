@@ -20,7 +20,7 @@ from .recursive.design.mode import ModeDesign
 from .recursive.design.noise import Blocks, Noise, NoiseBlocks
 from .recursive.design.schedule import Schedule
 from .recursive.design.support import Functional, Paths
-from .recursive.design.thresholds import noise_blocks, radius_schedule, vertex_maximum
+from .recursive.design.thresholds import radius_schedule, vertex_maximum
 from .recursive.engine import RecursiveEngine
 
 __all__ = [
@@ -311,7 +311,7 @@ def _design(obs: SmiseObserver, mode: Any) -> ModeDesign:
 def _mode_design(design: Design, mode: Any) -> ModeDesign:
     if not isinstance(design.engine, RecursiveEngine):
         raise recursive_only("a quantity of the paper")
-    return design.engine.designs[design.model.modes.find(mode)]
+    return design.engine.design_of(design.model.modes.find(mode))
 
 
 def _sample(k: int) -> int:
@@ -335,7 +335,7 @@ def _residual(design: ModeDesign) -> Functional:
 def _blocks(design: ModeDesign, noise: Noise, k: int) -> list[Array]:
     """Return N r[k] on the unit balls of e[0], each w and each v."""
     paths = Paths.of(design.errors, noise)
-    return [M[0] for M in noise_blocks(paths, _residual(design), _sample(k))]
+    return [M[0] for M in paths.noise_blocks(_residual(design), _sample(k))]
 
 
 def _raw_blocks(design: ModeDesign, k: int) -> list[Array]:

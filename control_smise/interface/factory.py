@@ -18,7 +18,8 @@ from ..models.mode import is_nonlinear
 from ..models.offsets import with_offsets
 from ..models.operating import read_operating_point, warn_of_drift
 from ..models.sparse import SparseChannels
-from ..recursive.engine import NoObserver, design_recursive
+from ..recursive.design.build import NoObserver
+from ..recursive.engine import design_recursive
 from ..results.engine import Engine
 from ..results.fusion import Naming
 from ..results.labels import Labels

@@ -1,7 +1,8 @@
 """The recursive observer as an `Engine`: its design, and the ways to run it."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,8 +20,9 @@ from .design.bank import FilterBank, steady_half_widths
 from .design.build import ModeProblem, design_modes
 from .design.crossmode import attack_path, certain_amplitudes
 from .design.decomposition import paper_form
+from .design.mode import ModeDesign
 from .design.noise import common_noise
-from .design.packed import PackedDesigns
+from .design.packed import PackedDesign
 from .design.stacking import BankOptions, stack_modes
 from .design.stacks import select
 from .runtime.filters import scaled_signals
@@ -29,7 +31,7 @@ from .runtime.replay import replay
 from .runtime.run import BankRun
 from .runtime.sets import BankSets, LinearBounds
 from .runtime.single import SingleMode
-from .wholerecord import WholeRecord
+from .wholerecord import whole_record
 
 
 class Options(NamedTuple):
@@ -40,28 +42,17 @@ class Options(NamedTuple):
     window: int | None
 
 
-class NoObserver(Exception):
-    """Some modes cannot be designed; `reasons` says why, by the mode's number."""
-
-    def __init__(self, reasons: dict[int, str]) -> None:
-        super().__init__(reasons)
-        self.reasons = reasons
-
-
+@dataclass(eq=False, repr=False)
 class RecursiveEngine:
     """A designed bank. The attack-free plant follows the modes, if it has a design."""
 
     capabilities = Capabilities(takes_missing=False, recovers=False, has_residuals=True)
 
-    def __init__(
-        self,
-        designs: PackedDesigns,
-        bank: FilterBank,
-        table: ModeTable,
-        exact: WholeRecord,
-    ) -> None:
-        self.designs, self.bank, self.table = designs, bank, table
-        self._exact = exact
+    designs: Sequence[PackedDesign]
+    bank: FilterBank
+    table: ModeTable
+    modes: Sequence[Hypothesis]
+    initial_error: BoundedSet
 
     def start(self, initial_state: Floats, packable: bool = False) -> BankRun:
         """Return the run before sample 0."""
@@ -99,14 +90,16 @@ class RecursiveEngine:
         self, initial_state: Floats, samples: Samples, verdict: Verdict, k: int
     ) -> Explanations:
         """Return the modes' exact sets at sample k."""
-        return self._exact.explanations(initial_state, samples, verdict, k)
+        return whole_record(
+            self.modes, self.initial_error, initial_state, samples, verdict, k
+        )
 
     def replay_mode(
         self, q: int, initial_state: Floats, samples: Samples, verdict: Verdict
     ) -> ModeEstimates:
         """Run one mode by itself over a whole record."""
         z = scaled_signals(samples.outputs, samples.inputs)
-        own = SingleMode(self.designs[q], self.bank_of(q), initial_state, z)
+        own = SingleMode(self.design_of(q), self.bank_of(q), initial_state, z)
         attacks = on_own_samples(own.attacks)
         return ModeEstimates(states=own.states, attacks=attacks, filter=own)
 
@@ -116,7 +109,7 @@ class RecursiveEngine:
 
     def matrices(self, q: int) -> dict[str, Any]:
         """Return copies of a mode's matrices, and its γ, by the paper's symbols."""
-        mode = self.designs[q]
+        mode = self.design_of(q)
         L, T2, sensors = mode.recursion.L, mode.recursion.T2, mode.sensors
         residuals = len(mode.recursion.N)
         form = paper_form(mode.plant, sensors.weights, sensors.trusted, T2, residuals)
@@ -125,14 +118,18 @@ class RecursiveEngine:
 
     def attack_to_residual(self, true: int, other: int) -> tuple[Floats, ...]:
         """Return A, B, C and D from one mode's attack to another's residual."""
-        return attack_path(self.designs[true], self.designs[other])
+        return attack_path(self.design_of(true), self.design_of(other))
 
     def elimination_size(
         self, true: int, other: int, angles: Floats, signal_size: float
     ) -> Floats:
         """Return the amplitudes, (channels, angles), that surely eliminate `other`."""
-        modes = self.designs[true], self.designs[other]
+        modes = self.design_of(true), self.design_of(other)
         return certain_amplitudes(*modes, self.bank_of(other), angles, signal_size)
+
+    def design_of(self, q: int) -> ModeDesign:
+        """Return the design of one mode."""
+        return self.designs[q].unpack()
 
     def bank_of(self, q: int) -> FilterBank:
         """Return the bank of one mode."""
@@ -164,15 +161,7 @@ def design_recursive(
     ]
     if not any(mode.contains_nominal for mode in hypotheses[:count]):
         problems[-1] = problems[-1]._replace(plant=_seen_part(problems[-1].plant))
-    outcomes = design_modes(problems, options.method, workers, progress)
-    reasons = {
-        q: why for q, why in outcomes.items() if isinstance(why, str) and q < count
-    }
-    if reasons:
-        raise NoObserver(reasons)
-    found = [outcome for outcome in outcomes.values() if not isinstance(outcome, str)]
-    designs = PackedDesigns([mode.design for mode in found])
-    taps = [mode.taps for mode in found]
+    designs = design_modes(problems, options.method, workers, progress)
     nominal = np.array([mode.contains_nominal for mode in hypotheses[: len(designs)]])
     feedthrough = np.unique(np.hstack([mode.plant.H for mode in hypotheses]), axis=1)
     bank_options = BankOptions(
@@ -183,7 +172,7 @@ def design_recursive(
         window=options.window,
     )
     with np.errstate(under="ignore"):
-        bank = stack_modes(designs, taps, bank_options, workers, progress)
+        bank = stack_modes(designs, bank_options, workers, progress)
     base, channels = hypotheses[-1].plant, np.full((len(designs), bank.nchannels), -1)
     for row, mode in zip(channels, hypotheses, strict=False):
         row[: len(mode.channels)] = mode.channels
@@ -195,8 +184,9 @@ def design_recursive(
         naming=naming,
         plant=OpenLoop(A=base.A, B=base.B),
     )
-    exact = WholeRecord(modes=hypotheses[:count], initial_error=options.initial_error)
-    return RecursiveEngine(designs, bank, table, exact)
+    return RecursiveEngine(
+        designs, bank, table, hypotheses[:count], options.initial_error
+    )
 
 
 def _seen_part(plant: Plant) -> Plant:

@@ -71,7 +71,7 @@ def test_the_square_root_of_a_wide_matrix_is_never_too_small():
 
 def test_a_packed_design_is_smaller_and_keeps_every_number():
     model = cs.sparse_attack_ss(plants.random_plant(0, l=30), 1, sensors=[0])
-    design = cs.smise_observer(model, *BOUNDS)._design.engine.designs[0]
+    design = cs.smise_observer(model, *BOUNDS)._design.engine.designs[0].unpack()
     packed = PackedDesign(design)
     stacks.map_fields(np.testing.assert_array_equal, packed.unpack(), design)
     assert len(pickle.dumps(packed)) < 0.7 * len(pickle.dumps(design))

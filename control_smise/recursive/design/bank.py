@@ -11,7 +11,7 @@ from ..allowances import UNIT
 from .initial import InitialResiduals
 from .rounding import Rounding
 from .schedule import Schedule
-from .stacks import modes_adjacent, select
+from .stacks import modes_adjacent
 from .support import Paths
 from .tail import Tail
 from .window import Search
@@ -176,10 +176,6 @@ class FilterBank(NamedTuple):
     def window(self) -> int:
         """The number of samples that are searched together, or 0."""
         return self.test.length if isinstance(self.test, Search) else 0
-
-    def fork(self) -> "FilterBank":
-        """Return a copy for one run, whose schedules keep their own place in time."""
-        return select(self, slice(None))
 
 
 def steady_half_widths(bank: FilterBank) -> Floats:

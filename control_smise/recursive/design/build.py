@@ -2,14 +2,13 @@
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...analysis.structure import Structure, mode_structure
-from ...arrays import Floats
 from ...models.mode import Plant
-from ...workers import Result, Workers, run_jobs
+from ...workers import Workers, run_jobs
 from .gain import GammaHint
 from .minimax import minimax_taps
 from .noise import Noise
@@ -21,14 +20,12 @@ _SMALL_BANK = 32
 _MANY_STATES = 50
 
 
-class DesignedMode(NamedTuple):
-    """A mode's observer, and its minimax taps if it has any."""
+class NoObserver(Exception):
+    """Some modes cannot be designed; `reasons` says why, by the mode's number."""
 
-    design: PackedDesign
-    taps: Floats  # (ages, states and channels, dynamic residuals)
-
-
-DesignOrReason: TypeAlias = DesignedMode | str
+    def __init__(self, reasons: dict[int, str]) -> None:
+        super().__init__(reasons)
+        self.reasons = reasons
 
 
 class ModeProblem(NamedTuple):
@@ -36,40 +33,50 @@ class ModeProblem(NamedTuple):
 
     plant: Plant
     noise: Noise
-    contains_nominal: (
-        bool  # Whether it only adds unknown inputs to the attack-free plant.
-    )
+    contains_nominal: bool  # As in `Hypothesis`.
 
 
 def design_modes(
     problems: Sequence[ModeProblem], method: str, workers: Workers, progress: bool
-) -> dict[int, DesignOrReason]:
-    """Return each mode's design and taps, or the reason why it has none.
+) -> list[PackedDesign]:
+    """Return each mode's design, or raise `NoObserver`.
 
-    The last problem is the attack-free plant. If any other fails by its structure,
-    nothing is designed and only the reasons are returned.
+    The last problem is the attack-free plant, which is left out if it has no design.
     """
-    last = len(problems) - 1
-    chunks = _chunks([problem.plant for problem in problems], 256)
-    structures = _run(_examine, chunks, "checking", workers, progress)
-    if any(found.reason for found in structures[:last]):
-        return {q: s.reason for q, s in enumerate(structures) if s.reason}
+
+    def in_chunks(
+        job: Callable[[Any], list], items: list, size: int, title: str
+    ) -> list:
+        chunks = [items[start : start + size] for start in range(0, len(items), size)]
+        results = run_jobs(
+            [functools.partial(job, chunk) for chunk in chunks],
+            workers=workers,
+            title=title,
+            unit="mode",
+            progress=progress,
+            sizes=[len(chunk) for chunk in chunks],
+        )
+        return [result for chunk in results for result in chunk]
+
+    structures = in_chunks(_examine, [mode.plant for mode in problems], 256, "checking")
+    if reasons := {q: s.reason for q, s in enumerate(structures[:-1]) if s.reason}:
+        raise NoObserver(reasons)
     *modes, attack_free = zip(problems, structures, strict=True)
     # Unknown inputs cannot lower γ. The attack-free plant needs no correction.
     nominal_method = "paper" if method == "paper" else "hinf"
-    (outcome,) = _design([attack_free], nominal_method, 0.0, thorough=True)
-    infeasible = (
-        0.0 if isinstance(outcome, str) else outcome.design.unpack().norm.infeasible
-    )
-    # A job takes a few seconds at most, and its modes share their search for γ.
+    (nominal,) = _design([attack_free], nominal_method, 0.0, thorough=True)
+    infeasible = 0.0 if isinstance(nominal, str) else nominal.unpack().norm.infeasible
     large = len(problems[-1].plant.A) > _MANY_STATES
-    chunks = _chunks(modes, 4 if large or method == "minimax" else 32)
-    thorough = last <= _SMALL_BANK and not large
+    thorough = len(modes) <= _SMALL_BANK and not large
     design = functools.partial(
         _design, method=method, infeasible=infeasible, thorough=thorough
     )
-    outcomes = _run(design, chunks, "designing", workers, progress)
-    return dict(enumerate([*outcomes, outcome]))
+    # A job takes a few seconds at most, and its modes share their search for γ.
+    size = 4 if large or method == "minimax" else 32
+    designs = in_chunks(design, modes, size, "designing")
+    if reasons := {q: why for q, why in enumerate(designs) if isinstance(why, str)}:
+        raise NoObserver(reasons)
+    return designs if isinstance(nominal, str) else [*designs, nominal]
 
 
 def _examine(plants: Sequence[Plant]) -> list[Structure]:
@@ -81,9 +88,9 @@ def _design(
     method: str,
     infeasible: float,
     thorough: bool,
-) -> list[DesignOrReason]:
-    """Design some modes in turn, each search for γ starting from the last result."""
-    outcomes: list[DesignOrReason] = []
+) -> list[PackedDesign | str]:
+    """Return each mode's design, or why it has none. Each γ is the next one's guess."""
+    outcomes: list[PackedDesign | str] = []
     guess = 0.0
     for (plant, noise, contains_nominal), structure in modes:
         if structure.reason:
@@ -97,32 +104,8 @@ def _design(
             outcomes.append(f"no bound can be proved: {error}")
             continue
         guess = design.norm.guess
-        taps = np.zeros((0, design.estimates.stop, design.rows.dynamic))
         if method == "minimax":
-            with np.errstate(all="ignore"):
-                taps = minimax_taps(design)
-        outcomes.append(DesignedMode(design=PackedDesign(design), taps=taps))
-    pool_parities([mode.design for mode in outcomes if not isinstance(mode, str)])
+            design = design._replace(taps=minimax_taps(design))
+        outcomes.append(PackedDesign(design))
+    pool_parities([mode for mode in outcomes if not isinstance(mode, str)])
     return outcomes
-
-
-def _chunks(items: Sequence[Any], size: int) -> list[Sequence[Any]]:
-    return [items[start : start + size] for start in range(0, len(items), size)]
-
-
-def _run(
-    function: Callable[[Sequence[Any]], list[Result]],
-    chunks: list[Sequence[Any]],
-    title: str,
-    workers: Workers,
-    progress: bool,
-) -> list[Result]:
-    results = run_jobs(
-        [functools.partial(function, chunk) for chunk in chunks],
-        workers=workers,
-        title=title,
-        unit="mode",
-        progress=progress,
-        sizes=[len(chunk) for chunk in chunks],
-    )
-    return [result for chunk in results for result in chunk]

@@ -1,7 +1,5 @@
 """What one mode's attack does to another mode's residual."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ...arrays import Floats
@@ -62,10 +60,10 @@ def certain_amplitudes(
         parity = np.linalg.norm(response[:, m:], axis=1, keepdims=True)
         response = np.concatenate([response[:, :m], parity], axis=1)
     error = np.abs(predicted - other.errors.now[:n] @ innovation)
-    rho = _envelope(other.proof.rounding, signal_size, widths[:n], error, np.abs(D))
+    rho, slope = _envelope(other.proof.rounding, signal_size, widths[:n], error, abs(D))
     # Noise can hide one threshold, and the samples of a cosine reach 1/√2 of its peak.
-    hidden = 2 * np.sqrt(2) * (limits + rounding * rho.constant)
-    response -= 2 * np.sqrt(2) * rounding[:, None] * rho.slope[:, None]
+    hidden = 2 * np.sqrt(2) * (limits + rounding * rho)
+    response -= 2 * np.sqrt(2) * rounding[:, None] * slope[:, None]
     needed = np.full(response.shape, np.inf)
     np.divide(hidden[:, None], response, needed, where=response > 0)
     return needed.min(axis=1).T
@@ -77,29 +75,21 @@ def _shared(mode: ModeDesign) -> list[Floats]:
     return [plant.A, plant.B, plant.C, plant.D, noise.process, noise.sensor]
 
 
-class _Envelope(NamedTuple):
-    """A bound on the rounding's ρ under a cosine of amplitude a: constant + a slope."""
-
-    constant: float
-    slope: Floats  # (angles, channels)
-
-
 def _envelope(
     rounding: Rounding, size: float, widths: Floats, error: Floats, H: Floats
-) -> _Envelope:
-    """Bound ρ in a false mode whose state errs by `error` for an attack of size 1."""
-    state, signal = (
-        rounding.state.sum(axis=0),
-        rounding.signal.reshape(2, -1).sum(axis=0),
-    )
+) -> tuple[float, Floats]:
+    """Bound ρ under a cosine of amplitude a by constant + a slope, and return both.
+
+    The false mode's state errs by `error` for a = 1. The slope is (angles, channels).
+    """
+    state = rounding.state.sum(axis=0)
+    signal = rounding.signal.reshape(2, -1).sum(axis=0)
     # |x̂| is at most |x| and its error, and ρ counts the half-width once more.
     constant = state @ (size + 2 * widths) + signal.sum() * size + rounding.floor
     slope = state @ error + signal[: len(H)] @ H
     # The rounding is a part of that error.
     spare = 1 - state @ rounding.rows[: len(state)]
-    if spare <= 0:
-        return _Envelope(constant=np.inf, slope=slope)
-    return _Envelope(constant=float(constant / spare), slope=slope / spare)
+    return (constant / spare, slope / spare) if spare > 0 else (np.inf, slope)
 
 
 def _prediction_path(
@@ -109,10 +99,8 @@ def _prediction_path(
     A, _, C, _, _, _ = other.plant
     At, _, Ct, _, G, H = true.plant
     # x̂[k+1|k] = A x̂[k|k-1] + K (y − C x̂[k|k-1])
-    K = (
-        other.recursion.direct_gain
-        + (A - other.recursion.direct_gain @ C) @ other.errors.now[: len(A)]
-    )
+    direct = other.recursion.direct_gain
+    K = direct + (A - direct @ C) @ other.errors.now[: len(A)]
     if np.array_equal(A, At) and np.array_equal(C, Ct):
         return A - K @ C, G - K @ H, C, H
     both = np.block([[At, np.zeros_like(A)], [K @ Ct, A - K @ C]])

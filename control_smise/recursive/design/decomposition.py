@@ -24,15 +24,11 @@ class SensorGains(NamedTuple):
 class Decomposition(NamedTuple):
     """The paper's recursion before the gain L, as gains on the raw sensors."""
 
-    inputs: (
-        SensorGains  # The estimates of the independent inputs at the previous sample.
-    )
+    inputs: SensorGains  # The independent inputs at the previous sample.
     state: SensorGains  # The paper's x*.
     residual: SensorGains  # N r, with the rows that depend on the state first.
     dynamic: int  # The number of those rows. The others hold sensor noise alone.
-    direct: (
-        Floats  # (independent inputs, sensors): V1 M1 T1, a generalised inverse of H.
-    )
+    direct: Floats  # (independent inputs, sensors): V1 M1 T1, which inverts H.
     T2: Floats  # (rows of T2, sensors)
     N: Floats  # (residuals, rows of T2)
 

@@ -81,9 +81,7 @@ class HinfGain(NamedTuple):
     """A gain, and what its search has shown of the least H∞ norm."""
 
     K: Floats  # (states, residuals)
-    reached: (
-        float  # Its norm, or a γ within a step of the grid from it; inf if unknown.
-    )
+    reached: float  # Its norm, or a γ within a step of it; inf if unknown.
     infeasible: float  # A γ one step lower that no gain reaches; 0 if none is known.
 
 
@@ -129,10 +127,8 @@ def nearby_gains(problem: Predictor, gain: HinfGain) -> list[Floats]:
             elif gain.reached > _gamma(low + step):
                 low += step
         looser = search.gain(low + _LOOSEST, ROBUST_SOLVERS[:1])
-    return [
-        gain.K,
-        *(found.K for found in (nearer, looser) if found and found.accurate),
-    ]
+    others = [found.K for found in (nearer, looser) if found and found.accurate]
+    return [gain.K, *others]
 
 
 def _gamma(level: float) -> float:

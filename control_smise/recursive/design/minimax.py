@@ -30,6 +30,7 @@ class _Stage(NamedTuple):
     onward: Floats  # (estimates, len([ω, c]), len(ω⁺)). The next ω ends in c.
 
 
+@np.errstate(all="ignore")
 def minimax_taps(design: ModeDesign) -> Floats:
     """Return taps of shape (ages, states and channels, dynamic residuals)."""
     rows, m = design.estimates.stop, design.rows.dynamic

@@ -70,6 +70,8 @@ class ModeDesign(NamedTuple):
     proof: ErrorBounds
     recursion: Recursion
     norm: Norm
+    # Minimax's, if any: (ages, states and channels, dynamic residuals).
+    taps: Floats = np.zeros((0, 0, 0))
 
     @property
     def estimates(self) -> slice:

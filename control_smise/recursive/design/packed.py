@@ -1,6 +1,6 @@
 """Modes' designs, kept without their zeros until one is asked for."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,13 +28,12 @@ class PackedDesign:
     def __init__(self, design: ModeDesign) -> None:
         # The modes share these two, or most of them.
         self.plant, self.noise = design.plant, design.noise
-        self.dynamic = design.rows.dynamic
-        now, self.parity = map(
-            np.copy, np.split(design.errors.now, [design.residuals.stop])
-        )
+        self.dynamic, self.taps = design.rows.dynamic, design.taps
+        first = design.residuals.stop
+        now, self.parity = (M.copy() for M in np.split(design.errors.now, [first]))
         # Where the sensors are weighted alike, N is a part of the error map.
         self._same = np.array_equal(design.recursion.N, _residual_gain(design))
-        dropped: dict[str, Any] = {"plant": None, "noise": None}
+        dropped: dict[str, Any] = dict.fromkeys(["plant", "noise", "taps"])
         if self._same:
             dropped["recursion"] = design.recursion._replace(N=np.zeros(0))
         design = design._replace(errors=design.errors._replace(now=now), **dropped)
@@ -44,27 +43,13 @@ class PackedDesign:
         """Return the design, with exactly the numbers that it had."""
         design = map_fields(_unpack, self._rest)
         errors = design.errors._replace(now=np.vstack([design.errors.now, self.parity]))
-        design = design._replace(plant=self.plant, noise=self.noise, errors=errors)
+        design = design._replace(
+            plant=self.plant, noise=self.noise, taps=self.taps, errors=errors
+        )
         if not self._same:
             return design
         recursion = design.recursion._replace(N=_residual_gain(design))
         return design._replace(recursion=recursion)
-
-
-class PackedDesigns:
-    """The designs of a bank, by the mode's number."""
-
-    def __init__(self, packed: Sequence[PackedDesign]) -> None:
-        self.packed = packed
-
-    def __len__(self) -> int:
-        return len(self.packed)
-
-    def __getitem__(self, q: int) -> ModeDesign:
-        return self.packed[q].unpack()
-
-    def __iter__(self) -> Iterator[ModeDesign]:
-        return (packed.unpack() for packed in self.packed)
 
 
 def pool_parities(designs: Sequence[PackedDesign]) -> None:

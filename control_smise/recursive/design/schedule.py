@@ -2,13 +2,11 @@
 
 import copy
 import functools
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Floats, Indices
-from ...progress import progress_bar
 from ...workers import Workers, run_jobs
 from ..allowances import UNDERFLOW, UNIT
 from .stacks import cache_sized_parts, join, modes_adjacent, select
@@ -29,8 +27,6 @@ _TAIL_OF_PEAK = 1e-17
 _COSTLY = 5e7
 _COSTLY_TAIL = 1e-3
 _COSTLY_CHECK = 4 * CHUNK
-# The parts of a table that are computed before they are joined to it.
-_PARTS_AT_ONCE = 8
 # The most samples that `steady` sums before it bounds the rest.
 _LONGEST_WAIT = 20_000
 
@@ -40,9 +36,7 @@ class _Cursor(NamedTuple):
 
     sample: int
     settled: Floats  # (modes, rows): the bounds from now on, unless the mode is moving.
-    moving: (
-        Indices  # The modes that have not settled, of which the next two fields are.
-    )
+    moving: Indices  # The modes that have not settled. The next two are of these.
     series: Series
     sums: Sums
 
@@ -93,21 +87,17 @@ class Schedule:
         """Compute the first samples now and keep them, for every copy to share."""
         origin = self._origin
         samples = min(_HEAD_SAMPLES, _HEAD_NUMBERS // max(origin.settled.size, 1))
-        parts, modes, cursors = _parts(origin.series), len(origin.moving), []
-        jobs = [functools.partial(_tabulate, _part(origin, p), samples) for p in parts]
-
-        def tables() -> Iterator[BoundTable]:
-            with progress_bar("bounding", modes, "mode", progress) as bar:
-                for first in range(0, len(jobs), _PARTS_AT_ONCE):
-                    some = jobs[first : first + _PARTS_AT_ONCE]
-                    for table, cursor in run_jobs(
-                        some, workers=workers, title="", unit="", progress=False
-                    ):
-                        cursors.append(cursor)
-                        bar.update(len(cursor.settled))
-                        yield table
-
-        self._head = join_tables(tables(), modes)
+        parts = _parts(origin.series)
+        results = run_jobs(
+            [functools.partial(_tabulate, select(origin, p), samples) for p in parts],
+            workers=workers,
+            title="bounding",
+            unit="mode",
+            progress=progress,
+            sizes=[len(origin.moving[part]) for part in parts],
+        )
+        tables, cursors = zip(*results, strict=True)
+        self._head = join_tables(tables)
         self._origin = _Cursor(
             sample=max(cursor.sample for cursor in cursors),
             settled=modes_adjacent(join([cursor.settled for cursor in cursors])),
@@ -130,11 +120,9 @@ class Schedule:
             self._rewind()
         while self._cursor.moving.size and self._cursor.sample < stop - 1:
             chunk, cursor = _next_chunk(self._cursor)
+            table = self._table.extended(chunk, first - keep)
             # One statement, so that an interrupt leaves the two in step.
-            self._table, self._cursor = (
-                self._table.extended(chunk, first - keep),
-                cursor,
-            )
+            self._table, self._cursor = table, cursor
         known = self._table.stop
         if stop <= known:
             return self._table.between(first, stop)
@@ -179,12 +167,6 @@ class Schedule:
         self._table, self._cursor = self._head, self._origin
 
 
-def _part(origin: _Cursor, modes: slice) -> _Cursor:
-    """Return some modes of a cursor at sample 0, without a copy."""
-    part = select(origin, modes)
-    return part._replace(moving=np.arange(len(part.moving)))
-
-
 def _parts(series: Series) -> list[slice]:
     modes, rows, _ = series.functional.direct.shape
     # The sums take the paths in about four parts, one at a time.
@@ -193,6 +175,8 @@ def _parts(series: Series) -> list[slice]:
 
 def _tabulate(cursor: _Cursor, samples: int) -> tuple[BoundTable, _Cursor]:
     """Return the bounds from sample 0 until all have settled, and then a chunk more."""
+    # These are some of a bank's modes, which keep their own count.
+    cursor = cursor._replace(moving=np.arange(len(cursor.moving)))
     chunks = [constant_chunk(cursor.settled)]
     while cursor.moving.size and cursor.sample < samples:
         chunk, cursor = _next_chunk(cursor)

@@ -1,6 +1,6 @@
 """Stack designed modes into a bank, and compute its bounds and its tests."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +24,7 @@ from .bank import (
 from .errormap import sensor_gains
 from .initial import InitialResiduals, channels_are_testable, initial_residuals
 from .mode import ModeDesign
-from .packed import PackedDesigns
+from .packed import PackedDesign
 from .rounding import Rounding
 from .schedule import Schedule
 from .stacks import map_fields, modes_adjacent, select, stack
@@ -67,20 +67,20 @@ class _PaddedMode(NamedTuple):
 
 
 def stack_modes(
-    designs: PackedDesigns,
-    taps: Sequence[Floats],
+    designs: Sequence[PackedDesign],
     options: BankOptions,
     workers: Workers,
     progress: bool,
 ) -> FilterBank:
     """Stack modes, and compute their bounds and their elimination test."""
     sizes = _Sizes(
-        channels=max(d.plant.G.shape[1] for d in designs.packed),
-        residuals=max(d.dynamic for d in designs.packed),
-        parities=max(len(d.parity) for d in designs.packed),
+        channels=max(d.plant.G.shape[1] for d in designs),
+        residuals=max(d.dynamic for d in designs),
+        parities=max(len(d.parity) for d in designs),
     )
-    modes = stack((_padded_mode(d, sizes, options) for d in designs), len(designs))
-    for packed, gain in zip(designs.packed, modes.parity.gain, strict=True):
+    padded = (_padded_mode(d.unpack(), sizes, options) for d in designs)
+    modes = stack(padded, len(designs))
+    for packed, gain in zip(designs, modes.parity.gain, strict=True):
         # A design's largest part is kept once, as a view of the bank's.
         packed.parity = gain[: len(packed.parity), : packed.parity.shape[1]]
     n, count = modes.paths.nstates, len(designs)
@@ -109,12 +109,11 @@ def stack_modes(
         distrusted=compact_gain(modes.distrusted),
     )
     correction = None
-    if any(t.size for t in taps):
-        shape = (max(map(len, taps)), estimates, sizes.residuals)
-        stacked = np.array([_padded(t, shape) for t in taps])
-        functional = Functional(direct=identity[:, :estimates], taps=stacked)
-        plant = designs.packed[0].plant
-        correction = _correction(functional, schedule, modes.rounding, plant)
+    if any(d.taps.size for d in designs):
+        shape = (max(len(d.taps) for d in designs), estimates, sizes.residuals)
+        taps = np.array([_padded(d.taps, shape) for d in designs])
+        widths = schedule(Functional(direct=identity[:, :estimates], taps=taps))
+        correction = _correction(taps, widths, modes.rounding, designs[0].plant)
     test: Search | NormTest | None = None
     if options.paper:
         residuals = Functional.of(identity[:, estimates:])
@@ -189,20 +188,17 @@ def _padded_mode(
 
 
 def _correction(
-    functional: Functional,
-    schedule: Callable[[Functional], Schedule],
-    rounding: Rounding,
-    plant: Plant,
+    taps: Floats, widths: Schedule, rounding: Rounding, plant: Plant
 ) -> Correction:
-    modes, ages, rows, m = functional.taps.shape
-    oldest_first = functional.taps[:, ::-1].swapaxes(1, 2)
+    modes, ages, rows, m = taps.shape
+    oldest_first = taps[:, ::-1].swapaxes(1, 2)
     # The residuals' own rounding, and that of the sum over the taps.
     weights = (np.abs(oldest_first) * rounding.rows[:, None, None, rows:]).sum(axis=-1)
     return Correction(
-        taps=functional.taps,
+        taps=taps,
         gain=oldest_first.reshape(modes, rows, ages * m),
         rounding=weights * taps_factor(ages * m, plant),
-        widths=schedule(functional),
+        widths=widths,
     )
 
 

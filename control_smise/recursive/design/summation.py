@@ -17,9 +17,7 @@ CHUNK = 8
 class Shortcuts(NamedTuple):
     """Cheaper forms of a large bank's sums, which give slightly larger bounds."""
 
-    sensor: (
-        Floats | None
-    )  # (modes, states, states): replaces the paths from a wide ball.
+    sensor: Floats | None  # (modes, states, states): for the paths from a wide ball.
     initial: Floats | None  # (modes, 1, 1): the initial set's radius, if it is a ball.
     states: bool  # Whether the first rows are the states, whose bounds bound the rest.
 
@@ -83,12 +81,12 @@ class Series(NamedTuple):
 
 
 class Sums(NamedTuple):
-    """A series up to some age. `state` and `pending` are as in `Images`."""
+    """A series up to some age a, and its weights on what is older."""
 
     total: Floats  # (modes, rows), or one row if they are bounded jointly.
     peak: Floats  # Likewise: the largest bound so far.
-    state: Floats  # (modes, rows, states)
-    pending: Floats  # (modes, rows, generators of v)
+    state: Floats  # (modes, rows, states): λ, on e[k-a].
+    pending: Floats  # (modes, rows, generators): on v[k-a], by the path beside e[k-a].
 
 
 class Chunk(NamedTuple):
@@ -112,7 +110,7 @@ def start(series: Series) -> Sums:
 
 
 def advance(series: Series, sums: Sums, age: int) -> Chunk:
-    """Add the terms of the ages from `age` on. This is `Paths.sweep`, regrouped.
+    """Add the terms of the ages from `age` on. This is `noise_blocks`, regrouped.
 
     Only the weights ω pass from one age to the next. Their images on the noise are
     taken afterwards, in one product for all the ages.

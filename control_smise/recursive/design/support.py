@@ -1,6 +1,5 @@
 """The support function behind every bound: a sweep back in time from a functional."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -29,15 +28,6 @@ class Functional(NamedTuple):
         if self.taps.size:
             weights[..., -self.taps.shape[-1] :] += self.taps[:, age]
         return weights
-
-
-class Images(NamedTuple):
-    """A functional's coefficients on the noise of age a: each (modes, rows, ·)."""
-
-    process: Floats  # On the unit balls of w[k-a-1].
-    sensor: Floats  # On those of v[k-a], with both of its paths added.
-    state: Floats  # On e[k-a-1], which stands for all that is older.
-    pending: Floats  # On the balls of v[k-a-1], by the path that bypasses `state`.
 
 
 class Paths(NamedTuple):
@@ -96,18 +86,25 @@ class Paths(NamedTuple):
         sensor = self.layout.sensor._replace(widths=(rank,))
         return self._replace(matrix=matrix, layout=self.layout._replace(sensor=sensor))
 
-    def sweep(self, functional: Functional, ages: int) -> Iterator[Images]:
-        """Yield a functional's images, the newest noise first."""
+    def noise_blocks(self, functional: Functional, k: int) -> list[Floats]:
+        """Return a functional at sample k ≥ 1 as matrices on each noise's unit balls.
+
+        The noises are e[0], then w[0] to w[k-1], then v[0] to v[k].
+        """
         n, state, pending = self.nstates, np.zeros(()), np.zeros(())
-        for age in range(ages):
+        on_w, on_v = [], []
+        for age in range(k):
             if (weights := functional.at(age)) is None:
                 images = state @ self.matrix[:, :n]
             else:
                 weights[..., :n] += state
                 images = weights @ self.matrix
             state, process, before, now = self.parts(images)
-            sensor, pending = now + pending, before
-            yield Images(process=process, sensor=sensor, state=state, pending=pending)
+            on_w.append(process)
+            # Each v has a path to its own sample, and one to the next.
+            on_v.append(-(now + pending))
+            pending = before
+        return [state @ self.initial, *on_w[::-1], -pending, *on_v[::-1]]
 
     def _sensor_paths(self) -> Floats:
         """Return both paths of v, with their rows scaled to similar lengths."""

@@ -1,7 +1,6 @@
 """Bounds that have been summed, kept in chunks so that none is ever copied whole."""
 
-import itertools
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -67,16 +66,13 @@ def constant_chunk(bounds: Floats) -> Floats:
     return np.repeat(bounds.T[None], CHUNK, axis=0).T
 
 
-def join_tables(tables: Iterable[BoundTable], modes: int) -> BoundTable:
-    """Join the `modes` of tables, one at a time. Each ends with a chunk to pad it."""
-    chunks: list[Floats] = []
-    units, own = [], slice(0)
-    for table in tables:
-        last = table.chunks[-1]
-        chunks = chunks or [np.empty((modes, *last.shape[1:]), last.dtype, "F")]
-        chunks += [chunks[-1].copy("F") for _ in table.chunks[len(chunks) :]]
-        own = slice(own.stop, own.stop + len(last))
-        for whole, part in itertools.zip_longest(chunks, table.chunks, fillvalue=last):
-            whole[own] = part
-        units.append(table.units)
-    return table._replace(chunks=chunks[:-1], units=modes_adjacent(join(units)))
+def join_tables(tables: Sequence[BoundTable]) -> BoundTable:
+    """Join the modes of tables. Each ends with a chunk that only serves to pad it."""
+    chunks = [
+        np.concatenate(
+            [table.chunks[min(i, len(table.chunks) - 1)] for table in tables]
+        )
+        for i in range(max(len(table.chunks) for table in tables) - 1)
+    ]
+    units = modes_adjacent(join([table.units for table in tables]))
+    return tables[0]._replace(chunks=list(map(np.asfortranarray, chunks)), units=units)

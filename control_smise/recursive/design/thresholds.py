@@ -22,20 +22,6 @@ def radius_schedule(design: ModeDesign, rows: slice) -> Schedule:
     return Schedule(Paths.of(design.errors, design.noise), functional, tail, joint=True)
 
 
-def noise_blocks(paths: Paths, functional: Functional, k: int) -> list[Floats]:
-    """Return a functional at sample k ≥ 1 as matrices on each noise's unit balls.
-
-    The noises are e[0], then w[0] to w[k-1], then v[0] to v[k].
-    """
-    ages = list(paths.sweep(functional, k))[::-1]
-    return [
-        ages[0].state @ paths.initial,
-        *(images.process for images in ages),
-        -ages[0].pending,
-        *(-images.sensor for images in ages),
-    ]
-
-
 def vertex_maximum(M: Floats) -> float:
     """Return the largest ‖M t‖ with every |t[i]| ≤ 1; inf if there are too many."""
     sizes = np.linalg.norm(M, axis=0)
@@ -55,7 +41,7 @@ def early_thresholds(paths: Paths, functional: Functional) -> Floats:
     """Return δinf for each mode, from sample 0 for as long as any is finite."""
     table = [np.full(len(paths.matrix), np.inf)]
     for k in range(1, MAX_DIMENSION + 1):
-        M = np.concatenate(noise_blocks(paths, functional, k), axis=-1)
+        M = np.concatenate(paths.noise_blocks(functional, k), axis=-1)
         table.append(np.array([vertex_maximum(matrix) for matrix in M]))
         if np.isinf(table[-1]).all():
             break

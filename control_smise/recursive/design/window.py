@@ -13,7 +13,6 @@ from ...arrays import Floats, Indices
 from .initial import InitialResiduals
 from .stacks import cache_sized_parts, select
 from .support import Functional, Paths
-from .thresholds import noise_blocks
 
 # A bank takes the longest window whose matrices have at most so many entries in all.
 _BUDGET = 250_000
@@ -178,7 +177,7 @@ def _past_factors(blocks: list[Floats]) -> Floats:
 def _noise_to_residuals(
     paths: Paths, start: _Start, shape: WindowShape
 ) -> list[Floats]:
-    """Return the M of `ResidualBasis`, in the blocks of `noise_blocks`."""
+    """Return the M of `ResidualBasis`, in the blocks of `Paths.noise_blocks`."""
     (modes, rows, _), size = paths.matrix.shape, shape.length * shape.residuals
     taps = np.eye(size).reshape(size, shape.length, -1).transpose(1, 0, 2)[::-1]
     stacked = Functional(
@@ -187,11 +186,9 @@ def _noise_to_residuals(
     )
     if not isinstance(start, InitialResiduals):
         paths = paths._replace(initial=start[..., None] * np.eye(paths.nstates))
-        return noise_blocks(paths, stacked, shape.length)
-    later = noise_blocks(paths, stacked, shape.length)
+        return paths.noise_blocks(stacked, shape.length)
+    later = paths.noise_blocks(stacked, shape.length)
     first = [np.zeros((*start.used.shape, M.shape[2])) for M in later]
-    first[0], first[shape.length + 1] = (
-        start.state @ paths.initial,
-        -start.sensor(paths),
-    )
+    first[0] = start.state @ paths.initial
+    first[shape.length + 1] = -start.sensor(paths)
     return [np.concatenate(rows, axis=1) for rows in zip(first, later, strict=True)]

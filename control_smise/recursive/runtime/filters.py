@@ -97,15 +97,10 @@ def advance(
         initial = np.where(filters.initial.used, initial[..., 0], 0)
         centre[:, :n, 0], centre[:, n:] = state, 0
         initial_rho, state[:], rho[:] = rho[:, 0].copy(), 0, 0
-    matrices = _StepMatrices(
-        gain=filters.state.T,
-        size_weights=rounding.state.T,
-        floor=rounding.floor,
-        decay=rounding.decay,
-        margins=rounding.rows.T,
-    )
-    block = _Block(centre=centre.T, half_width=half_width.T, rho=rho.T)
-    _recurse(tuple(matrices), tuple(block), state.T, size, carried.rho[:, -1].copy())
+    # With the modes last, the compiled loops are long.
+    weights = tuple([M.T for M in rounding])
+    block, last_rho = (centre.T, half_width.T, rho.T), carried.rho[:, -1].copy()
+    _recurse(filters.state.T, weights, *block, state.T, size, last_rho)
     if filters.may_overflow:
         # A sum that has overflowed stays infinite even if its terms cancel, so it says
         # nothing. In a state's row it makes ρ infinite too.
@@ -188,34 +183,22 @@ def _windows(history: Floats, length: int, count: int) -> Floats:
     return sliding_window_view(tail, length * width, axis=1)[:, ::width].copy().mT
 
 
-class _StepMatrices(NamedTuple):
-    """The matrices of `_recurse`, with the modes last, so that its loops are long."""
-
-    gain: Floats  # (states, rows, modes): `Filters.state`.
-    size_weights: Floats  # (states, 2, modes): `Rounding.state`.
-    floor: Floats  # (modes,)
-    decay: Floats  # (modes,)
-    margins: Floats  # (rows, modes): `Rounding.rows`.
-
-
-class _Block(NamedTuple):
-    """What the signals and the noise give, to which `_recurse` adds the rest."""
-
-    centre: Floats  # (samples, rows, modes)
-    half_width: Floats  # (samples, rows, modes)
-    rho: Floats  # (samples, modes)
-
-
 @compiled
 def _recurse(
-    matrices: Fields, block: Fields, state: Floats, size: Floats, last_rho: Floats
+    gain: Floats,  # (states, rows, modes)
+    rounding: Fields,  # A `Rounding`, transposed.
+    centre: Floats,  # (samples, rows, modes): what the signals give.
+    half_width: Floats,  # (samples, rows, modes): what the noise gives.
+    rho: Floats,  # (samples, modes): the signals' share.
+    state: Floats,  # (states, modes)
+    size: Floats,  # (modes,)
+    last_rho: Floats,  # (modes,)
 ) -> None:
     """Add the last state's part to each sample's rows, and then their rounding.
 
-    The other arguments are those of the sample before, and end as those of the last.
+    The last three are those of the sample before, and end as those of the last.
     """
-    gain, weights, floor, decay, margins = matrices
-    centre, half_width, rho = block
+    decay, weights, _, floor, margins = rounding
     n, rows, modes = gain.shape
     for k in range(len(rho)):
         for i in range(rows):

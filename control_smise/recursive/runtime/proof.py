@@ -50,7 +50,7 @@ def refutes(
 
 @compiled
 def _sweep(matrix: Floats, numbers: Indices, taps: Floats, nstates: int) -> Floats:
-    """Do `Paths.sweep` for one row of some modes, whose paths are too large to copy.
+    """Sweep one functional of each of some modes, whose paths are too large to copy.
 
     The taps, (modes, ages, residuals), and the images of ω, (modes, ages + 2, columns),
     go oldest first. The images have a sample of zeros at each end.

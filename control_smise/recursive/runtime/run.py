@@ -13,40 +13,13 @@ from ..allowances import UNIT
 from ..design.bank import FilterBank
 from ..design.stacks import select
 from .elimination import survivors
-from .filters import (
-    MISSING,
-    FilterState,
-    advance,
-    initial_filters,
-    scaled_signals,
-)
+from .filters import MISSING, FilterState, advance, initial_filters, scaled_signals
 from .fusion import ModeTable, fuse
 from .sets import BankSets, LinearBounds
 
 # The numbers in a block's main array, and the most samples in a block.
 _BLOCK_NUMBERS = 300_000
 _BLOCK_SAMPLES = 256
-
-
-class ActiveModes(NamedTuple):
-    """The modes that are being stepped. It changes only when some are dropped."""
-
-    table: ModeTable
-    bank: FilterBank
-    modes: int  # How many are the model's. The attack-free plant may follow them.
-    packable: bool  # Whether eliminated modes are kept, so that `pack` has one size.
-    functions: dict[bytes, LinearBounds]
-
-    @classmethod
-    def of(cls, table: ModeTable, bank: FilterBank, packable: bool) -> "ActiveModes":
-        """Return the modes of a bank, or of what is left of one."""
-        return cls(
-            table=table,
-            bank=bank,
-            modes=int((bank.numbers < table.nmodes).sum()),
-            packable=packable,
-            functions={},
-        )
 
 
 class Conclusions(NamedTuple):
@@ -61,7 +34,10 @@ class Conclusions(NamedTuple):
 class BankRun(NamedTuple):
     """A bank and all that it remembers. A step returns a new run and spares this."""
 
-    active: ActiveModes
+    table: ModeTable
+    bank: FilterBank  # The modes that are being stepped.
+    packable: bool  # Whether eliminated modes are kept, so that `pack` has one size.
+    functions: dict[bytes, LinearBounds]  # As in `BankSets`.
     sample: int  # The number of samples so far.
     centre: Floats  # (states,): the last estimate.
     signals: Floats  # (signals, samples): the last z, for a window's length.
@@ -75,7 +51,11 @@ class BankRun(NamedTuple):
         """Return the run before sample 0, from an initial estimate."""
         modes = len(bank.numbers)
         return cls(
-            active=ActiveModes.of(table, bank.fork(), packable),
+            table=table,
+            # A copy, whose schedules keep their own place in time.
+            bank=select(bank, slice(None)),
+            packable=packable,
+            functions={},
             sample=0,
             centre=state,
             signals=np.zeros((bank.parity.gain.shape[2], max(bank.window, 1))),
@@ -91,30 +71,35 @@ class BankRun(NamedTuple):
     @property
     def block(self) -> int:
         """The most samples that the next step may take."""
-        return block_size(self.active.bank, self.sample)
+        return block_size(self.bank, self.sample)
+
+    @property
+    def modes(self) -> int:
+        """How many of the bank's are the model's. The attack-free plant may follow."""
+        numbers = self.bank.numbers
+        return len(numbers) - int(numbers.item(-1) == self.table.nmodes)
 
     @property
     def violated(self) -> bool:
         """Whether every mode has been eliminated."""
-        return not np.count_nonzero(self.conclusions.alive[: self.active.modes])
+        return not np.count_nonzero(self.conclusions.alive[: self.modes])
 
     @np.errstate(all="ignore")
     def step(self, samples: Samples) -> Step:
         """Take at most `block` samples."""
-        active, z = self.active, scaled_signals(samples.outputs, samples.inputs)
-        bank, modes, count = active.bank, active.modes, z.shape[1]
+        z = scaled_signals(samples.outputs, samples.inputs)
+        bank, modes, count = self.bank, self.modes, z.shape[1]
         signals = np.concatenate([self.signals, z], axis=1)
         latest = signals[:, -count - 1 :]
         history, estimates = advance(bank, self.carried, self.sample, latest)
         alive = survivors(bank, estimates, history, signals, self.conclusions.alive)
         missing, n = z == MISSING if estimates.gaps else None, bank.nstates
         boxes, proved = estimates.reported, self.conclusions.proved
-        fused = fuse(bank, active.table, boxes, missing, alive[:modes], proved)
+        fused = fuse(bank, self.table, boxes, missing, alive[:modes], proved)
         states = Interval(fused.lower[:n], fused.upper[:n])
         centre = self._filled(fused.centre, latest[:, :-1])
         found = self._findings(alive, fused.named)
-        run = BankRun(
-            active=active,
+        run = self._replace(
             sample=self.sample + count,
             centre=centre[:, -1].copy(),
             signals=signals[:, count:],
@@ -138,17 +123,17 @@ class BankRun(NamedTuple):
             bank=bank,
             estimates=estimates,
             alive=alive[:modes],
-            functions=active.functions,
+            functions=self.functions,
         )
         # A stream's step that has eliminated modes leaves the copy to a quieter one.
-        if not active.packable and (count > 1 or run._left == self._left):
+        if not self.packable and (count > 1 or run._left == self._left):
             run = run._compacted()
         return Step(run=run, verdict=verdict, sets=sets)
 
     def with_inputs(self, inputs: Floats) -> "BankRun":
         """Replace the last sample's inputs, of which none that D uses may change."""
         signals = self.signals.copy()
-        signals[self.active.bank.noutputs :, -1] = inputs * UNIT
+        signals[self.bank.noutputs :, -1] = inputs * UNIT
         return self._replace(signals=signals)
 
     def finish(self) -> Iterator[Step]:
@@ -159,8 +144,8 @@ class BankRun(NamedTuple):
         """Return the attack-free plant's next state, from the last estimate."""
         if not self.sample:
             return self.centre
-        inputs = self.signals[self.active.bank.noutputs :, -1] / UNIT
-        return self.active.table.plant.next(self.centre, inputs)
+        inputs = self.signals[self.bank.noutputs :, -1] / UNIT
+        return self.table.plant.next(self.centre, inputs)
 
     def pack(self) -> Floats:
         """Return the vector of a packable run. It begins with x̂.
@@ -195,7 +180,7 @@ class BankRun(NamedTuple):
 
         centre, (negated, alarm) = vector[:n], take(np.empty(2))
         if not negated or (negated == alarm and (vector == alarm).all()):
-            carried = initial_filters(self.active.bank, centre)
+            carried = initial_filters(self.bank, centre)
             return self._replace(centre=centre, carried=carried)
         if not (negated < 0 and negated % 1 == 0) or alarm not in (0, 1):
             raise ValueError(
@@ -223,14 +208,14 @@ class BankRun(NamedTuple):
         if not self.sample:
             centre[:, 0] = self.centre
         elif np.count_nonzero(np.isnan(centre)):
-            inputs = before[self.active.bank.noutputs :] / UNIT
-            self.active.table.plant.fill(centre, self.centre, inputs)
+            inputs = before[self.bank.noutputs :] / UNIT
+            self.table.plant.fill(centre, self.centre, inputs)
         return centre
 
     def _findings(self, alive: Mask, named: Mask) -> Findings:
         """Return what a block proves, together with all that was proved before."""
-        table, modes = self.active.table, self.active.modes
-        numbers, alarm = self.active.bank.numbers, self.conclusions.alarm
+        table, modes = self.table, self.modes
+        numbers, alarm = self.bank.numbers, self.conclusions.alarm
         refuted = np.array([alarm] * alive.shape[1])
         if not alarm and np.count_nonzero(alive) < alive.size:
             refuted |= ~alive[table.alarming[numbers]].all(axis=0)
@@ -254,15 +239,12 @@ class BankRun(NamedTuple):
 
     def _compacted(self) -> "BankRun":
         """Drop the eliminated modes, once there are enough to pay for the copy."""
-        active, alive = self.active, self.conclusions.alive
+        alive = self.conclusions.alive
         if max(self._left, 1) > len(alive) / 3:
             return self
         kept = alive.nonzero()[0] if alive.any() else np.zeros(1, int)
-        smaller = ActiveModes.of(
-            active.table, select(active.bank, kept), packable=False
-        )
         return self._replace(
-            active=smaller._replace(functions=active.functions),
+            bank=select(self.bank, kept),
             conclusions=self.conclusions._replace(
                 alive=alive[kept], proved=self.conclusions.proved[kept]
             ),

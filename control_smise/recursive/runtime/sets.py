@@ -67,11 +67,8 @@ class LinearBounds:
             functionals.append(
                 Functional(direct=direct, taps=C @ bank.correction.taps[:, :, :n])
             )
-        systems = bank.bounds.systems
-        paths, tail = (
-            select(systems.paths, bank.numbers),
-            select(systems.tail, bank.numbers),
-        )
+        paths = select(bank.bounds.systems.paths, bank.numbers)
+        tail = select(bank.bounds.systems.tail, bank.numbers)
         self._schedules = [Schedule(paths, f, tail) for f in functionals]
 
     def serves(self, bank: FilterBank) -> bool:
