@@ -11,11 +11,12 @@ from ..models.hidden import mode_plant
 from ..models.mode import Mode
 from .arguments import is_discrete
 from .budget import SearchBudgetError
+from .cheapest import Catalogue, cheapest_items
 from .report import Assessment
 from .search import ChannelSearch, detectable, has_observer
-from .security import exposed, smallest_protection
+from .security import exposed
 from .stealth import unseen_motion
-from .subsets import Channels
+from .subsets import Channels, minimal_failure, singles
 from .units import System
 
 _LISTED = 8
@@ -56,9 +57,8 @@ def not_detectable_error(
     else:
         if model.dt:
             lines.append(_keywords(report, hiding, late))
-        advice = _remedy(
-            model, model.modes[(hiding or late)[0]], only_late=bool(unless)
-        )
+        mode = model.modes[(hiding or late)[0]]
+        advice = _remedy(model, mode, only_late=bool(unless))
     lines.append(f"{advice} See detectability_analysis(model).")
     return NotDetectableError("\n".join(lines))
 
@@ -86,7 +86,7 @@ def resilience_warning(
 
 
 def _hidden_channels(search: ChannelSearch, limited: Collection[str]) -> str | None:
-    groups = exposed(search.groups, _numbers(search, limited))
+    groups = exposed(search.groups, search.numbers(limited))
     found = search.failing(detectable, groups, 2 * search.model.max_attacks)
     if found is None:
         return None
@@ -143,31 +143,36 @@ def _protection(model: SparseModel, remedy: str, only_late: bool) -> str:
     """Say what to protect for an observer, and for resilience if that takes more."""
     search = ChannelSearch(model, _MAX_TESTS)
     at_once = "channels_to_protect(model, lag=0)"
+    labels = model.attack_labels
+    members, costs = singles(range(len(labels))), np.ones(len(labels))
+    catalogue = Catalogue(names=labels, members=members, costs=costs, labels=labels)
+
+    def find_conflict(protected: Channels) -> Channels | None:
+        groups = exposed(search.groups, protected)
+        found = search.failing(has_observer, groups, model.max_attacks)
+        return found and minimal_failure(search.test(has_observer), found)
+
     try:
-        needed = smallest_protection(search, has_observer, model.max_attacks)
-    except NotDetectableError:
-        return f"The plant is not detectable even without attack: {remedy}."
+        protected = cheapest_items(find_conflict, catalogue, search.spend)
     except SearchBudgetError as error:
         if error.upper >= len(model.attack_labels):
             return f"Protect what {at_once} returns, or {remedy}."
         return f"Protect {_quoted(model, error.channels)} (fewer may do), or {remedy}."
-    advice = f"Protect {_quoted(model, needed)}, or {remedy}."
+    if protected is None:
+        return f"The plant is not detectable even without attack: {remedy}."
+    needed = _quoted(model, search.labels(protected))
+    advice = f"Protect {needed}, or {remedy}."
     if only_late:
         advice = (
-            f"Protect {_quoted(model, needed)} only if no lag will do, or else "
-            f"{remedy}; see {at_once}."
+            f"Protect {needed} only if no lag will do, or else {remedy}; see {at_once}."
         )
-    groups = exposed(search.groups, _numbers(search, needed))
+    groups = exposed(search.groups, protected)
     try:
         if search.failing(detectable, groups, 2 * model.max_attacks) is not None:
             advice += " Resilience takes more: see channels_to_protect(model)."
     except SearchBudgetError:
         advice += " Resilience may take more: see channels_to_protect(model)."
     return advice
-
-
-def _numbers(search: ChannelSearch, labels: Collection[str]) -> Channels:
-    return Channels(map(search.model.attack_labels.index, labels))
 
 
 def _title(model: HiddenModeSystem, q: int) -> str:

@@ -91,10 +91,8 @@ def cheapest_items(
                     found & catalogue.available or catalogue.available - chosen
                 )
                 lower = max(lower, catalogue.costs[list(conflicts[-1])].min())
-                chosen, least = (
-                    chosen | {_greedy_item(conflicts, catalogue.costs)},
-                    False,
-                )
+                chosen |= {_greedy_item(conflicts, catalogue.costs)}
+                least = False
             elif least:
                 return chosen
             elif catalogue.cost(chosen) < catalogue.cost(best):

@@ -16,7 +16,7 @@ from .advice import not_detectable_error
 from .budget import MAX_TESTS, SearchBudgetError
 from .grouping import balanced_grouping
 from .search import ChannelSearch, Property, detectable, has_observer
-from .subsets import Channels, union
+from .subsets import Channels, minimal_failure, union
 
 # How many failing sets to learn from, and how many moves to try after each.
 _ROUNDS, _MOVES = 100, 300
@@ -93,7 +93,7 @@ class _Merger:
                     break
             else:
                 return owner
-            conflict = search.minimal_failure(condition.wanted, found)
+            conflict = minimal_failure(search.test(condition.wanted), found)
             members = [i for i, group in enumerate(search.groups) if group & conflict]
             self.conflicts.setdefault(condition, []).append(members)
             if min(len(members), len(groups)) <= condition.size:
@@ -124,10 +124,8 @@ def _spread(
     short = shortfall(owner)
     for _ in range(_MOVES):
         conflict = conflicts[rng.choice(np.flatnonzero(short))][0]
-        i, j = (
-            rng.choice(conflict),
-            rng.choice(np.flatnonzero(~np.isin(owner, owner[conflict]))),
-        )
+        i = rng.choice(conflict)
+        j = rng.choice(np.flatnonzero(~np.isin(owner, owner[conflict])))
         trial = owner.copy()
         trial[i] = owner[j]
         # Swap half of the time, and whenever a plain move would empty a group.
@@ -215,8 +213,7 @@ def _no_cover(merger: _Merger, count: int, max_modes: int) -> NotDetectableError
     conflict = min(conflicts, key=len)
     if len(conflict) <= size:
         q = search.mode_with([search.groups[i] for i in conflict])
-        mode = search.model.modes[q]
-        channels = Channels(map(search.model.attack_labels.index, mode.channels))
+        channels = search.numbers(search.model.modes[q].channels)
         search.left = search.max_tests
         reasons = {q: search.result(channels).reason}
         error = not_detectable_error(search.model, reasons, complete=False)

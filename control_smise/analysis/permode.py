@@ -124,10 +124,7 @@ class PerMode(NDArrayOperatorsMixin):
         return self._take(index.ravel().tolist()).reshape(index.shape)
 
     def _take(self, modes: Any) -> Array:
-        entries = np.empty(len(modes), self.dtype)
-        for i, mode in enumerate(modes):
-            entries[i] = self._one(mode)
-        return entries
+        return np.fromiter(map(self._one, modes), self.dtype, len(modes))
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or not hasattr(np.ndarray, name):

@@ -1,5 +1,6 @@
 """Rank tests on sets of a model's channels, and the properties that they decide."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -10,26 +11,16 @@ from ..models import SparseModel
 from .arguments import is_discrete
 from .budget import BudgetedTests, SearchBudgetError
 from .structure import Structure, mode_structure
-from .subsets import Channels, Holds, failing_sets, minimal_failure, shrink, union
+from .subsets import Channels, Holds, failing_sets, shrink, union
 from .units import System
 
 # Whether so many channels with this structure are safe. Subsets inherit it.
 Property: TypeAlias = Callable[[Structure, int], bool]
 
 
-def detectable(found: Structure, width: int) -> bool:
-    """Say whether attacks on these channels leave the state estimable."""
-    return found.strongly_detectable
-
-
 def observable_in_one_step(found: Structure, width: int) -> bool:
     """Say whether the rank condition holds."""
     return found.rank_condition
-
-
-def has_observer(found: Structure, width: int) -> bool:
-    """Say whether a mode with these channels has an observer."""
-    return found.strongly_detectable and found.rank_condition
 
 
 def distinguishable(found: Structure, width: int) -> bool:
@@ -45,6 +36,11 @@ class WithinLag:
 
     def __call__(self, found: Structure, width: int) -> bool:
         return found.strongly_detectable and found.lag <= self.lag
+
+
+# That attacks on the channels leave the state estimable, and that it has an observer.
+detectable: Property = WithinLag(math.inf)
+has_observer: Property = WithinLag(0)
 
 
 def channel_structure(system: System, discrete: bool, channels: Channels) -> Structure:
@@ -73,15 +69,19 @@ class ChannelSearch(BudgetedTests[Channels, Structure]):
         """Return the channels' labels, in the model's order."""
         return tuple(self.model.attack_labels[i] for i in sorted(channels))
 
-    def holds(self, wanted: Property, channels: Channels) -> bool:
-        """Say whether these channels have a property."""
-        return wanted(self.result(channels), len(channels))
+    def numbers(self, labels: Iterable[str]) -> Channels:
+        """Return the channels that have these labels."""
+        return Channels(map(self.model.attack_labels.index, labels))
+
+    def test(self, wanted: Property) -> Holds:
+        """Return the test of whether some channels have a property."""
+        return lambda channels: wanted(self.result(channels), len(channels))
 
     def failing(
         self, wanted: Property, groups: Sequence[Channels], size: int
     ) -> Channels | None:
         """Return a union of at most `size` groups that lacks a property, or None."""
-        return next(failing_sets(self._test(wanted), groups, size), None)
+        return next(failing_sets(self.test(wanted), groups, size), None)
 
     def small_failure(self, wanted: Property, size: int) -> list[Channels] | None:
         """Return at most `size` groups that lack a property, on a fresh budget."""
@@ -89,9 +89,9 @@ class ChannelSearch(BudgetedTests[Channels, Structure]):
             raise SearchBudgetError(self._undecided[wanted, size])
         self.left, proved = self.max_tests, 0
         try:
-            if self.holds(wanted, union(self.groups)):
+            if self.test(wanted)(union(self.groups)):
                 return None
-            quick = self.shrink(wanted, self.groups)
+            quick = shrink(self.test(wanted), self.groups)
             if len(quick) <= size:
                 return quick[::-1]
             # Small sets first: they fail soonest, and passing them proves something.
@@ -113,14 +113,3 @@ class ChannelSearch(BudgetedTests[Channels, Structure]):
         """Return the number of the first mode that has these groups."""
         chosen = list(dict.fromkeys([*groups, *self.groups]))[: self.model.max_attacks]
         return self.model.modes.find(self.labels(union(chosen)))
-
-    def shrink(self, wanted: Property, parts: Sequence[Channels]) -> list[Channels]:
-        """Drop parts of a failing union, until each one that is left is needed."""
-        return shrink(self._test(wanted), parts)
-
-    def minimal_failure(self, wanted: Property, channels: Channels) -> Channels:
-        """Return a failing subset of failing channels, with none to spare."""
-        return minimal_failure(self._test(wanted), channels)
-
-    def _test(self, wanted: Property) -> Holds:
-        return partial(self.holds, wanted)

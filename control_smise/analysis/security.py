@@ -1,20 +1,17 @@
-"""How many attacks a plant survives, and the fewest channels that stop a fault."""
+"""How many attacks a plant survives."""
 
 import math
 from dataclasses import dataclass, field
 
 import control as ct
-import numpy as np
 
-from ..errors import NotDetectableError
 from ..labels.wording import counted
 from ..models.combinations import braced
 from ..models.sparse import uncovered
 from .arguments import sparse_model
 from .budget import MAX_TESTS, SearchBudgetError
-from .cheapest import Catalogue, cheapest_items
-from .search import ChannelSearch, Property, detectable
-from .subsets import Channels, singles, union
+from .search import ChannelSearch, detectable
+from .subsets import Channels, shrink, union
 
 
 @dataclass(frozen=True)
@@ -92,12 +89,12 @@ def security_index(
     search = ChannelSearch(uncovered(sparse_model(model, "security_index")), max_tests)
     grouped = any(len(group) > 1 for group in search.groups)
     best, lower = search.groups, 0
-    if search.holds(detectable, union(best)):
+    if search.test(detectable)(union(best)):
         return SecurityIndex(
             size=math.inf, channels=(), max_attacks=len(best), grouped=grouped
         )
     try:
-        best = search.shrink(detectable, best)
+        best = shrink(search.test(detectable), best)
         while lower < len(best):
             found = search.failing(detectable, search.groups, lower)
             if found is None:
@@ -126,31 +123,6 @@ def security_index(
         grouped=grouped,
         _words=tuple(search.model.words(labels)),
     )
-
-
-def smallest_protection(
-    search: ChannelSearch, wanted: Property, size: int
-) -> tuple[str, ...]:
-    """Return the fewest channels without which any `size` groups have a property."""
-
-    def find_conflict(protected: Channels) -> Channels | None:
-        found = search.failing(wanted, exposed(search.groups, protected), size)
-        return None if found is None else search.minimal_failure(wanted, found)
-
-    labels = search.model.attack_labels
-    catalogue = Catalogue(
-        names=labels,
-        members=singles(range(len(labels))),
-        costs=np.ones(len(labels)),
-        labels=labels,
-    )
-    protected = cheapest_items(find_conflict, catalogue, search.spend)
-    if protected is None:
-        raise NotDetectableError(
-            "the plant is not detectable even without attack, so protecting channels "
-            "cannot help. Add a sensor that sees its unstable or marginal modes."
-        )
-    return catalogue.answer(protected)
 
 
 def exposed(groups: list[Channels], protected: Channels) -> list[Channels]:

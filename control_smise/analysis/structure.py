@@ -174,9 +174,7 @@ def _in_units(system: System, frequency: float, discrete: bool) -> Structure:
                 zeros = np.append(zeros, [z, z.conjugate()] if z.imag else [z])
         if outside or on:
             # The slowest one gives an attack that can be simulated for longest.
-            slowest = (
-                min(outside, key=abs if discrete else np.real) if outside else on[0]
-            )
+            slowest = min(outside or on[:1], key=abs if discrete else np.real)
             witness, marginal = slowest * frequency, not outside
             where = f"{'z' if discrete else 's'} = {format_zero(witness)}"
             edge = ", on the stability boundary or too near it to call" * marginal

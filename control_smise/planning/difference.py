@@ -59,10 +59,7 @@ class PairDifference:
         self.unknowns = [i for i in index if not cancels[i]]
         sensors = np.count_nonzero(H[:, self.cancelling], axis=1) == 0
         sensors[list(pair.absent)] = False
-        first, second = (
-            threat.noises[pair.first.noise],
-            threat.noises[pair.second.noise],
-        )
+        first, second = (threat.noises[x.noise] for x in (pair.first, pair.second))
         self.problem = Problem(
             system=threat.system.with_inputs(self.unknowns)._replace(C=real_sensors(C)),
             limits=Interval(lower=lower[self.unknowns], upper=upper[self.unknowns]),

@@ -138,16 +138,13 @@ class ErrorByLength:
             if difference.is_unbounded(self._c, self.typical, start):
                 return None
         longest = max(self.longest, 2 * self.typical)
-        lower = RecordBound(
-            solve=self._below, lengths=self._lengths(longest), value=0.0
-        )
+        lower = RecordBound(self._below, self._lengths(longest), value=0.0)
         upper = self._bound(start, longest, math.inf)
         decided = narrow(lower, upper, self._ceiling)
         if upper.value == math.inf:
             return None
-        return _between(
-            lower, upper, ErrorKind.FINITE if decided else ErrorKind.UNSETTLED
-        )
+        if_apart = ErrorKind.FINITE if decided else ErrorKind.UNSETTLED
+        return _between(lower, upper, if_apart)
 
     def _from_shorter(self, longest: int) -> PairError:
         """Return what records up to `longest` prove of every one that is longer."""

@@ -76,11 +76,12 @@ def farthest(problem: Problem, objective: Objective, exact: bool = False) -> Opt
     units = program.first_units(problem.initial.known)
     # An error that noise does not feed may decay for good. Below this it counts as 0.
     at_rest = program.first_units(np.zeros_like(problem.initial.known))
-    nothing = 1e-12 * np.abs(program.coefficients) @ np.minimum(units, at_rest)
+    negligible = 1e-12 * np.abs(program.coefficients) @ np.minimum(units, at_rest)
     rescale, steps = False, _ITERATIONS
     for attempt in range(_ATTEMPTS):
-        scaled = program.in_units(units)
-        found = _solve(scaled, rescale, steps)
+        scaled, row_scales, unit = program.in_units(units)
+        # The units are as a rule better than the solver's own scaling, but not always.
+        found = solve_cone_program(scaled, max_iterations=steps, equilibrate=rescale)
         point, dual = found.point, found.multipliers
         if not (np.isfinite(point).all() and np.isfinite(dual).all() and dual.any()):
             rescale = not rescale
@@ -90,19 +91,19 @@ def farthest(problem: Problem, objective: Objective, exact: bool = False) -> Opt
             point *= 1e6 / np.abs(point).max()
             units = program.next_units(units, point, least=1.0)
             continue
-        value = float(scaled.objective @ point)
-        uncertainty = _uncertainty(scaled, point, dual, found.slack)
+        value = -float(scaled.cost @ point)
+        uncertainty = _uncertainty(scaled, found)
         if (
             uncertainty <= _ACCURACY * value
-            or (abs(value) + uncertainty) * scaled.unit <= nothing
+            or (abs(value) + uncertainty) * unit <= negligible
         ):
             if exact:
                 point = program.polished(scaled, point)
-                value = float(scaled.objective @ point)
+                value = -float(scaled.cost @ point)
             return Optimum(
-                value=value * scaled.unit if value * scaled.unit > nothing else 0.0,
+                value=value * unit if value * unit > negligible else 0.0,
                 path=program.path(point * units),
-                shares=program.shares(dual / scaled.row_scales * scaled.unit),
+                shares=program.shares(dual / row_scales * unit),
             )
         if attempt and np.abs(point).max() < 10 and value > 0.1:
             # The units fit, so new ones would only repeat this solve.
@@ -111,42 +112,19 @@ def farthest(problem: Problem, objective: Objective, exact: bool = False) -> Opt
             else:
                 rescale = not rescale
         if abs(value) <= uncertainty < _ACCURACY:
-            # Resting does as well, so this path's size says nothing of the answer's.
+            # Resting does as well, so this path's size says negligible of the answer's.
             point = np.zeros_like(point)
         units = program.next_units(units, point, least=np.clip(value, 1e-4, 1))
     return Optimum(value=np.nan)
 
 
-class _Scaled(NamedTuple):
-    """Maximise ``objective @ z``, with ``bounds - matrix @ z`` in the cones."""
-
-    objective: Floats  # (unknowns,)
-    matrix: sparse.csc_array
-    bounds: Floats  # (rows,)
-    cones: ConeSizes
-    row_scales: Floats
-    """What each row was divided by."""
-    unit: float
-    """What the objective was divided by."""
-
-
-def _solve(scaled: _Scaled, rescale: bool, steps: int) -> ConeSolution:
-    program = ConeProgram(
-        cost=-scaled.objective,
-        matrix=scaled.matrix,
-        bounds=scaled.bounds,
-        cones=scaled.cones,
-    )
-    # The units are as a rule better than the solver's own scaling, but not always.
-    return solve_cone_program(program, max_iterations=steps, equilibrate=rescale)
-
-
-def _uncertainty(scaled: _Scaled, point: Floats, dual: Floats, slack: Floats) -> float:
+def _uncertainty(program: ConeProgram, found: ConeSolution) -> float:
     """Return how far the value may be off: the gap, and what the residuals can add."""
-    gap = abs(scaled.bounds @ dual - scaled.objective @ point)
-    missed = np.abs(scaled.matrix @ point + slack - scaled.bounds)
-    missed += _PLANT_ERROR * _ACCURACY / 0.01 * (abs(scaled.matrix) @ np.abs(point))
-    unmatched = np.abs(scaled.matrix.T @ dual - scaled.objective)
+    matrix, point, dual = program.matrix, found.point, found.multipliers
+    gap = abs(program.bounds @ dual + program.cost @ point)
+    missed = np.abs(matrix @ point + found.slack - program.bounds)
+    missed += _PLANT_ERROR * _ACCURACY / 0.01 * (abs(matrix) @ np.abs(point))
+    unmatched = np.abs(matrix.T @ dual + program.cost)
     return float(gap + np.abs(dual) @ missed + unmatched @ np.maximum(np.abs(point), 1))
 
 
@@ -277,26 +255,25 @@ class _Program:
             factors[columns] = np.clip(sizes, least, 1e8)
         return units * factors
 
-    def in_units(self, units: Floats) -> _Scaled:
-        """Return the program for unknowns in these units, its rows scaled to match."""
+    def in_units(self, units: Floats) -> tuple[ConeProgram, Floats, float]:
+        """Return the program in these units, and the divisors of its rows and cost."""
         matrix = self.matrix
         values, rows = matrix.data * units[matrix.col], np.abs(self.bounds)
         np.maximum.at(rows, matrix.row, np.abs(values))
         rows[rows == 0] = 1
         objective = self.coefficients * units
         unit = float(np.abs(objective).max()) or 1.0
-        return _Scaled(
-            objective=objective / unit,
+        scaled = ConeProgram(
+            cost=-objective / unit,
             matrix=sparse.csc_array(
-                (values / rows[matrix.row], (matrix.row, matrix.col)), matrix.shape
+                (values / rows[matrix.row], matrix.coords), matrix.shape
             ),
             bounds=self.bounds / rows,
             cones=self.cones,
-            row_scales=rows,
-            unit=unit,
         )
+        return scaled, rows, unit
 
-    def polished(self, scaled: _Scaled, point: Floats) -> Floats:
+    def polished(self, scaled: ConeProgram, point: Floats) -> Floats:
         """Move a point onto the equations, and then into its balls and limits."""
         E = sparse.csr_array(scaled.matrix)[: self.equations]
         if self.equations:

@@ -1,5 +1,6 @@
 """Two records that each keep to one mode, and that no estimator can tell apart."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from .program import Objective, Trajectory, by_ball, farthest, noise_matrix
 # States this much larger than the records' difference would round it away.
 _LARGEST = 1e6
 # The shares by which records may be shrunk, so that rounding stays within the bounds.
-_ROOMS = (1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 5e-3)
+_MARGINS = (1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 5e-3)
 
 
 class PlantRun(NamedTuple):
@@ -30,23 +31,6 @@ class RunPair(NamedTuple):
     second: PlantRun
     inputs: Floats  # (inputs, samples)
     outputs: Floats  # (outputs, samples)
-
-    def delayed(self, samples: int) -> "RunPair":
-        """Return runs that start from rest, after so many more samples at rest."""
-
-        def pad(values: Floats) -> Floats:
-            return np.pad(values, ((0, 0), (samples, 0)))
-
-        first, second = (
-            PlantRun(states=pad(run.states), attacks=pad(run.attacks))
-            for run in (self.first, self.second)
-        )
-        return RunPair(
-            first=first,
-            second=second,
-            inputs=pad(self.inputs),
-            outputs=pad(self.outputs),
-        )
 
 
 class _NoiseSequence(NamedTuple):
@@ -70,12 +54,17 @@ class _NoiseSequence(NamedTuple):
 
 
 def farthest_runs(
-    difference: PairDifference, B: Floats, D: Floats, objective: Objective, start: Start
+    difference: PairDifference,
+    B: Floats,
+    D: Floats,
+    objective: Objective,
+    start: Start,
+    delay: int = 0,
 ) -> RunPair:
     """Return the pair's runs whose states are farthest apart.
 
     The program gives half their difference. Their mean is the response to the mean of
-    their attacks and of their noise.
+    their attacks and of their noise. Runs from rest may first rest for `delay` samples.
     """
     problem = difference.problem._replace(initial=difference.initial(start))
     path = farthest(problem, objective, exact=True).path
@@ -97,8 +86,8 @@ def farthest_runs(
         mean = _response(A - B @ gain, drive)
     if not np.abs(mean).max() <= largest:
         raise _too_large(objective)
-    for room in _ROOMS:
-        keep = 1 - room
+    for margin in _MARGINS:
+        keep = 1 - margin
         first = PlantRun(states=keep * (mean + half), attacks=keep * d1)
         second = PlantRun(states=keep * (mean - half), attacks=keep * d2)
         u = -keep * gain @ mean + 0.0
@@ -107,8 +96,10 @@ def farthest_runs(
         for (x, d), w, v in ((first, w1, v1), (second, w2, v2)):
             radii.append(w.radius(x[:, 1:] - (A @ x + B @ u + G @ d)[:, :-1]))
             radii.append(v.radius(y - C @ x - D @ u - H @ d))
-        if max(radii) <= 1 - room / 2:
-            return RunPair(first=first, second=second, inputs=u, outputs=y)
+        if max(radii) <= 1 - margin / 2:
+            pad = partial(np.pad, pad_width=((0, 0), (delay, 0)))
+            first, second = (PlantRun._make(map(pad, run)) for run in (first, second))
+            return RunPair(first=first, second=second, inputs=pad(u), outputs=pad(y))
     raise _too_large(objective)
 
 
@@ -136,9 +127,8 @@ def _noises(
     """Return each mode's noise, given the unit balls' points of half the difference."""
     width = noise_matrix(first).shape[1]
     start = 0 if first is second else width
-    return _NoiseSequence(first, balls.T[:width]), _NoiseSequence(
-        second, -balls.T[start:]
-    )
+    own, other = balls.T[:width], -balls.T[start:]
+    return _NoiseSequence(first, own), _NoiseSequence(second, other)
 
 
 def _response(A: Floats, drive: Floats) -> Floats:

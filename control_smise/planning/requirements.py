@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from ..arrays import Floats
 from ..models import SparseModel
 from ..progress import Bar
 from ..workers import Workers
+from .threat import Pair
 from .worstpair import TIE, PairSearch
 
 
@@ -25,17 +26,6 @@ class Failure(NamedTuple):
     channels: Channels
     is_met: Callable[[Channels, Channels], bool]
     """Whether the same attack fails with only these channels, and these absent."""
-
-
-class Requirement(Protocol):
-    """What stays met when a channel is protected, or a sensor is added."""
-
-    @property
-    def tests(self) -> BudgetedTests:
-        """The budget."""
-
-    def failure(self, groups: list[Channels], absent: Channels) -> Failure | None:
-        """Return an attack on these groups that defeats the requirement, or None."""
 
 
 class Resilience:
@@ -63,6 +53,8 @@ class Resilience:
         self.tests = BudgetedTests(run, max_tests, workers, bar)
 
     def failure(self, groups: list[Channels], absent: Channels) -> Failure | None:
+        """Return an attack on these groups that defeats the requirement, or None."""
+
         def prefetch(sets: list[Channels]) -> None:
             self.tests.prefetch(self._with(channels, absent) for channels in sets)
 
@@ -100,22 +92,27 @@ class Target:
         self._limits = half_widths * (1 + TIE)
 
     def failure(self, groups: list[Channels], absent: Channels) -> Failure | None:
+        """Return an attack on these groups that defeats the requirement, or None."""
         for j in np.flatnonzero(np.isfinite(self._limits)).tolist():
             if (found := self._failure(j, groups, absent)) is not None:
                 return found
         return None
 
     def _failure(
-        self, direction: int, groups: list[Channels], absent: Channels
+        self, j: int, groups: list[Channels], absent: Channels
     ) -> Failure | None:
-        search, limit = self.search, float(self._limits[direction])
-        pairs = search.candidate_pairs(direction, groups, absent, lambda: limit)
-        pair = next((p for p in pairs if search.exceeds(p, direction, limit)), None)
-        if pair is None:
-            return None
+        search, limit = self.search, float(self._limits[j])
 
-        def is_met(channels: Channels, absent: Channels) -> bool:
-            fewer = pair.within(channels)._replace(absent=absent)
-            return not search.exceeds(fewer, direction, limit)
+        def is_met(pair: Pair, channels: Channels, absent: Channels) -> bool:
+            return not search.exceeds(
+                pair.within(channels)._replace(absent=absent), j, limit
+            )
 
-        return Failure(channels=pair.channels, is_met=is_met)
+        for pair in search.candidate_pairs(j, groups, absent, lambda: limit):
+            if search.exceeds(pair, j, limit):
+                return Failure(channels=pair.channels, is_met=partial(is_met, pair))
+        return None
+
+
+# Each stays met when a channel is protected, or a sensor is added.
+Requirement: TypeAlias = Resilience | Target

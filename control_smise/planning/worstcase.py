@@ -122,7 +122,7 @@ class WorstCase:
         with contextlib.suppress(OverflowError):
             if short := by_length.length_from_rest(error, at_least):
                 # Waiting at rest makes a record of any length, at no cost.
-                return runs(Objective(c, short, self.lag), Start.REST).delayed(at_least)
+                return runs(Objective(c, short, self.lag), Start.REST, at_least)
             if (longer := min(at_least, by_length.longest)) > samples:
                 return runs(Objective(c, longer, self.lag), Start.GIVEN)
         objective = Objective(direction=c, samples=samples, lag=self.lag)

@@ -78,9 +78,7 @@ class PairSearch:
 
         The `limit` on the error may rise between two yields.
         """
-        threat, size = self.threat, 2 * self.threat.max_attacks
-
-        window = None
+        threat, size, window = self.threat, 2 * self.threat.max_attacks, None
 
         def query(channels: Channels) -> Query:
             pair = _enclosing_pair(channels, absent)
@@ -92,10 +90,8 @@ class PairSearch:
             error = self.tests.result(query(channels))
             near = limit() < error.value < limit() * (1 + 2 * _NEAR)
             if window is not None and (near or error.value == math.inf):
-                whole = self._query(
-                    _enclosing_pair(channels, absent), direction, limit()
-                )
-                error = self.tests.result(whole)
+                pair = _enclosing_pair(channels, absent)
+                error = self.tests.result(self._query(pair, direction, limit()))
             doubtful = error.kind is ErrorKind.UNSETTLED and self.settled
             return error.value <= limit() and not doubtful
 
@@ -156,9 +152,8 @@ class PairSearch:
 
 def _enclosing_pair(channels: Channels, absent: Channels) -> Pair:
     """Return the pair that bounds all pairs of modes within these channels."""
-    return Pair(
-        first=ModeColumns(channels), second=ModeColumns(channels), absent=absent
-    )
+    mode = ModeColumns(channels)
+    return Pair(first=mode, second=mode, absent=absent)
 
 
 class OutOfTests(NamedTuple):

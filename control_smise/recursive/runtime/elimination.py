@@ -8,7 +8,6 @@ that plant survives, it takes those two tests for all of them.
 import numpy as np
 
 from ...arrays import Floats, Mask
-from ...compiled import compiled
 from ..design.bank import FilterBank, NormTest
 from ..design.stacks import select
 from ..design.window import Search
@@ -31,11 +30,13 @@ def survivors(
     `z` holds the block's signals, after those of a window's length before it.
     """
     count = estimates.length
-    still, start = np.empty((count, len(alive)), bool).T, 0
-    _within(*_tested(bank, estimates, history), np.ascontiguousarray(alive), still.T)
+    failed, start = _beyond_thresholds(bank, estimates, history), 0
     if estimates.gaps:
         missing = z[: bank.noutputs, -count:] == MISSING
-        still &= ~np.logical_or.accumulate(_unexplained_gaps(bank, missing), axis=1)
+        failed |= _unexplained_gaps(bank, missing)
+    if count > 1:
+        failed = np.logical_or.accumulate(failed, axis=1)
+    still = alive[:, None] & ~failed
     if isinstance(bank.test, NormTest):
         return still
     if bank.numbers[-1] == bank.nominal and alive[-1]:
@@ -58,39 +59,22 @@ def norm_threshold(test: NormTest, k: int, rounding: Floats, rho: Floats) -> Flo
     return threshold + rounding.sum(axis=1)[:, None] * rho
 
 
-def _tested(
+def _beyond_thresholds(
     bank: FilterBank, estimates: Estimates, history: FilterState
-) -> tuple[Floats, Floats, int]:
-    """Return values, their thresholds, and the first row of them to test.
-
-    They are the residuals, or for the paper's method their 2-norm, with the axes
-    (samples, rows, modes).
-    """
+) -> Mask:
+    """Test each residual, or for the paper's method their 2-norm: (modes, samples)."""
     first, rounding = bank.nstates + bank.nchannels, bank.bounds.rounding.rows
-    values, limits = estimates.uncorrected
+    values, limits = (M[:, first:] for M in estimates.uncorrected)
     if isinstance(bank.test, NormTest):
-        rho = estimates.rho
-        limits = norm_threshold(bank.test, estimates.first, rounding[:, first:], rho)
-        values, limits = lower_norm(values[:, first:].copy())[:, None], limits[:, None]
-        first = 0
-    elif not estimates.first:
+        limits = norm_threshold(
+            bank.test, estimates.first, rounding[:, first:], estimates.rho
+        )
+        return lower_norm(values.copy()) > limits
+    if not estimates.first:
         rounding = rounding[:, bank.nstates :] * history.initial_rho[:, None]
-        values, first = history.initial[..., None], 0
+        values = history.initial[..., None]
         limits = (bank.filters.initial.widths + rounding)[..., None]
-    return np.ascontiguousarray(values.T), np.ascontiguousarray(limits.T), first
-
-
-@compiled
-def _within(
-    values: Floats, limits: Floats, first: int, before: Mask, out: Mask
-) -> None:
-    """Mark in `out` the modes that were alive `before` and have passed so far."""
-    for k in range(len(out)):
-        for q in range(len(before)):
-            out[k, q] = out[k - 1, q] if k else before[q]
-        for i in range(first, values.shape[1]):
-            for q in range(len(before)):
-                out[k, q] &= not abs(values[k, i, q]) > limits[k, i, q]
+    return np.asarray((np.abs(values) > limits).any(axis=1))
 
 
 def _unexplained_gaps(bank: FilterBank, missing: Mask) -> Mask:
