@@ -45,11 +45,7 @@ from .interface.sparse import SparseAttackSystem, sparse_attack_ss
 from .interface.tracker import Tracker
 from .interface.worstcase import WorstCaseError, worst_case_error
 from .logs import read_log
-from .models import (
-    HiddenModeSystem,
-    Mode,
-    NonlinearModeSystem,
-)
+from .models import HiddenModeSystem, Mode, NonlinearModeSystem
 from .results.episodes import Episode
 from .results.moderesponse import ModeResponse
 from .results.switches import Switch

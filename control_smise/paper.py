@@ -22,6 +22,7 @@ from .recursive.design.schedule import Schedule
 from .recursive.design.support import Functional, Paths
 from .recursive.design.thresholds import radius_schedule, vertex_maximum
 from .recursive.engine import RecursiveEngine
+from .results.response import check_response
 
 __all__ = [
     "corollary1_norm",
@@ -183,10 +184,7 @@ def lemma4_test(
     -------
     ndarray of bool, shape (N,)
     """
-    if not isinstance(resp, SmiseResponse):
-        raise TypeError(
-            f"resp must be the result of smise_response; found {type(resp).__name__}"
-        )
+    check_response(resp)
     Ry = _bound(output_bound, "output_bound")
     T, S = (_mode_design(resp._design, key).recursion.T2 for key in (first, second))
     y = resp._samples.outputs

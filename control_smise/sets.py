@@ -9,7 +9,7 @@ from control import ControlDimension
 from numpy.typing import ArrayLike
 from scipy.special import chdtri
 
-from .arrays import Array, finite_array, whole_number
+from .arrays import Floats, finite_array, whole_number
 from .errors import warn
 from .labels import is_pandas, named, names_of, read_directions, read_vector
 from .labels.names import locate
@@ -64,10 +64,7 @@ class BoundedSet:
     _unpaired: tuple["BoundedSet", ...] = ()
 
     def __init__(
-        self,
-        blocks: Iterable[ArrayLike],
-        dim: int,
-        labels: Sequence[str] | None = None,
+        self, blocks: Iterable[ArrayLike], dim: int, labels: Sequence[str] | None = None
     ) -> None:
         self.dim = whole_number(dim, "dim", least=0)
         if labels is not None:
@@ -85,7 +82,7 @@ class BoundedSet:
                 )
         self.blocks = tuple(M[:, M.any(axis=0)] for M in matrices if M.any())
 
-    def support(self, directions: ArrayLike) -> Array:
+    def support(self, directions: ArrayLike) -> Floats:
         """Return the largest ``c @ z`` over the set, for each direction ``c``.
 
         Parameters
@@ -111,14 +108,14 @@ class BoundedSet:
         return sum(norms, np.zeros(c.shape[:-1]))
 
     @property
-    def half_widths(self) -> Array:
+    def half_widths(self) -> Floats:
         """The half-widths of the tightest box around the set, by name if it has any."""
         widths = self.support(np.eye(self.dim))
         return widths if self.labels is None else named(widths, list(self.labels))
 
     def sample(
         self, size: int, rng: Any = None, where: Literal["inside", "edge"] = "inside"
-    ) -> Array:
+    ) -> Floats:
         """Draw random points of the set.
 
         Parameters
@@ -412,7 +409,7 @@ def _joined(first: BoundedSet, second: BoundedSet) -> BoundedSet:
     return total
 
 
-def _in_range(products: Iterable[Array]) -> list[Array]:
+def _in_range(products: Iterable[Floats]) -> list[Floats]:
     """Compute a set's new matrices, and refuse those that overflow."""
     with np.errstate(over="ignore", invalid="ignore"):
         blocks = list(products)
@@ -426,7 +423,7 @@ def _text(names: Sequence[Any] | None) -> list[str] | None:
     return list(names) if names and all(isinstance(x, str) for x in names) else None
 
 
-def _square(P: Any) -> tuple[Array, list[str] | None]:
+def _square(P: Any) -> tuple[Floats, list[str] | None]:
     """Return a square matrix, and its names if it is a DataFrame that has some."""
     matrix = np.atleast_2d(finite_array(P, "an ellipsoid's matrix P"))
     if matrix.shape != (len(matrix), len(matrix)):
@@ -439,7 +436,7 @@ def _square(P: Any) -> tuple[Array, list[str] | None]:
     return matrix, labels
 
 
-def _unit_diagonal(shape: Array) -> tuple[Array, Array]:
+def _unit_diagonal(shape: Floats) -> tuple[Floats, Floats]:
     """Return a matrix scaled to a unit diagonal, and the scale of each component."""
     # There, small components are judged on their own scale.
     scale = np.sqrt(np.abs(np.diag(shape)))
@@ -449,7 +446,7 @@ def _unit_diagonal(shape: Array) -> tuple[Array, Array]:
         return np.clip(shape / divisor / divisor[:, None], -1e100, 1e100), scale
 
 
-def _sizes(value: Any, name: str) -> Array:
+def _sizes(value: Any, name: str) -> Floats:
     """Return finite, non-negative sizes."""
     sizes = finite_array(value, name)
     if (sizes < 0).any():

@@ -165,7 +165,7 @@ class UserFunction:
         """Return the values at a point of the box, or None if the function fails."""
         try:
             arguments = (*box.arguments(None), self.params)
-            result = self._flat(refusals.watched(self.function, arguments, log, set()))
+            result = self._flat(refusals.traced(self.function, arguments, log, set()))
         except ControlDimension:
             raise
         except Exception:
@@ -215,7 +215,7 @@ class UserFunction:
         try:
             arguments = (*box.arguments(path), self.params)
             function = copied(self.function) if copy else self.function
-            result = refusals.watched(function, arguments, log, ran)
+            result = refusals.traced(function, arguments, log, ran)
         except TooManyPaths:
             log.clear()
         except Exception as error:
@@ -228,7 +228,7 @@ class UserFunction:
             if path.refused:
                 raise path.refused
             if log or failure:
-                self._review(box, path, log, failure)
+                self._check_exceptions(box, path, log, failure)
             if failure or path.lost:
                 return [None] * self.values
             return [form_of(value, path) for value in self._flat(result)]
@@ -237,7 +237,7 @@ class UserFunction:
                 return [None] * self.values
             raise
 
-    def _review(
+    def _check_exceptions(
         self,
         box: _Variables,
         path: ExecutionPath,

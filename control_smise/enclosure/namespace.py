@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from .numbers import FUNCTIONS, SCALARS, Number, NumberArray, kept, operate
-from .truths import is_open
+from .truths import is_undecided
 
 _LIBRARIES = sys.stdlib_module_names | {"numpy", "scipy", "pandas", "control"}
 _NUMPY_FUNCTIONS = (np.ufunc, type(np.clip), type(np.r_), type(np.c_))
@@ -71,7 +71,7 @@ class _NumpyFunction(_Proxy):
         return kept(self._original[parts])
 
     def _argument(self, value: Any) -> Any:
-        if is_open(value):
+        if is_undecided(value):
             return np.asarray(value).view(NumberArray)
         if type(value) not in (list, tuple, np.ndarray) or not _has_number(value):
             return value

@@ -14,7 +14,7 @@ from . import curves, forms, kinks
 from .forms import Form, OutsideDomain
 from .paths import CURRENT_PATH, ExecutionPath, join
 from .refusals import KEEPS_STATE, TO_FLOAT
-from .truths import TRUTHS, Truth, check_sum, invert, is_open
+from .truths import TRUTHS, Truth, check_sum, invert, is_undecided
 
 _PLAIN = (float, int, np.floating, np.integer, np.bool_, Truth)
 # By the names of NumPy's functions.
@@ -346,7 +346,11 @@ def _store_floats(array: Any) -> None:
     """Give plain entries the values that they would have in an array of floats."""
     array = np.asarray(array)
     for place, z in np.ndenumerate(array) if array.dtype == object else ():
-        if type(z) not in (Number, _Entry) and isinstance(z, _PLAIN) and not is_open(z):
+        if (
+            type(z) not in (Number, _Entry)
+            and isinstance(z, _PLAIN)
+            and not is_undecided(z)
+        ):
             array[place] = Truth(np.float64(z)) if isinstance(z, TRUTHS) else _Entry(z)
 
 
@@ -414,7 +418,7 @@ def _clip(a: Any, a_min: Any = None, a_max: Any = None, **named: Any) -> Any:
 
 
 def _select(condition: Any, x: Any, y: Any) -> Any:
-    if not is_open(condition):
+    if not is_undecided(condition):
         return x if condition else y
     return _apply(lambda a, b: join([a, b], [[], []]), condition.path, x, y)
 

@@ -15,6 +15,8 @@ from .sampling import SampledUpdate
 
 # A variable with an infinite side adds this share of its term's size to the radius.
 UNBOUNDED_ROUNDING = 2.0**-36
+# The lower and the upper side of a box.
+_Sides = tuple[Floats, Floats]
 
 
 class AffineBound(NamedTuple):
@@ -88,8 +90,8 @@ class NonlinearPlant:
         u_upper: Floats,
     ) -> AffineBound:
         """Bound x[k+1], without noise."""
-        box = self._box(t, x_lower, x_upper, u_lower, u_upper)
-        return self._bound(self._motion, self.nstates, *box)
+        box = self._box(t, (x_lower, x_upper), (u_lower, u_upper))
+        return self._bound(self._motion, self.nstates, box)
 
     def measurement(
         self,
@@ -100,19 +102,13 @@ class NonlinearPlant:
         u_upper: Floats,
     ) -> AffineBound:
         """Bound y[k], without noise."""
-        box = self._box(t, x_lower, x_upper, u_lower, u_upper)
-        return self._bound(self._output, self.noutputs, *box)
+        box = self._box(t, (x_lower, x_upper), (u_lower, u_upper))
+        return self._bound(self._output, self.noutputs, box)
 
-    def _box(
-        self,
-        t: float,
-        x_lower: Floats,
-        x_upper: Floats,
-        u_lower: Floats,
-        u_upper: Floats,
-    ) -> tuple[Floats, Floats]:
-        lower = np.concatenate(([t], x_lower, u_lower), dtype=float)
-        upper = np.concatenate(([t], x_upper, u_upper), dtype=float)
+    def _box(self, t: float, x: _Sides, u: _Sides) -> _Sides:
+        """Return the sides of a box of (t, x, u)."""
+        lower = np.concatenate(([t], x[0], u[0]), dtype=float)
+        upper = np.concatenate(([t], x[1], u[1]), dtype=float)
         if len(lower) != 1 + self.nstates + self.ninputs or not (
             ((lower <= upper) & (lower < np.inf) & (upper > -np.inf)).all()
         ):
@@ -123,7 +119,7 @@ class NonlinearPlant:
         return lower, upper
 
     def _bound(
-        self, function: UserFunction | Flow, values: int, *box: Floats
+        self, function: UserFunction | Flow, values: int, box: _Sides
     ) -> AffineBound:
         try:
             enclosure = function.enclose(*box)
@@ -168,10 +164,10 @@ class NonlinearPlant:
 
     def _trial_box(
         self, x: Floats, reach: float, u: Floats, attacked: Sequence[int], by: float
-    ) -> tuple[Floats, Floats]:
+    ) -> _Sides:
         spread = np.zeros(self.ninputs)
         spread[list(attacked)] = by
-        return self._box(0.0, x - reach, x + reach, u - spread, u + spread)
+        return self._box(0.0, (x - reach, x + reach), (u - spread, u + spread))
 
     def check(self, attacked: Sequence[int] = ()) -> None:
         """Raise `EnclosureError` if trials show that a function cannot be enclosed.
@@ -193,13 +189,10 @@ class NonlinearPlant:
 
         For a sampled plant, this speaks of its vector field.
         """
-        for (x, u), function in itertools.product(
-            self._trials(), (self._field, self._output)
-        ):
-            known, free = (
-                function.enclose(*self._trial_box(x, 0.01, u, [index], by))
-                for by in (0.0, np.inf)
-            )
+        functions = self._field, self._output
+        for (x, u), function in itertools.product(self._trials(), functions):
+            known = function.enclose(*self._trial_box(x, 0.01, u, [index], by=0.0))
+            free = function.enclose(*self._trial_box(x, 0.01, u, [index], by=np.inf))
             allowed = 1.001 * known.radius + 1e-9 * (1 + np.abs(known.offset))
             if (free.radius > allowed).any():
                 return False

@@ -72,7 +72,7 @@ def is_users(frame: FrameType) -> bool:
 def users_frames() -> Iterator[FrameType]:
     """Yield the frames of the function that is being enclosed, innermost first."""
     frame: FrameType | None = sys._getframe(1)
-    while frame and frame.f_code is not watched.__code__:
+    while frame and frame.f_code is not traced.__code__:
         if is_users(frame):
             yield frame
         frame = frame.f_back
@@ -150,7 +150,7 @@ class Raised(NamedTuple):
     error: BaseException
 
 
-def watched(
+def traced(
     function: Callable[..., Any], arguments: tuple, log: list[Raised], ran: set
 ) -> Any:
     """Call a function, and add to `log` each exception that reaches its code.

@@ -16,7 +16,7 @@ from .refusals import TRUTH_VALUES
 class Truth:
     """The outcome of a comparison of scalars, or one that is stored among numbers.
 
-    With a `path` it is open: `value` is a function that takes a branch when called.
+    With a `path` it is undecided, and `value` is a function that takes a branch.
     """
 
     def __init__(self, value: Any, path: Any = None) -> None:
@@ -41,14 +41,14 @@ def _decided(z: Any) -> Any:
     return z if type(z) is not Truth else z.value() if z.path else z.value
 
 
-def is_open(z: Any) -> bool:
+def is_undecided(z: Any) -> bool:
     """Say whether `z` is a truth value that has not taken its branch."""
     return type(z) is Truth and z.path is not None
 
 
 def invert(z: Any) -> Any:
     """Return ``~z`` for an entry of an array."""
-    return Truth(lambda: ~z.value(), z.path) if is_open(z) else ~z
+    return Truth(lambda: ~z.value(), z.path) if is_undecided(z) else ~z
 
 
 def check_sum(terms: Iterable[Any]) -> None:
@@ -61,7 +61,7 @@ def check_sum(terms: Iterable[Any]) -> None:
 def _method(function: Callable[..., Any], reflected: bool = False) -> Any:
     def method(*operands: Any) -> Any:
         stays = all(isinstance(z, TRUTHS) for z in operands)
-        paths = [z.path for z in operands if is_open(z)]
+        paths = [z.path for z in operands if is_undecided(z)]
         if stays and paths and function in (operator.and_, operator.or_):
             return Truth(lambda: function(*map(_decided, operands)), paths[0])
         check_sum(operands if function is operator.add else ())

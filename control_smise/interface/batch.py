@@ -1,10 +1,11 @@
 """Feed an engine a whole record, and gather a column for each sample."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Indices
 from ..progress import progress_bar
 from ..results.engine import Run, Step
 from ..results.labels import Labels
@@ -14,27 +15,21 @@ from ..results.verdict import Findings, Interval, Samples, Verdict
 def run_record(run: Run, samples: Samples, labels: Labels, progress: bool) -> Verdict:
     """Return the verdict on a record, whose column k is of sample k."""
     count = samples.outputs.shape[1]
-    whole = _blank(labels, count)
-    switches, remainder = np.full((4, count), -1), np.zeros(count, bool)
+    whole, switching = _blank(labels, count), False
     with progress_bar("estimating", count, "sample", progress) as bar:
-        for step in steps(run, samples):
+        for step in _steps(run, samples):
             columns, kept = final_columns(step.verdict.samples)
-            for target, source in zip(
-                _arrays(whole), _arrays(step.verdict), strict=True
-            ):
-                target[..., columns] = source[..., kept]
-            if step.verdict.switches is not None:
-                switches[:, columns] = step.verdict.switches[:, kept]
-                whole = whole._replace(switches=switches)
-            if step.verdict.remainder is not None:
-                remainder[columns] = step.verdict.remainder[kept]
-                whole = whole._replace(remainder=remainder)
+            pairs = zip(_arrays(whole), _arrays(step.verdict), strict=True)
+            for target, source in pairs:
+                if source is not None:
+                    target[..., columns] = source[..., kept]
+            switching |= step.verdict.switches is not None
             bar.update(step.run.sample - run.sample)
             run = step.run
-    return whole
+    return whole if switching else whole._replace(switches=None)
 
 
-def steps(run: Run, samples: Samples) -> Iterator[Step]:
+def _steps(run: Run, samples: Samples) -> Iterator[Step]:
     """Yield the steps of a run that has not started, and then those held back."""
     outputs, inputs, accuracy, time = samples
     while run.sample < outputs.shape[1]:
@@ -52,7 +47,7 @@ def steps(run: Run, samples: Samples) -> Iterator[Step]:
     yield from run.finish()
 
 
-def final_columns(samples: Array) -> tuple[slice, slice]:
+def final_columns(samples: Indices) -> tuple[slice, slice]:
     """Return the samples that some columns are of, and the last column of each.
 
     The samples are consecutive, but for sample 0, which a lag repeats.
@@ -78,9 +73,12 @@ def _blank(labels: Labels, count: int) -> Verdict:
             violated=np.zeros(count, bool),
         ),
         since=np.zeros(count, int),
+        switches=np.full((4, count), -1),
+        remainder=np.zeros(count, bool),
     )
 
 
-def _arrays(verdict: Verdict) -> list[Array]:
-    groups = verdict.states, verdict.attacks, verdict.findings
-    return [verdict.centre, verdict.since] + [x for group in groups for x in group]
+def _arrays(verdict: Verdict) -> list[Any]:
+    """Return what has a column for each sample; None for a part that it lacks."""
+    own = verdict.centre, verdict.since, verdict.switches, verdict.remainder
+    return [*own, *verdict.states, *verdict.attacks, *verdict.findings]

@@ -90,8 +90,7 @@ def _unordered(candidates: Any, labels: list[str], known: _Named) -> list[Any]:
     if not isinstance(candidates, set | frozenset):
         return list(select(candidates, labels, "output"))
     return sorted(
-        candidates,
-        key=lambda k: min(known.get(k) or [find_label(k, labels, "output")]),
+        candidates, key=lambda k: min(known.get(k) or [find_label(k, labels, "output")])
     )
 
 

@@ -1,9 +1,9 @@
 """The exact bounds at one sample, as a pair that also names what it refuted."""
 
-from ..arrays import Array
+from ..arrays import Floats
 
 
-class ExactBounds(tuple[Array, Array]):
+class ExactBounds(tuple[Floats, Floats]):
     """The pair (lower, upper); the result of `SmiseResponse.exact_bounds`.
 
     Attributes
@@ -16,23 +16,23 @@ class ExactBounds(tuple[Array, Array]):
     refuted: tuple[str, ...]
 
     def __new__(
-        cls, lower: Array, upper: Array, refuted: tuple[str, ...]
+        cls, lower: Floats, upper: Floats, refuted: tuple[str, ...]
     ) -> "ExactBounds":
         pair = super().__new__(cls, (lower, upper))
         pair.refuted = refuted
         return pair
 
     @property
-    def lower(self) -> Array:
+    def lower(self) -> Floats:
         """The first of the pair."""
         return self[0]
 
     @property
-    def upper(self) -> Array:
+    def upper(self) -> Floats:
         """The second of the pair."""
         return self[1]
 
-    def __getnewargs__(self) -> tuple[Array, Array, tuple[str, ...]]:
+    def __getnewargs__(self) -> tuple[Floats, Floats, tuple[str, ...]]:
         return self.lower, self.upper, self.refuted
 
     def __repr__(self) -> str:

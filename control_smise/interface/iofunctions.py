@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from control import ControlDimension
 
-from ..arrays import Array
+from ..arrays import Floats
 from ..errors import warn_of_restarts, warn_of_violation
 from ..logs import read_sample
 from ..results.engine import Run, Step
@@ -76,12 +76,12 @@ class IOFunctions:
         self.states = [f"xhat[{i}]" for i in range(n)]
         self.states += [f"memory[{i}]" for i in range(kept)]
 
-    def initial_state(self, estimate: Array) -> Array:
+    def initial_state(self, estimate: Floats) -> Floats:
         """Return the state vector that starts from an estimate."""
         packed = np.pad(estimate, (0, self._size - len(estimate)))
         return np.append(packed, _STARTED) if self._has_status else packed
 
-    def update(self, t: float, x: Array, u: Array, params: Any) -> Array:
+    def update(self, t: float, x: Floats, u: Floats, params: Any) -> Floats:
         """Return the state after the sample."""
         last = self._last_step(t, x, u)
         run, recovers = last.step.run, self._intake.capabilities.recovers
@@ -97,7 +97,7 @@ class IOFunctions:
             return run.pack()
         return np.append(run.pack(), _WARNED if warned else _STARTED)
 
-    def output(self, t: float, x: Array, u: Array, params: Any) -> Array:
+    def output(self, t: float, x: Floats, u: Floats, params: Any) -> Floats:
         """Return the estimate at this sample, and the bounds and alarm if asked for."""
         if self._prediction:
             return self._unpack(np.array(x, dtype=float)).prediction()
@@ -108,16 +108,16 @@ class IOFunctions:
         rows = np.vstack([verdict.centre, lower, upper, verdict.findings.alarm])
         return np.nan_to_num(rows[:, 0])
 
-    def step(self, t: float, x: Array, u: Array) -> Step:
+    def step(self, t: float, x: Floats, u: Floats) -> Step:
         """Return all that the observer says of the sample."""
         return self._last_step(t, x, u).step
 
-    def _unpack(self, x: Array) -> Run:
+    def _unpack(self, x: Floats) -> Run:
         if self._has_status and not x[-1] and not x.any():
             x = self.initial_state(self._intake.origin)
         return self._engine.unpack(x[: self._size])
 
-    def _last_step(self, t: float, x: Array, u: Array) -> _LastStep:
+    def _last_step(self, t: float, x: Floats, u: Floats) -> _LastStep:
         x, u = np.array(x, dtype=float), np.asarray(u, dtype=float)
         key, last, intake = (t, x.tobytes() + u.tobytes()), self._last, self._intake
         if last is None or last.key != key:

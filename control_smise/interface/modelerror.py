@@ -6,7 +6,7 @@ from typing import Any
 import control as ct
 import numpy as np
 
-from ..arrays import Array, finite_array
+from ..arrays import Floats, Mask, finite_array
 from ..fitting.modelerror import Family, deviation, largest_effect, sampled
 from ..labels.wording import listing
 from ..models.operating import read_operating_point
@@ -161,7 +161,7 @@ def _family(
     return Family.spanning(ends[:, 0], ends[:, 1])
 
 
-def _matrix(sys: ct.StateSpace, plant: ct.StateSpace, name: str) -> Array:
+def _matrix(sys: ct.StateSpace, plant: ct.StateSpace, name: str) -> Floats:
     """Return a plant's matrix. If it has the names of `sys`, it takes their order."""
 
     def order(kind: str) -> list[int]:
@@ -174,7 +174,7 @@ def _matrix(sys: ct.StateSpace, plant: ct.StateSpace, name: str) -> Array:
     return finite_array(getattr(plant, name), f"a plant's {name}")[rows][:, columns]
 
 
-def _ends(matrix: Array, given: Any, name: str) -> Array:
+def _ends(matrix: Floats, given: Any, name: str) -> Floats:
     """Return the lower and the upper end of each entry's range, stacked."""
     if given is None:
         return np.stack([matrix, matrix])
@@ -203,8 +203,8 @@ def _ends(matrix: Array, given: Any, name: str) -> Array:
 
 
 def _limits(
-    sys: ct.StateSpace, states: Any, inputs: Any, operating_point: Any, needed: Array
-) -> tuple[Array, Array]:
+    sys: ct.StateSpace, states: Any, inputs: Any, operating_point: Any, needed: Mask
+) -> tuple[Floats, Floats]:
     """Return the ends of (x, u) about the operating point; 0 where none is needed."""
     x = read_limits(states, sys.state_labels, "state_limits")
     u = read_limits(inputs, sys.input_labels, "input_limits")
@@ -224,7 +224,7 @@ def _limits(
     return np.where(needed, lower, 0), np.where(needed, upper, 0)
 
 
-def _added(sizes: Array, bound: Bound, labels: list[str], name: str) -> BoundedSet:
+def _added(sizes: Floats, bound: Bound, labels: list[str], name: str) -> BoundedSet:
     """Return the sum of a box and a user's bound."""
     other = as_set(bound, len(labels), name, labels)
     if isinstance(other, Box) or not other.blocks:
@@ -232,6 +232,6 @@ def _added(sizes: Array, bound: Bound, labels: list[str], name: str) -> BoundedS
     return named_box(sizes, labels) + other
 
 
-def _sum(a: Array, b: Array, towards: float) -> Array:
+def _sum(a: Floats, b: Floats, towards: float) -> Floats:
     """Return a + b, rounded in one direction."""
     return np.where((a == 0) | (b == 0), a + b, np.nextafter(a + b, towards))

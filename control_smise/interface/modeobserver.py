@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Floats
 from ..errors import recursive_only
 from ..labels import named
 from .design import Design
@@ -49,7 +49,7 @@ class ModeObserver:
             self._detail = f"gamma={self.gamma:.4g}"
 
     @functools.cached_property
-    def steady_half_widths(self) -> Array:
+    def steady_half_widths(self) -> Floats:
         """Each state's half-width once the initial error has died out.
 
         With `memory`, they are those of a long run that loses no reading and rules no

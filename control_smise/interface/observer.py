@@ -7,7 +7,7 @@ import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, finite_array
+from ..arrays import Floats, finite_array
 from ..display.tables import Table
 from ..display.tables.observer import SHOWN_MODES, ModeSummary, observer_table
 from ..logs.inputs import NOT_GIVEN
@@ -54,7 +54,7 @@ class SmiseObserver(ct.NonlinearIOSystem):
         self.observers = ModeObservers(design)
         self._design, self._functions = design, functions
 
-    def initial_state(self, x0: Any = NOT_GIVEN) -> Array:
+    def initial_state(self, x0: Any = NOT_GIVEN) -> Floats:
         """Return the I/O system's state vector for an initial estimate.
 
         Parameters
@@ -118,7 +118,7 @@ class SmiseObserver(ct.NonlinearIOSystem):
         omega: ArrayLike | None = None,
         *,
         signal_size: float = 1000,
-    ) -> tuple[Array, Array, list[str]]:
+    ) -> tuple[Floats, Floats, list[str]]:
         """Return the size of attack that is certain to eliminate a mode.
 
         A lasting attack ``a * cos(omega * t)`` on one channel of `true` eliminates

@@ -8,7 +8,7 @@ import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, whole_number
+from ..arrays import Floats, Indices, Mask, whole_number
 from ..display.plots import smise_plot
 from ..display.tables import PrintsAsTable, Table
 from ..display.tables.response import response_frame, response_table
@@ -88,8 +88,8 @@ class SmiseResponse(PrintsAsTable, Response):
         design: Design,
         record: Record,
         *,
-        accuracy: Array | None,
-        initial_state: Array,
+        accuracy: Floats | None,
+        initial_state: Floats,
         progress: bool,
     ) -> None:
         labels, intake = design.labels, design.intake
@@ -131,9 +131,7 @@ class SmiseResponse(PrintsAsTable, Response):
         self.alarm, self.violated = found.alarm, found.violated.copy()
         self.since = verdict.since.copy()
         self.switches = Switches.of(verdict.switches, self.mode_names)
-        self.remainder_dominates = np.zeros(len(self.time), bool)
-        if verdict.remainder is not None:
-            self.remainder_dominates = verdict.remainder.copy()
+        self.remainder_dominates = np.array(verdict.remainder)
         self.violation_time = None
         if found.violated.any():
             self.violation_time = float(self.time[found.violated.argmax()])
@@ -165,7 +163,7 @@ class SmiseResponse(PrintsAsTable, Response):
             recovers=engine.capabilities.recovers,
         )
 
-    def contains(self, states: Any) -> Array:
+    def contains(self, states: Any) -> Mask:
         """Say at which samples a trajectory is in some surviving mode's own box.
 
         The union of those boxes can be much smaller than the box around it.
@@ -188,7 +186,7 @@ class SmiseResponse(PrintsAsTable, Response):
         violated = self._verdict.findings.violated
         return np.where(violated, ~np.isnan(x).any(axis=0), result)
 
-    def interval(self, c: ArrayLike) -> tuple[Array, Array]:
+    def interval(self, c: ArrayLike) -> tuple[Floats, Floats]:
         """Return guaranteed bounds on a linear function ``c @ x`` of the state.
 
         They come from each mode's support function in the direction `c`, and can be
@@ -207,7 +205,7 @@ class SmiseResponse(PrintsAsTable, Response):
         lower, upper = self._interval(C)
         return (lower[0], upper[0]) if single else (lower, upper)
 
-    def output_bounds(self) -> tuple[Array, Array]:
+    def output_bounds(self) -> tuple[Floats, Floats]:
         """Return guaranteed bounds on what honest sensors would have read.
 
         That is ``C x + D u + v``, or a nonlinear plant's output and v, for the true
@@ -222,7 +220,7 @@ class SmiseResponse(PrintsAsTable, Response):
         )
         return named(lower, self.output_labels), named(upper, self.output_labels)
 
-    def boxes(self, k: int) -> tuple[Array, Array, Array]:
+    def boxes(self, k: int) -> tuple[Indices, Floats, Floats]:
         """Return the box of each mode that survives at one sample.
 
         Parameters
@@ -339,7 +337,7 @@ class SmiseResponse(PrintsAsTable, Response):
             if (columns := np.flatnonzero(sets.samples == k)).size:
                 yield sets, int(columns[-1])
 
-    def _interval(self, C: Array) -> Interval:
+    def _interval(self, C: Floats) -> Interval:
         lower, upper = bounds = Interval.unbounded((len(C), len(self.time)))
         for sets in self._replay(slice(0, len(self.time))):
             samples, kept = final_columns(sets.samples)

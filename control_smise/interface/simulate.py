@@ -7,7 +7,7 @@ import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, Mask, find_label, real_array
+from ..arrays import Floats, Mask, find_label, real_array
 from ..labels import is_pandas, named
 from ..logs import read_state
 from ..logs.series import read_inputs, shaped
@@ -152,11 +152,11 @@ def attack_response(
 def attack_data(
     model: ModalSystem,
     *,
-    time: Array,
-    outputs: Array,
-    states: Array,
-    inputs: Array,
-    attacks: Array,
+    time: Floats,
+    outputs: Floats,
+    states: Floats,
+    inputs: Floats,
+    attacks: Floats,
     transpose: bool = False,
 ) -> ct.TimeResponseData:
     """Return a run of a model with its signals' names. Each has a column per sample."""
@@ -178,7 +178,7 @@ def attack_data(
     return data
 
 
-def _read_attack(attack: Any, labels: Sequence[str], N: int, transpose: bool) -> Array:
+def _read_attack(attack: Any, labels: Sequence[str], N: int, transpose: bool) -> Floats:
     """Return the attack on every channel, of shape (channels, N)."""
     if is_pandas(attack, "DataFrame") or is_pandas(attack, "Series"):
         names = list(attack.keys())
@@ -227,7 +227,7 @@ def _hashable(key: Any) -> Any:
     return tuple(map(_hashable, key)) if isinstance(key, list | tuple) else key
 
 
-def _true_mode(model: ModalSystem, key: Any, d: Array, time: Array) -> Mode:
+def _true_mode(model: ModalSystem, key: Any, d: Floats, time: Floats) -> Mode:
     """Return the mode to simulate, which has every channel that `d` uses."""
     used = {x: row for x, row in zip(model.attack_labels, d, strict=True) if row.any()}
     names = [mode.name for mode in model.variants]

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, whole_number
+from ..arrays import Floats, whole_number
 from ..display.tables.cells import formula
 from ..labels import read_directions
 from ..models import HiddenModeSystem
@@ -76,7 +76,7 @@ def _read_samples(threat: Threat, samples: Any, lag: int) -> int | None:
     return int(samples)
 
 
-def _names(C: Array, states: list[str]) -> list[str]:
+def _names(C: Floats, states: list[str]) -> list[str]:
     """Write each direction as a formula, or number it if that is long or taken."""
     names: list[str] = []
     for i, c in enumerate(C):

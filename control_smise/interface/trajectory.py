@@ -6,13 +6,13 @@ from typing import Any
 import control as ct
 import numpy as np
 
-from ..arrays import Array, real_array
+from ..arrays import Floats, real_array
 from ..labels import is_pandas
 from ..labels.names import locate
 from ..labels.vectors import cannot_match
 
 
-def read_trajectory(value: Any, labels: Sequence[str], count: int) -> Array:
+def read_trajectory(value: Any, labels: Sequence[str], count: int) -> Floats:
     """Return an array of shape (states, `count`), in the order of `labels`."""
     names = None
     if isinstance(value, ct.TimeResponseData):
@@ -41,7 +41,7 @@ def _numbered(names: Sequence[Any], labels: Sequence[str]) -> bool:
     return cannot_match(labels, [str(name) for name in names])
 
 
-def _simulated_states(data: ct.TimeResponseData) -> Array:
+def _simulated_states(data: ct.TimeResponseData) -> Floats:
     if data.x is None:
         raise ValueError("the response holds no states; simulate a state-space system")
     if data.ntraces > 1:

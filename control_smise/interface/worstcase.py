@@ -9,7 +9,7 @@ import numpy as np
 
 from ..analysis.arguments import as_model
 from ..analysis.budget import MAX_TESTS, checked_budget
-from ..arrays import Array, Floats, Indices, Mask, find_label
+from ..arrays import Floats, Indices, Mask, find_label
 from ..display.plots.planning import worst_case_plot
 from ..display.tables import PrintsAsTable, Table
 from ..display.tables.planning import worst_case_table
@@ -179,7 +179,7 @@ class WorstCaseError(PrintsAsTable, WorstCase):
         np.add.at(attacks, self._study.errors.threat.channel_of, record.attacks)
         return attack_data(
             self.model,
-            time=np.arange(samples) * float(self.model.dt),
+            time=np.arange(samples, dtype=float) * self.model.dt,
             outputs=both.outputs.copy(),
             states=record.states,
             inputs=both.inputs.copy(),
@@ -197,7 +197,7 @@ class WorstCaseError(PrintsAsTable, WorstCase):
         c, k = self.directions[direction], len(first.time) - 1 - self.lag
         resp = _response(obs, first.time, first.outputs, first.inputs)
         lower, upper = (float(mode[k]) for mode in resp.interval(c))
-        true: Array = np.array([c @ np.asarray(run.states)[:, k] for run in records])
+        true: Floats = np.array([c @ np.asarray(run.states)[:, k] for run in records])
         if (
             resp.lag != self.lag
             or resp.violated.any()

@@ -153,10 +153,8 @@ class SparseChannels(ModalSystem):
         labels = everything[: self._matrices.G.shape[1]]
         self.attack_labels, self._mode_groups = everything, members
         self.groups = tuple(tuple(labels[i] for i in group) for group in members)
-        *attacks, self._attacks = (
-            Combinations(matrices, labels, members, self.max_attacks, self._named)
-            for matrices in self._per_plant
-        )
+        attack = labels, members, self.max_attacks, self._named
+        *attacks, self._attacks = (Combinations(x, *attack) for x in self._per_plant)
         self.modes: Any = (
             AttackedVariants(self.variants, attacks) if attacks else self._attacks
         )

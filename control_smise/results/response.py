@@ -72,6 +72,14 @@ class Response(abc.ABC):
         """Return bounds on what honest sensors would have read, C x + D u + v."""
 
 
+def check_response(resp: object) -> None:
+    """Refuse anything but the result of `smise_response`."""
+    if not isinstance(resp, Response):
+        raise TypeError(
+            f"resp must be the result of smise_response; found {type(resp).__name__}"
+        )
+
+
 class Snapshot:
     """What an observer says of one sample of a stream."""
 

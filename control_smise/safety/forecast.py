@@ -1,5 +1,6 @@
 """Bounds on the coming samples, over every mode that the promise still allows."""
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -99,10 +100,9 @@ def at_present(
         return constraints
     free = np.zeros(outputs.shape[1], bool)
     if not len(present.inputs) and np.isfinite(present.box).all():
-        one, every = (
-            np.column_stack(plant.measurement(present.times[0], *present.box, *inputs))
-            for inputs in ((u, u), Interval.unbounded(len(u)))
-        )
+        bound = functools.partial(plant.measurement, present.times[0], *present.box)
+        one = np.column_stack(bound(u, u))
+        every = np.column_stack(bound(*Interval.unbounded(len(u))))
         free[:] = ((one == every) & np.isfinite(one)).all(axis=1)
     return constraints._replace(
         maybe_immediate=np.asarray(outputs[:, ~free].any(axis=1))

@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from ...arrays import Array
-from ...results.response import Response
-from .choose import check_response, choose, share, suspicion, true_values
+from ...arrays import Floats
+from ...results.response import Response, check_response
+from .choose import choose, share, suspicion, true_values
 from .common import LineStyle, finish, style
 from .events import mark_alarms, mark_channel
 from .panels import add_legend, column, draw_estimate, heading, name_panel, name_time
@@ -137,7 +137,7 @@ def draw_state(
     ax: Axes,
     resp: Response,
     i: int,
-    truth: Array | None,
+    truth: Floats | None,
     look: LineStyle,
     relative: bool = False,
 ) -> list[Line2D]:
@@ -154,7 +154,7 @@ def draw_state(
 
 
 def draw_attack(
-    ax: Axes, resp: Response, i: int, truth: Array | None, look: LineStyle
+    ax: Axes, resp: Response, i: int, truth: Floats | None, look: LineStyle
 ) -> list[Line2D]:
     """Draw the attack on channel i on its panel."""
     fields = resp.attack_lower, resp.attack_upper, resp.attacks, truth

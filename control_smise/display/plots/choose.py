@@ -11,14 +11,6 @@ from ...models.channels import select
 from ...results.response import Response
 
 
-def check_response(resp: object) -> None:
-    """Refuse anything but the result of `smise_response`."""
-    if not isinstance(resp, Response):
-        raise TypeError(
-            f"resp must be the result of smise_response; found {type(resp).__name__}"
-        )
-
-
 def choose(
     keys: Any, labels: list[str], kind: str, limit: int, rank: Array | None = None
 ) -> list[int]:

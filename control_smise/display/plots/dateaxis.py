@@ -8,7 +8,7 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.ticker import Formatter, Locator
 
-from ...arrays import Array
+from ...arrays import Floats
 
 # For times of day, in the order of ConciseDateFormatter: years, ..., seconds.
 _DATELESS = {
@@ -18,7 +18,7 @@ _DATELESS = {
 }
 
 
-def show_stamps(ax: Axes, time: Array, stamps: Any) -> str:
+def show_stamps(ax: Axes, time: Floats, stamps: Any) -> str:
     """Tick the time axis by a pandas Index of stamps, if any. Return its label."""
     if stamps is None:
         return "Time"
@@ -30,7 +30,7 @@ def show_stamps(ax: Axes, time: Array, stamps: Any) -> str:
     return "Time" if scale.zone is None else f"Time ({scale.zone})"
 
 
-def _can_tick(time: Array, stamps: Any) -> bool:
+def _can_tick(time: Floats, stamps: Any) -> bool:
     """Say whether ticks on a clock would be true, and could be told apart."""
     seconds = np.asarray((stamps - stamps[0]).total_seconds())
     # Matplotlib's dates are too coarse for a record of a few milliseconds.
@@ -44,7 +44,7 @@ def _can_tick(time: Array, stamps: Any) -> bool:
 class _DateScale:
     """The linear map between time points and Matplotlib's numbers for dates."""
 
-    def __init__(self, time: Array, stamps: Any) -> None:
+    def __init__(self, time: Floats, stamps: Any) -> None:
         dated, day = stamps.dtype.kind == "M", timedelta(days=1)
         self.start, self.zone = time[0], stamps.tz if dated else None
         if dated:
@@ -56,10 +56,10 @@ class _DateScale:
         formats: dict[str, Any] = {} if dated else _DATELESS
         self.formatter = dates.ConciseDateFormatter(self.locator, self.zone, **formats)
 
-    def days(self, time: Any) -> Array:
+    def days(self, time: Any) -> Floats:
         return self.origin + (np.asarray(time) - self.start) * self.rate
 
-    def time(self, days: Any) -> Array:
+    def time(self, days: Any) -> Floats:
         return self.start + (np.asarray(days) - self.origin) / self.rate
 
 

@@ -6,7 +6,7 @@ import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...arrays import Array
+from ...arrays import Floats
 from ...models import HiddenModeSystem
 from .common import finish, get_axes, plain, style
 from .panels import add_legend
@@ -21,7 +21,7 @@ class SupportsElimination(Protocol):
 
     def elimination_size(
         self, true: Any, other: Any, omega: ArrayLike | None = None
-    ) -> tuple[Array, Array, list[str]]:
+    ) -> tuple[Floats, Floats, list[str]]:
         """Return the frequencies, the sizes for each channel, and the channels."""
 
 

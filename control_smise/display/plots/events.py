@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 
-from ...arrays import Array
+from ...arrays import Floats
 from ...results.episodes import doubtful
 from ...results.response import Response
 from .scale import Limits
@@ -57,7 +57,7 @@ def mark_time(ax: Axes, time: float, label: str, colour: str, dashes: str) -> No
 
 
 def mark_off_scale(
-    ax: Axes, time: Array, values: Array, limits: Limits, colour: Any
+    ax: Axes, time: Floats, values: Floats, limits: Limits, colour: Any
 ) -> None:
     """Put a triangle on the panel's edge where a curve has left the view."""
     for outside, edge, marker in (
@@ -79,5 +79,5 @@ def mark_off_scale(
 
 def _tint(ax: Axes, colour: str, strength: float) -> tuple[float, ...]:
     """Return a pale colour that is opaque, so that crowded stretches get no darker."""
-    paper = np.array(to_rgb(ax.get_facecolor()))
-    return tuple(paper + strength * (to_rgb(colour) - paper))
+    background = np.array(to_rgb(ax.get_facecolor()))
+    return tuple(background + strength * (to_rgb(colour) - background))

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from ...results.response import Response
-from .choose import check_response, choose_modes
+from ...results.response import Response, check_response
+from .choose import choose_modes
 from .common import LineStyle, finish, get_axes, plain, style
 from .events import mark_alarms
 from .panels import add_legend, name_time

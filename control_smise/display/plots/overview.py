@@ -5,9 +5,9 @@ from typing import Any
 import control as ct
 
 from ...results.episodes import find_incidents
-from ...results.response import Response
+from ...results.response import Response, check_response
 from .bands import draw_attack, draw_state
-from .choose import check_response, choose, choose_modes, share, suspicion, true_values
+from .choose import choose, choose_modes, share, suspicion, true_values
 from .common import finish, get_axes, style
 from .modes import draw_modes
 from .panels import add_legend, heading, name_time

@@ -29,11 +29,11 @@ def suspect_sensors(resp: Response, incidents: list[Episode], limit: int) -> lis
     squares = (centred / centred.std(axis=1, keepdims=True)).filled(0) ** 2
     rank = np.zeros(len(labels))
     for incident in incidents:
-        strays = squares[:, incident.first : incident.last + 1].mean(axis=1)
+        deviations = squares[:, incident.first : incident.last + 1].mean(axis=1)
         top = max(incident.ranking.values())
         first = [name for name, share in incident.ranking.items() if share == top]
         for name in first:
-            rank += np.isin(labels, resp.groups.get(name, ())) * strays / len(first)
+            rank += np.isin(labels, resp.groups.get(name, ())) * deviations / len(first)
     ahead = rank.max()
     for group in resp.groups.values():
         own = rank * np.isin(labels, group)

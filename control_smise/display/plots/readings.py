@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from ...results.fusion import centres
-from ...results.response import Response
+from ...results.response import Response, check_response
 from ...results.verdict import Interval
-from .choose import check_response, choose, share
+from .choose import choose, share
 from .common import LineStyle, finish, style
 from .events import STRIP, mark_alarms, mark_channel, mark_off_scale
 from .panels import (

@@ -9,8 +9,8 @@ from matplotlib.lines import Line2D
 
 from ...models.hidden import LABEL_WIDTH
 from ...results.moderesponse import ModeResponse
-from ...results.response import Response
-from .choose import check_response, choose_modes, share
+from ...results.response import Response, check_response
+from .choose import choose_modes, share
 from .common import finish, style
 from .events import mark_off_scale, mark_time
 from .panels import add_legend, column, heading, name_panel, name_time
@@ -100,10 +100,8 @@ def _draw_residual(
         limits = min(limits[0], old[0]), max(limits[1], old[1])
     ax.set_yscale("log", subs=[])
     ax.set_ylim(limits)
-    residual, bound = (
-        np.where(x == 0, np.nan, np.minimum(x, 1e6 * limits[1]))
-        for x in (size, threshold)
-    )
+    both = np.array([size, threshold])
+    residual, bound = np.where(both == 0, np.nan, np.minimum(both, 1e6 * limits[1]))
     lines = [curve(ax, time, residual, label=label or "residual", **options)]
     colour = lines[0].get_color()
     shade = colour if label else "k"

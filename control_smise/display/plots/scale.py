@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Floats
 
 Limits = tuple[float, float]
 
@@ -15,8 +15,8 @@ _REACH = 1e4
 
 
 def view(
-    curves: Sequence[Array], bounds: Sequence[Array], readings: Sequence[Array] = ()
-) -> list[Array]:
+    curves: Sequence[Floats], bounds: Sequence[Floats], readings: Sequence[Floats] = ()
+) -> list[Floats]:
     """Return the values that a panel should show: all but the outliers.
 
     An attacker may choose all the `readings`, so they set the scale only if nothing
@@ -30,7 +30,7 @@ def view(
     low, high = np.min(quantiles), np.max(quantiles)
     height = high - low or np.inf
 
-    def within(values: Array, heights: float) -> Array:
+    def within(values: Floats, heights: float) -> Floats:
         margin = heights * height
         return values[(low - margin <= values) & (values <= high + margin)]
 
@@ -38,7 +38,7 @@ def view(
     return [within(lines, 100), within(sides, 0.5), within(raw, 30)]
 
 
-def span(arrays: Sequence[Array], old: Sequence[float] = ()) -> Limits:
+def span(arrays: Sequence[Floats], old: Sequence[float] = ()) -> Limits:
     """Return limits around all the values that can be drawn, and the `old` limits."""
     values = _drawable(arrays)
     if values.size:
@@ -48,12 +48,12 @@ def span(arrays: Sequence[Array], old: Sequence[float] = ()) -> Limits:
     return min(old, default=-1.0), max(old, default=1.0)
 
 
-def _drawable(arrays: Sequence[Array]) -> Array:
+def _drawable(arrays: Sequence[Floats]) -> Floats:
     values = np.concatenate([np.zeros(0), *map(np.ravel, arrays)])
     return values[np.abs(values) < _LARGEST]
 
 
-def clip(values: Array, limits: Limits) -> Array:
+def clip(values: Floats, limits: Limits) -> Floats:
     """Return `values` with those far outside the view brought within drawing range."""
     reach = _REACH * (limits[1] - limits[0])
     return np.clip(values, limits[0] - reach, limits[1] + reach)

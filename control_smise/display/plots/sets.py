@@ -9,10 +9,10 @@ from matplotlib.collections import PolyCollection
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
-from ...arrays import Array, finite_array
+from ...arrays import Floats, finite_array
 from ...labels.wording import counted
-from ...results.response import Response
-from .choose import check_response, choose, true_values
+from ...results.response import Response, check_response
+from .choose import choose, true_values
 from .common import finish, get_axes, plain, style
 from .panels import add_legend
 from .scale import Limits, clip, span
@@ -106,7 +106,7 @@ def state_set_plot(
         return finish(axes, [lines], title, "State sets", legend)
 
 
-def _draw_union(ax: Axes, boxes: list[Array], colour: Any) -> None:
+def _draw_union(ax: Axes, boxes: list[Floats], colour: Any) -> None:
     """Fill boxes as one shape, so that hundreds are no darker than one."""
     if boxes:
         union = Path.make_compound_path(*(Path(box, closed=True) for box in boxes))
@@ -116,7 +116,7 @@ def _draw_union(ax: Axes, boxes: list[Array], colour: Any) -> None:
         ax.add_collection(edges, autolim=False)
 
 
-def _samples(times: Array, wanted: Any) -> list[int]:
+def _samples(times: Floats, wanted: Any) -> list[int]:
     """Return the sample nearest to each wanted time."""
     if wanted is None:
         return [len(times) - 1]
@@ -132,7 +132,7 @@ def _samples(times: Array, wanted: Any) -> list[int]:
     return samples
 
 
-def _corners(box: Array, limits: list[Limits]) -> Array:
+def _corners(box: Floats, limits: list[Limits]) -> Floats:
     """Return the closed outline of a box whose rows are its lower and upper corner."""
     x, y = map(clip, box.T, limits)
     return np.column_stack([x[[0, 1, 1, 0, 0]], y[[0, 0, 1, 1, 0]]])

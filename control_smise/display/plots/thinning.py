@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.lines import Line2D
 
-from ...arrays import Array
+from ...arrays import Floats, Indices, Mask
 from ...results.episodes import runs
 
 # About the width of a panel in pixels.
@@ -23,7 +23,7 @@ MARKERS = 80
 
 
 def curve(
-    ax: Axes, time: Array, values: Array, held: bool = False, **style: Any
+    ax: Axes, time: Floats, values: Floats, held: bool = False, **style: Any
 ) -> Line2D:
     """Draw values, with a gap at NaN. `held` values last until the next sample."""
     (line,) = ax.plot([], [], **style)
@@ -45,7 +45,12 @@ def curve(
 
 
 def band(
-    ax: Axes, time: Array, lower: Array, upper: Array, held: bool = False, **style: Any
+    ax: Axes,
+    time: Floats,
+    lower: Floats,
+    upper: Floats,
+    held: bool = False,
+    **style: Any,
 ) -> None:
     """Fill between two bounds, with a gap where they are NaN."""
     shapes = _collection(ax, **style)
@@ -67,7 +72,7 @@ def band(
 
 
 def stretches(
-    ax: Axes, time: Array, flags: Array, bottom: float = 0, top: float = 1, **style: Any
+    ax: Axes, time: Floats, flags: Mask, bottom: float = 0, top: float = 1, **style: Any
 ) -> None:
     """Shade the flagged samples' steps, between two fractions of the panel's height."""
     if not flags.any():
@@ -85,7 +90,7 @@ def stretches(
     _follow(ax, time, draw)
 
 
-def bars(ax: Axes, time: Array, flags: Array, height: float, **style: Any) -> Line2D:
+def bars(ax: Axes, time: Floats, flags: Mask, height: float, **style: Any) -> Line2D:
     """Draw a level line through the flagged samples' steps."""
     (line,) = ax.plot([], [], **style)
 
@@ -100,9 +105,9 @@ def bars(ax: Axes, time: Array, flags: Array, height: float, **style: Any) -> Li
 
 def markers(
     ax: Axes,
-    time: Array,
-    flags: Array,
-    heights: Array | float,
+    time: Floats,
+    flags: Mask,
+    heights: Floats | float,
     most: int = MARKERS,
     **style: Any,
 ) -> None:
@@ -120,7 +125,7 @@ def markers(
     _follow(ax, time, draw)
 
 
-def extremes(values: Array) -> Array:
+def extremes(values: Floats) -> Indices:
     """Return the samples that a curve needs: the ends, and each bin's extremes."""
     starts = _bins(len(values), BINS)
     if len(starts) == len(values):
@@ -134,7 +139,7 @@ def extremes(values: Array) -> Array:
     return np.unique(np.concatenate([ends, starts + least, starts + most]))
 
 
-def spans(time: Array, flags: Array) -> Array:
+def spans(time: Floats, flags: Mask) -> Floats:
     """Return a row (start, end) for each stretch of bins that hold a flagged sample."""
     starts = _bins(len(time), BINS)
     edges = np.append(time[starts], time[-1])
@@ -142,12 +147,12 @@ def spans(time: Array, flags: Array) -> Array:
     return np.reshape([(edges[run.start], edges[run.stop]) for run in found], (-1, 2))
 
 
-def _bins(count: int, most: int) -> Array:
+def _bins(count: int, most: int) -> Indices:
     """Return the first sample of each bin; a bin has two samples only if it must."""
     return np.arange(0, count, 1 if count <= 2 * most else -(-count // most))
 
 
-def _steps(time: Array) -> Array:
+def _steps(time: Floats) -> Floats:
     """Return the start and end of each sample's step; the last has no length."""
     return np.append(np.repeat(time, 2)[1:], time[-1])
 
@@ -158,7 +163,7 @@ def _collection(ax: Axes, **style: Any) -> PolyCollection:
     return shapes
 
 
-def _follow(ax: Axes, time: Array, draw: Callable[[slice], None]) -> None:
+def _follow(ax: Axes, time: Floats, draw: Callable[[slice], None]) -> None:
     """Draw the whole record now, and the samples in view after each zoom."""
 
     def redraw(ax: Axes) -> None:
