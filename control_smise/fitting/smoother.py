@@ -1,6 +1,8 @@
 """A whole log as rows, and the trajectory that fits them best.
 
-Sample k has a row for each state and then one for each sensor:
+They are the rows of one window, kept dense for the products and the factorisation of
+LAPACK, which are faster on a long log than the window's own loops. Sample k has a row
+for each state and then one for each sensor:
 
     B u[k]        = x[k+1] - A x[k] - w[k]
     y[k] - D u[k] = C x[k] + v[k]
@@ -18,6 +20,8 @@ from scipy import linalg
 from scipy.linalg.lapack import dtbtrs
 
 from ..arrays import EPS, Floats, Indices, Mask
+from ..models.mode import Plant
+from ..window.builder import RowBuilder, WindowSamples
 
 
 class Log(NamedTuple):
@@ -83,18 +87,27 @@ class LogRows(NamedTuple):
 
 def log_rows(log: Log, cuts: Mask | None = None) -> LogRows:
     """Return the rows of a log, with no transition from the samples in `cuts`."""
-    A, B, C, D, y, u = log.A, log.B, log.C, log.D, log.y, log.u
-    N, n = len(y), len(A)
-    lost = np.isnan(u)
+    (N, l), n, lost = log.y.shape, len(log.A), np.isnan(log.u)
+    # To the builder, an input that is ever lost is a channel: an unknown of its stage.
     holed = lost.any(axis=0)
-    logged = np.where(lost, 0, u)
-    present = np.hstack([np.ones((N, n), bool), ~np.isnan(y)])
-    present[-1 if cuts is None else cuts, :n] = False
-    sides = np.hstack([logged @ B.T + log.drift, y - logged @ D.T])
+    A, B, C, D = log.A, log.B, log.C, log.D
+    builder = RowBuilder(Plant(A=A, B=B, C=C, D=D, G=B[:, holed], H=D[:, holed]))
+    drift = np.pad(log.drift * np.ones((1, n)), [(0, 0), (0, builder.nrows - n)])
+    window = builder.window(
+        WindowSamples(outputs=log.y.copy(), inputs=np.where(lost, 0.0, log.u).copy()),
+        builder.constant._replace(offset=drift),
+    )
+    # There a transition is in the stage that it leads to, and has the other sign.
+    before, now = np.split(window.equations.matrix[0], 2, axis=1)
+    values, held = window.data.values, window.data.present
+    known = np.hstack([np.roll(-values[:, :n], -1, axis=0), values[:, -l:]])
+    present = np.hstack([np.roll(held[:, :n], -1, axis=0), held[:, -l:]])
+    if cuts is not None:
+        known[cuts, :n], present[cuts, :n] = 0, False
     return LogRows(
         nstates=n,
-        matrix=np.block([[-A, -B[:, holed]], [C, D[:, holed]]]),
-        known=np.where(present, sides, 0),
+        matrix=np.vstack([-before[:n], now[-l:]]),
+        known=known,
         present=present,
         free=np.hstack([np.ones((N, n), bool), lost[:, holed]]),
     )

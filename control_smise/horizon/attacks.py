@@ -64,9 +64,8 @@ def attack_slots(
             for q, x in ((now, True), (before, False))
         ]
         whole = np.arange(len(bank.modes[now].channels))
-        parts.append(
-            [(now, whole)] if now == before else [(now, own[0]), (before, own[1])]
-        )
+        split = [(now, own[0]), (before, own[1])]
+        parts.append([(now, whole)] if now == before else split)
     shape = (len(parts), max(sum(len(x) for _, x in part) for part in parts))
     channel, sensor, unknown = np.full((3, *shape), -1)
     gain, error = np.zeros((2, *shape, shape[1]))
@@ -74,20 +73,15 @@ def attack_slots(
     for h, part in enumerate(parts):
         slots = slice(0)
         for q, chosen in part:
-            sorted_, slots = (
-                bank.channels[q],
-                slice(slots.stop, slots.stop + len(chosen)),
-            )
-            places = np.full(len(sorted_.sensors), -1)
-            places[sorted_.kept] = bank.nstates + np.arange(len(sorted_.kept))
+            mode = bank.channels[q]
+            slots = slice(slots.stop, slots.stop + len(chosen))
+            places = np.full(len(mode.sensors), -1)
+            places[mode.kept] = bank.nstates + np.arange(len(mode.kept))
             channel[h, slots] = bank.modes[q].channels[chosen]
-            sensor[h, slots], unknown[h, slots] = (
-                sorted_.sensors[chosen],
-                places[chosen],
-            )
-            gain[h, slots, slots] = sorted_.unmixing.gain[chosen][:, chosen]
-            error[h, slots, slots] = sorted_.unmixing.error[chosen][:, chosen]
-            determined[h, slots] = sorted_.unmixing.determined[chosen]
+            sensor[h, slots], unknown[h, slots] = mode.sensors[chosen], places[chosen]
+            gain[h, slots, slots] = mode.unmixing.gain[chosen][:, chosen]
+            error[h, slots, slots] = mode.unmixing.error[chosen][:, chosen]
+            determined[h, slots] = mode.unmixing.determined[chosen]
     earlier = ~np.append(direct, True)[channel]
     return AttackSlots(
         channel=channel,
@@ -106,8 +100,7 @@ def attack_slots(
 def unmix(slots_fields: Fields, numbers: Indices, lower: Floats, upper: Floats) -> None:
     """Turn bounds on what was solved for into bounds on the channels, within limits.
 
-    The slots are the last columns of the bounds, which have a row for each of
-    `numbers`.
+    The slots are the last columns of the bounds, whose rows are those of `numbers`.
     """
     slots = AttackSlots(*slots_fields)
     count = slots.channel.shape[1]
@@ -145,23 +138,21 @@ def fuse(
     A channel outside a hypothesis is 0 in it. One is `proved` to have been attacked if
     its bounds exclude 0 in every hypothesis.
     """
-    first, counts = lower.shape[1] - channel.shape[1], np.zeros((2, len(proved)))
+    first = lower.shape[1] - channel.shape[1]
+    having, excluding = np.zeros(len(proved)), np.zeros(len(proved))
     for c in range(len(proved)):
         fused_lower[c], fused_upper[c] = np.inf, -np.inf
     for i in range(len(numbers)):
         for k in range(channel.shape[1]):
-            c, low, high = (
-                channel[numbers[i], k],
-                lower[i, first + k],
-                upper[i, first + k],
-            )
+            low, high = lower[i, first + k], upper[i, first + k]
+            c = channel[numbers[i], k]
             if c >= 0:
                 fused_lower[c] = min(fused_lower[c], low)
                 fused_upper[c] = max(fused_upper[c], high)
-                counts[0, c] += 1
-                counts[1, c] += low > 0 or high < 0
+                having[c] += 1
+                excluding[c] += low > 0 or high < 0
     for c in range(len(proved)):
-        proved[c] = counts[1, c] == len(numbers)
-        if counts[0, c] < len(numbers):
+        proved[c] = excluding[c] == len(numbers)
+        if having[c] < len(numbers):
             fused_lower[c] = min(fused_lower[c], 0.0)
             fused_upper[c] = max(fused_upper[c], 0.0)

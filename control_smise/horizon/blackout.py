@@ -43,7 +43,6 @@ def coast(
     window = builder.window(
         WindowSamples(
             outputs=part.outputs[:0],
-            accuracy=part.accuracy[:0],
             inputs=part.inputs,
             known=Interval(part.lower[:1], part.upper[:1]),
         )
@@ -51,18 +50,9 @@ def coast(
     # Any mode may hold at any of these samples.
     used = np.ones((1, 1, builder.nrows), bool)
     used[..., :n] = bank.shared_transitions & carrying
-    O = window.equations.O
-    boxes = Interval.unbounded((1, count * O.unknowns))
-    narrow(
-        tuple(O),
-        tuple(window.data),
-        used,
-        np.zeros(1, np.intp),
-        n,
-        O.unknowns,
-        count * O.unknowns,
-        *boxes,
-    )
+    each = window.equations.O.unknowns
+    boxes = Interval.unbounded((1, count * each))
+    narrow(window, used, np.zeros(1, np.intp), range(each, (count + 1) * each), boxes)
     found = np.reshape(boxes, (2, count, -1))[..., :n]
     part.lower[1:], part.upper[1:] = found.clip(*bank.limits.states)
 

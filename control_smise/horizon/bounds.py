@@ -8,9 +8,9 @@ import numpy as np
 from ..arrays import Floats, Indices, Mask
 from ..compiled import compiled
 from ..results.verdict import Interval
-from ..window.bounds import among, bounds_from, in_unit_size
+from ..window.bounds import among, in_unit_size
 from ..window.builder import Window
-from ..window.certificate import Certificate
+from ..window.certificate import Certificate, bounds_from
 from ..window.exact import ModeWindow, exact_hull
 from ..window.propagation import narrow
 from .attacks import unmix
@@ -65,34 +65,19 @@ def mode_bounds(
     """Bound the state `age` samples before the end, and the attack that reaches it."""
     bank, slots, n = observer.bank, observer.slots(age)[0], observer.bank.nstates
     parts, remainder = [], False
-    for request, members, certificate in _certified(
-        observer, windows, age, alive, None
-    ):
-        window, group = request.window, request.group
-        lower, upper = bounds_from(certificate, window, members)
-        stage, O = len(window.data.values) - 1 - age, window.equations.O
+    for request, members, certificate in _certified(observer, windows, age, alive):
+        window, numbers = request.window, request.group.numbers[members]
+        stages, found = window.stages, bounds_from(certificate, window, members)
         if bank.size <= _FILTERED:
-            used = group.used(stage + 1 + age)
-            narrow(
-                tuple(O),
-                tuple(window.data),
-                used,
-                members,
-                n,
-                stage * O.unknowns,
-                n,
-                lower,
-                upper,
-            )
-        numbers = group.numbers[members]
-        if not stage:  # The sample before is not in the window.
-            earlier = np.pad(
-                slots.earlier[numbers], [(0, 0), (len(request.functions), 0)]
-            )
-            lower[earlier], upper[earlier] = -np.inf, np.inf
+            first = (stages - 1 - age) * window.equations.O.unknowns
+            used = request.group.used(stages)
+            narrow(window, used, members, range(first, first + n), found)
+        if age == stages - 1:  # The sample before is not in the window.
+            for side, unknown in zip(found, (-np.inf, np.inf), strict=True):
+                side[:, len(request.functions) :][slots.earlier[numbers]] = unknown
         if observer.nonlinear and not remainder:
             remainder = _is_remainder(window, certificate, members)
-        parts.append((numbers, lower, upper))
+        parts.append((numbers, *found))
     numbers, lower, upper = (
         parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
     )
@@ -129,7 +114,7 @@ def mode_windows(
     for group in observer.bank.groups:
         if (members := np.flatnonzero(alive[group.numbers])).size:
             window = windows.of(group, observer.extent)
-            used = group.used(len(window.data.values))
+            used = group.used(window.stages)
             found += [
                 ModeWindow(
                     mode=int(modes[group.numbers[i]]),
@@ -161,7 +146,7 @@ def _certified(
     windows: Windows,
     age: int,
     alive: Mask,
-    functions: Floats | None,
+    functions: Floats | None = None,
 ) -> Iterator[tuple[Request, Indices, Certificate]]:
     """Yield the living members of each group, and a certificate that has them."""
     extent = observer.bounding_extent(windows)
@@ -176,12 +161,9 @@ def _certified(
                 functions=observer.functions if functions is None else functions,
                 slots=observer.slots(age)[0] if functions is None else None,
             )
-            may_assume = observer.may_assume(window)
-            yield (
-                request,
-                members,
-                observer.plan.gains.certificate(number, request, members, may_assume),
-            )
+            gains, may_assume = observer.plan.gains, observer.may_assume(window)
+            certificate = gains.certificate(number, request, members, may_assume)
+            yield request, members, certificate
 
 
 def _is_remainder(window: Window, certificate: Certificate, members: Indices) -> bool:
@@ -194,9 +176,8 @@ def _is_remainder(window: Window, certificate: Certificate, members: Indices) ->
     reach = data.reach.take(certificate.rows)
     added = np.minimum(remainder.take(certificate.rows), reach)
     noise = np.tile(window.builder.reach, len(remainder)).take(certificate.rows)
-    sizes = np.abs(certificate.multipliers[:, members, :n]).reshape(
-        len(reach), len(members) * n
-    )
+    sizes = np.abs(certificate.multipliers[:, members, :n])
+    sizes = sizes.reshape(len(reach), len(members) * n)
     return bool((added @ sizes > np.maximum(noise @ sizes, 0.1 * reach @ sizes)).any())
 
 

@@ -1,5 +1,10 @@
-"""What a run remembers of its last samples. Every array has the samples first."""
+"""What a run remembers of its last samples. Every array has the samples first.
 
+In a run, each array begins with a blank row, which stands for no sample and is never
+written to. `shifted` makes the rows of new samples from it.
+"""
+
+import functools
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -32,10 +37,8 @@ class SampleBuffer(NamedTuple):
         cls, count: int, outputs: int, inputs: int, states: int, others: int
     ) -> "SampleBuffer":
         """Return the `count` samples before sample 0, of which nothing is known."""
-        box, other = (
-            Interval.unbounded((count, states)),
-            Interval.unbounded((count, others)),
-        )
+        box = Interval.unbounded((count, states))
+        other = Interval.unbounded((count, others))
         return cls(
             first=-count,
             time=np.zeros(count),
@@ -109,36 +112,31 @@ class ModeHistory(NamedTuple):
     """The bounds on the attack that reaches the sample."""
 
     @classmethod
-    def blank(
-        cls, count: int, hypotheses: int, modes: int, channels: int
-    ) -> "ModeHistory":
-        """Return the history of the `count` samples before sample 0."""
+    def blank(cls, hypotheses: int, modes: int, channels: int) -> "ModeHistory":
+        """Return the blank row alone."""
         return cls(
-            first=-count,
-            alive=np.ones((count, hypotheses + 1), bool),
-            refuted_alone=np.zeros((count, modes + 1), bool),
-            dark=np.zeros(count, np.intp),
-            held=np.zeros(count, np.intp),
-            proved=np.zeros((count, channels), bool),
-            attack_lower=np.full((count, channels), -np.inf),
-            attack_upper=np.full((count, channels), np.inf),
+            first=-1,
+            alive=np.ones((1, hypotheses + 1), bool),
+            refuted_alone=np.zeros((1, modes + 1), bool),
+            dark=np.zeros(1, np.intp),
+            held=np.zeros(1, np.intp),
+            proved=np.zeros((1, channels), bool),
+            attack_lower=np.full((1, channels), -np.inf),
+            attack_upper=np.full((1, channels), np.inf),
         )
 
 
-Record = TypeVar("Record", SampleBuffer, ModeHistory)
+Rows = TypeVar("Rows", SampleBuffer, ModeHistory)
 
 
-def joined(earlier: Record, later: Record, count: int) -> Record:
-    """Return a copy of a record, followed by the first `count` samples of another."""
-    fields: list[Any] = [earlier.first]
-    for old, new in zip(earlier[1:], later[1:], strict=True):
-        fields.append(np.concatenate((old, new[:count])))
-    return type(earlier)._make(fields)
+def shifted(rows: Rows, kept: int, added: int = 0) -> Rows:
+    """Return a copy with the last `kept` samples, and then so many blank ones."""
+    length = len(rows[1])
+    places: Indices = _places(length, kept, added)
+    fields: list[Any] = [x.take(places, 0) for x in rows[1:]]
+    return type(rows)(rows.first + length - kept - 1, *fields)
 
 
-def last_samples(record: Record, count: int) -> Record:
-    """Return a view of a record's end."""
-    dropped: int = len(record[1]) - count
-    return type(record)._make(
-        [record.first + dropped, *[x[dropped:] for x in record[1:]]]
-    )
+@functools.lru_cache(maxsize=16)
+def _places(length: int, kept: int, added: int) -> Indices:
+    return np.pad(np.arange(length - kept, length).clip(0), (1, added))

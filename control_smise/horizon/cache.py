@@ -1,6 +1,6 @@
 """A store of bounded size, which the runs of one observer share."""
 
-import collections
+from collections import OrderedDict
 from collections.abc import Hashable
 from typing import Any, Generic, TypeVar
 
@@ -15,9 +15,7 @@ class Cache(Generic[Value]):
 
     def __init__(self, most: int, most_bytes: int = 2**28) -> None:
         self._most, self._most_bytes, self._largest = most, most_bytes, 1
-        self._values: collections.OrderedDict[Hashable, Value] = (
-            collections.OrderedDict()
-        )
+        self._values: OrderedDict[Hashable, Value] = OrderedDict()
 
     def __reduce__(self) -> Any:
         return Cache, (self._most, self._most_bytes)

@@ -16,15 +16,10 @@ from ..window.solver import Effort
 from ..workers import Workers, run_jobs
 from .attacks import attack_slots
 from .bank import Bank
-from .gains import (
-    FEW_ITERATIONS,
-    MOST_ITERATIONS,
-    Gains,
-    UsualPrior,
-)
+from .gains import Gains, UsualPrior
 from .lengths import ShortMemory, choose_lengths
 from .longwindow import LongWindow
-from .requests import Designed, Request, iteration_cost
+from .requests import FEW_ITERATIONS, Designed, Request, affordable, iteration_cost
 from .settings import Settings
 from .steady import PredictedWidths, QuietRun, fixed_point, in_order, short_first
 
@@ -139,7 +134,7 @@ def plan(
     for number, request in enumerate(requests):
         gains.designed[number] = Designed(
             certificate=certificates[number],
-            stages=len(request.window.data.values),
+            stages=request.window.stages,
             key=gains.pattern(number, request).key,
         )
     half_widths = _each_mode(short, predicted, widths)
@@ -174,9 +169,8 @@ def _each_mode(
 def _harmless(short: PredictedWidths, usual: Floats) -> Floats:
     """Return for each state a prior that widens no bound by more than 1% in all."""
     shares = np.nan_to_num(short.carried / short.at(usual)[..., None]).max(axis=(0, 1))
-    return np.clip(
-        np.fmin(usual + 0.01 / len(usual) / shares, 4 * usual), 1e-300, 1e100
-    )
+    widest = np.fmin(usual + 0.01 / len(usual) / shares, 4 * usual)
+    return np.clip(widest, 1e-300, 1e100)
 
 
 def _design(
@@ -188,23 +182,20 @@ def _design(
         work = bank.nmodes * request.size * iteration_cost(request.window)
         # Boxes take the solver longer than balls do.
         least = FEW_ITERATIONS + bool(request.window.data.radius[1:].any())
-        effort = Effort(int(np.clip(_WORK / work, least, MOST_ITERATIONS)))
+        effort = Effort(max(affordable(_WORK, work).iterations, least))
         group, count = request.group, len(request.group.numbers)
         size = min(_JOB_MODES, request.batch)
         for members in np.array_split(np.arange(count), math.ceil(count / size)):
             # A job is sent to a worker, so it holds nothing of the other modes.
             modes = group.numbers[members]
-            jobs.append(
-                _Job(
-                    window=request.window,
-                    used=group.used_after[members],
-                    targets=request.targets(members),
-                    effort=effort,
-                    channels=None
-                    if bank.nonlinear
-                    else [bank.channels[q] for q in modes],
-                )
+            job = _Job(
+                window=request.window,
+                used=group.used_after[members],
+                targets=request.targets(members),
+                effort=effort,
+                channels=[] if bank.nonlinear else [bank.channels[q] for q in modes],
             )
+            jobs.append(job)
             owners.append((number, modes))
     results = run_jobs(
         jobs,
@@ -230,8 +221,8 @@ class _Job:
     used: Mask
     targets: Targets
     effort: Effort
-    channels: list[Channels] | None
-    """None if no size may be assumed."""
+    channels: list[Channels]
+    """Empty if no size may be assumed."""
 
     @np.errstate(all="ignore")
     def __call__(self) -> tuple[Certificate, Mask]:
@@ -239,11 +230,11 @@ class _Job:
         assumed = np.zeros(len(self.used), bool)
 
         def may_assume(place: int) -> bool:
-            assumed[place] = (
-                self.channels is not None and self.channels[place].cannot_grow()
-            )
+            assumed[place] = bool(self.channels) and self.channels[place].cannot_grow()
             return bool(assumed[place])
 
-        return prove(
-            self.window, self.used, self.targets, self.effort, may_assume=may_assume
-        ), assumed
+        window, targets = self.window, self.targets
+        certificate = prove(
+            window, self.used, targets, self.effort, may_assume=may_assume
+        )
+        return certificate, assumed

@@ -55,18 +55,16 @@ def survivors(observer: Observer, windows: Windows, refuted_alone: Mask) -> Mask
 
     doubted = ~(alive[-1] & bank.contains_nominal)
     # With switching, a mode that has fallen may still be the later of two.
-    known = np.asarray(
-        newest if observer.settings.switching else refuted_alone.any(axis=0)
-    )
+    fallen = np.asarray(refuted_alone.any(axis=0))
+    known = newest if observer.settings.switching else fallen
     for group in bank.groups[: len(bank.families)]:
         members = np.flatnonzero(doubted[group.numbers] & ~known[group.numbers])
         newest[group.numbers[members]] = _refuted_alone(windows, group, members)
     ages = np.arange(len(refuted_alone))[::-1, None]
     youngest = np.where(refuted_alone, ages, np.inf).min(axis=0)
     oldest = np.where(refuted_alone, ages, -1).max(axis=0)
-    alive[:-1] &= (youngest[bank.after] > bank.switch) & (
-        oldest[bank.before] <= bank.switch
-    )
+    alive[:-1] &= youngest[bank.after] > bank.switch
+    alive[:-1] &= oldest[bank.before] <= bank.switch
 
     for group in bank.groups:
         members = np.flatnonzero(doubted[group.numbers] & alive[group.numbers])
@@ -89,7 +87,7 @@ def _refuted(
 ) -> Mask:
     """Say which of some members are proved to have no explanation."""
     window = windows.of(group, observer.extent)
-    used = group.used(len(window.data.values))[members]
+    used = group.used(window.stages)[members]
     found = np.zeros(len(members), bool)
     # If the rows that any of them uses agree, so do each one's own.
     if len(members) >= _SEVERAL:

@@ -106,9 +106,8 @@ class HorizonEngine:
         self, initial_state: Floats, samples: Samples, verdict: Verdict, k: int
     ) -> Explanations:
         """Return the window from which sample k was estimated."""
-        windows = self._windows(
-            SampleBuffer.finished(samples, verdict), initial_state, k
-        )
+        buffer = SampleBuffer.finished(samples, verdict)
+        windows = self._windows(buffer, initial_state, k)
         alive, age = self._alive(windows, verdict), windows.end - k
         return Explanations(
             modes=mode_windows(self._observer, windows, age, alive), age=age
@@ -162,21 +161,15 @@ def design_horizon(
     modes, varying = linearised(hypotheses, settings.state_limits, usual_inputs)
     bank = Bank.of(modes, settings)
     direct = direct_channels(bank)
-    return HorizonEngine(
-        Observer(
-            bank,
-            settings,
-            plan(
-                bank,
-                settings,
-                direct,
-                varying=varying,
-                workers=workers,
-                progress=progress,
-            ),
-            direct=direct,
-            recorded=np.arange(len(usual_inputs)) < len(usual_inputs) - constants,
-            naming=naming,
-            open_loop=open_loop,
-        )
+    observer = Observer(
+        bank,
+        settings,
+        plan(
+            bank, settings, direct, varying=varying, workers=workers, progress=progress
+        ),
+        direct=direct,
+        recorded=np.arange(len(usual_inputs)) < len(usual_inputs) - constants,
+        naming=naming,
+        open_loop=open_loop,
     )
+    return HorizonEngine(observer)

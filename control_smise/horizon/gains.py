@@ -17,17 +17,20 @@ from ..window.rows import RowData
 from ..window.solver import Effort
 from .bank import Group
 from .cache import Cache
-from .requests import Designed, Request, iteration_cost, solve
-
-MOST_ITERATIONS, FEW_ITERATIONS = 20, 2
-"""After so many the solver has converged; and is within about 10%."""
+from .requests import (
+    FEW_ITERATIONS,
+    Designed,
+    Request,
+    affordable,
+    iteration_cost,
+    solve,
+)
 
 LARGE_BANK = 16
 """With more hypotheses than this, some width is traded for time."""
 
-# Microseconds, by `iteration_cost`, for one window of a single mode: one that comes
-# again, one with holes, and one whose matrices vary. A bank gets the less, the larger
-# it is.
+# Microseconds, by `iteration_cost`, for one window of a single mode: one that recurs,
+# one with holes, and one whose matrices vary. The larger a bank, the less it gets.
 _WORK, _HOLES_WORK, _VARYING_WORK = 5e5, 2e4, 2e5
 # The level of a row that is not present, and the power of one that has no noise.
 _ABSENT, _EXACT = -1000, -100
@@ -91,14 +94,9 @@ class Gains:
     ) -> Certificate:
         """Return a certificate of group `number` that has at least some `members`."""
         if request.window.equations.key is None:
-            kept, effort = (
-                _blank(request),
-                self._effort(request, _VARYING_WORK / self._size),
-            )
-            solve(
-                request, members, effort, may_assume, into=(kept.certificate, members)
-            )
-            return kept.certificate
+            effort = self._effort(request, _VARYING_WORK / self._size)
+            into = _blank(request).certificate, members
+            return solve(request, members, effort, may_assume, into=into)
 
         pattern, designed = self.pattern(number, request), self.designed.get(number)
         if designed is not None and pattern.key == designed.key:
@@ -107,20 +105,12 @@ class Gains:
             found = _blank(request)
             self._kept.put(pattern.key, found, found.certificate.multipliers.nbytes)
         if (members := members[~found.done[members]]).size:
-            window = request.window
-            work = (
-                _HOLES_WORK / self._size**2
-                if pattern.holes
-                else _WORK / self._size**0.5
-            )
+            window, size = request.window, self._size
+            work = _HOLES_WORK / size**2 if pattern.holes else _WORK / size**0.5
             effort = self._effort(request, work)
             # Where there is little time, the designed multipliers are mended instead.
             similar = designed is not None and designed.key[:3] == pattern.key[:3]
-            if (
-                similar
-                and effort.iterations == FEW_ITERATIONS
-                and self._size > LARGE_BANK
-            ):
+            if similar and effort.iterations == FEW_ITERATIONS and size > LARGE_BANK:
                 effort = Effort(FEW_ITERATIONS * pattern.wide)
             else:
                 designed = None
@@ -139,11 +129,8 @@ class Gains:
     def pattern(self, number: int, request: Request) -> Pattern:
         """Return the pattern of a request's window."""
         window, shape = request.window, request.window.data.values.shape
-        levels, radius, reach = (
-            np.empty(shape, np.int16),
-            np.empty(shape),
-            np.empty(shape),
-        )
+        levels = np.empty(shape, np.int16)
+        radius, reach = np.empty(shape), np.empty(shape)
         holes, wide = _round(
             tuple(window.data),
             self._usual[number],
@@ -155,14 +142,9 @@ class Gains:
             reach,
         )
         wanted = (request.age, request.functions.tobytes(), request.slots is None)
+        rows = window.equations.key, window.opening, levels.tobytes()
         return Pattern(
-            key=(
-                number,
-                wanted,
-                window.equations.key,
-                window.opening,
-                levels.tobytes(),
-            ),
+            key=(number, wanted, *rows),
             radius=radius,
             reach=reach,
             holes=holes or window.lost_inputs,
@@ -172,9 +154,7 @@ class Gains:
     def _effort(self, request: Request, microseconds: float) -> Effort:
         """Return the iterations that fit into some time, for the whole bank."""
         each = self._size * request.size * iteration_cost(request.window)
-        return Effort(
-            min(max(int(microseconds / each), FEW_ITERATIONS), MOST_ITERATIONS)
-        )
+        return affordable(microseconds, each)
 
 
 def _blank(request: Request) -> _Kept:
@@ -185,24 +165,20 @@ def _blank(request: Request) -> _Kept:
 
 def _usual_reach(group: Group, prior: UsualPrior) -> Fields:
     builder, n = group.after.builder, len(prior.usual)
-    first, later, harmless = (
-        builder.reach.copy(),
-        builder.reach.copy(),
-        0 * builder.reach,
-    )
+    first, later = builder.reach.copy(), builder.reach.copy()
+    harmless = np.zeros(builder.nrows)
     limits = np.nan_to_num((builder.limits.upper - builder.limits.lower) / 2, posinf=0)
     first[builder.ranges] = later[builder.ranges] = limits
     first[n : 2 * n], harmless[n : 2 * n] = np.nan_to_num(prior, posinf=0)
     sensors = np.arange(builder.nrows) >= builder.readings.start
-    return tuple(
-        _UsualReach(
-            first=first,
-            later=later,
-            floors=builder.floors,
-            harmless=harmless,
-            sensors=sensors,
-        )
+    usual = _UsualReach(
+        first=first,
+        later=later,
+        floors=builder.floors,
+        harmless=harmless,
+        sensors=sensors,
     )
+    return tuple(usual)
 
 
 @compiled
@@ -241,19 +217,15 @@ def _round(
                 exact = max(np.log2(found / least), -60.0)
                 power = stride * int(np.rint(exact / stride))
                 # With holes, the multipliers may need the prior more.
-                if (
-                    s == 0
-                    and usual.harmless[r]
-                    and found <= (expected if holes else usual.harmless[r])
-                ):
+                harmless = expected if holes else usual.harmless[r]
+                if s == 0 and usual.harmless[r] and found <= harmless:
                     # A prior that is a little narrower than usual does no harm either.
                     power = -3 * int(max(-exact, 0.0) / 3)
                 expected = least * 2.0**power if power else expected
             in_balls = ball_reach[r] if data.in_balls[s, r] else 0.0
             radius[s, r] = max(expected - in_balls, 0.0)
             reach[s, r] = radius[s, r] + in_balls
-            levels[s, r] = (
-                2 * power + data.in_balls[s, r] if data.present[s, r] else _ABSENT
-            )
+            level = 2 * power + data.in_balls[s, r]
+            levels[s, r] = level if data.present[s, r] else _ABSENT
             wide |= power > 2
     return holes, wide

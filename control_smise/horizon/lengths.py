@@ -52,8 +52,7 @@ class Lengths(NamedTuple):
 def choose_lengths(run: QuietRun, varying: bool) -> Lengths:
     """Choose for a run of all the modes.
 
-    If the matrices are `varying`, little can be foreseen, so a long window is always
-    used.
+    Of `varying` matrices little can be foreseen, so they always get a long window.
     """
     bank, settings, n = run.bank, run.settings, run.bank.nstates
     each = run.widths(np.full(n, np.inf), solved=False).noise
@@ -106,7 +105,7 @@ def _narrower(widths: Floats, than: Floats, factor: float) -> Mask:
 def _longer_windows(run: QuietRun, first: int) -> list[int]:
     """Return lengths that double, as far as the solver is quick enough."""
     window = run.request(0, np.zeros(run.bank.nstates)).window
-    each = run.bank.nstates * iteration_cost(window) / len(window.data.values)
+    each = run.bank.nstates * iteration_cost(window) / window.stages
     most = min(_LONGEST, _LONG_WORK / each)
     return [first << j for j in range(10) if first << j <= most]
 
@@ -126,9 +125,8 @@ def _long_window(
         return 0, widths  # An attack that moves the state has no bound.
     for stages in _longer_windows(run, _shortest_long_window(run)):
         before, others = latest[:n], np.zeros(run.reported.size - n)
-        latest = run.settle(
-            np.r_[np.where(np.isinf(before), start, before), others], stages
-        )
+        states = np.where(np.isinf(before), start, before)
+        latest = run.settle(np.append(states, others), stages)
         if _narrower(latest, widths[:n], _GAIN).any():
             chosen, widths = stages, latest
             continue
@@ -144,9 +142,8 @@ def _short_memory(run: QuietRun, start: Floats, widths: Floats) -> ShortMemory |
     before = widths
     for memory in _longer_windows(run, 2 * run.settings.memory):
         settings = run.settings._replace(memory=memory)
-        better = run._replace(settings=settings, span=memory, reported=None).settle(
-            start
-        )
+        longer = run._replace(settings=settings, span=memory, reported=None)
+        better = longer.settle(start)
         if (states := _narrower(better, widths, _TOO_SHORT)).any():
             return ShortMemory(
                 states=states, half_widths=widths, memory=memory, better=better

@@ -14,10 +14,9 @@ from ..arrays import Floats, Indices
 from ..models.hypotheses import Hypothesis
 from ..models.mode import Plant
 from ..results.verdict import Interval
-from ..sets import BoundedSet
-from ..window.bounds import bounds_from, functions_at, prove
+from ..window.bounds import functions_at, prove
 from ..window.builder import Equations, InitialError, RowBuilder, Window, WindowSamples
-from ..window.certificate import Certificate
+from ..window.certificate import Certificate, bounds_from
 from ..window.families import Nonlinearity
 from ..window.solver import Effort
 from .attacks import AttackSlots
@@ -28,8 +27,7 @@ from .nonlinear import Enclosures
 # For a window that the designed multipliers do not suit: one that is still filling, has
 # lost inputs, or gives bounds so many times as wide as usual.
 _AFRESH, _UNUSUAL = Effort(iterations=4, tolerance=0.02), 2.0
-# Such a window is solved for the states whose bounds are so many times as wide as
-# usual.
+# Such a window is solved for the states whose bounds are wider than usual by this.
 _WORTHWHILE = 1.1
 # For matrices that vary. The states' boxes then hold what nonlinear sensors have said.
 _VARYING = Effort(iterations=12, tolerance=0.005)
@@ -71,28 +69,18 @@ class Reported(NamedTuple):
         axes = np.count_nonzero(C, axis=1) == 1
         functions = np.vstack([np.eye(n), C[~axes]])
         sensed = np.append(C[axes].argmax(axis=1), np.arange(n, len(functions)))
+        attack_limits = np.array(bank.limits.attacks)[:, channels]
         D, H = (np.zeros((len(sensed), M.shape[1])) for M in (B, G))
         builder = RowBuilder(
             Plant(A=A, B=B, C=functions[sensed], D=D, G=G + B @ actuation, H=H),
             process=first.process,
-            # Each reading comes with its own accuracy; this only sets the scales.
-            sensor=BoundedSet([], len(sensed)),
             initial=initial,
-            limits=Interval(
-                *np.hstack(
-                    [Interval.unbounded(n), np.array(bank.limits.attacks)[:, channels]]
-                )
-            ),
+            limits=Interval(*np.hstack([Interval.unbounded(n), attack_limits])),
             summed_channels=bank.has_channel.shape[1],
         )
         nonlinearity = None
         if first.dynamics is not None:
-            nonlinearity = Nonlinearity(
-                plant=first.dynamics,
-                actuation=actuation,
-                G=G,
-                H=H,
-            )
+            nonlinearity = Nonlinearity(first.dynamics, actuation=actuation, G=G, H=H)
         return cls(
             functions=functions,
             sensed=sensed,
@@ -105,6 +93,11 @@ class Reported(NamedTuple):
     def size(self) -> int:
         """The number of values."""
         return len(self.functions) + len(self.attacks)
+
+    @property
+    def ranges(self) -> Indices:
+        """The values that are unknowns of the window: the states and the attacks."""
+        return np.r_[: self.builder.nstates, len(self.functions) : self.size]
 
     def attack_numbers(self, bank: Bank, slots: AttackSlots, age: int) -> Indices:
         """Return for each slot the number of its attack among those reported, or -1."""
@@ -124,9 +117,8 @@ class Reported(NamedTuple):
         equations: Equations | None = None,
     ) -> Window:
         """Return the rows of reported bounds, which have the axes (stages, values)."""
-        n, count = self.builder.nstates, len(self.functions)
         lower, upper = (side.take(self.sensed, axis=1) for side in bounds)
-        ranges = np.append(np.arange(n), np.arange(count, self.size))
+        ranges = self.ranges
         samples = WindowSamples(
             outputs=lower / 2 + upper / 2,
             accuracy=upper / 2 - lower / 2,
@@ -139,14 +131,11 @@ class Reported(NamedTuple):
 
 def _attack(mode: Hypothesis, place: int) -> tuple[int, bytes]:
     """Return one of a mode's channels, and what it adds to the state and the inputs."""
-    actuation = (
-        np.zeros(mode.plant.B.shape[1])
-        if mode.actuation is None
-        else mode.actuation[:, place]
-    )
-    return int(mode.channels[place]), np.append(
-        mode.plant.G[:, place], actuation
-    ).astype(float).tobytes()
+    columns = np.zeros(sum(mode.plant.B.shape))
+    columns[: len(mode.plant.G)] = mode.plant.G[:, place]
+    if mode.actuation is not None:
+        columns[len(mode.plant.G) :] = mode.actuation[:, place]
+    return int(mode.channels[place]), columns.tobytes()
 
 
 class LongWindow(NamedTuple):
@@ -186,9 +175,8 @@ class LongWindow(NamedTuple):
         if equations is None or equations.key == reported.builder.constant.key:
             # A few iterations would count the states' boxes as so many more readings.
             effort, used[0, 1:, len(lower) : 2 * len(lower)] = _AFRESH, False
-            full = stop - first == self.stages and not (
-                window.opening or window.lost_inputs
-            )
+            regular = not (window.opening or window.lost_inputs)
+            full = regular and window.stages == self.stages
             if full and window.data.present.take(self.certificate.rows).all():
                 found = bounds_from(self.certificate, window)
                 _intersect(lower, upper, found, np.arange(len(lower)))

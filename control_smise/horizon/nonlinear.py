@@ -96,15 +96,11 @@ class Enclosures:
             read = range(stages - readings, stages)
             parts.append(("measurement", read, 0, builder.readings, C, D))
         for function, places, shift, rows, on_states, on_inputs in parts:
-            if found := [
-                self._enclose(nonlinearity, function, samples, inputs, i)
-                for i in places
-            ]:
+            boxes = (nonlinearity, function, samples, inputs)
+            if found := [self._enclose(*boxes, i) for i in places]:
                 own = slice(places.start + shift, None)
                 slopes = np.array([bound.states for bound in found])
-                sizes = np.maximum(-samples.lower, samples.upper)[
-                    places.start : places.stop
-                ]
+                sizes = np.maximum(-samples.lower, samples.upper)[places]
                 on_states[own], moved = _steadied(slopes, on_states[0], sizes)
                 on_inputs[own] = [bound.inputs for bound in found]
                 offset[own, rows] = [bound.offset for bound in found]
@@ -120,8 +116,7 @@ class Enclosures:
             remainder=remainder,
             error=0.0 if bounded else UNBOUNDED_ROUNDING,
         )
-        # Kept multipliers suit only the priors that the design expects, of its
-        # matrices.
+        # Kept multipliers suit only the priors that the design expects of its matrices.
         if equations.key == builder.constant.key:
             return equations
         return equations._replace(key=None)
@@ -143,11 +138,8 @@ class Enclosures:
 
     def _successor(self, family: Family, sample: SampleBuffer) -> Interval:
         """Return a box on the state after one sample, in any of a family's modes."""
-        builder, nonlinearity, n = (
-            family.builder,
-            family.nonlinearity,
-            family.builder.nstates,
-        )
+        builder, nonlinearity = family.builder, family.nonlinearity
+        n = builder.nstates
         attacks = Interval._make(side[n:] for side in builder.limits)
         if nonlinearity is None:
             lost = np.isnan(sample.inputs[0])

@@ -12,7 +12,7 @@ from ..window.bounds import MayAssume
 from ..window.builder import Window
 from .attacks import AttackSlots, attack_slots
 from .bank import Bank
-from .buffer import ModeHistory, SampleBuffer
+from .buffer import SampleBuffer
 from .design import Plan, knows_earlier
 from .gains import LARGE_BANK
 from .nonlinear import Enclosures
@@ -48,7 +48,7 @@ class Observer:
         """The number of values, beside the state, that the long window needs."""
         self.recent = settings.memory + settings.lag + 1
         self.kept = max(self.recent, 0 if long is None else long.stages + settings.lag)
-        """The samples that a run keeps in its history, and in its buffer."""
+        """The samples that a run needs in its history, and in its buffer."""
         self.block = int(np.clip(_BLOCK_NUMBERS // (bank.size * n), 1, _BLOCK))
         self.extent = full_extent(bank, settings, settings.memory)
         self.short_extent = full_extent(bank, settings, plan.span)
@@ -60,12 +60,6 @@ class Observer:
         """The inputs that act on the plant, and can be lost."""
         self.covered = bool(bank.contains_nominal.any())
         """Whether the attack-free plant is a case of some mode."""
-        (l, m), count = bank.modes[0].plant.D.shape, max(self.block, self.kept)
-        self.blank_buffer = SampleBuffer.blank(count, l, m, n, self.others)
-        self.blank_history = ModeHistory.blank(
-            max(self.block, self.recent), bank.size, bank.nmodes, len(direct)
-        )
-        """Samples of which nothing is known, to be copied."""
         self._slots: dict[int, tuple[AttackSlots, Indices | None]] = {}
         self.slots(settings.lag)
 
@@ -80,9 +74,9 @@ class Observer:
         if span == self.settings.memory or windows.available <= span:
             return self.extent
         if self.bank.nmodes <= LARGE_BANK:
-            read = slice(stop - min(self.settings.memory, windows.available), stop)
-            data = buffer.outputs[read].ravel(), buffer.inputs[read][:-1].ravel()
-            if not math.isnan(sum(data[0].tolist()) + sum(data[1].tolist())):
+            first = stop - min(self.settings.memory, windows.available)
+            y, u = buffer.outputs[first:stop], buffer.inputs[first : stop - 1]
+            if not math.isnan(np.vdot(y, y) + np.vdot(u, u)):  # Nothing is missing.
                 return self.extent
         widths = buffer.upper[stop - 1 - span] - buffer.lower[stop - 1 - span]
         usual = widths <= 8 * self.plan.prior.usual
@@ -116,9 +110,8 @@ class Observer:
             return own.cannot_grow()
         readings = window.data.present[:, window.builder.readings]
         lost = own.trusted & ~readings.any(axis=0)
-        if len(readings) < self.settings.memory or not (
-            lost.any() and own.cannot_grow()
-        ):
+        is_full = len(readings) >= self.settings.memory
+        if not (is_full and lost.any() and own.cannot_grow()):
             return False
         warnings.warn(
             "the sensors that are left miss a mix of the states, on which there is no "

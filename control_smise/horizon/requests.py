@@ -13,6 +13,9 @@ from ..window.solver import Effort
 from .attacks import AttackSlots
 from .bank import Group
 
+MOST_ITERATIONS, FEW_ITERATIONS = 20, 2
+"""After so many the solver has converged; and is within about 10%."""
+
 # The numbers in the multipliers of one call of the solver.
 _BATCH = 500_000
 
@@ -42,7 +45,7 @@ class Request(NamedTuple):
     def targets(self, members: Indices) -> Targets:
         """Return the targets of some of the group's hypotheses."""
         builder, U = self.window.builder, self.window.equations.O.unknowns
-        stage, count = len(self.window.data.values) - 1 - self.age, len(self.functions)
+        stage, count = self.window.stages - 1 - self.age, len(self.functions)
         unknowns = np.zeros((len(members), self.size, 2 * U))
         unknowns[:, :count, U : U + builder.nstates] = self.functions
         own_row = np.full(unknowns.shape[:2], -1)
@@ -121,14 +124,13 @@ def iteration_cost(window: Window) -> float:
 
     It is a formula, not a measurement, so that results do not depend on the machine.
     """
-    (stages, rows), O, balls = (
-        window.data.values.shape,
-        window.equations.O,
-        window.balls,
-    )
-    each = 0.035 * rows + 0.007 * len(O.columns) + 7e-4 * O.unknowns**3
-    for (first, stop), aligned in zip(
-        balls.set_rows.tolist(), balls.aligned, strict=True
-    ):
-        each += 0.0 if aligned else 1e-3 * (stop - first) ** 3
-    return stages * each
+    O, balls = window.equations.O, window.balls
+    each = 0.035 * window.builder.nrows + 0.007 * len(O.columns) + 7e-4 * O.unknowns**3
+    for first, stop in balls.set_rows[~balls.aligned].tolist():
+        each += 1e-3 * (stop - first) ** 3
+    return window.stages * each
+
+
+def affordable(microseconds: float, each: float) -> Effort:
+    """Return the iterations that fit into some time, if `each` takes so long."""
+    return Effort(min(max(int(microseconds / each), FEW_ITERATIONS), MOST_ITERATIONS))

@@ -1,8 +1,8 @@
 """A run of the horizon observer: what it remembers, and the step that moves it on."""
 
-import dataclasses
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,15 +10,14 @@ from ..arrays import Floats
 from ..results.engine import Step
 from ..results.verdict import Samples, Verdict
 from .bounds import Report
-from .buffer import ModeHistory, SampleBuffer, joined, last_samples
+from .buffer import ModeHistory, SampleBuffer, shifted
 from .estimator import Estimator
 from .observer import Observer
 from .sets import WindowSets
 from .verdicts import verdict_of
 
 
-@dataclasses.dataclass(frozen=True)
-class HorizonRun:
+class HorizonRun(NamedTuple):
     """The last samples, as many as the windows and the lag need."""
 
     observer: Observer
@@ -32,13 +31,17 @@ class HorizonRun:
     @classmethod
     def start(cls, observer: Observer, estimate: Floats) -> "HorizonRun":
         """Return the run before sample 0."""
+        bank, channels = observer.bank, len(observer.direct)
+        outputs, inputs = bank.modes[0].plant.D.shape
+        buffer = SampleBuffer.blank(1, outputs, inputs, bank.nstates, observer.others)
+        history = ModeHistory.blank(bank.size, bank.nmodes, channels)
         return cls(
             observer=observer,
             sample=0,
             centre=estimate,
             estimate=estimate,
-            buffer=last_samples(observer.blank_buffer, observer.kept),
-            history=last_samples(observer.blank_history, observer.recent),
+            buffer=shifted(buffer, observer.kept),
+            history=shifted(history, observer.recent),
         )
 
     @property
@@ -55,9 +58,9 @@ class HorizonRun:
     def step(self, samples: Samples) -> Step:
         """Take the next samples."""
         observer, count = self.observer, samples.outputs.shape[1]
-        buffer = joined(self.buffer, observer.blank_buffer, count)
+        buffer = shifted(self.buffer, observer.kept, count)
         buffer.record(samples)
-        history = joined(self.history, observer.blank_history, count)
+        history = shifted(self.history, observer.recent, count)
         estimator = Estimator(observer, buffer, history, self.estimate)
         reports = estimator.advance(range(self.sample, self.sample + count))
         verdict, sets = self._results(estimator, reports)
@@ -66,25 +69,21 @@ class HorizonRun:
             sample=self.sample + count,
             centre=verdict.centre[:, -1].copy(),
             estimate=self.estimate,
-            buffer=last_samples(estimator.buffer, observer.kept),
-            history=last_samples(estimator.history, observer.recent),
+            buffer=buffer,
+            history=history,
         )
         return Step(run=run, verdict=verdict, sets=sets)
 
     def with_inputs(self, inputs: Floats) -> "HorizonRun":
         """Replace the last sample's inputs."""
         replaced = np.vstack([self.buffer.inputs[:-1], inputs])
-        return dataclasses.replace(self, buffer=self.buffer._replace(inputs=replaced))
+        return self._replace(buffer=self.buffer._replace(inputs=replaced))
 
     def finish(self) -> Iterator[Step]:
         """Yield the columns that the lag has held back."""
-        samples = range(max(self.sample - self.observer.settings.lag, 1), self.sample)
-        if samples:
-            buffer, history = (
-                joined(self.buffer, self.buffer, 0),
-                joined(self.history, self.history, 0),
-            )
-            estimator = Estimator(self.observer, buffer, history, self.estimate)
+        observer = self.observer
+        if samples := range(max(self.sample - observer.settings.lag, 1), self.sample):
+            estimator = Estimator(observer, *self._trimmed(), self.estimate)
             with np.errstate(all="ignore"):
                 reports = [estimator.report(k, self.sample - 1) for k in samples]
                 verdict, sets = self._results(estimator, reports)
@@ -101,7 +100,8 @@ class HorizonRun:
 
     def pack(self) -> Floats:
         """Return x̂, minus the sample count, and all else as values and their kinds."""
-        arrays = [self.estimate, *self.buffer[1:], *self.history[1:]]
+        buffer, history = self._trimmed()
+        arrays = [self.estimate, *buffer[1:], *history[1:]]
         values = np.concatenate([M.ravel() for M in arrays], dtype=float)
         kinds = np.nan_to_num(
             np.where(np.isfinite(values), 0, values), nan=2, posinf=1, neginf=-1
@@ -115,7 +115,7 @@ class HorizonRun:
         n = len(self.centre)
         centre, sample = vector[:n], -vector[n]
         if not sample or (vector[n:] == vector[n]).all():
-            return dataclasses.replace(self, centre=centre, estimate=centre)
+            return self._replace(centre=centre, estimate=centre)
         values, kinds = np.split(vector[n + 1 :], 2)
         if not (sample > 0 and sample % 1 == 0 and np.isin(kinds, (-1, 0, 1, 2)).all()):
             raise ValueError(
@@ -139,6 +139,11 @@ class HorizonRun:
             history=ModeHistory._make([self.history.first + count, *arrays[split:]]),
         )
 
+    def _trimmed(self) -> tuple[SampleBuffer, ModeHistory]:
+        """Return copies of the samples that the run still needs."""
+        kept, recent = self.observer.kept, self.observer.recent
+        return shifted(self.buffer, kept), shifted(self.history, recent)
+
     def _results(
         self, estimator: Estimator, reports: list[Report]
     ) -> tuple[Verdict, WindowSets]:
@@ -153,6 +158,5 @@ class HorizonRun:
             )
         if observer.kept > observer.recent:
             # The sets need no long window, and an estimate may be kept for long.
-            buffer = last_samples(buffer, len(estimator.history.held))
-            buffer = joined(buffer, buffer, 0)
+            buffer = shifted(buffer, len(estimator.history.held) - 1)
         return verdict, WindowSets(observer, buffer, self.estimate, reports)

@@ -71,9 +71,8 @@ class WindowSets:
     def _modes(self, report: Report) -> Indices:
         if report.bounds is None:
             return np.zeros(0, np.intp)
-        return self.observer.bank.mode_at(report.end - report.sample)[
-            report.bounds.numbers
-        ]
+        age = report.end - report.sample
+        return self.observer.bank.mode_at(age)[report.bounds.numbers]
 
 
 def own_boxes(report: Report) -> Interval:

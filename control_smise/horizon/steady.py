@@ -17,9 +17,8 @@ from ..window.certificate import Certificate
 from ..window.solver import Effort
 from .attacks import AttackSlots
 from .bank import Bank
-from .gains import FEW_ITERATIONS
 from .longwindow import Reported
-from .requests import Request, iteration_cost, solve
+from .requests import Request, affordable, iteration_cost, solve
 from .settings import Settings
 from .windows import Extent, full_extent, with_shared_start
 
@@ -45,10 +44,8 @@ class PredictedWidths(NamedTuple):
 
     def pruned(self, earlier: Floats) -> "PredictedWidths":
         """Leave out the factors whose share is negligible."""
-        shares = self.carried * np.nan_to_num(
-            earlier[: self.carried.shape[2]], posinf=0
-        )
-        kept = shares > NEGLIGIBLE * self.at(earlier)[..., None]
+        finite = np.nan_to_num(earlier[: self.carried.shape[2]], posinf=0)
+        kept = self.carried * finite > NEGLIGIBLE * self.at(earlier)[..., None]
         return self._replace(carried=self.carried * kept)
 
 
@@ -62,7 +59,6 @@ def quiet_window(
     window = builder.window(
         WindowSamples(
             outputs=np.zeros((extent.readings, l)),
-            accuracy=np.full((extent.readings, l), np.nan),
             inputs=np.zeros((extent.stages, m)),
             known=Interval(-known, known.copy()),
         )
@@ -77,10 +73,8 @@ def predicted(
 
     `source` says for each row which of `count` earlier values is its half-width, or -1.
     """
-    sizes, source = (
-        np.abs(certificate.multipliers).transpose(1, 2, 0),
-        source.take(certificate.rows),
-    )
+    sizes = np.abs(certificate.multipliers).transpose(1, 2, 0)
+    source = source.take(certificate.rows)
     radius = window.data.radius.take(certificate.rows)
     return PredictedWidths(
         noise=certificate.constant + sizes @ (radius * (source < 0)),
@@ -107,9 +101,7 @@ class QuietRun(NamedTuple):
             group=group,
             window=quiet_window(self.bank, group.after.builder, extent, prior),
             age=self.settings.lag,
-            functions=np.eye(self.bank.nstates)
-            if reported is None
-            else reported.functions,
+            functions=reported.functions if reported else np.eye(self.bank.nstates),
             slots=self.slots if reported and reported.attacks else None,
         )
 
@@ -124,20 +116,16 @@ class QuietRun(NamedTuple):
         parts = [part[:, :count] for part in found]
         if self.reported and self.reported.attacks:
             numbers = self.reported.attack_numbers(self.bank, self.slots, request.age)
-            chosen = (
-                numbers[modes, None] == np.arange(len(self.reported.attacks))[:, None]
-            )
-            gain = (
-                chosen * np.diagonal(self.slots.gain[modes], axis1=1, axis2=2)[:, None]
-            )
-            noise = np.where(
-                self.slots.determined[modes], found.noise[:, count:], np.inf
-            )
-            attacks = (
+            attacks = np.arange(len(self.reported.attacks))
+            chosen = numbers[modes, None] == attacks[:, None]
+            gain = self.slots.gain[modes].diagonal(axis1=1, axis2=2)[:, None] * chosen
+            determined = self.slots.determined[modes]
+            noise = np.where(determined, found.noise[:, count:], np.inf)
+            own = (
                 np.where(chosen, gain * noise[:, None], 0).sum(axis=2),
                 gain @ found.carried[:, count:],
             )
-            parts = [np.hstack(pair) for pair in zip(parts, attacks, strict=True)]
+            parts = [np.hstack(pair) for pair in zip(parts, own, strict=True)]
         return PredictedWidths._make(parts)
 
     def widths(self, prior: Floats, solved: bool = True) -> PredictedWidths:
@@ -151,12 +139,11 @@ class QuietRun(NamedTuple):
             if members.size:
                 request = self.request(number, prior)
                 work = len(self.modes) * request.size * iteration_cost(request.window)
-                effort = _effort(work) if solved else Effort(0)
+                effort = affordable(_ROUND_WORK, work) if solved else Effort(0)
+                effort = effort._replace(tolerance=1e-3)
                 certificate = solve(request, members, effort, self.may_assume)
-                parts.append(
-                    self.widths_of(request, certificate, family.modes[members])
-                )
                 order.append(family.modes[members])
+                parts.append(self.widths_of(request, certificate, order[-1]))
         return in_order(parts, order)
 
     def long_widths(
@@ -174,31 +161,21 @@ class QuietRun(NamedTuple):
         newest[-1, n : 2 * n] = True
         window = window._replace(data=window.data.without(newest))
         targets = functions_at(window, np.eye(n), 0, 1)
-        certificate = prove(
-            window, window.data.present[None], targets, Effort(30, 1e-3)
-        )
+        used = window.data.present[None]
+        certificate = prove(window, used, targets, Effort(30, 1e-3))
         source = np.full(newest.shape, -1)
-        source[:, n:] = np.r_[
-            :n, len(reported.functions) : reported.size, reported.sensed
-        ]
+        source[:, n:] = np.append(reported.ranges, reported.sensed)
         return predicted(certificate, window, source, reported.size), certificate
 
     def settle(self, start: Floats, long_stages: int = 0) -> Floats:
         """Return the fused half-widths, from a `start` that is as a rule above them."""
         widths = start
         for _ in range(_ROUNDS):
-            short = self.widths(widths)
-            long = (
-                self.long_widths(long_stages, short_first(short, widths))[0]
-                if long_stages
-                else None
-            )
-            before, widths = (
-                widths,
-                fixed_point(
-                    short, long, short_first(short, widths) if long_stages else widths
-                ),
-            )
+            before, short, long = widths, self.widths(widths), None
+            if long_stages:
+                widths = short_first(short, widths)
+                long = self.long_widths(long_stages, widths)[0]
+            widths = fixed_point(short, long, widths)
             if np.allclose(widths, before, rtol=_SETTLED, atol=0):
                 break
         return widths
@@ -242,8 +219,3 @@ def fixed_point(
         if not gain.max() > 1e-9:
             break
     return np.where((gain @ total <= 0.01 * total) & (total < 1e150), total, np.inf)
-
-
-def _effort(work: float) -> Effort:
-    """Return what a round may spend, if one iteration takes so many microseconds."""
-    return Effort(min(max(int(_ROUND_WORK / work), FEW_ITERATIONS), 20), 1e-3)

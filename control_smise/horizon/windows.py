@@ -47,8 +47,7 @@ def full_extent(bank: Bank, settings: Settings, span: int) -> Extent:
 
 def plant_extent(bank: Bank, settings: Settings) -> Extent:
     """Return the same for the attack-free plant."""
-    # A reported box is of the modes, and says nothing of a plant that is not among
-    # them.
+    # A reported box is of the modes, and says nothing of any other plant.
     carried = settings.carry and bool(bank.contains_nominal.any())
     memory = settings.memory
     return Extent(stages=memory + carried, readings=memory, carried=carried)
@@ -104,9 +103,8 @@ class Windows:
         if family.nonlinearity is not None:
             samples = buffer.part(first, stop)
             if not carried:
-                lower, upper = (
-                    np.tile(x, (stages, 1)) for x in self._bank.limits.states
-                )
+                limits = self._bank.limits.states
+                lower, upper = (np.tile(side, (stages, 1)) for side in limits)
                 samples = samples._replace(lower=lower, upper=upper)
             equations = self._enclosures.equations(
                 family.builder, family.nonlinearity, samples, readings
@@ -114,22 +112,20 @@ class Windows:
             if carried and equations.key is None:
                 # The enclosures say nothing outside their boxes.
                 known = slice(first, stop)
-        window = family.builder.window(
-            WindowSamples(
-                outputs=buffer.outputs[stop - readings : stop],
-                accuracy=buffer.accuracy[stop - readings : stop],
-                inputs=buffer.inputs[first:stop],
-                known=Interval(buffer.lower[known], buffer.upper[known]),
-                estimate=None if prior or first + buffer.first else self._estimate,
-            ),
-            equations,
+        recorded = WindowSamples(
+            outputs=buffer.outputs[stop - readings : stop],
+            inputs=buffer.inputs[first:stop],
+            accuracy=buffer.accuracy[stop - readings : stop],
+            known=Interval(buffer.lower[known], buffer.upper[known]),
+            estimate=None if prior or first + buffer.first else self._estimate,
         )
+        window = family.builder.window(recorded, equations)
         return with_shared_start(window, self._bank) if shared_only else window
 
 
 def _spliced(group: Group, before: Window, after: Window) -> Window:
     """Return the rows of one window up to a group's switch, and then the other's."""
-    earlier = group.earlier_rows(len(after.data.values))
+    earlier = group.earlier_rows(after.stages)
     old = before.data
     if before.balls is not after.balls and not all(
         map(np.array_equal, before.balls, after.balls)
@@ -157,8 +153,6 @@ def _spliced(group: Group, before: Window, after: Window) -> Window:
 
 def _widened(equations: Equations, unknowns: int) -> Floats:
     matrix, own = equations.matrix, equations.O.unknowns
-    return (
-        matrix
-        if own == unknowns
-        else np.insert(matrix, np.repeat([own, 2 * own], unknowns - own), 0, axis=2)
-    )
+    if own == unknowns:
+        return matrix
+    return np.insert(matrix, np.repeat([own, 2 * own], unknowns - own), 0, axis=2)

@@ -16,7 +16,7 @@ from ..compiled import compiled_search
 from .rows import Balls, SparseRows
 
 
-class Cones(NamedTuple):
+class BallIterate(NamedTuple):
     """The iterate of every ball, its scaling, and its step."""
 
     # With the axes (stages, balls).
@@ -34,7 +34,7 @@ class Cones(NamedTuple):
     g_step: Floats
 
 
-class Weights(NamedTuple):
+class NewtonWeights(NamedTuple):
     """The inverse of the rows' variance in a Newton step: diagonal + Σ v vᵀ."""
 
     diagonal: Floats
@@ -43,11 +43,17 @@ class Weights(NamedTuple):
     """(stages, vectors, rows): one for an aligned set, and else one for each row."""
     moved: Indices
     """(vectors, 2): the range of rows that each is in."""
+    square: Floats
+    """(rows + 1, rows): memory for one stage's variance, and for Z w₁."""
+    pair: Floats
+    """Memory for two stages' unknowns."""
 
 
 @compiled_search
-def allocate(balls: Balls, stages: int) -> tuple[Cones, Weights]:
-    """Return the memory for one window."""
+def allocate(
+    balls: Balls, stages: int, unknowns: int
+) -> tuple[BallIterate, NewtonWeights]:
+    """Return the memory for one window, with so many `unknowns` in a stage."""
     generators, rows = balls.generators.shape
     # The rows of an inverse Cholesky factor each reach one row further.
     moved, vectors = np.empty((rows, 2), np.intp), 0
@@ -56,7 +62,7 @@ def allocate(balls: Balls, stages: int) -> tuple[Cones, Weights]:
         for end in range(stop if balls.aligned[group] else first + 1, stop + 1):
             moved[vectors, 0], moved[vectors, 1], vectors = first, end, vectors + 1
     each, parts = (stages, len(balls.starts) - 1), (stages, generators)
-    cones = Cones(
+    cones = BallIterate(
         active=np.empty(each, np.bool_),
         sigma=np.empty(each),
         eta=np.empty(each),
@@ -69,10 +75,12 @@ def allocate(balls: Balls, stages: int) -> tuple[Cones, Weights]:
         zeta_step=np.empty(parts),
         g_step=np.empty(parts),
     )
-    return cones, Weights(
+    return cones, NewtonWeights(
         diagonal=np.empty((stages, rows)),
         vectors=np.empty((stages, vectors, rows)),
         moved=moved[:vectors],
+        square=np.empty((rows + 1, rows)),
+        pair=np.empty(2 * unknowns),
     )
 
 
@@ -95,17 +103,17 @@ def support(starts: Indices, g: Floats) -> float:
 
 
 @compiled_search
-def start(starts: Indices, cones: Cones, margin: float) -> None:
-    """Put ζ at the centre, and σ above ‖g‖ by a margin."""
+def start(starts: Indices, cones: BallIterate) -> None:
+    """Put ζ at the centre, and σ above ‖g‖ by 1."""
     for s in range(len(cones.g)):
         for b in range(len(starts) - 1):
-            cones.sigma[s, b] = np.sqrt(_dot(cones.g, cones.g, s, starts, b)) + margin
+            cones.sigma[s, b] = np.sqrt(_dot(cones.g, cones.g, s, starts, b)) + 1
         for j in range(cones.g.shape[1]):
             cones.zeta[s, j] = 0.0
 
 
 @compiled_search
-def scale(starts: Indices, cones: Cones) -> None:
+def scale(starts: Indices, cones: BallIterate) -> None:
     """Find η and w."""
     zeta, g = cones.zeta, cones.g
     for s in range(len(g)):
@@ -123,14 +131,11 @@ def scale(starts: Indices, cones: Cones) -> None:
 
 @compiled_search
 def add_variance(
-    balls: Balls, in_balls: Mask, cones: Cones, weights: Weights, work: Floats
+    balls: Balls, in_balls: Mask, cones: BallIterate, weights: NewtonWeights
 ) -> None:
-    """Add Z D Zᵀ to the variance whose inverse is ``weights.diagonal``.
-
-    `work` has the axes (rows + 1, rows).
-    """
+    """Add Z D Zᵀ to the variance whose inverse is ``weights.diagonal``."""
     Z, moved, starts = balls.generators, balls.moved, balls.starts
-    diagonal, last = weights.diagonal, len(work) - 1
+    diagonal, work, last = weights.diagonal, weights.square, len(weights.square) - 1
     for s in range(len(diagonal)):
         vector = 0
         for group in range(len(balls.aligned)):
@@ -149,40 +154,37 @@ def add_variance(
                     for r in range(moved[j, 0], moved[j, 1]):
                         if in_balls[s, r] and diagonal[s, r] != 0:
                             work[last, r] += Z[j, r] * cones.w1[s, j]
+                            scaled = square * Z[j, r]
                             for c in range(np.uintp(moved[j, 0]), np.uintp(r + 1)):
-                                work[r, c] += (
-                                    square * Z[j, r] * Z[j, c] * in_balls[s, c]
-                                )
+                                work[r, c] += scaled * Z[j, c] * in_balls[s, c]
                 if not aligned:
                     for r in range(first, stop):
                         for c in range(np.uintp(first), np.uintp(r + 1)):
                             work[r, c] -= downdate * work[last, r] * work[last, c]
             if aligned:
-                _invert_rank_one(
-                    weights, s, vector, first, stop, work, downdate, stretch
-                )
+                _invert_rank_one(weights, s, vector, first, stop, downdate, stretch)
             else:
-                _invert_dense(weights, s, vector, first, stop, work)
+                _invert_dense(weights, s, vector, first, stop)
             vector += 1 if aligned else stop - first
 
 
 @compiled_search
 def _invert_rank_one(
-    weights: Weights,
+    weights: NewtonWeights,
     s: int,
     vector: int,
     first: int,
     stop: int,
-    work: Floats,
     downdate: float,
     stretch: float,
 ) -> None:
     """Invert a diagonal less `downdate` y yᵀ, by Sherman and Morrison's formula.
 
-    y is the last row of `work`. But for rounding, the denominator is at least 1 /
-    `stretch`.
+    y is the last row of ``weights.square``. But for rounding, the denominator is at
+    least 1 / `stretch`.
     """
-    diagonal, last, denominator = weights.diagonal, len(work) - 1, 1.0
+    diagonal, work, last = weights.diagonal, weights.square, len(weights.square) - 1
+    denominator = 1.0
     for r in range(first, stop):
         diagonal[s, r] /= 1 + diagonal[s, r] * work[r, r]
         denominator -= downdate * diagonal[s, r] * work[last, r] ** 2
@@ -193,10 +195,10 @@ def _invert_rank_one(
 
 @compiled_search
 def _invert_dense(
-    weights: Weights, s: int, vector: int, first: int, stop: int, work: Floats
+    weights: NewtonWeights, s: int, vector: int, first: int, stop: int
 ) -> None:
-    """Factor a set's variance as L Lᵀ, in `work`; its vectors are the rows of L⁻¹."""
-    diagonal, vectors = weights.diagonal, weights.vectors
+    """Factor a set's variance as L Lᵀ, in place; its vectors are the rows of L⁻¹."""
+    diagonal, vectors, work = weights.diagonal, weights.vectors, weights.square
     for r in range(first, stop):
         alone, inverse, v = 1 / diagonal[s, r], 0.0, vector + r - first
         pivot = work[r, r] + alone
@@ -217,7 +219,7 @@ def _invert_dense(
 
 
 @compiled_search
-def weigh(weights: Weights, rows: Floats, out: Floats) -> None:
+def weigh(weights: NewtonWeights, rows: Floats, out: Floats) -> None:
     """Set `out` to W times some values of the rows."""
     vectors, moved = weights.vectors, weights.moved
     for s in range(out.shape[0]):
@@ -232,10 +234,10 @@ def weigh(weights: Weights, rows: Floats, out: Floats) -> None:
 
 
 @compiled_search
-def add_vectors(O: SparseRows, weights: Weights, band: Floats, work: Floats) -> None:
-    """Add the vectors' share to OᵀWO. `work` holds two stages' unknowns."""
+def add_vectors(O: SparseRows, weights: NewtonWeights, band: Floats) -> None:
+    """Add the vectors' share to OᵀWO."""
     entries, starts, columns = O.entries, O.starts, O.columns
-    width, one = np.uintp(2 * O.unknowns), np.uintp(1)
+    width, one, work = np.uintp(2 * O.unknowns), np.uintp(1), weights.pair
     for s in range(len(weights.vectors)):
         stage, base = min(s, len(entries) - 1), np.uintp((s - 1) * O.unknowns)
         for v in range(len(weights.moved)):
@@ -244,11 +246,8 @@ def add_vectors(O: SparseRows, weights: Weights, band: Floats, work: Floats) -> 
                 work[c] = 0.0
             for r in range(weights.moved[v, 0], weights.moved[v, 1]):
                 gain = weights.vectors[s, v, r]
-                if (
-                    gain != 0
-                    and starts[r] < starts[r + 1]
-                    and (s or r >= O.looking_back)
-                ):
+                in_window = s > 0 or r >= O.looking_back
+                if gain != 0 and in_window and starts[r] < starts[r + 1]:
                     first = min(first, columns[starts[r]])
                     for i in range(starts[r], starts[r + 1]):
                         work[columns[i]] += gain * entries[stage, i]
@@ -261,7 +260,7 @@ def add_vectors(O: SparseRows, weights: Weights, band: Floats, work: Floats) -> 
 
 @compiled_search
 def aim(
-    balls: Balls, in_balls: Mask, cones: Cones, gap: float, residual: Floats
+    balls: Balls, in_balls: Mask, cones: BallIterate, gap: float, residual: Floats
 ) -> None:
     """Put q̃ into the step of ζ, and take Z (ζ + q̃) from `residual`.
 
@@ -283,23 +282,21 @@ def aim(
                     point = on_g * g[s, j] + on_w * w1[s, j]
                     point += on_step * dg[s, j] if gap else 0.0
                 cones.zeta_step[s, j] = point - zeta[s, j]
-                for r in range(
-                    np.uintp(balls.moved[j, 0]), np.uintp(balls.moved[j, 1])
-                ):
+                first, stop = np.uintp(balls.moved[j, 0]), np.uintp(balls.moved[j, 1])
+                for r in range(first, stop):
                     if in_balls[s, r]:
                         residual[s, r] -= balls.generators[j, r] * point
 
 
 @compiled_search
 def _corrected(
-    starts: Indices, cones: Cones, s: int, b: int, gap: float
+    starts: Indices, cones: BallIterate, s: int, b: int, gap: float
 ) -> tuple[float, float, float, float]:
     """Return one ball's q = -x + gap s⁻¹ + W y, for Mehrotra's corrector.
 
     With v = W s and the predictor's p = W Δs, y = p + v⁻¹ ∘ (p ∘ p). All of these lie
     in the span of g, w₁ and Δg. So q is (q0, -ζ + on_g g + on_w w₁ + on_step Δg), and
-    those four numbers follow from inner products, whose names are the two vectors'
-    letters.
+    those four numbers follow from inner products, named by their two vectors.
     """
     g, w1, dg = cones.g, cones.w1, cones.g_step
     sigma, w0, square = cones.sigma[s, b], cones.w0[s, b], cones.eta[s, b] ** 2
@@ -322,7 +319,7 @@ def _corrected(
 
 
 @compiled_search
-def complete_step(starts: Indices, cones: Cones) -> tuple[float, float]:
+def complete_step(starts: Indices, cones: BallIterate) -> tuple[float, float]:
     """Find Δζ and Δσ from Δg. Return 1 over the longest primal and dual steps."""
     zeta, g, w1, dz, dg = cones.zeta, cones.g, cones.w1, cones.zeta_step, cones.g_step
     primal = dual = 0.0
@@ -350,7 +347,7 @@ def complete_step(starts: Indices, cones: Cones) -> tuple[float, float]:
 
 @compiled_search
 def gap_after(
-    starts: Indices, cones: Cones, primal: float, dual: float, take: bool
+    starts: Indices, cones: BallIterate, primal: float, dual: float, take: bool
 ) -> float:
     """Return the balls' gap after steps of these lengths, and perhaps `take` them."""
     total = 0.0

@@ -12,7 +12,7 @@ from ..arrays import Floats, Indices, Mask, unit_rows
 from ..results.fusion import known
 from ..results.verdict import Interval
 from .builder import Window
-from .certificate import Certificate, Targets, certify, evaluate
+from .certificate import Certificate, Targets, bounds_from, certify
 from .conditioning import condition, row_weights
 from .projection import project
 from .solver import Effort, minimise
@@ -48,49 +48,24 @@ def prove(
     and no start, λ is that of least squares. `into` is a certificate to write to, and
     the modes' places in it.
     """
-    O, (modes, count) = window.equations.O, targets.own_row.shape
+    modes, count = targets.own_row.shape
     found = condition(window, row_weights(window, used), may_assume)
     shape = (modes, count, *window.data.values.shape)
     multipliers = np.zeros(shape) if start is None else start
-    wanted = (tuple(O), window.data.present, tuple(found), tuple(targets))
-    project(*wanted, multipliers)
+    project(window, found, targets, multipliers)
     if effort.iterations:
         minimise(window, found.weights, found.hidden, multipliers, effort, with_data)
-        project(*wanted, multipliers)
-    certificate, places = into or (
-        Certificate.blank(window, modes, count),
-        np.arange(modes),
-    )
-    certify(
-        tuple(O),
-        tuple(window.balls),
-        tuple(window.data),
-        tuple(found),
-        tuple(targets),
-        multipliers,
-        tuple(certificate),
-        places,
-    )
-    return certificate
-
-
-def bounds_from(
-    certificate: Certificate, window: Window, modes: Indices | None = None
-) -> Interval:
-    """Return what a certificate proves of some of its modes: (modes, targets)."""
-    total, count = certificate.constant.shape
-    modes = np.arange(total) if modes is None else modes
-    bounds = Interval(np.empty((len(modes), count)), np.empty((len(modes), count)))
-    evaluate(tuple(certificate), tuple(window.data), modes, *bounds)
-    return bounds
+        project(window, found, targets, multipliers)
+    into = into or (Certificate.blank(window, modes, count), np.arange(modes))
+    certify(window, found, targets, multipliers, *into)
+    return into[0]
 
 
 def functions_at(window: Window, functions: Floats, age: int, modes: int) -> Targets:
     """Return targets for some modes: functions of the state `age` stages ago."""
-    stage = len(window.data.values) - 1 - age
     return Targets(
         unknowns=np.tile(functions, (modes, 1, 1)),
-        first=stage * window.equations.O.unknowns,
+        first=(window.stages - 1 - age) * window.equations.O.unknowns,
         own_row=np.full((modes, len(functions)), -1),
     )
 
@@ -110,10 +85,9 @@ def in_unit_size(bound: Callable[[Floats], Interval], functions: Floats) -> Inte
 def seems_refuted(window: Window, used: Mask, effort: Effort) -> tuple[Mask, Floats]:
     """Say for which modes the solver proposes a refutation, and return those."""
     weights = row_weights(window, used)
-    hidden = np.zeros((len(used), weights.shape[1] * window.equations.O.unknowns), bool)
-    start = np.zeros((len(used), 1, *weights.shape[1:]))
-    found = minimise(window, weights, hidden, start, effort, True)
-    return found.infeasible[:, 0], found.multipliers
+    hidden = np.zeros((len(used), window.unknowns), bool)
+    directions = np.zeros((len(used), 1, *weights.shape[1:]))
+    return minimise(window, weights, hidden, directions, effort, True)[:, 0], directions
 
 
 def refuted(

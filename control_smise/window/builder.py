@@ -29,6 +29,7 @@ STIFFEST = 1e-4
 gains next to nothing by it, and would make the normal equations singular."""
 
 _LARGEST_SIDE = LARGEST_SCALE / 4
+_NONE = np.zeros((0, 0))
 
 
 class InitialError(NamedTuple):
@@ -45,11 +46,11 @@ class WindowSamples(NamedTuple):
 
     outputs: Floats
     """(the last stages, sensors); not finite where a reading is missing."""
-    accuracy: Floats
-    """The same shape: a bound on the reading's noise, or NaN for the design's."""
     inputs: Floats
     """(stages, inputs); NaN where an input is lost."""
-    known: Interval
+    accuracy: Floats = _NONE
+    """Like `outputs`: a bound on the reading's noise, or NaN for the design's."""
+    known: Interval = Interval(_NONE, _NONE)
     """(the first stages, their first unknowns): boxes that are known to hold them."""
     estimate: Floats | None = None
     """The initial estimate, if the window begins at sample 0."""
@@ -83,6 +84,16 @@ class Window(NamedTuple):
     """Whether its first ranges are the initial estimate and its error."""
     lost_inputs: bool
 
+    @property
+    def stages(self) -> int:
+        """The number of samples."""
+        return len(self.data.values)
+
+    @property
+    def unknowns(self) -> int:
+        """The length of θ."""
+        return self.stages * self.equations.O.unknowns
+
 
 class RowBuilder:
     """Makes the windows of a plant whose channels are all unknowns."""
@@ -91,28 +102,39 @@ class RowBuilder:
         self,
         plant: Plant,
         *,
-        process: BoundedSet,
-        sensor: BoundedSet,
-        initial: InitialError,
-        limits: Interval,
-        summed_channels: int,
+        process: BoundedSet | None = None,
+        sensor: BoundedSet | None = None,
+        initial: InitialError | None = None,
+        limits: Interval | None = None,
+        summed_channels: int = 0,
     ) -> None:
-        """`limits` is on the states and then on the channels. `summed_channels` is the
-        number of channels that the real plant adds up, which may be more than G has."""
-        (l, n), own = plant.C.shape, len(limits.lower)
+        """By default there is no noise, and nothing is known of a state or a channel.
+
+        `limits` is on the states and then on the channels. `summed_channels` is the
+        number of channels that the real plant adds up, which may be more than G has.
+        """
+        (l, n), own = plant.C.shape, sum(plant.G.shape)
+        nothing = np.zeros(n, bool)
+        initial = initial or InitialError(bound=BoundedSet([], n), known=nothing)
+        limits = limits or Interval.unbounded(own)
         self.plant, self.initial, self.limits = plant, initial, limits
         self.nstates, self.nrows = n, n + own + l
         self.ranges, self.readings = slice(n, n + own), slice(n + own, self.nrows)
-        sets = [(0, process.blocks), (n + own, sensor.blocks)]
-        self._noise = _StageNoise.of(*split_noise(sets, self.nrows))
-        sets.insert(1, (n, initial.bound.blocks))
-        self._opening_noise = _StageNoise.of(*split_noise(sets, self.nrows))
+        w, v = (() if noise is None else noise.blocks for noise in (process, sensor))
+        self._noise = split_noise([(0, w), (n + own, v)], self.nrows)
+        sets = [(0, w), (n, initial.bound.blocks), (n + own, v)]
+        self._opening_noise = split_noise(sets, self.nrows)
         self.reach = self._noise.radius + self._noise.ball_reach
         """(rows,): the half-width of the designed noise; 0 in the ranges."""
-        # The terms of a row: states, inputs, attacks, the reading, the offset and
-        # noises.
-        self._terms = n + plant.B.shape[1] + summed_channels + 4
-        self._terms += sum(Z.shape[1] for _, blocks in sets for Z in blocks)
+        # A row's terms: states, inputs, attacks, the reading, the offset and noises.
+        terms = n + plant.B.shape[1] + summed_channels + 4
+        terms += sum(Z.shape[1] for _, blocks in sets for Z in blocks)
+        # An unknown is in its range, in the readings, and in n + 1 transitions.
+        depth, unknowns = n + 2 + l, own + plant.B.shape[1]
+        self._row_rounding = allowances.row_rounding(terms, depth)
+        self._factor_rounding = allowances.factor_rounding(depth, unknowns)
+        # Γ serves sums over the generators, and over the unknowns.
+        self._summed = max(len(self._opening_noise.balls.generators), unknowns)
         nothing = np.zeros((1, self.nrows))
         self.constant = self.equations(
             Plant._make(M[None] for M in plant), offset=nothing, remainder=nothing
@@ -194,8 +216,7 @@ class RowBuilder:
         np.divide(reach, sizes, out=alone, where=(sizes > 0) & (reach > 0))
         resolution = alone.min(axis=0)
         known = np.isfinite(resolution)
-        # An unknown in no noisy row is taken to be as fine, in its units, as the
-        # finest.
+        # An unknown in no noisy row counts as fine, in its units, as the finest.
         level = (resolution / units)[known].min() if known.any() else 1e-9
         floors = STIFFEST * sizes @ np.where(known, resolution, level * units)
         return np.clip(floors, 1 / LARGEST_SCALE, LARGEST_SCALE)
@@ -212,11 +233,6 @@ class RowBuilder:
 
     def _blank(self, stages: int, error: float) -> RowData:
         """Return a window's data with no row present."""
-        unknowns = self.ranges.stop - self.nstates + self.plant.B.shape[1]
-        # An unknown is in its range, in the readings, and in n + 1 transitions.
-        depth = self.nstates + 2 + self.readings.stop - self.readings.start
-        # Γ serves sums over the generators, and over the unknowns.
-        generators = max(len(self._opening_noise.balls.generators), unknowns)
         shape = (stages, self.nrows)
         return RowData(
             present=np.zeros(shape, bool),
@@ -225,9 +241,9 @@ class RowBuilder:
             radius=np.zeros(shape),
             in_balls=np.zeros(shape, bool),
             reach=np.zeros(shape),
-            row_rounding=allowances.row_rounding(self._terms, depth) + error,
-            sum_rounding=allowances.sum_rounding(stages, self.nrows, generators),
-            factor_rounding=allowances.factor_rounding(depth, unknowns),
+            row_rounding=self._row_rounding + error,
+            sum_rounding=allowances.sum_rounding(stages, self.nrows, self._summed),
+            factor_rounding=self._factor_rounding,
         )
 
     def _with_inputs(self, equations: Equations, samples: WindowSamples) -> Equations:
@@ -241,16 +257,6 @@ class RowBuilder:
         matrix = np.concatenate([before, earlier, now, later], axis=2)
         key = equations.key and (equations.key, earlier.tobytes(), later.tobytes())
         return equations._replace(matrix=matrix, O=SparseRows.of(matrix), key=key)
-
-
-class _StageNoise(NamedTuple):
-    radius: Floats
-    balls: Balls
-    ball_reach: Floats
-
-    @classmethod
-    def of(cls, radius: Floats, balls: Balls) -> "_StageNoise":
-        return cls(radius=radius, balls=balls, ball_reach=balls.reach)
 
 
 def stage_matrix(systems: System) -> Floats:
@@ -295,10 +301,8 @@ def _fill(
         for j in range(len(limit_lower)):
             lower, upper = limit_lower[j], limit_upper[j]
             if s < known_lower.shape[0] and j < known_lower.shape[1]:
-                lower, upper = (
-                    max(lower, known_lower[s, j]),
-                    min(upper, known_upper[s, j]),
-                )
+                lower = max(lower, known_lower[s, j])
+                upper = min(upper, known_upper[s, j])
             if max(-lower, upper) < _LARGEST_SIDE:
                 middle, r = (upper + lower) / 2, n + j
                 data.present[s, r], data.values[s, r] = True, middle
@@ -313,7 +317,7 @@ def _fill(
             elif r >= first_reading and s >= first_read:
                 sample, place = s, (s - first_read, r - first_reading)
                 value = outputs[place]
-                if not np.isnan(accuracy[place]):
+                if len(accuracy) and not np.isnan(accuracy[place]):
                     radius, in_balls = accuracy[place], False
             else:
                 continue

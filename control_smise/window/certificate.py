@@ -17,6 +17,7 @@ import numpy as np
 
 from ..arrays import Floats, Indices
 from ..compiled import Fields, compiled
+from ..results.verdict import Interval
 from .allowances import LEAST_LOAD, LOST_SQUARE, ROUND_OFF
 from .builder import Window
 from .conditioning import Conditioning
@@ -90,27 +91,48 @@ class Certificate(NamedTuple):
         )
 
 
-@compiled
 def certify(
-    O_fields: Fields,
-    balls_fields: Fields,
-    data_fields: Fields,
-    conditioning_fields: Fields,
-    targets_fields: Fields,
+    window: Window,
+    conditioning: Conditioning,
+    targets: Targets,
     multipliers: Floats,
-    out_fields: Fields,
+    out: Certificate,
     places: Indices,
 ) -> None:
     """Prove λ, (modes, targets, stages, rows), and write each mode to its place.
 
     λ must be 0 outside the rows that have a weight, but for a 1 on a target's own row.
     """
-    O = SparseRows(*O_fields)
-    balls = Balls(*balls_fields)
-    data = RowData(*data_fields)
+    rows = tuple(window.equations.O), tuple(window.balls), tuple(window.data)
+    wanted = tuple(conditioning), tuple(targets)
+    _certify(*rows, *wanted, tuple(out), multipliers, places)
+
+
+def bounds_from(
+    certificate: Certificate, window: Window, modes: Indices | None = None
+) -> Interval:
+    """Return what a certificate proves of some of its modes: (modes, targets)."""
+    total, count = certificate.constant.shape
+    modes = np.arange(total) if modes is None else modes
+    bounds = Interval(np.empty((len(modes), count)), np.empty((len(modes), count)))
+    _evaluate(tuple(certificate), tuple(window.data), modes, *bounds)
+    return bounds
+
+
+@compiled
+def _certify(
+    O_fields: Fields,
+    balls_fields: Fields,
+    data_fields: Fields,
+    conditioning_fields: Fields,
+    targets_fields: Fields,
+    out_fields: Fields,
+    multipliers: Floats,
+    places: Indices,
+) -> None:
+    O, balls, data = SparseRows(*O_fields), Balls(*balls_fields), RowData(*data_fields)
     conditioning = Conditioning(*conditioning_fields)
-    targets = Targets(*targets_fields)
-    out = Certificate(*out_fields)
+    targets, out = Targets(*targets_fields), Certificate(*out_fields)
     (stages, rows), count = data.values.shape, conditioning.hidden.shape[1]
     gamma, summing = data.row_rounding, data.sum_rounding
     missed, terms = np.empty(count), np.empty(count)
@@ -145,12 +167,9 @@ def certify(
                         length += (value * row_scales[s, r]) ** 2
                         stored[p, k] = value
                         for i in range(starts[r], starts[r + 1]):
-                            product, column = (
-                                entries[stage, i] * value,
-                                base + columns[i],
-                            )
-                            missed[column] += product
-                            terms[column] += abs(product)
+                            product = entries[stage, i] * value
+                            missed[base + columns[i]] += product
+                            terms[base + columns[i]] += abs(product)
 
             slack = on_hidden = total = LOST_SQUARE
             for j in range(count):
@@ -179,16 +198,14 @@ def certify(
 
 
 @compiled
-def evaluate(
+def _evaluate(
     certificate_fields: Fields,
     data_fields: Fields,
     modes: Indices,
     lower: Floats,
     upper: Floats,
 ) -> None:
-    """Set the bounds, (len(modes), targets), of some of the modes on a window."""
-    certificate = Certificate(*certificate_fields)
-    data = RowData(*data_fields)
+    certificate, data = Certificate(*certificate_fields), RowData(*data_fields)
     rows, (count, total, targets) = data.values.shape[1], certificate.multipliers.shape
     multipliers = certificate.multipliers.reshape(count, total * targets)
     gamma, summing, weights = data.row_rounding, data.sum_rounding, certificate.weights
@@ -197,10 +214,8 @@ def evaluate(
     while done < len(modes):
         # A run of consecutive modes.
         size, first = 1, np.intp(modes[done])
-        while (
-            size < min(_TOGETHER, len(modes) - done)
-            and modes[done + size] == first + size
-        ):
+        most = min(_TOGETHER, len(modes) - done)
+        while size < most and modes[done + size] == first + size:
             size += 1
         offset, width = np.uintp(first * targets), np.uintp(size * targets)
         for j in range(width):

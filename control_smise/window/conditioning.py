@@ -55,9 +55,8 @@ def _weigh(
 ) -> None:
     for s in range(out.shape[1]):
         for r in range(out.shape[2]):
-            weight = (
-                present[s, r] / min(max(reach[s, r], floors[r]), LARGEST_SCALE) ** 2
-            )
+            scale = min(max(reach[s, r], floors[r]), LARGEST_SCALE)
+            weight = present[s, r] / scale**2
             for m in range(len(out)):
                 out[m, s, r] = weight * used[m, min(s, used.shape[1] - 1), r]
 
@@ -70,14 +69,11 @@ def condition(
     `may_assume` is asked, with a mode's place, before the size of hidden unknowns is
     assumed. If it says no, their rows are deleted.
     """
-    hidden = np.zeros(
-        (len(weights), weights.shape[1] * window.equations.O.unknowns), bool
-    )
+    hidden = np.zeros((len(weights), window.unknowns), bool)
     squares, scales = _proven_squares(window, weights, hidden)
     for m in () if squares.all() else np.flatnonzero(squares == 0).tolist():
-        weights[m], hidden[m] = _mend(
-            window, weights[m], functools.partial(may_assume, m)
-        )
+        allowed = functools.partial(may_assume, m)
+        weights[m], hidden[m] = _mend(window, weights[m], allowed)
         one = slice(m, m + 1)
         squares[one], scales[one] = _proven_squares(window, weights[one], hidden[one])
     assumes = hidden.any(axis=1)
@@ -101,15 +97,9 @@ def _proven_squares(
 ) -> tuple[Floats, Floats]:
     """Return a proven lower bound on each σ², or 0 if it is too small; and c."""
     squares, scales = np.zeros(len(weights)), np.zeros(hidden.shape)
-    _least_singular(
-        tuple(window.equations.O),
-        weights,
-        hidden,
-        _least_square(window),
-        window.data.factor_rounding,
-        squares,
-        scales,
-    )
+    O, rounding = tuple(window.equations.O), window.data.factor_rounding
+    needed = _least_square(window)
+    _least_singular(O, weights, hidden, needed, rounding, squares, scales)
     return squares, scales
 
 
@@ -164,7 +154,7 @@ def _mend(
     deleted.
     """
     weights, transitions = given.copy(), np.s_[:, : window.builder.nstates]
-    nothing = np.zeros(len(given) * window.equations.O.unknowns, bool)
+    nothing = np.zeros(window.unknowns, bool)
     for attempt in range(_ATTEMPTS):
         if attempt == _ATTEMPTS - 2:  # Leave each sample to itself.
             weights[transitions] = 0

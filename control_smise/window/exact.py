@@ -14,8 +14,9 @@ from ..arrays import Floats, Mask
 from ..progress import progress_bar
 from ..results.engine import Hull
 from ..results.verdict import Interval
-from .bounds import MayAssume, bounds_from, functions_at, in_unit_size, prove, refuted
+from .bounds import MayAssume, functions_at, in_unit_size, prove, refuted
 from .builder import Window
+from .certificate import bounds_from
 from .solver import Effort
 
 EFFORT = Effort(iterations=50, tolerance=1e-6, room=1e-7)

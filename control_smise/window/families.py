@@ -50,8 +50,8 @@ def gather(
     """Return the families of some modes, and each mode's channels.
 
     If `padded`, columns of zeros give every family the same number of unknowns, so that
-    a window can switch from one to another. The A, B,
-    C and D of a nonlinear mode must be a linearisation; no proof rests on it.
+    a window can switch from one to another. The A, B, C and D of a nonlinear mode must
+    be a linearisation; no proof rests on it.
     """
     limited = is_range(limits.attacks)
     channels = [
@@ -72,10 +72,8 @@ def gather(
 
     families = []
     for numbers in members.values():
-        mode = modes[numbers[0]]
-        G, H, actuation, sides = _kept_columns(
-            mode, channels[numbers[0]], limits, width
-        )
+        mode, own = modes[numbers[0]], channels[numbers[0]]
+        G, H, actuation, sides = _kept_columns(mode, own, limits, width)
         A, B, C, D = (np.array(M, dtype=float) for M in mode.plant[:4])
         builder = RowBuilder(
             Plant(A=A, B=B, C=C, D=D, G=G + B @ actuation, H=H + D @ actuation),
@@ -90,17 +88,9 @@ def gather(
         used[:, 0, builder.readings] = [channels[q].trusted for q in numbers]
         nonlinearity = None
         if mode.dynamics is not None:
-            nonlinearity = Nonlinearity(
-                plant=mode.dynamics, actuation=actuation, G=G, H=H
-            )
-        families.append(
-            Family(
-                builder=builder,
-                modes=np.array(numbers),
-                used=used,
-                nonlinearity=nonlinearity,
-            )
-        )
+            nonlinearity = Nonlinearity(mode.dynamics, actuation=actuation, G=G, H=H)
+        own_modes = np.array(numbers)
+        families.append(Family(builder, own_modes, used, nonlinearity))
     return families, channels
 
 

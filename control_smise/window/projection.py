@@ -4,6 +4,7 @@ import numpy as np
 
 from ..arrays import EPS, Floats, Mask
 from ..compiled import Fields, compiled_search
+from .builder import Window
 from .certificate import Targets
 from .conditioning import Conditioning
 from .normal import NEGLIGIBLE, assemble, factor, substitute
@@ -15,18 +16,25 @@ _REFINEMENTS, _PRECISION = 5, 128 * EPS
 _WELL_CONDITIONED = 100
 
 
-@compiled_search
 def project(
-    O_fields: Fields,
-    present: Mask,
-    conditioning_fields: Fields,
-    targets_fields: Fields,
-    multipliers: Floats,
+    window: Window, conditioning: Conditioning, targets: Targets, multipliers: Floats
 ) -> None:
     """Move λ, (modes, targets, stages, rows), the least way that makes Oᵀλ = a.
 
     It becomes 0 in the rows that are not used, but for a 1 on a target's own row.
     """
+    O, present = tuple(window.equations.O), window.data.present
+    _project(O, tuple(conditioning), tuple(targets), present, multipliers)
+
+
+@compiled_search
+def _project(
+    O_fields: Fields,
+    conditioning_fields: Fields,
+    targets_fields: Fields,
+    present: Mask,
+    multipliers: Floats,
+) -> None:
     O, targets = SparseRows(*O_fields), Targets(*targets_fields)
     conditioning, (stages, rows) = Conditioning(*conditioning_fields), present.shape
     count = stages * O.unknowns
@@ -34,6 +42,7 @@ def project(
     step = np.empty((stages, rows))
     for m in range(len(multipliers)):
         weights, hidden = conditioning.weights[m], conditioning.hidden[m]
+        scales = conditioning.column_scales[m]
         assemble(O, weights, band)
         factor(band, O.unknowns, hidden, 0.0, NEGLIGIBLE)
         for k in range(multipliers.shape[1]):
@@ -49,9 +58,7 @@ def project(
                     missed[targets.first + j] -= targets.unknowns[m, k, j]
                 left = 0.0
                 for j in range(count):
-                    left += (
-                        missed[j] * conditioning.column_scales[m, j] * (not hidden[j])
-                    ) ** 2
+                    left += (missed[j] * scales[j] * (not hidden[j])) ** 2
                 if left <= _PRECISION**2 * size:
                     break
                 substitute(band, O.unknowns, missed, True)

@@ -8,7 +8,9 @@ import numpy as np
 
 from ..arrays import Floats, Indices, Mask
 from ..compiled import Fields, compiled
+from ..results.verdict import Interval
 from .allowances import LARGEST_SCALE, LEAST_LOAD
+from .builder import Window
 from .rows import RowData, SparseRows
 
 # A stage's rows are taken again, up to so many times, while they cut this share off a
@@ -16,8 +18,21 @@ from .rows import RowData, SparseRows
 _RECENT, _PASSES, _WORTHWHILE = 2, 8, 0.01
 
 
-@compiled
 def narrow(
+    window: Window, used: Mask, modes: Indices, unknowns: range, bounds: Interval
+) -> None:
+    """Narrow some modes' `bounds` on consecutive `unknowns`, in place.
+
+    `used` is (all modes, stages or 1, rows). The bounds have a row for each of `modes`,
+    and those unknowns are their first columns. If nothing explains a mode's rows, its
+    lower bounds may end above its upper ones.
+    """
+    O, data, n = tuple(window.equations.O), tuple(window.data), window.builder.nstates
+    _narrow(O, data, used, modes, n, unknowns.start, len(unknowns), *bounds)
+
+
+@compiled
+def _narrow(
     O_fields: Fields,
     data_fields: Fields,
     used: Mask,
@@ -28,12 +43,6 @@ def narrow(
     lower: Floats,
     upper: Floats,
 ) -> None:
-    """Narrow some modes' bounds on `count` unknowns, from the `first` on.
-
-    `used` is (all modes, stages or 1, rows), and the bounds are (len(modes), at least
-    `count`). A stage begins with so many `transitions`. If nothing explains a mode's
-    rows, its lower bounds may end above its upper ones.
-    """
     O, data = SparseRows(*O_fields), RowData(*data_fields)
     stages, rows = data.values.shape
     low, high = np.empty(stages * O.unknowns), np.empty(stages * O.unknowns)
@@ -103,8 +112,7 @@ def _cut(
                 least, most = max(low[j], middle - half), min(high[j], middle + half)
                 if least > most:  # Nothing explains the rows, so any bounds will do.
                     least = most = min(least, high[j])
-                again |= first > 0 and most - least < (1 - _WORTHWHILE) * (
-                    high[j] - low[j]
-                )
+                width = high[j] - low[j]
+                again |= first > 0 and most - least < (1 - _WORTHWHILE) * width
                 low[j], high[j] = least, most
     return again

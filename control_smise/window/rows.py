@@ -67,18 +67,19 @@ class Balls(NamedTuple):
     aligned: Mask
     """(sets,): whether it is one ball, each of whose generators moves one row."""
 
-    @property
-    def reach(self) -> Floats:
-        """(rows,): the half-width that the balls give each row."""
-        balls = np.split(self.generators, self.starts[1:-1])
-        total = np.sum([np.hypot.reduce(Z, axis=0, initial=0) for Z in balls], axis=0)
-        return total * (1 + len(self.generators) * EPS)
+
+class StageNoise(NamedTuple):
+    """The designed noise of one stage."""
+
+    radius: Floats
+    """(rows,): each row's own interval."""
+    balls: Balls
+    ball_reach: Floats
+    """(rows,): the half-width that the balls give each row."""
 
 
-def split_noise(
-    sets: Sequence[tuple[int, Sequence[Floats]]], rows: int
-) -> tuple[Floats, Balls]:
-    """Return each row's radius and the balls, for sets given as (first row, blocks)."""
+def split_noise(sets: Sequence[tuple[int, Sequence[Floats]]], rows: int) -> StageNoise:
+    """Sort sets, each given as (first row, blocks), into intervals and balls."""
     radius, generators, starts = np.zeros(rows), [np.zeros((0, rows))], [0]
     set_rows, set_balls, aligned = [], [], []
     for first, blocks in sets:
@@ -98,7 +99,7 @@ def split_noise(
             aligned.append(count == 1 and axes)
     stacked = np.vstack(generators)
     moves = stacked != 0
-    return radius, Balls(
+    balls = Balls(
         generators=stacked,
         moved=np.column_stack([moves.argmax(1), rows - moves[:, ::-1].argmax(1)]),
         starts=np.array(starts, np.intp),
@@ -106,6 +107,9 @@ def split_noise(
         set_balls=np.array(set_balls, np.intp).reshape(-1, 2),
         aligned=np.array(aligned, bool),
     )
+    reach = np.sum([np.hypot.reduce(Z, axis=0, initial=0) for Z in generators], axis=0)
+    reach *= 1 + len(stacked) * EPS
+    return StageNoise(radius=radius, balls=balls, ball_reach=reach)
 
 
 class RowData(NamedTuple):

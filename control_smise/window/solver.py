@@ -19,9 +19,10 @@ import numpy as np
 
 from ..arrays import Floats, Mask
 from ..compiled import Fields, compiled_search
-from . import balls as cone
-from .balls import Cones, Weights
+from . import balls, intervals
+from .balls import BallIterate, NewtonWeights
 from .builder import Window
+from .intervals import IntervalIterate
 from .normal import NEGLIGIBLE, assemble, factor, substitute
 from .rows import Balls, RowData, SparseRows, add_product, adjoint, ball_images
 
@@ -40,25 +41,26 @@ class Effort(NamedTuple):
     edge would leave it no interior."""
 
 
-class _Intervals(NamedTuple):
-    """The iterate of each row's own noise, radius ζ, and its step: (stages, rows)."""
+class _Program(NamedTuple):
+    """One mode's rows."""
 
-    radius: Floats
-    floor: Floats
-    """The least variance of the row, which keeps the normal equations regular."""
-    zeta: Floats
-    below: Floats
-    above: Floats
-    """The multipliers of ζ ≥ -1 and of ζ ≤ 1. Their difference is radius λ."""
-    zeta_step: Floats
-    below_step: Floats
-    above_step: Floats
-    variance: Floats
-    """D, in Δζ = q̃ - D radius Δλ."""
+    O: SparseRows
+    balls: Balls
+    data: RowData
+    weights: Floats
+    hidden: Mask
+
+
+class _Noise(NamedTuple):
+    """The noise's iterates, and the weights that they give a Newton step."""
+
+    own: IntervalIterate
+    cones: BallIterate
+    newton: NewtonWeights
 
 
 class _Work(NamedTuple):
-    """The solver's other memory."""
+    """The solver's memory, beside that of the noise."""
 
     # With the axes (stages, rows).
     values: Floats
@@ -67,81 +69,36 @@ class _Work(NamedTuple):
     """Y - O θ."""
     multipliers: Floats
     step: Floats
+    """Δλ."""
     right: Floats
+    """The right-hand side of a Newton step."""
     # Over the unknowns.
     theta_step: Floats
     wanted: Floats
+    """a."""
     band: Floats
-    pair: Floats
-    square: Floats
-
-
-class Solution(NamedTuple):
-    """What the solver has found."""
-
-    multipliers: Floats
-    """(modes, targets, stages, rows): the best λ that it met."""
-    infeasible: Mask
-    """(modes, targets): whether that λ seems to show that nothing explains the data."""
+    """The normal equations, or their factor."""
 
 
 def minimise(
     window: Window,
     weights: Floats,
     hidden: Mask,
-    start: Floats,
+    multipliers: Floats,
     effort: Effort,
     with_data: bool,
-) -> Solution:
-    """Lower λᵀY + h(λ) from a `start`, whose Oᵀλ stays; Y is 0 unless `with_data`.
+) -> Mask:
+    """Lower λᵀY + h(λ) in place, keeping Oᵀλ as it is. Y is 0 unless `with_data`.
 
-    `hidden`, (modes, unknowns), marks unknowns that are held at 0. A multiplier on a
-    row without weight stays as it is. `start` is overwritten.
+    λ, the `multipliers`, is (modes, targets, stages, rows), and stays on a row without
+    weight. `hidden`, (modes, unknowns), marks unknowns that are held at 0. The result
+    says which of the λ seem to show that nothing explains the data.
     """
-    solution = Solution(
-        multipliers=start,
-        infeasible=np.zeros(start.shape[:2], bool),
-    )
-    _minimise(
-        tuple(window.equations.O),
-        tuple(window.balls),
-        tuple(window.data),
-        window.builder.floors,
-        weights,
-        hidden,
-        tuple(effort),
-        with_data,
-        tuple(solution),
-    )
-    return solution
-
-
-@compiled_search
-def _allocate(stages: int, rows: int, unknowns: int) -> tuple[_Intervals, _Work]:
-    shape, count = (stages, rows), stages * unknowns
-    intervals = _Intervals(
-        radius=np.empty(shape),
-        floor=np.empty(shape),
-        zeta=np.empty(shape),
-        below=np.empty(shape),
-        above=np.empty(shape),
-        zeta_step=np.empty(shape),
-        below_step=np.empty(shape),
-        above_step=np.empty(shape),
-        variance=np.empty(shape),
-    )
-    return intervals, _Work(
-        values=np.empty(shape),
-        residual=np.empty(shape),
-        multipliers=np.empty(shape),
-        step=np.empty(shape),
-        right=np.empty(shape),
-        theta_step=np.empty(count),
-        wanted=np.empty(count),
-        band=np.empty(count * (2 * unknowns + 1)),
-        pair=np.empty(2 * unknowns),
-        square=np.empty((rows + 1, rows)),
-    )
+    infeasible = np.zeros(multipliers.shape[:2], bool)
+    rows = tuple(window.equations.O), tuple(window.balls), tuple(window.data)
+    modes = window.builder.floors, weights, hidden
+    _minimise(*rows, *modes, tuple(effort), with_data, multipliers, infeasible)
+    return infeasible
 
 
 @compiled_search
@@ -154,191 +111,57 @@ def _minimise(
     hidden: Mask,
     effort_fields: Fields,
     with_data: bool,
-    solution_fields: Fields,
+    multipliers: Floats,
+    infeasible: Mask,
 ) -> None:
-    O, balls, data = SparseRows(*O_fields), Balls(*balls_fields), RowData(*data_fields)
-    effort, solution = Effort(*effort_fields), Solution(*solution_fields)
-    stages, rows = data.values.shape
-    intervals, work = _allocate(stages, rows, O.unknowns)
-    cones, newton = cone.allocate(balls, stages)
+    O, noise, data = SparseRows(*O_fields), Balls(*balls_fields), RowData(*data_fields)
+    effort, shape, unknowns = Effort(*effort_fields), data.values.shape, hidden.shape[1]
+    cones, newton = balls.allocate(noise, shape[0], O.unknowns)
+    at = _Noise(own=intervals.allocate(shape), cones=cones, newton=newton)
+    work = _Work(
+        values=np.empty(shape),
+        residual=np.empty(shape),
+        multipliers=np.empty(shape),
+        step=np.empty(shape),
+        right=np.empty(shape),
+        theta_step=np.empty(unknowns),
+        wanted=np.empty(unknowns),
+        band=np.empty(unknowns * (2 * O.unknowns + 1)),
+    )
     for m in range(len(weights)):
-        mode_weights = weights[m]
-        _prepare(
-            balls,
-            data,
-            floors,
-            mode_weights,
-            effort.room,
-            with_data,
-            intervals,
-            cones,
-            work.values,
-        )
-        if with_data:
-            _subtract_fit(O, mode_weights, hidden[m], work)
-        for k in range(solution.multipliers.shape[1]):
-            best = solution.multipliers[m, k]
-            # With a = 0 and no start, the question is whether anything explains the
-            # data.
+        program = _Program(O, noise, data, weights[m], hidden[m])
+        count = _prepare(program, floors, effort.room, with_data, at, work)
+        for k in range(multipliers.shape[1]):
+            best = multipliers[m, k]
+            # With a = 0 and no start, the question is whether the data are explained.
             deciding = with_data and not _inner(best, best)
             if deciding:
                 # A large misfit needs no search: its weighted residual refutes.
-                _multiply(mode_weights, work.values, -1.0, best)
-            ball_images(balls, data.in_balls, best, cones.g)
-            size = _support(intervals.radius, best) + cone.support(
-                balls.starts, cones.g
-            )
+                _multiply(program.weights, work.values, -1.0, best)
+            ball_images(noise, data.in_balls, best, cones.g)
+            size = intervals.support(at.own.radius, best)
+            size += balls.support(noise.starts, cones.g)
             if deciding and _inner(best, work.values) + size < 0:
-                solution.infeasible[m, k] = True
+                infeasible[m, k] = True
             elif deciding or 0 < size < np.inf:
-                solution.infeasible[m, k] = _descend(
-                    O,
-                    balls,
-                    data.in_balls,
-                    mode_weights,
-                    hidden[m],
-                    effort,
-                    0.0 if deciding else size,
-                    with_data,
-                    intervals,
-                    cones,
-                    newton,
-                    work,
-                    best,
+                size = 0.0 if deciding else size
+                infeasible[m, k] = _descend(
+                    program, effort, with_data, count, size, at, work, best
                 )
 
 
 @compiled_search
-def _subtract_fit(O: SparseRows, weights: Floats, hidden: Mask, work: _Work) -> None:
-    """Take the least-squares fit from the values, which leaves the noise's size."""
-    assemble(O, weights, work.band)
-    factor(work.band, O.unknowns, hidden, 0.0, NEGLIGIBLE)
-    for _ in range(2):  # The second time takes out the rounding of the first.
-        _multiply(weights, work.values, -1.0, work.right)
-        adjoint(O, work.right, work.theta_step)
-        substitute(work.band, O.unknowns, work.theta_step, True)
-        add_product(O, work.theta_step, weights, work.values)
-
-
-@compiled_search
-def _descend(
-    O: SparseRows,
-    balls: Balls,
-    in_balls: Mask,
-    weights: Floats,
-    hidden: Mask,
-    effort: Effort,
-    size: float,
-    with_data: bool,
-    intervals: _Intervals,
-    cones: Cones,
-    newton: Weights,
-    work: _Work,
-    best: Floats,
-) -> bool:
-    """Take Mehrotra's steps for one target; say whether the data seem refuted.
-
-    `best` is the start, whose h(λ) is `size`, and becomes the best λ. With a size of 0
-    the start is 0, and the search ends as soon as the data are explained.
-    """
-    multipliers, values = work.multipliers, work.values
-    # In units in which the average interval or ball has a multiplier of 1.
-    count = _start(intervals, weights, cones.active)
-    unit = size / count if size else 1.0
-    for s in range(values.shape[0]):
-        for r in range(values.shape[1]):
-            multipliers[s, r] = best[s, r] / unit if size else 0.0
-            work.residual[s, r], g = (
-                values[s, r],
-                intervals.radius[s, r] * multipliers[s, r],
-            )
-            intervals.below[s, r], intervals.above[s, r] = (
-                max(g, 0) + 0.5,
-                max(-g, 0) + 0.5,
-            )
-    ball_images(balls, in_balls, multipliers, cones.g)
-    cone.start(balls.starts, cones, 1.0)
-    adjoint(O, multipliers, work.wanted)
-    lowest, gap = _inner(multipliers, values) + size / unit, size / unit + count
-    # If the rows hold, no upper bound is below the start's lower one.
-    impossible = lowest - 2.02 * size / unit
-    # The share of the first misfit that the rows still have.
-    misfit = 1.0 if with_data else 0.0
-
-    for _ in range(effort.iterations):
-        cone.scale(balls.starts, cones)
-        _weigh_intervals(intervals, weights, newton.diagonal)
-        cone.add_variance(balls, in_balls, cones, newton, work.square)
-        assemble(O, newton.diagonal, work.band)
-        cone.add_vectors(O, newton, work.band, work.pair)
-        factor(work.band, O.unknowns, hidden, 0.0, NEGLIGIBLE)
-        # The predictor aims at no gap, and the corrector at a share of what that
-        # leaves.
-        aimed_gap = primal = dual = 0.0
-        for corrector in (False, True):
-            _aim_intervals(intervals, weights, aimed_gap, work.residual, work.right)
-            cone.aim(balls, in_balls, cones, aimed_gap, work.right)
-            _newton_step(O, weights, newton, work)
-            ball_images(balls, in_balls, work.step, cones.g_step)
-            primal, dual, rows_met = _complete_step(intervals, weights, work.step)
-            in_cones = cone.complete_step(balls.starts, cones)
-            primal, dual = max(primal, in_cones[0]), max(dual, in_cones[1])
-            if not size and primal < 1 and rows_met:  # A whole step explains the data.
-                return False
-            primal, dual = min(_DAMPING / primal, 1.0), min(_DAMPING / dual, 1.0)
-            after = _gap_after(intervals, weights, primal, dual, corrector)
-            after += cone.gap_after(balls.starts, cones, primal, dual, corrector)
-            aimed_gap = max(after / gap, 0.03) ** 2 * gap / count
-            gap = after if corrector else gap
-
-        for j in range(len(work.theta_step)):
-            work.theta_step[j] *= -primal
-        add_product(O, work.theta_step, weights, work.residual)
-        misfit *= 1 - primal
-        _add(dual, work.step, multipliers)
-        value = _inner(multipliers, values) + _support(intervals.radius, multipliers)
-        value += cone.support(balls.starts, cones.g)
-        if value < lowest:
-            lowest = value
-            for s in range(values.shape[0]):
-                for r in range(values.shape[1]):
-                    if weights[s, r] != 0:
-                        best[s, r] = multipliers[s, r] * unit
-        if with_data and lowest < impossible:
-            return True
-        if not gap > 0 or (
-            gap * unit < effort.tolerance * size and misfit < effort.tolerance
-        ):
-            break
-    return False
-
-
-@compiled_search
-def _start(intervals: _Intervals, weights: Floats, active: Mask) -> int:
-    """Put each ζ at its centre, and count the intervals and the balls; at least 1."""
-    count = 0
-    for s in range(weights.shape[0]):
-        for r in range(weights.shape[1]):
-            intervals.zeta[s, r] = 0.0
-            count += weights[s, r] != 0 and intervals.radius[s, r] != 0
-        for b in range(active.shape[1]):
-            count += active[s, b]
-    return max(count, 1)
-
-
-@compiled_search
 def _prepare(
-    balls: Balls,
-    data: RowData,
+    program: _Program,
     floors: Floats,
-    weights: Floats,
     room: float,
     with_data: bool,
-    intervals: _Intervals,
-    cones: Cones,
-    values: Floats,
-) -> None:
-    """Set up one mode's program: its values, radii, floors and active balls."""
+    at: _Noise,
+    work: _Work,
+) -> int:
+    """Set a mode's values, radii, floors and balls. Count its intervals and balls."""
+    O, noise, data, weights, hidden = program
+    values, count = work.values, 0
     for s in range(values.shape[0]):
         for r in range(values.shape[1]):
             radius, values[s, r] = data.radius[s, r], 0.0
@@ -348,21 +171,118 @@ def _prepare(
                     # What the proof will allow for rounding refutes nothing.
                     radius += 8 * data.row_rounding * data.abs_terms[s, r]
                 raised = 1 / weights[s, r] - (1 + 1e-9) * data.reach[s, r] ** 2
-                intervals.floor[s, r] = max(floors[r] ** 2, raised)
-            intervals.radius[s, r] = radius
-        for b in range(len(balls.starts) - 1):
+                at.own.floor[s, r] = max(floors[r] ** 2, raised)
+                count += radius != 0
+            at.own.radius[s, r] = radius
+        for b in range(len(noise.starts) - 1):
             active = False
-            for j in range(balls.starts[b], balls.starts[b + 1]):
-                for r in range(balls.moved[j, 0], balls.moved[j, 1]):
+            for j in range(noise.starts[b], noise.starts[b + 1]):
+                for r in range(noise.moved[j, 0], noise.moved[j, 1]):
                     active |= data.in_balls[s, r]
-            cones.active[s, b] = active
+            at.cones.active[s, b] = active
+            count += active
+    if with_data:
+        # Without their least-squares fit, the values have the size of the noise.
+        assemble(O, weights, work.band)
+        factor(work.band, O.unknowns, hidden, 0.0, NEGLIGIBLE)
+        for _ in range(2):  # The second time takes out the rounding of the first.
+            _multiply(weights, values, -1.0, work.right)
+            adjoint(O, work.right, work.theta_step)
+            substitute(work.band, O.unknowns, work.theta_step, True)
+            add_product(O, work.theta_step, weights, values)
+    return max(count, 1)
 
 
 @compiled_search
-def _newton_step(O: SparseRows, weights: Floats, newton: Weights, work: _Work) -> None:
+def _descend(
+    program: _Program,
+    effort: Effort,
+    with_data: bool,
+    count: int,
+    size: float,
+    at: _Noise,
+    work: _Work,
+    best: Floats,
+) -> bool:
+    """Take Mehrotra's steps for one target; say whether the data seem refuted.
+
+    `best` is the start, whose h(λ) is `size`, and becomes the best λ. With a size of 0
+    the start is 0, and the search ends as soon as the data are explained.
+    """
+    O, noise, data, weights, hidden = program
+    (own, cones, newton), starts = at, noise.starts
+    multipliers, values, in_balls = work.multipliers, work.values, data.in_balls
+    # In this unit, the `count` intervals and balls have multipliers of 1 on average.
+    unit = size / count if size else 1.0
+    for s in range(values.shape[0]):
+        for r in range(values.shape[1]):
+            multipliers[s, r] = best[s, r] / unit if size else 0.0
+            work.residual[s, r] = values[s, r]
+    intervals.start(own, multipliers)
+    ball_images(noise, in_balls, multipliers, cones.g)
+    balls.start(starts, cones)
+    adjoint(O, multipliers, work.wanted)
+    lowest, gap = _inner(multipliers, values) + size / unit, size / unit + count
+    # If the rows hold, no upper bound is below the start's lower one.
+    impossible = lowest - 2.02 * size / unit
+    # The share of the first misfit that the rows still have.
+    misfit = 1.0 if with_data else 0.0
+
+    for _ in range(effort.iterations):
+        balls.scale(starts, cones)
+        intervals.invert_variance(own, weights, newton.diagonal)
+        balls.add_variance(noise, in_balls, cones, newton)
+        assemble(O, newton.diagonal, work.band)
+        balls.add_vectors(O, newton, work.band)
+        factor(work.band, O.unknowns, hidden, 0.0, NEGLIGIBLE)
+        # The predictor aims at no gap, the corrector at a share of what that leaves.
+        aimed_gap = primal = dual = 0.0
+        for corrector in (False, True):
+            intervals.aim(own, weights, aimed_gap, work.residual, work.right)
+            balls.aim(noise, in_balls, cones, aimed_gap, work.right)
+            _newton_step(O, weights, newton, work)
+            ball_images(noise, in_balls, work.step, cones.g_step)
+            primal, dual, rows_met = intervals.complete_step(own, weights, work.step)
+            in_cones = balls.complete_step(starts, cones)
+            primal, dual = max(primal, in_cones[0]), max(dual, in_cones[1])
+            if not size and primal < 1 and rows_met:  # A whole step explains the data.
+                return False
+            primal, dual = min(_DAMPING / primal, 1.0), min(_DAMPING / dual, 1.0)
+            after = intervals.gap_after(own, weights, primal, dual, corrector)
+            after += balls.gap_after(starts, cones, primal, dual, corrector)
+            aimed_gap = max(after / gap, 0.03) ** 2 * gap / count
+            gap = after if corrector else gap
+
+        for j in range(len(work.theta_step)):
+            work.theta_step[j] *= -primal
+        add_product(O, work.theta_step, weights, work.residual)
+        misfit *= 1 - primal
+        for s in range(values.shape[0]):
+            for r in range(values.shape[1]):
+                multipliers[s, r] += dual * work.step[s, r]
+        value = _inner(multipliers, values) + intervals.support(own.radius, multipliers)
+        value += balls.support(starts, cones.g)
+        if value < lowest:
+            lowest = value
+            for s in range(values.shape[0]):
+                for r in range(values.shape[1]):
+                    if weights[s, r] != 0:
+                        best[s, r] = multipliers[s, r] * unit
+        if with_data and lowest < impossible:
+            return True
+        converged = gap * unit < effort.tolerance * size and misfit < effort.tolerance
+        if converged or not gap > 0:
+            break
+    return False
+
+
+@compiled_search
+def _newton_step(
+    O: SparseRows, weights: Floats, newton: NewtonWeights, work: _Work
+) -> None:
     """Solve O Δθ - W⁻¹ Δλ = right and Oᵀ (λ + Δλ) = a."""
     step, right, theta_step = work.step, work.right, work.theta_step
-    cone.weigh(newton, right, step)
+    balls.weigh(newton, right, step)
     for s in range(step.shape[0]):
         for r in range(step.shape[1]):
             step[s, r] -= work.multipliers[s, r]
@@ -372,111 +292,7 @@ def _newton_step(O: SparseRows, weights: Floats, newton: Weights, work: _Work) -
         theta_step[j] += work.wanted[j]
     substitute(work.band, O.unknowns, theta_step, True)
     add_product(O, theta_step, weights, right)
-    cone.weigh(newton, right, step)
-
-
-@compiled_search
-def _weigh_intervals(intervals: _Intervals, weights: Floats, out: Floats) -> None:
-    """Set `out` to 1 over the variance that each row has by itself."""
-    for s in range(out.shape[0]):
-        for r in range(out.shape[1]):
-            out[s, r] = 0.0
-            if weights[s, r] != 0:
-                zeta = intervals.zeta[s, r]
-                pull = intervals.below[s, r] * (1 - zeta) + intervals.above[s, r] * (
-                    1 + zeta
-                )
-                intervals.variance[s, r] = variance = (1 - zeta * zeta) / pull
-                out[s, r] = 1 / (
-                    intervals.radius[s, r] ** 2 * variance + intervals.floor[s, r]
-                )
-
-
-@compiled_search
-def _aim_intervals(
-    intervals: _Intervals, weights: Floats, gap: float, residual: Floats, out: Floats
-) -> None:
-    """Do as `balls.aim`. The multipliers' steps get the values that they aim at."""
-    for s in range(out.shape[0]):
-        for r in range(out.shape[1]):
-            out[s, r] = residual[s, r]
-            if weights[s, r] != 0 and intervals.radius[s, r] != 0:
-                zeta, below, above = intervals.zeta[s, r], 0.0, 0.0
-                if gap:
-                    step, share = intervals.zeta_step[s, r], 1 / (1 - zeta * zeta)
-                    below = (
-                        (gap / 2 - step * intervals.below_step[s, r])
-                        * (1 - zeta)
-                        * share
-                    )
-                    above = (
-                        (gap / 2 + step * intervals.above_step[s, r])
-                        * (1 + zeta)
-                        * share
-                    )
-                intervals.below_step[s, r], intervals.above_step[s, r] = below, above
-                pull = below - above - intervals.below[s, r] + intervals.above[s, r]
-                intervals.zeta_step[s, r] = step = intervals.variance[s, r] * pull
-                out[s, r] -= intervals.radius[s, r] * (zeta + step)
-
-
-@compiled_search
-def _complete_step(
-    intervals: _Intervals, weights: Floats, step: Floats
-) -> tuple[float, float, bool]:
-    """Do as `balls.complete_step`; also say if the floors have left the rows met."""
-    primal, dual, met = 0.0, 0.0, True
-    for s in range(step.shape[0]):
-        for r in range(step.shape[1]):
-            if weights[s, r] != 0:
-                met &= intervals.floor[s, r] * step[s, r] ** 2 <= 1
-                if intervals.radius[s, r] != 0:
-                    zeta, below, above = (
-                        intervals.zeta[s, r],
-                        intervals.below[s, r],
-                        intervals.above[s, r],
-                    )
-                    intervals.zeta_step[s, r] -= (
-                        intervals.variance[s, r] * intervals.radius[s, r] * step[s, r]
-                    )
-                    share = intervals.zeta_step[s, r] / (1 - zeta * zeta)
-                    down, up = -share * (1 - zeta), share * (1 + zeta)
-                    intervals.below_step[s, r] -= below * (1 - down)
-                    intervals.above_step[s, r] -= above * (1 - up)
-                    primal = max(primal, max(down, up))
-                    fall = -min(
-                        intervals.below_step[s, r] * above,
-                        intervals.above_step[s, r] * below,
-                    )
-                    if fall > dual * below * above:
-                        dual = fall / (below * above)
-    return primal, dual, met
-
-
-@compiled_search
-def _gap_after(
-    intervals: _Intervals, weights: Floats, primal: float, dual: float, take: bool
-) -> float:
-    """Do as `balls.gap_after`."""
-    total = 0.0
-    for s in range(weights.shape[0]):
-        for r in range(weights.shape[1]):
-            if weights[s, r] != 0 and intervals.radius[s, r] != 0:
-                zeta = intervals.zeta[s, r] + primal * intervals.zeta_step[s, r]
-                below = intervals.below[s, r] + dual * intervals.below_step[s, r]
-                above = intervals.above[s, r] + dual * intervals.above_step[s, r]
-                total += below * (1 + zeta) + above * (1 - zeta)
-                if take:
-                    (
-                        intervals.zeta[s, r],
-                        intervals.below[s, r],
-                        intervals.above[s, r],
-                    ) = (
-                        zeta,
-                        below,
-                        above,
-                    )
-    return total
+    balls.weigh(newton, right, step)
 
 
 @compiled_search
@@ -487,25 +303,9 @@ def _multiply(a: Floats, b: Floats, times: float, out: Floats) -> None:
 
 
 @compiled_search
-def _add(times: float, a: Floats, out: Floats) -> None:
-    for s in range(a.shape[0]):
-        for r in range(a.shape[1]):
-            out[s, r] += times * a[s, r]
-
-
-@compiled_search
 def _inner(a: Floats, b: Floats) -> float:
     total = 0.0
     for s in range(a.shape[0]):
         for r in range(a.shape[1]):
             total += a[s, r] * b[s, r]
-    return total
-
-
-@compiled_search
-def _support(radius: Floats, multipliers: Floats) -> float:
-    total = 0.0
-    for s in range(radius.shape[0]):
-        for r in range(radius.shape[1]):
-            total += radius[s, r] * abs(multipliers[s, r])
     return total

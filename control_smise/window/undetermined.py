@@ -55,7 +55,7 @@ def determined_rows(window: Window, used: Mask) -> Mask:
     are in none of the rows that are kept, so their values enter no arithmetic.
     """
     row, column = _entries(window, used)
-    count = len(used) * window.equations.O.unknowns
+    count = window.unknowns
     graph = _graph(row, column, (used.size, count))
     partner = csgraph.maximum_bipartite_matching(graph, perm_type="column")
     unmatched = np.setdiff1d(np.arange(count), partner)
@@ -88,7 +88,7 @@ def dependent_unknowns(window: Window, used: Mask, least: float) -> Dependence:
     units = np.tile(window.builder.units(O.unknowns), 2)
     sizes = np.abs(window.equations.matrix) @ units
     weights = used / np.square(sizes.clip(1 / LARGEST_SCALE, LARGEST_SCALE))
-    hidden = np.zeros(len(used) * O.unknowns, bool)
+    hidden = np.zeros(window.unknowns, bool)
     for _ in range(len(hidden) + 1):
         normal = NormalEquations(O, weights, hidden)
         scales = np.sqrt(normal.diagonal)
@@ -98,9 +98,8 @@ def dependent_unknowns(window: Window, used: Mask, least: float) -> Dependence:
         length = direction @ direction
         if not start @ direction < least * length:
             break
-        hidden[np.where(normal.free, np.nan_to_num(np.abs(direction)), -1).argmax()] = (
-            True
-        )
+        shares = np.where(normal.free, np.nan_to_num(np.abs(direction)), -1)
+        hidden[shares.argmax()] = True
 
     # A mix of their columns, with no pattern to its weights, is fitted by the others.
     null = np.where(hidden, (1 + np.cos(np.arange(len(hidden))) / 2) / scales, 0)

@@ -13,8 +13,9 @@ import control_smise as cs
 from control_smise.models.mode import Plant
 from control_smise.results.verdict import Interval
 from control_smise.window import allowances
-from control_smise.window.bounds import bounds_from, functions_at, prove
+from control_smise.window.bounds import functions_at, prove
 from control_smise.window.builder import InitialError, RowBuilder, WindowSamples
+from control_smise.window.certificate import bounds_from
 from control_smise.window.conditioning import condition, row_weights
 from control_smise.window.propagation import narrow
 from control_smise.window.solver import Effort
@@ -74,19 +75,8 @@ def test_a_plant_that_rounds_is_inside_the_certificate_and_the_filter(seed):
     certificate = prove(window, used, functions_at(window, np.eye(3), 0, 1), Effort(0))
     lower, upper = bounds_from(certificate, window)
     assert (lower <= x).all() and (x <= upper).all() and (upper - lower).max() < 0.1
-    lower, upper = Interval.unbounded((1, 3))
-    modes = np.zeros(1, np.intp)
-    narrow(
-        tuple(window.equations.O),
-        tuple(window.data),
-        used,
-        modes,
-        3,
-        0,
-        3,
-        lower,
-        upper,
-    )
+    lower, upper = bounds = Interval.unbounded((1, 3))
+    narrow(window, used, np.zeros(1, np.intp), range(3), bounds)
     assert (lower <= x).all() and (x <= upper).all() and (upper - lower).max() < 0.1
 
 
