@@ -78,6 +78,14 @@ def schedule_factor(samples: int, terms: int) -> float:
     return 1 + 2 * sum_error(samples + terms + 8)
 
 
+def generators_factor(dim: int, generators: int) -> float:
+    """Return the factor by which a set grows, for the sum in its support function.
+
+    The room in `precision` covers that sum for twice as many generators as dimensions.
+    """
+    return 1 + sum_error(generators) * (generators > 2 * dim)
+
+
 def gram_margin(rows: int, columns: int) -> float:
     """Return the share by which the diagonal of M Mᵀ is raised, before its root.
 

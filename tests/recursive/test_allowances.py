@@ -51,6 +51,16 @@ def test_a_noise_free_state_is_inside_its_bounds(size, method):
     assert ((rational(resp.state_lower) <= x) & (x <= rational(resp.state_upper))).all()
 
 
+def test_the_edge_of_a_set_with_very_many_generators_is_inside(rng):
+    plant = ct.ss(0.9, 1, [[1], [1]], 0, dt=1)
+    for entry in rng.uniform(0.1, 1, 8):
+        # Equal terms round the same way, again and again.
+        initial = cs.BoundedSet([np.full((1, 200**2), entry)], 1)
+        obs = cs.smise_observer(plant, 0, 0, initial, max_attacks=0, method="paper")
+        resp = cs.smise_response(obs, [0], [[0], [0]])
+        assert 200 * Fraction(entry) <= Fraction(resp.state_upper[0, 0])
+
+
 def test_a_support_function_is_summed_outwards(rng):
     # With a pole at 1/2 and boxes, only the sums round.
     box, modes = Blocks((1,) * 9), 30

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...arrays import Floats, Indices
 from ...sets import BoundedSet
-from ..allowances import LARGEST
+from ..allowances import LARGEST, generators_factor
 
 
 class Blocks(NamedTuple):
@@ -100,4 +100,6 @@ def _padded(bound: BoundedSet, blocks: Blocks) -> Floats:
     generators = np.zeros((bound.dim, sum(blocks.widths)))
     for start, M in zip(blocks.starts, bound.blocks, strict=False):
         generators[:, start : start + M.shape[1]] = M
-    return generators
+    return generators * generators_factor(
+        bound.dim, sum(M.shape[1] for M in bound.blocks)
+    )

@@ -20,8 +20,9 @@ def refutes(
     layout, margins = paths.layout, bank.bounds.rounding.rows[rows]
     radius, rho = (M[:, j : j + ages + 1] for M in (data.radius, data.rho))
 
-    # The allowance for underflow holds for weights near 1.
-    directions = unit_rows(directions)[0]
+    # The allowance for underflow holds for weights near 1, on rows that are no padding.
+    real = np.hstack([margins[:, n:], np.tile(margins[:, -m:], ages)]) > 0
+    directions = unit_rows(directions * real[:, -data.size :])[0]
     first, taps = np.split(directions, [data.size - ages * m], axis=1)
     taps = taps.reshape(len(rows), ages, m)
     weights = (np.abs(taps) * margins[:, None, -m:]).sum(axis=-1)
