@@ -2,8 +2,8 @@
 
 In advance
     `bank` lists the hypotheses. `steady` predicts the half-widths of a long run, by
-    which `lengths` chooses the windows. `design` finds the usual multipliers, and
-    `observer` holds the result.
+    which `lengths` chooses the windows. `design` has `jobs` find the usual multipliers,
+    and `observer` holds the result.
 At each sample
     `run` takes it, and `estimator` does the work. It cuts `windows` from its `buffer`,
     with the matrices of `nonlinear` for such a plant. `elimination` tests them.

@@ -8,11 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Indices, Mask
+from ..arrays import LEAST_NORMAL, Floats, Indices, Mask
 from ..compiled import Fields, compiled
 from .bank import Bank
-
-_TINY = float(np.finfo(float).tiny)
 
 
 class AttackSlots(NamedTuple):
@@ -111,11 +109,11 @@ def unmix(slots_fields: Fields, numbers: Indices, lower: Floats, upper: Floats) 
             solved[0, j] = lower[i, first + j] / 2 + upper[i, first + j] / 2
             solved[1, j] = upper[i, first + j] / 2 - lower[i, first + j] / 2
         for k in range(count):
-            centre, width = 0.0, _TINY if slots.determined[h, k] else np.inf
+            centre, width = 0.0, LEAST_NORMAL if slots.determined[h, k] else np.inf
             for j in range(count):
                 if slots.gain[h, k, j] != 0 or slots.error[h, k, j] != 0:
                     centre += slots.gain[h, k, j] * solved[0, j]
-                    width += abs(slots.gain[h, k, j]) * (solved[1, j] + _TINY)
+                    width += abs(slots.gain[h, k, j]) * (solved[1, j] + LEAST_NORMAL)
                     width += slots.error[h, k, j] * (abs(solved[0, j]) + solved[1, j])
             if not abs(centre) + width < np.inf:
                 centre, width = 0.0, np.inf

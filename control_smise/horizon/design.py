@@ -1,33 +1,24 @@
 """What a horizon observer works out in advance: its windows' lengths, and its gains."""
 
-import dataclasses
-import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats, Mask
-from ..window.bounds import prove
-from ..window.builder import Window
-from ..window.certificate import Certificate, Targets
-from ..window.channels import Channels
-from ..window.solver import Effort
-from ..workers import Workers, run_jobs
+from ..workers import Workers
 from .attacks import attack_slots
 from .bank import Bank
 from .gains import Gains, UsualPrior
+from .jobs import solve_modes
 from .lengths import ShortMemory, choose_lengths
 from .longwindow import LongWindow
-from .requests import FEW_ITERATIONS, Designed, Request, affordable, iteration_cost
+from .requests import Designed
 from .settings import Settings
-from .steady import PredictedWidths, QuietRun, fixed_point, in_order, short_first
+from .steady import PredictedWidths, QuietRun, fixed_point, short_first
 
 # The memory that one pattern's multipliers, or one window's normal equations, may take.
 _MOST_BYTES = 2**30
 _MOST_SAMPLES, _MOST_SWITCHES = 10_000, 10_000
-# The modes of one job, and the microseconds of all jobs' iterations.
-_JOB_MODES, _WORK = 32, 1.5e6
 
 
 def check_size(
@@ -103,19 +94,16 @@ def plan(
         reported=None,
         may_assume=lambda q: not bank.nonlinear and bank.channels[q].cannot_grow(),
     )
-    lengths = choose_lengths(run, varying)
+    families, no_prior = range(len(bank.families)), np.full(n, np.inf)
+    requests = [run.request(number, no_prior) for number in families]
+    rough = solve_modes(
+        run, requests, least_squares=True, workers=workers, progress=False
+    )
+    lengths = choose_lengths(run, rough.widths.noise, varying)
     run, usual = lengths.run, lengths.prior
-    requests = [
-        run.request(number, usual)._replace(slots=slots)
-        for number in range(len(bank.families))
-    ]
-    certificates, assumes = _design(bank, requests, workers, progress)
-    short = in_order(
-        [
-            run.widths_of(request, certificate, request.group.numbers)
-            for request, certificate in zip(requests, certificates, strict=True)
-        ],
-        [family.modes for family in bank.families],
+    requests = [run.request(number, usual)._replace(slots=slots) for number in families]
+    certificates, short, assumes = solve_modes(
+        run, requests, least_squares=False, workers=workers, progress=progress
     )
     widths = short_first(short, np.append(usual, lengths.widths[n:]))
     long, predicted = None, None
@@ -171,70 +159,3 @@ def _harmless(short: PredictedWidths, usual: Floats) -> Floats:
     shares = np.nan_to_num(short.carried / short.at(usual)[..., None]).max(axis=(0, 1))
     widest = np.fmin(usual + 0.01 / len(usual) / shares, 4 * usual)
     return np.clip(widest, 1e-300, 1e100)
-
-
-def _design(
-    bank: Bank, requests: Sequence[Request], workers: Workers, progress: bool
-) -> tuple[list[Certificate], Mask]:
-    """Return each family's certificate, and which modes assume unseen sizes."""
-    jobs, owners = [], []
-    for number, request in enumerate(requests):
-        work = bank.nmodes * request.size * iteration_cost(request.window)
-        # Boxes take the solver longer than balls do.
-        least = FEW_ITERATIONS + bool(request.window.data.radius[1:].any())
-        effort = Effort(max(affordable(_WORK, work).iterations, least))
-        group, count = request.group, len(request.group.numbers)
-        size = min(_JOB_MODES, request.batch)
-        for members in np.array_split(np.arange(count), math.ceil(count / size)):
-            # A job is sent to a worker, so it holds nothing of the other modes.
-            modes = group.numbers[members]
-            job = _Job(
-                window=request.window,
-                used=group.used_after[members],
-                targets=request.targets(members),
-                effort=effort,
-                channels=[] if bank.nonlinear else [bank.channels[q] for q in modes],
-            )
-            jobs.append(job)
-            owners.append((number, modes))
-    results = run_jobs(
-        jobs,
-        workers=workers,
-        title="designing",
-        unit="mode",
-        progress=progress,
-        sizes=[len(modes) for _, modes in owners],
-    )
-    parts: list[list[Certificate]] = [[] for _ in requests]
-    assumes = np.zeros(bank.nmodes, bool)
-    for (number, modes), (certificate, assumed) in zip(owners, results, strict=True):
-        parts[number].append(certificate)
-        assumes[modes] = assumed
-    return list(map(Certificate.joined, parts)), assumes
-
-
-@dataclasses.dataclass(frozen=True)
-class _Job:
-    """The design of some of a family's modes."""
-
-    window: Window
-    used: Mask
-    targets: Targets
-    effort: Effort
-    channels: list[Channels]
-    """Empty if no size may be assumed."""
-
-    @np.errstate(all="ignore")
-    def __call__(self) -> tuple[Certificate, Mask]:
-        """Return their certificate, and which of them assume unseen sizes."""
-        assumed = np.zeros(len(self.used), bool)
-
-        def may_assume(place: int) -> bool:
-            assumed[place] = bool(self.channels) and self.channels[place].cannot_grow()
-            return bool(assumed[place])
-
-        window, targets = self.window, self.targets
-        certificate = prove(
-            window, self.used, targets, self.effort, may_assume=may_assume
-        )
-        return certificate, assumed

@@ -49,13 +49,12 @@ class Lengths(NamedTuple):
     short_memory: ShortMemory | None = None
 
 
-def choose_lengths(run: QuietRun, varying: bool) -> Lengths:
-    """Choose for a run of all the modes.
+def choose_lengths(run: QuietRun, each: Floats, varying: bool) -> Lengths:
+    """Choose for a run of all the modes, given `each` one's half-widths with no prior.
 
     Of `varying` matrices little can be foreseen, so they always get a long window.
     """
     bank, settings, n = run.bank, run.settings, run.bank.nstates
-    each = run.widths(np.full(n, np.inf), solved=False).noise
     spread = np.linspace(0, bank.nmodes - 1, _TYPICAL).astype(int)
     run = run._replace(modes=np.union1d(spread, each.argmax(axis=0)[:_TYPICAL]))
     widths = each.max(axis=0)
@@ -159,8 +158,11 @@ def _with_short_span(run: QuietRun, widths: Floats) -> tuple[QuietRun, Floats]:
     span = run.settings.lag + 2
     while span <= run.settings.memory / 2:
         shorter = run._replace(span=span)
-        found = shorter.settle(widths)
-        if not _narrower(widths, found, _LOSS).any():
-            return shorter, found
+        # If one window from that prior loses too much, so does a long run.
+        once = shorter.widths(widths).at(widths).max(axis=0)
+        if not _narrower(widths, once, _LOSS).any():
+            found = shorter.settle(widths)
+            if not _narrower(widths, found, _LOSS).any():
+                return shorter, found
         span += 1 + span // 4
     return run, widths

@@ -142,8 +142,7 @@ class Enclosures:
         n = builder.nstates
         attacks = Interval._make(side[n:] for side in builder.limits)
         if nonlinearity is None:
-            lost = np.isnan(sample.inputs[0])
-            inputs = [np.where(lost, x, sample.inputs[0]) for x in (-np.inf, np.inf)]
+            inputs = Interval.of(sample.inputs[0])
             matrix = np.hstack([builder.plant.A, builder.plant.B, builder.plant.G])
             terms = [(sample.lower[0], sample.upper[0]), inputs, attacks]
         else:
@@ -195,12 +194,11 @@ def _input_boxes(
     builder: RowBuilder, nonlinearity: Nonlinearity, inputs: Floats
 ) -> Interval:
     """Return boxes, (samples, inputs), on the inputs with the attack added."""
-    lost = np.isnan(inputs)
-    lower, upper = np.where(lost, -np.inf, inputs), np.where(lost, np.inf, inputs)
+    lower, upper = Interval.of(inputs)
     if (attacked := nonlinearity.actuation.any(axis=1)).any():
         limits = Interval._make(x[builder.nstates :, None] for x in builder.limits)
         least, most = (x[:, 0] for x in box_image(nonlinearity.actuation, limits))
-        spare = 2 * EPS * np.abs(np.where(lost, 0, inputs))
+        spare = 2 * EPS * np.abs(np.where(np.isnan(inputs), 0, inputs))
         lower = np.where(attacked, lower + least - spare, lower)
         upper = np.where(attacked, upper + most + spare, upper)
     return Interval(lower, upper)

@@ -1,12 +1,11 @@
 """All of a horizon observer that does not change in a run."""
 
 import math
-import warnings
 
 import numpy as np
 
 from ..arrays import Floats, Indices, Mask
-from ..errors import caller_level
+from ..errors import warn
 from ..results.fusion import Naming, OpenLoop
 from ..window.bounds import MayAssume
 from ..window.builder import Window
@@ -113,10 +112,9 @@ class Observer:
         is_full = len(readings) >= self.settings.memory
         if not (is_full and lost.any() and own.cannot_grow()):
             return False
-        warnings.warn(
+        warn(
             "the sensors that are left miss a mix of the states, on which there is no "
             "prior. The bounds assume that it is at most about 1e9 times the noise "
-            "bounds. Give initial_error= or state_limits= to replace that assumption.",
-            stacklevel=caller_level(),
+            "bounds. Give initial_error= or state_limits= to replace that assumption."
         )
         return True

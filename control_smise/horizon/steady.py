@@ -82,6 +82,13 @@ def predicted(
     )
 
 
+def from_prior(certificate: Certificate, window: Window) -> PredictedWidths:
+    """Do so for a window whose only earlier values are its prior's."""
+    n, source = window.builder.nstates, np.full(window.data.values.shape, -1)
+    source[0, n : 2 * n] = np.arange(n)
+    return predicted(certificate, window, source, n)
+
+
 class QuietRun(NamedTuple):
     """Some of a bank's modes, with what they report."""
 
@@ -105,28 +112,19 @@ class QuietRun(NamedTuple):
             slots=self.slots if reported and reported.attacks else None,
         )
 
-    def widths_of(
-        self, request: Request, certificate: Certificate, modes: Indices
-    ) -> PredictedWidths:
-        """Return the half-widths of what some modes of one family report."""
-        n, count = self.bank.nstates, len(request.functions)
-        source = np.full(request.window.data.values.shape, -1)
-        source[0, n : 2 * n] = np.arange(n)
-        found = predicted(certificate, request.window, source, n)
-        parts = [part[:, :count] for part in found]
-        if self.reported and self.reported.attacks:
-            numbers = self.reported.attack_numbers(self.bank, self.slots, request.age)
-            attacks = np.arange(len(self.reported.attacks))
-            chosen = numbers[modes, None] == attacks[:, None]
-            gain = self.slots.gain[modes].diagonal(axis1=1, axis2=2)[:, None] * chosen
-            determined = self.slots.determined[modes]
-            noise = np.where(determined, found.noise[:, count:], np.inf)
-            own = (
-                np.where(chosen, gain * noise[:, None], 0).sum(axis=2),
-                gain @ found.carried[:, count:],
-            )
-            parts = [np.hstack(pair) for pair in zip(parts, own, strict=True)]
-        return PredictedWidths._make(parts)
+    def of_reported(self, targets: PredictedWidths, modes: Indices) -> PredictedWidths:
+        """Return the half-widths of what some modes report, from their targets'."""
+        reported, slots = self.reported, self.slots
+        count = len(reported.functions) if reported else self.bank.nstates
+        noise, carried = targets.noise[:, :count], targets.carried[:, :count]
+        if reported and reported.attacks:
+            numbers = reported.attack_numbers(self.bank, slots, self.settings.lag)
+            chosen = numbers[modes, None] == np.arange(len(reported.attacks))[:, None]
+            gain = slots.gain[modes].diagonal(axis1=1, axis2=2)[:, None] * chosen
+            own = np.where(slots.determined[modes], targets.noise[:, count:], np.inf)
+            noise = np.hstack([noise, np.where(chosen, gain * own[:, None], 0).sum(2)])
+            carried = np.hstack([carried, gain @ targets.carried[:, count:]])
+        return PredictedWidths(noise=noise, carried=carried)
 
     def widths(self, prior: Floats, solved: bool = True) -> PredictedWidths:
         """Return the modes' half-widths, by multipliers that suit a prior.
@@ -143,7 +141,8 @@ class QuietRun(NamedTuple):
                 effort = effort._replace(tolerance=1e-3)
                 certificate = solve(request, members, effort, self.may_assume)
                 order.append(family.modes[members])
-                parts.append(self.widths_of(request, certificate, order[-1]))
+                targets = from_prior(certificate, request.window)
+                parts.append(self.of_reported(targets, order[-1]))
         return in_order(parts, order)
 
     def long_widths(

@@ -1,13 +1,12 @@
 """All that a stream remembers, as one value that each sample replaces."""
 
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats
 from ..errors import (
-    caller_level,
+    warn,
     warn_of_lost_bounds,
     warn_of_restarts,
     warn_of_violation,
@@ -210,9 +209,8 @@ class Stream(NamedTuple):
 
 
 def _warn_of_first_skip(skipped: int, clock: Clock) -> None:
-    warnings.warn(
+    warn(
         f"the second time is {skipped + 1:,} periods of {clock.period:.6g} after the "
         f"first, so {skipped:,} samples count as lost. If none was, give the times in "
-        "the plant's unit.",
-        stacklevel=caller_level(),
+        "the plant's unit."
     )

@@ -1,13 +1,12 @@
 """The observer on a stream of samples."""
 
 import itertools
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
-from ..errors import caller_level
+from ..errors import warn
 from ..labels import named, names_of
 from ..labels.names import all_labels, matches
 from ..labels.wording import listing
@@ -237,12 +236,11 @@ class Tracker:
         for i, label in enumerate(labels.input_labels):
             differs = abs(coming[0, i] - applied[i]) > 0
             if differs and label in settled and label in labels.acting_inputs:
-                warnings.warn(
+                warn(
                     "a forecast's first input is that of the last sample, where "
                     f"{label!r} was {applied[i]:.12g}, not {coming[0, i]:.12g}. So "
                     "this forecast is of what would have followed. Begin with the "
-                    "input that was applied, or forecast between update and predict.",
-                    stacklevel=caller_level(),
+                    "input that was applied, or forecast between update and predict."
                 )
                 break
         return Forecast(stream, coming)

@@ -10,8 +10,9 @@ The rows
     `channels` says which rows and unknowns a mode has, and `families` which modes share
     them.
 The solver, which only proposes
-    `solver` finds λ by an interior-point method. `balls` is its share for noise that is
-    no box, `projection` gives its start, and `normal` is its banded linear algebra.
+    `solver` finds λ by an interior-point method. `intervals` and `balls` are its steps
+    for the two kinds of noise, `projection` gives its start, and `normal` is its banded
+    linear algebra.
 The proof, which allows for rounding as `allowances` says
     `conditioning` bounds the size of θ, after `undetermined` has dealt with unknowns
     that have no bound. `certificate` turns any λ into a bound. `propagation` narrows a
