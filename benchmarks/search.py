@@ -109,7 +109,7 @@ def window_search(model, bounds, record, length):
             outputs=outputs,
             accuracy=np.full(outputs.shape, np.nan),
             inputs=np.zeros((length + 1, model.ninputs)),
-            known=Interval.unbounded((0, n)),
+            boxes=Interval.unbounded((0, n)),
         )
         used = family.used[[-1] if modes is None else modes]
         effort = solver.Effort(25, room=2e-3)

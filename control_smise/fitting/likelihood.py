@@ -27,7 +27,7 @@ BLOCK = 25
 EVIDENT = 4
 
 
-class _Noise(NamedTuple):
+class _GaussianNoise(NamedTuple):
     """The process noise is `root` times a white noise, and each sensor has its own."""
 
     root: Floats
@@ -41,7 +41,7 @@ class _Noise(NamedTuple):
 def likeliest(rows: LogRows, guess: Floats, least: Floats, nstates: int) -> Floats:
     """Return each signal's deviation. The first `nstates` may be correlated."""
     n = rows.nstates
-    start = _Noise(root=np.diag(guess[:n]), sensors=guess[n:])
+    start = _GaussianNoise(root=np.diag(guess[:n]), sensors=guess[n:])
     # One force moves several states. Fitted as independent, most would seem still.
     joined = rows.present[:, :n].any(axis=0) & (np.arange(n) < nstates)
     apart, diagonal = start, np.eye(n, dtype=bool)
@@ -61,12 +61,12 @@ def white_noise(rows: LogRows) -> Floats:
 
 def _fixed_point(
     rows: LogRows,
-    noise: _Noise,
+    noise: _GaussianNoise,
     guess: Floats,
     least: Floats,
     pattern: Mask,
     passes: int,
-) -> _Noise:
+) -> _GaussianNoise:
     """Return the likeliest noise whose process covariance is 0 outside a pattern."""
     n, white = rows.nstates, white_noise(rows)
     I = np.eye(n)
@@ -102,7 +102,7 @@ def _fixed_point(
         ratio = (np.diag(found)[n:] + 1) / (np.diag(expected)[n:] + prior)
         before, noise = (
             noise,
-            _Noise(
+            _GaussianNoise(
                 root=root * pattern,
                 sensors=np.maximum(noise.sensors * np.sqrt(ratio), least[n:]),
             ),

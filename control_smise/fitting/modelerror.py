@@ -5,8 +5,8 @@ row of it is linear in Δ and in (x, u), so its largest size is taken at a corne
 the family and a corner of the limits.
 
 Sampling is not linear: a plant halfway between two, once sampled, is not halfway
-between the two sampled ones. So `Family` carries corners through every product of a
-matrix exponential, and moves what is not linear in them into a radius.
+between the two sampled ones. So `MatrixPolytope` carries corners through every product
+of a matrix exponential, and moves what is not linear in them into a radius.
 """
 
 import math
@@ -21,7 +21,7 @@ TINY = float(np.finfo(float).tiny)
 
 
 @dataclass(frozen=True)
-class Family:
+class MatrixPolytope:
     """The matrices ``centre + Σ λ[i] corners[i] + E``, with ``abs(E) <= radius``.
 
     The weights λ are non-negative and sum to 1. They are the same in all the
@@ -33,7 +33,7 @@ class Family:
     radius: Floats
 
     @classmethod
-    def spanning(cls, lower: Floats, upper: Floats) -> "Family":
+    def spanning(cls, lower: Floats, upper: Floats) -> "MatrixPolytope":
         """Return the hull of some matrices, each known to within a range."""
         middles = lower + (upper - lower) / 2
         centre = middles.min(axis=0) + np.ptp(middles, axis=0) / 2
@@ -43,7 +43,7 @@ class Family:
         return cls(centre=centre, corners=corners, radius=_up(radius.max(axis=0), 3))
 
     @classmethod
-    def exactly(cls, matrix: Floats) -> "Family":
+    def exactly(cls, matrix: Floats) -> "MatrixPolytope":
         """Return the family of one matrix."""
         return cls(centre=matrix, corners=0 * matrix[None], radius=0 * np.abs(matrix))
 
@@ -57,23 +57,23 @@ class Family:
         """How large an entry can be, to within two roundings."""
         return np.abs(self.centre) + self.spread
 
-    def scaled(self, factor: float) -> "Family":
+    def scaled(self, factor: float) -> "MatrixPolytope":
         """Multiply by a positive number, which may itself be a rounded one."""
         radius = factor * (self.radius + 2 * EPS * self.size) + TINY * (self.size > 0)
-        return Family(
+        return MatrixPolytope(
             centre=factor * self.centre,
             corners=factor * self.corners,
             radius=_up(radius, 5),
         )
 
-    def plus_identity(self) -> "Family":
+    def plus_identity(self) -> "MatrixPolytope":
         """Add the identity matrix."""
         I = np.eye(len(self.centre))
         centre = self.centre + I
         radius = _up(self.radius + EPS * I * np.abs(centre), 2)
-        return Family(centre=centre, corners=self.corners, radius=radius)
+        return MatrixPolytope(centre=centre, corners=self.corners, radius=radius)
 
-    def __matmul__(self, other: "Family") -> "Family":
+    def __matmul__(self, other: "MatrixPolytope") -> "MatrixPolytope":
         # (c + g + e)(c' + g' + e') = cc' + (cg' + gc') + ce' + ec' + (g + e)(g' + e')
         terms = len(other.centre) + 8
         reached = (self.size > 0).astype(float) @ (other.size > 0) > 0
@@ -85,18 +85,18 @@ class Family:
             + terms * EPS * (self.size @ other.size)
             + TINY * reached
         )
-        return Family(
+        return MatrixPolytope(
             centre=self.centre @ other.centre,
             corners=self.centre @ other.corners + self.corners @ other.centre,
             radius=_up(radius, terms),
         )
 
 
-def sampled(family: Family, dt: float) -> Family:
+def sampled(family: MatrixPolytope, dt: float) -> MatrixPolytope:
     """Return a family that holds each [A B] of this one, sampled with a held input."""
     n, size = family.centre.shape
     below = [(0, size - n), (0, 0)]
-    square = Family(
+    square = MatrixPolytope(
         centre=np.pad(family.centre, below),
         corners=np.pad(family.corners, [(0, 0), *below]),
         radius=np.pad(family.radius, below),
@@ -104,19 +104,19 @@ def sampled(family: Family, dt: float) -> Family:
     power = _exponential(square.scaled(dt))
     # What drives nothing, as a position may, has a column of the identity exactly.
     drives = family.size.any(axis=0)
-    return Family(
+    return MatrixPolytope(
         centre=np.where(drives, power.centre[:n], np.eye(n, size)),
         corners=np.where(drives, power.corners[:, :n], 0),
         radius=np.where(drives, power.radius[:n], 0),
     )
 
 
-def _exponential(family: Family) -> Family:
+def _exponential(family: MatrixPolytope) -> MatrixPolytope:
     """Return a family that holds the exponentials, by scaling and squaring."""
     # Halved so often, every matrix has an ∞-norm below 1/2.
     halvings = max(0, math.frexp(family.size.sum(axis=1).max())[1] + 2)
     small = family.scaled(2.0**-halvings)
-    series = Family.exactly(np.eye(len(small.centre)))
+    series = MatrixPolytope.exactly(np.eye(len(small.centre)))
     for k in range(TERMS, 0, -1):
         series = (small @ series).scaled(1 / k).plus_identity()
     # The terms left out sum to less than twice the first, and reach no new entry.
@@ -124,22 +124,24 @@ def _exponential(family: Family) -> Family:
     for _ in range(len(reached).bit_length()):
         reached |= reached.astype(float) @ reached > 0
     tail = 0.5**TERMS / math.factorial(TERMS + 1) * reached
-    power = Family(series.centre, series.corners, radius=_up(series.radius + tail, 1))
+    power = MatrixPolytope(
+        series.centre, series.corners, radius=_up(series.radius + tail, 1)
+    )
     for _ in range(halvings):
         power = power @ power
     return power
 
 
-def deviation(family: Family, nominal: Floats) -> Family:
+def deviation(family: MatrixPolytope, nominal: Floats) -> MatrixPolytope:
     """Return the family less the matrix that the observer takes for it."""
     centre = family.centre - nominal
     radius = _up(family.radius + EPS * np.abs(centre), 2)
-    return Family(centre=centre, corners=family.corners, radius=radius)
+    return MatrixPolytope(centre=centre, corners=family.corners, radius=radius)
 
 
-def largest_effect(error: Family, lower: Floats, upper: Floats) -> Floats:
+def largest_effect(error: MatrixPolytope, lower: Floats, upper: Floats) -> Floats:
     """Return the largest size of each row of Δ z, for Δ in a family and z in a box."""
-    z = Family.spanning(lower[None, :, None], upper[None, :, None])
+    z = MatrixPolytope.spanning(lower[None, :, None], upper[None, :, None])
     corners = error.centre + error.corners
     terms = len(lower) + 8
     effect = (

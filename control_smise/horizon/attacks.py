@@ -24,7 +24,7 @@ class AttackSlots(NamedTuple):
     """The distrusted sensor whose attack is solved for, or -1."""
     unknown: Indices
     """Or else its place among a stage's unknowns, or -1."""
-    gain: Floats
+    matrix: Floats
     error: Floats
     determined: Mask
     """The `Unmixing`; the first two have the axes (hypotheses, slots, slots)."""
@@ -66,7 +66,7 @@ def attack_slots(
         parts.append([(now, whole)] if now == before else split)
     shape = (len(parts), max(sum(len(x) for _, x in part) for part in parts))
     channel, sensor, unknown = np.full((3, *shape), -1)
-    gain, error = np.zeros((2, *shape, shape[1]))
+    matrix, error = np.zeros((2, *shape, shape[1]))
     determined = np.zeros(shape, bool)
     for h, part in enumerate(parts):
         slots = slice(0)
@@ -77,7 +77,7 @@ def attack_slots(
             places[mode.kept] = bank.nstates + np.arange(len(mode.kept))
             channel[h, slots] = bank.modes[q].channels[chosen]
             sensor[h, slots], unknown[h, slots] = mode.sensors[chosen], places[chosen]
-            gain[h, slots, slots] = mode.unmixing.gain[chosen][:, chosen]
+            matrix[h, slots, slots] = mode.unmixing.matrix[chosen][:, chosen]
             error[h, slots, slots] = mode.unmixing.error[chosen][:, chosen]
             determined[h, slots] = mode.unmixing.determined[chosen]
     earlier = ~np.append(direct, True)[channel]
@@ -86,7 +86,7 @@ def attack_slots(
         earlier=earlier,
         sensor=sensor,
         unknown=unknown,
-        gain=gain,
+        matrix=matrix,
         error=error,
         determined=determined & (earlier_known | ~earlier),
         lower=np.append(bank.limits.attacks.lower, -np.inf)[channel],
@@ -111,9 +111,9 @@ def unmix(slots_fields: Fields, numbers: Indices, lower: Floats, upper: Floats) 
         for k in range(count):
             centre, width = 0.0, LEAST_NORMAL if slots.determined[h, k] else np.inf
             for j in range(count):
-                if slots.gain[h, k, j] != 0 or slots.error[h, k, j] != 0:
-                    centre += slots.gain[h, k, j] * solved[0, j]
-                    width += abs(slots.gain[h, k, j]) * (solved[1, j] + LEAST_NORMAL)
+                if slots.matrix[h, k, j] != 0 or slots.error[h, k, j] != 0:
+                    centre += slots.matrix[h, k, j] * solved[0, j]
+                    width += abs(slots.matrix[h, k, j]) * (solved[1, j] + LEAST_NORMAL)
                     width += slots.error[h, k, j] * (abs(solved[0, j]) + solved[1, j])
             if not abs(centre) + width < np.inf:
                 centre, width = 0.0, np.inf

@@ -44,13 +44,13 @@ def coast(
         WindowSamples(
             outputs=part.outputs[:0],
             inputs=part.inputs,
-            known=Interval(part.lower[:1], part.upper[:1]),
+            boxes=Interval(part.lower[:1], part.upper[:1]),
         )
     )
     # Any mode may hold at any of these samples.
     used = np.ones((1, 1, builder.nrows), bool)
     used[..., :n] = bank.shared_transitions & carrying
-    each = window.equations.O.unknowns
+    each = window.equations.O.per_stage
     boxes = Interval.unbounded((1, count * each))
     narrow(window, used, np.zeros(1, np.intp), range(each, (count + 1) * each), boxes)
     found = np.reshape(boxes, (2, count, -1))[..., :n]

@@ -69,7 +69,7 @@ def mode_bounds(
         window, numbers = request.window, request.group.numbers[members]
         stages, found = window.stages, bounds_from(certificate, window, members)
         if bank.size <= _FILTERED:
-            first = (stages - 1 - age) * window.equations.O.unknowns
+            first = (stages - 1 - age) * window.equations.O.per_stage
             used = request.group.used(stages)
             narrow(window, used, members, range(first, first + n), found)
         if age == stages - 1:  # The sample before is not in the window.
@@ -171,14 +171,18 @@ def _is_remainder(window: Window, certificate: Certificate, members: Indices) ->
     n, data = window.builder.nstates, window.data
     remainder = np.broadcast_to(window.equations.remainder, data.values.shape)
     # Multipliers keep clear of a row that is so inexact.
-    if (remainder[-1] > 10 * (window.builder.reach + window.builder.floors)).any():
+    if (
+        remainder[-1] > 10 * (window.builder.half_width + window.builder.least_scales)
+    ).any():
         return True
-    reach = data.reach.take(certificate.rows)
-    added = np.minimum(remainder.take(certificate.rows), reach)
-    noise = np.tile(window.builder.reach, len(remainder)).take(certificate.rows)
+    half_width = data.half_width.take(certificate.rows)
+    added = np.minimum(remainder.take(certificate.rows), half_width)
+    noise = np.tile(window.builder.half_width, len(remainder)).take(certificate.rows)
     sizes = np.abs(certificate.multipliers[:, members, :n])
-    sizes = sizes.reshape(len(reach), len(members) * n)
-    return bool((added @ sizes > np.maximum(noise @ sizes, 0.1 * reach @ sizes)).any())
+    sizes = sizes.reshape(len(half_width), len(members) * n)
+    return bool(
+        (added @ sizes > np.maximum(noise @ sizes, 0.1 * half_width @ sizes)).any()
+    )
 
 
 @compiled

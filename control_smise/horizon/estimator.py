@@ -156,7 +156,7 @@ class Estimator:
         for family in observer.bank.families:
             rows = family.builder.readings
             remainder = windows.of_family(family, observer.extent).equations.remainder
-            noise = family.builder.reach[rows] + family.builder.floors[rows]
+            noise = family.builder.half_width[rows] + family.builder.least_scales[rows]
             matters |= bool((remainder[-1, rows] > _MATTERS * noise).any())
         lower[:], upper[:] = box
         return matters and bool((upper - lower < _SHRINKS * before).any())

@@ -11,8 +11,8 @@ import numpy as np
 
 from ..arrays import Array, Floats, Indices, Mask
 from ..compiled import Fields, compiled
-from ..window.bounds import MayAssume
 from ..window.certificate import Certificate
+from ..window.conditioning import MayAssume
 from ..window.rows import RowData
 from ..window.solver import Effort
 from .bank import Group
@@ -50,7 +50,7 @@ class Pattern(NamedTuple):
     key: tuple
     """All that the multipliers depend on. First the group, the targets and O."""
     radius: Floats
-    reach: Floats
+    half_width: Floats
     """(stages, rows): what they are designed for."""
     holes: bool
     """Whether data are missing, so that it will seldom come again."""
@@ -58,13 +58,13 @@ class Pattern(NamedTuple):
     """Whether some half-width is far above the usual one."""
 
 
-class _UsualReach(NamedTuple):
+class _UsualWidths(NamedTuple):
     """Half-widths for each of a stage's rows."""
 
     first: Floats
     later: Floats
     """The usual one, in the first stage and in the others."""
-    floors: Floats
+    least_scales: Floats
     """The least that counts."""
     harmless: Floats
     """As in a `UsualPrior`; 0 in the other rows."""
@@ -85,7 +85,7 @@ class Gains:
         """By the number of the group."""
         self._size = sum(len(group.numbers) for group in groups)
         self._kept: Cache[_Kept] = Cache((48 + span) * len(groups))
-        self._usual = [_usual_reach(group, prior) for group in groups]
+        self._usual = [_usual_widths(group, prior) for group in groups]
         # Half-widths are rounded to this power of 2, so that patterns come again.
         self._stride = 1 if self._size == 1 else 2
 
@@ -114,7 +114,9 @@ class Gains:
                 effort = Effort(FEW_ITERATIONS * pattern.wide)
             else:
                 designed = None
-            data = window.data._replace(radius=pattern.radius, reach=pattern.reach)
+            data = window.data._replace(
+                radius=pattern.radius, half_width=pattern.half_width
+            )
             solve(
                 request._replace(window=window._replace(data=data)),
                 members,
@@ -130,23 +132,23 @@ class Gains:
         """Return the pattern of a request's window."""
         window, shape = request.window, request.window.data.values.shape
         levels = np.empty(shape, np.int16)
-        radius, reach = np.empty(shape), np.empty(shape)
+        radius, half_width = np.empty(shape), np.empty(shape)
         holes, wide = _round(
             tuple(window.data),
             self._usual[number],
             self._stride,
-            window.builder.ball_reach(window.opening),
+            window.builder.ball_half_width(window.opening),
             window.builder.readings.start if window.opening else 0,
             levels,
             radius,
-            reach,
+            half_width,
         )
         wanted = (request.age, request.functions.tobytes(), request.slots is None)
         rows = window.equations.key, window.opening, levels.tobytes()
         return Pattern(
             key=(number, wanted, *rows),
             radius=radius,
-            reach=reach,
+            half_width=half_width,
             holes=holes or window.lost_inputs,
             wide=wide,
         )
@@ -163,18 +165,18 @@ def _blank(request: Request) -> _Kept:
     return _Kept(certificate=certificate, done=np.zeros(size, bool))
 
 
-def _usual_reach(group: Group, prior: UsualPrior) -> Fields:
+def _usual_widths(group: Group, prior: UsualPrior) -> Fields:
     builder, n = group.after.builder, len(prior.usual)
-    first, later = builder.reach.copy(), builder.reach.copy()
+    first, later = builder.half_width.copy(), builder.half_width.copy()
     harmless = np.zeros(builder.nrows)
     limits = np.nan_to_num((builder.limits.upper - builder.limits.lower) / 2, posinf=0)
     first[builder.ranges] = later[builder.ranges] = limits
     first[n : 2 * n], harmless[n : 2 * n] = np.nan_to_num(prior, posinf=0)
     sensors = np.arange(builder.nrows) >= builder.readings.start
-    usual = _UsualReach(
+    usual = _UsualWidths(
         first=first,
         later=later,
-        floors=builder.floors,
+        least_scales=builder.least_scales,
         harmless=harmless,
         sensors=sensors,
     )
@@ -186,18 +188,18 @@ def _round(
     data_fields: Fields,
     usual_fields: Fields,
     stride: int,
-    ball_reach: Floats,
+    ball_half_width: Floats,
     initial_rows: int,
     levels: Array,
     radius: Floats,
-    reach: Floats,
+    half_width: Floats,
 ) -> tuple[bool, bool]:
     """Round each row's half-width to the usual one times a power of 2.
 
     Its level is twice that power, plus 1 if it is in the balls. The first stage's first
     `initial_rows` are always the same, and stay. Returns `holes` and `wide`.
     """
-    data, usual = RowData(*data_fields), _UsualReach(*usual_fields)
+    data, usual = RowData(*data_fields), _UsualWidths(*usual_fields)
     holes = wide = False
     # The first stage may be there for its prior alone.
     for s in range(1, levels.shape[0]):
@@ -205,15 +207,15 @@ def _round(
             holes |= usual.sensors[r] and not data.in_balls[s, r]
     for s in range(levels.shape[0]):
         for r in range(levels.shape[1]):
-            found, power = data.reach[s, r], 0
+            found, power = data.half_width[s, r], 0
             expected = usual.later[r] if s else usual.first[r]
             if not data.present[s, r] or (s == 0 and r < initial_rows):
                 expected = found
             elif found == 0 and expected > 0:
                 # A proof treats a row with no noise differently, so it must stay one.
                 power, expected = _EXACT, 0.0
-            elif abs(found - expected) > usual.floors[r] + 1e-3 * expected:
-                least = max(expected, usual.floors[r])
+            elif abs(found - expected) > usual.least_scales[r] + 1e-3 * expected:
+                least = max(expected, usual.least_scales[r])
                 exact = max(np.log2(found / least), -60.0)
                 power = stride * int(np.rint(exact / stride))
                 # With holes, the multipliers may need the prior more.
@@ -222,9 +224,9 @@ def _round(
                     # A prior that is a little narrower than usual does no harm either.
                     power = -3 * int(max(-exact, 0.0) / 3)
                 expected = least * 2.0**power if power else expected
-            in_balls = ball_reach[r] if data.in_balls[s, r] else 0.0
+            in_balls = ball_half_width[r] if data.in_balls[s, r] else 0.0
             radius[s, r] = max(expected - in_balls, 0.0)
-            reach[s, r] = radius[s, r] + in_balls
+            half_width[s, r] = radius[s, r] + in_balls
             level = 2 * power + data.in_balls[s, r]
             levels[s, r] = level if data.present[s, r] else _ABSENT
             wide |= power > 2

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Mask
-from ..window.bounds import prove
+from ..window.bounds import find_certificate
 from ..window.builder import Window
 from ..window.certificate import Certificate, Targets
 from ..window.channels import Channels
@@ -101,7 +101,7 @@ class _Job:
             assumes[place] = bool(self.channels) and self.channels[place].cannot_grow()
             return bool(assumes[place])
 
-        found = prove(
+        found = find_certificate(
             self.window, self.used, self.targets, effort, may_assume=may_assume
         )
         return SolvedModes(

@@ -64,7 +64,7 @@ def choose_lengths(run: QuietRun, each: Floats, varying: bool) -> Lengths:
     # What the noise alone does in one window, from a state that is known exactly.
     each = run.widths(np.zeros(n), solved=False).noise
     least = np.nan_to_num(each, posinf=0).max(axis=0)
-    far = _FAR * np.maximum(least, bank.families[0].builder.floors[n : 2 * n])
+    far = _FAR * np.maximum(least, bank.families[0].builder.least_scales[n : 2 * n])
     start = np.where(settings.initial_error.known, np.minimum(widths, far), widths)
     widths, stages, span = run.settle(start), 0, settings.memory
 

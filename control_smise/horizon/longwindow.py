@@ -14,7 +14,7 @@ from ..arrays import Floats, Indices
 from ..models.hypotheses import Hypothesis
 from ..models.mode import Plant
 from ..results.verdict import Interval
-from ..window.bounds import functions_at, prove
+from ..window.bounds import find_certificate, functions_at
 from ..window.builder import Equations, InitialError, RowBuilder, Window, WindowSamples
 from ..window.certificate import Certificate, bounds_from
 from ..window.families import Nonlinearity
@@ -123,7 +123,7 @@ class Reported(NamedTuple):
             outputs=lower / 2 + upper / 2,
             accuracy=upper / 2 - lower / 2,
             inputs=inputs,
-            known=Interval._make(side.take(ranges, axis=1) for side in bounds),
+            boxes=Interval._make(side.take(ranges, axis=1) for side in bounds),
             estimate=estimate,
         )
         return self.builder.window(samples, equations)
@@ -184,7 +184,7 @@ class LongWindow(NamedTuple):
             wanted &= upper - lower > 2 * _WORTHWHILE * self.usual
         if wanted.any():
             targets = functions_at(window, np.eye(len(lower))[wanted], 0, 1)
-            found = bounds_from(prove(window, used, targets, effort), window)
+            found = bounds_from(find_certificate(window, used, targets, effort), window)
             _intersect(lower, upper, found, np.flatnonzero(wanted))
 
 

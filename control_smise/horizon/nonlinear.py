@@ -114,7 +114,7 @@ class Enclosures:
             nominal,
             offset=offset,
             remainder=remainder,
-            error=0.0 if bounded else UNBOUNDED_ROUNDING,
+            entry_error=0.0 if bounded else UNBOUNDED_ROUNDING,
         )
         # Kept multipliers suit only the priors that the design expects of its matrices.
         if equations.key == builder.constant.key:
@@ -150,7 +150,7 @@ class Enclosures:
             found = self._enclose(nonlinearity, "transition", sample, boxes, 0)
             matrix = np.hstack([np.eye(n), nonlinearity.G])
             terms = [(found.lower, found.upper), attacks]
-        return _sum(matrix, terms, builder.reach[:n])
+        return _sum(matrix, terms, builder.half_width[:n])
 
     def _enclose(
         self,

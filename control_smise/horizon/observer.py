@@ -7,8 +7,8 @@ import numpy as np
 from ..arrays import Floats, Indices, Mask
 from ..errors import warn
 from ..results.fusion import Naming, OpenLoop
-from ..window.bounds import MayAssume
 from ..window.builder import Window
+from ..window.conditioning import MayAssume
 from .attacks import AttackSlots, attack_slots
 from .bank import Bank
 from .buffer import SampleBuffer

@@ -6,9 +6,10 @@ import numpy as np
 
 from ..arrays import Floats, Indices
 from ..compiled import compiled
-from ..window.bounds import MayAssume, among, prove
+from ..window.bounds import among, find_certificate
 from ..window.builder import Window
 from ..window.certificate import Certificate, Targets
+from ..window.conditioning import MayAssume
 from ..window.solver import Effort
 from .attacks import AttackSlots
 from .bank import Group
@@ -44,24 +45,30 @@ class Request(NamedTuple):
 
     def targets(self, members: Indices) -> Targets:
         """Return the targets of some of the group's hypotheses."""
-        builder, U = self.window.builder, self.window.equations.O.unknowns
+        builder, U = self.window.builder, self.window.equations.O.per_stage
         stage, count = self.window.stages - 1 - self.age, len(self.functions)
-        unknowns = np.zeros((len(members), self.size, 2 * U))
-        unknowns[:, :count, U : U + builder.nstates] = self.functions
-        own_row = np.full(unknowns.shape[:2], -1)
+        coefficients = np.zeros((len(members), self.size, 2 * U))
+        coefficients[:, :count, U : U + builder.nstates] = self.functions
+        attacked_row = np.full(coefficients.shape[:2], -1)
         if self.slots is not None:
             numbers = self.group.numbers[members]
             sensor, unknown = self.slots.sensor[numbers], self.slots.unknown[numbers]
             at = stage - self.slots.earlier[numbers]
             rows = at * builder.nrows + builder.readings.start + sensor
-            own_row[:, count:] = np.where((sensor >= 0) & (at >= 0), rows, -1)
+            attacked_row[:, count:] = np.where((sensor >= 0) & (at >= 0), rows, -1)
             member, slot = (unknown >= 0).nonzero()
             if member.size:
                 places = (at - stage + 1) * U + unknown
-                unknowns[member, count + slot, places[member, slot]] = 1
+                coefficients[member, count + slot, places[member, slot]] = 1
         if not stage:
-            return Targets(unknowns=unknowns[..., U:].copy(), first=0, own_row=own_row)
-        return Targets(unknowns=unknowns, first=(stage - 1) * U, own_row=own_row)
+            return Targets(
+                coefficients=coefficients[..., U:].copy(),
+                first=0,
+                attacked_row=attacked_row,
+            )
+        return Targets(
+            coefficients=coefficients, first=(stage - 1) * U, attacked_row=attacked_row
+        )
 
 
 class Designed(NamedTuple):
@@ -83,7 +90,7 @@ def solve(
 ) -> Certificate:
     """Return a certificate for some of a group's hypotheses, found a batch at a time.
 
-    `into` is as for `prove`. The multipliers of a `start` are lined up with the end.
+    For `into`, see `find_certificate`. A `start` is lined up with the window's end.
     """
     window, shape = request.window, request.window.data.values.shape
     certificate, places = into or (
@@ -97,7 +104,7 @@ def solve(
             guess = np.zeros((len(some), request.size, *shape))
             rows = start.certificate.rows + (shape[0] - start.stages) * shape[1]
             _spread(start.certificate.multipliers, rows, some, guess)
-        prove(
+        find_certificate(
             window,
             used[some],
             request.targets(some),
@@ -125,7 +132,7 @@ def iteration_cost(window: Window) -> float:
     It is a formula, not a measurement, so that results do not depend on the machine.
     """
     O, balls = window.equations.O, window.balls
-    each = 0.035 * window.builder.nrows + 0.007 * len(O.columns) + 7e-4 * O.unknowns**3
+    each = 0.035 * window.builder.nrows + 0.007 * len(O.columns) + 7e-4 * O.per_stage**3
     for first, stop in balls.set_rows[~balls.aligned].tolist():
         each += 1e-3 * (stop - first) ** 3
     return window.stages * each

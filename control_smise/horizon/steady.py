@@ -11,9 +11,10 @@ import numpy as np
 
 from ..arrays import Floats, Indices
 from ..results.verdict import Interval
-from ..window.bounds import MayAssume, functions_at, prove
+from ..window.bounds import find_certificate, functions_at
 from ..window.builder import RowBuilder, Window, WindowSamples
 from ..window.certificate import Certificate
+from ..window.conditioning import MayAssume
 from ..window.solver import Effort
 from .attacks import AttackSlots
 from .bank import Bank
@@ -60,7 +61,7 @@ def quiet_window(
         WindowSamples(
             outputs=np.zeros((extent.readings, l)),
             inputs=np.zeros((extent.stages, m)),
-            known=Interval(-known, known.copy()),
+            boxes=Interval(-known, known.copy()),
         )
     )
     return with_shared_start(window, bank) if extent.shared_only else window
@@ -120,7 +121,7 @@ class QuietRun(NamedTuple):
         if reported and reported.attacks:
             numbers = reported.attack_numbers(self.bank, slots, self.settings.lag)
             chosen = numbers[modes, None] == np.arange(len(reported.attacks))[:, None]
-            gain = slots.gain[modes].diagonal(axis1=1, axis2=2)[:, None] * chosen
+            gain = slots.matrix[modes].diagonal(axis1=1, axis2=2)[:, None] * chosen
             own = np.where(slots.determined[modes], targets.noise[:, count:], np.inf)
             noise = np.hstack([noise, np.where(chosen, gain * own[:, None], 0).sum(2)])
             carried = np.hstack([carried, gain @ targets.carried[:, count:]])
@@ -161,7 +162,7 @@ class QuietRun(NamedTuple):
         window = window._replace(data=window.data.without(newest))
         targets = functions_at(window, np.eye(n), 0, 1)
         used = window.data.present[None]
-        certificate = prove(window, used, targets, Effort(30, 1e-3))
+        certificate = find_certificate(window, used, targets, Effort(30, 1e-3))
         source = np.full(newest.shape, -1)
         source[:, n:] = np.append(reported.ranges, reported.sensed)
         return predicted(certificate, window, source, reported.size), certificate

@@ -14,7 +14,7 @@ from .buffer import ModeHistory, SampleBuffer
 from .observer import Observer
 
 
-class _Columns(NamedTuple):
+class _VerdictArrays(NamedTuple):
     """The arrays of a verdict, with the samples last."""
 
     centre: Floats
@@ -38,7 +38,7 @@ def verdict_of(
     n, channels, count = bank.nstates, len(observer.direct), len(reports)
     samples = np.array([report.sample for report in reports])
     since = np.array([buffer.start[x.sample - buffer.first] for x in reports])
-    out = _Columns(
+    out = _VerdictArrays(
         centre=np.empty((n, count)),
         states=np.empty((2, n, count)),
         attacks=np.empty((2, channels, count)),
@@ -111,7 +111,7 @@ def _conclude(
     channel rules it out too.
     """
     history, naming = ModeHistory(*history_fields), Naming(*naming_fields)
-    out, hypotheses = _Columns(*out_fields), len(has_channel)
+    out, hypotheses = _VerdictArrays(*out_fields), len(has_channel)
     for k in range(len(samples)):
         for i in range(len(out.centre)):
             middle = out.states[0, i, k] / 2 + out.states[1, i, k] / 2

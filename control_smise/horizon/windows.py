@@ -116,7 +116,7 @@ class Windows:
             outputs=buffer.outputs[stop - readings : stop],
             inputs=buffer.inputs[first:stop],
             accuracy=buffer.accuracy[stop - readings : stop],
-            known=Interval(buffer.lower[known], buffer.upper[known]),
+            boxes=Interval(buffer.lower[known], buffer.upper[known]),
             estimate=None if prior or first + buffer.first else self._estimate,
         )
         window = family.builder.window(recorded, equations)
@@ -131,7 +131,9 @@ def _spliced(group: Group, before: Window, after: Window) -> Window:
         map(np.array_equal, before.balls, after.balls)
     ):
         # A window has one kind of balls, so the others are replaced by their boxes.
-        old = old._replace(radius=old.reach, in_balls=np.zeros(earlier.shape, bool))
+        old = old._replace(
+            radius=old.half_width, in_balls=np.zeros(earlier.shape, bool)
+        )
     pairs: Iterable[tuple[Any, Any]] = zip(old, after.data, strict=True)
     data = RowData._make(
         np.where(earlier, first, second) if np.ndim(first) else max(first, second)
@@ -139,7 +141,7 @@ def _spliced(group: Group, before: Window, after: Window) -> Window:
     )
 
     # Only one of the two may have the lost inputs among its unknowns.
-    width = max(window.equations.O.unknowns for window in (before, after))
+    width = max(window.equations.O.per_stage for window in (before, after))
     matrix = np.where(
         earlier[..., None], *(_widened(x.equations, width) for x in (before, after))
     )
@@ -152,7 +154,7 @@ def _spliced(group: Group, before: Window, after: Window) -> Window:
 
 
 def _widened(equations: Equations, unknowns: int) -> Floats:
-    matrix, own = equations.matrix, equations.O.unknowns
+    matrix, own = equations.matrix, equations.O.per_stage
     if own == unknowns:
         return matrix
     return np.insert(matrix, np.repeat([own, 2 * own], unknowns - own), 0, axis=2)

@@ -30,7 +30,7 @@ class Instant(NamedTuple):
     """Whether no mode was left once it had been taken."""
 
 
-class Column(NamedTuple):
+class EstimateSource(NamedTuple):
     """One column of a step's results, which is all that an `Estimate` is made of."""
 
     labels: Labels
@@ -43,9 +43,9 @@ class Column(NamedTuple):
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A pickle would hold a copy of the design, so it gets the modes' boxes alone.
-        return Column, tuple(self._replace(sets=BoxSets.of(self.sets)))
+        return EstimateSource, tuple(self._replace(sets=BoxSets.of(self.sets)))
 
-    def __deepcopy__(self, memo: Any) -> "Column":
+    def __deepcopy__(self, memo: Any) -> "EstimateSource":
         return self
 
     def state(self, values: Array) -> Array:
@@ -66,7 +66,7 @@ class Column(NamedTuple):
 class _Field:
     """A field of an `Estimate` that is made when first read: a loop reads few."""
 
-    def __init__(self, make: Callable[[Column], Any]) -> None:
+    def __init__(self, make: Callable[[EstimateSource], Any]) -> None:
         self._make = make
 
     def __set_name__(self, owner: type, name: str) -> None:
@@ -79,7 +79,7 @@ class _Field:
         return value
 
 
-def _field(make: Callable[[Column], Any]) -> Any:
+def _field(make: Callable[[EstimateSource], Any]) -> Any:
     return _Field(make)
 
 
@@ -141,15 +141,15 @@ class Estimate(Snapshot):
     missing: Array = _field(
         lambda c: named(np.isnan(c.instant.outputs), c.labels.output_labels)
     )
-    switches: Switches = _field(Column.switches)
+    switches: Switches = _field(EstimateSource.switches)
 
     if TYPE_CHECKING:
-        _column: Column = dataclasses.field(init=False)
+        _column: EstimateSource = dataclasses.field(init=False)
     else:
         # `dataclasses.replace` hands it on with the fields, and `asdict` leaves it out.
-        _column: dataclasses.InitVar[Column] = None
+        _column: dataclasses.InitVar[EstimateSource] = None
 
-    def __init__(self, _column: Column, **fields: Any) -> None:
+    def __init__(self, _column: EstimateSource, **fields: Any) -> None:
         if fields and (unknown := fields.keys() - self.__dataclass_fields__):
             raise TypeError(f"an Estimate has no field {min(unknown)!r}")
         vars(self).update(fields, _column=_column)

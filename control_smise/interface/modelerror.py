@@ -7,7 +7,7 @@ import control as ct
 import numpy as np
 
 from ..arrays import Floats, Mask, finite_array
-from ..fitting.modelerror import Family, deviation, largest_effect, sampled
+from ..fitting.modelerror import MatrixPolytope, deviation, largest_effect, sampled
 from ..labels.wording import listing
 from ..models.operating import read_operating_point
 from ..sets import Bound, BoundedSet, Box, as_set
@@ -150,7 +150,7 @@ def _read_plants(sys: ct.StateSpace, plants: Any) -> list[ct.StateSpace]:
 
 def _family(
     sys: ct.StateSpace, members: list[ct.StateSpace], ranges: dict[str, Any], pair: str
-) -> Family:
+) -> MatrixPolytope:
     """Return the family of [A B], or of [C D]."""
     ends = np.array(
         [
@@ -158,7 +158,7 @@ def _family(
             for plant in members
         ]
     )
-    return Family.spanning(ends[:, 0], ends[:, 1])
+    return MatrixPolytope.spanning(ends[:, 0], ends[:, 1])
 
 
 def _matrix(sys: ct.StateSpace, plant: ct.StateSpace, name: str) -> Floats:

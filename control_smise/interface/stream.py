@@ -20,7 +20,7 @@ from ..safety.transitions import Present
 from .accuracy import read_accuracy
 from .clock import Clock
 from .design import Intake
-from .estimate import Column, Estimate, Instant
+from .estimate import Estimate, EstimateSource, Instant
 from .options import needs_memory
 
 # So many samples lost right after the first suggest times in another unit.
@@ -142,7 +142,7 @@ class Stream(NamedTuple):
         instant = self._instant(int(step.verdict.samples[number]))
         first = self.violation_time
         return Estimate(
-            Column(
+            EstimateSource(
                 labels=self.intake.labels,
                 verdict=step.verdict,
                 number=number,

@@ -40,7 +40,7 @@ def whole_record(
         outputs=outputs,
         accuracy=np.full(outputs.shape, np.nan),
         inputs=samples.inputs[:, first : k + 1].T.copy(),
-        known=prior if first else Interval.unbounded((0, n)),
+        boxes=prior if first else Interval.unbounded((0, n)),
         estimate=None if first else initial_state,
     )
     found = []

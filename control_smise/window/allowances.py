@@ -1,10 +1,11 @@
 """The units of what a window's proofs allow for rounding, each beside its reason.
 
-The manual's page on the horizon observer's proof uses these names, and
-gives the small multiples of them that each step takes. A sum of j
-products, added in any order, is off by less than j EPS / 2 times the sum of their
-sizes. Each count below is in whole EPS, so half of it is spare, and covers the second
-order and the few operations that combine the allowances.
+``docs/horizon_proof.rst`` uses these names, and gives the small multiples of them that
+each step takes. A sum of j products, added in any order, is off by less than j EPS / 2
+times the sum of their sizes.
+
+Each count below is in whole EPS, so half of it is spare, and covers the second order
+and the few operations that combine the allowances.
 """
 
 from ..arrays import EPS
@@ -22,13 +23,13 @@ LARGEST_SCALE = 1e140
 DEPENDENT = 64 * EPS
 """Columns of O that are dependent to within this, against their terms, count as so."""
 
-HIDDEN_FACTOR, HIDDEN_SIZE = 2.0**16, 2.0**32
-"""Where such columns make unknowns hidden, ‖θ / c‖ is assumed within the first times
+PINNED_FACTOR, PINNED_SIZE = 2.0**16, 2.0**32
+"""Where such columns make unknowns pinned, ‖θ / c‖ is assumed within the first times
 the bound that it would otherwise have, plus the second. This is the one assumption of
-the proof, and the user is told where it is made."""
+the proof, and is made only where `MayAssume` allows it."""
 
 ROUND_OFF = 1e-11
-"""A multiplier that leaves more than this share of its terms on hidden unknowns depends
+"""A multiplier that leaves more than this share of its terms on pinned unknowns depends
 on them, and proves nothing."""
 
 

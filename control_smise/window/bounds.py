@@ -12,13 +12,10 @@ from ..arrays import Floats, Indices, Mask, unit_rows
 from ..results.fusion import known
 from ..results.verdict import Interval
 from .builder import Window
-from .certificate import Certificate, Targets, bounds_from, certify
-from .conditioning import condition, row_weights
+from .certificate import Certificate, Targets, bounds_from, certify, functions_at
+from .conditioning import MayAssume, condition, row_weights
 from .projection import project
 from .solver import Effort, minimise
-
-MayAssume = Callable[[int], bool]
-"""Says, for a mode's place, whether the size of its hidden unknowns may be assumed."""
 
 # Data above this are scaled down before a refutation, so that their squares are finite.
 _LARGEST = 2.0**200
@@ -29,7 +26,7 @@ def assume_nothing(mode: int) -> bool:
     return False
 
 
-def prove(
+def find_certificate(
     window: Window,
     used: Mask,
     targets: Targets,
@@ -40,38 +37,29 @@ def prove(
     with_data: bool = False,
     into: tuple[Certificate, Indices] | None = None,
 ) -> Certificate:
-    """Return a certificate of bounds on the targets.
+    """Search for multipliers, and return them with their proof; see `bounds_from`.
 
-    Its multipliers are the best in the worst case, which serves any data; or,
-    `with_data`, the best for the upper bounds of this window. A `start`, such as the λ
+    They give the narrowest intervals, whatever Y is; or, `with_data`, the least upper
+    bounds for this window's Y. A `start`, (modes, targets, stages, rows), such as the λ
     of a similar window, is mended in place for the rows that differ. With no iterations
     and no start, λ is that of least squares. `into` is a certificate to write to, and
     the modes' places in it.
     """
-    modes, count = targets.own_row.shape
+    modes, count = targets.attacked_row.shape
     found = condition(window, row_weights(window, used), may_assume)
     shape = (modes, count, *window.data.values.shape)
     multipliers = np.zeros(shape) if start is None else start
     project(window, found, targets, multipliers)
     if effort.iterations:
-        minimise(window, found.weights, found.hidden, multipliers, effort, with_data)
+        minimise(window, found.weights, found.pinned, multipliers, effort, with_data)
         project(window, found, targets, multipliers)
     into = into or (Certificate.blank(window, modes, count), np.arange(modes))
     certify(window, found, targets, multipliers, *into)
     return into[0]
 
 
-def functions_at(window: Window, functions: Floats, age: int, modes: int) -> Targets:
-    """Return targets for some modes: functions of the state `age` stages ago."""
-    return Targets(
-        unknowns=np.tile(functions, (modes, 1, 1)),
-        first=(window.stages - 1 - age) * window.equations.O.unknowns,
-        own_row=np.full((modes, len(functions)), -1),
-    )
-
-
 def in_unit_size(bound: Callable[[Floats], Interval], functions: Floats) -> Interval:
-    """Call `bound` on functions scaled to a size near 1, and scale its result back."""
+    """Call `bound` on (functions, states) scaled near 1, and scale its result back."""
     scaled, exponents = unit_rows(functions)
     if (np.ldexp(scaled, exponents) != functions).any():
         scaled, exponents = functions, 0 * exponents
@@ -83,11 +71,14 @@ def in_unit_size(bound: Callable[[Floats], Interval], functions: Floats) -> Inte
 
 
 def seems_refuted(window: Window, used: Mask, effort: Effort) -> tuple[Mask, Floats]:
-    """Say for which modes the solver proposes a refutation, and return those."""
+    """Say for which modes the solver proposes a refutation; and return its λ.
+
+    That has the axes (modes, 1, stages, rows).
+    """
     weights = row_weights(window, used)
-    hidden = np.zeros((len(used), window.unknowns), bool)
+    pinned = np.zeros((len(used), window.theta_size), bool)
     directions = np.zeros((len(used), 1, *weights.shape[1:]))
-    return minimise(window, weights, hidden, directions, effort, True)[:, 0], directions
+    return minimise(window, weights, pinned, directions, effort, True)[:, 0], directions
 
 
 def refuted(
@@ -116,9 +107,9 @@ def _refuted(window: Window, used: Mask, effort: Effort, may_assume: MayAssume) 
     (some,) = result.nonzero()
     if some.size:
         start = directions[some]
-        scales = np.maximum(window.data.reach, window.builder.floors)
+        scales = np.maximum(window.data.half_width, window.builder.least_scales)
         start /= np.abs(start * scales).max(axis=(1, 2, 3), keepdims=True)
-        certificate = prove(
+        certificate = find_certificate(
             window,
             used[some],
             functions_at(window, np.zeros((1, 1)), 0, len(some)),

@@ -47,10 +47,10 @@ class WindowSamples(NamedTuple):
     outputs: Floats
     """(the last stages, sensors); not finite where a reading is missing."""
     inputs: Floats
-    """(stages, inputs); NaN where an input is lost."""
+    """(stages, inputs): u, which drives the next transition; NaN where it is lost."""
     accuracy: Floats = _NONE
     """Like `outputs`: a bound on the reading's noise, or NaN for the design's."""
-    known: Interval = Interval(_NONE, _NONE)
+    boxes: Interval = Interval(_NONE, _NONE)
     """(the first stages, their first unknowns): boxes that are known to hold them."""
     estimate: Floats | None = None
     """The initial estimate, if the window begins at sample 0."""
@@ -62,13 +62,15 @@ class Equations(NamedTuple):
     matrix: Floats
     """O: (stages, rows, the previous stage's unknowns and then its own)."""
     O: SparseRows
+    """The same, compressed."""
     input_matrix: Floats
     """(stages, rows, inputs): B and D."""
     offset: Floats
+    """(stages, rows): a constant in the plant's equations, as in a linearised one."""
     remainder: Floats
     """(stages, rows): a bound on what the matrices leave out. inf deletes the row."""
-    error: float
-    """What γ needs besides, where the entries of O are themselves inexact."""
+    entry_error: float
+    """The relative error of the entries of O themselves, which is added to γ."""
     key: Hashable
     """Identifies O, for keeping multipliers. None if O is not likely to come again."""
 
@@ -90,9 +92,9 @@ class Window(NamedTuple):
         return len(self.data.values)
 
     @property
-    def unknowns(self) -> int:
+    def theta_size(self) -> int:
         """The length of θ."""
-        return self.stages * self.equations.O.unknowns
+        return self.stages * self.equations.O.per_stage
 
 
 class RowBuilder:
@@ -113,24 +115,27 @@ class RowBuilder:
         `limits` is on the states and then on the channels. `summed_channels` is the
         number of channels that the real plant adds up, which may be more than G has.
         """
-        (l, n), own = plant.C.shape, sum(plant.G.shape)
+        (l, n), per_stage = plant.C.shape, sum(plant.G.shape)
         nothing = np.zeros(n, bool)
         initial = initial or InitialError(bound=BoundedSet([], n), known=nothing)
-        limits = limits or Interval.unbounded(own)
+        limits = limits or Interval.unbounded(per_stage)
         self.plant, self.initial, self.limits = plant, initial, limits
-        self.nstates, self.nrows = n, n + own + l
-        self.ranges, self.readings = slice(n, n + own), slice(n + own, self.nrows)
+        self.nstates, self.nrows = n, n + per_stage + l
+        self.ranges, self.readings = (
+            slice(n, n + per_stage),
+            slice(n + per_stage, self.nrows),
+        )
         w, v = (() if noise is None else noise.blocks for noise in (process, sensor))
-        self._noise = split_noise([(0, w), (n + own, v)], self.nrows)
-        sets = [(0, w), (n, initial.bound.blocks), (n + own, v)]
+        self._noise = split_noise([(0, w), (n + per_stage, v)], self.nrows)
+        sets = [(0, w), (n, initial.bound.blocks), (n + per_stage, v)]
         self._opening_noise = split_noise(sets, self.nrows)
-        self.reach = self._noise.radius + self._noise.ball_reach
+        self.half_width = self._noise.radius + self._noise.ball_half_width
         """(rows,): the half-width of the designed noise; 0 in the ranges."""
         # A row's terms: states, inputs, attacks, the reading, the offset and noises.
         terms = n + plant.B.shape[1] + summed_channels + 4
         terms += sum(Z.shape[1] for _, blocks in sets for Z in blocks)
         # An unknown is in its range, in the readings, and in n + 1 transitions.
-        depth, unknowns = n + 2 + l, own + plant.B.shape[1]
+        depth, unknowns = n + 2 + l, per_stage + plant.B.shape[1]
         self._row_rounding = allowances.row_rounding(terms, depth)
         self._factor_rounding = allowances.factor_rounding(depth, unknowns)
         # Γ serves sums over the generators, and over the unknowns.
@@ -141,7 +146,12 @@ class RowBuilder:
         )
 
     def equations(
-        self, plants: Plant, *, offset: Floats, remainder: Floats, error: float = 0.0
+        self,
+        plants: Plant,
+        *,
+        offset: Floats,
+        remainder: Floats,
+        entry_error: float = 0.0,
     ) -> Equations:
         """Lay out matrices whose first axis is the stages'.
 
@@ -158,8 +168,8 @@ class RowBuilder:
             input_matrix=inputs,
             offset=offset,
             remainder=remainder,
-            error=error,
-            key=(matrix.tobytes(), error) if constant else None,
+            entry_error=entry_error,
+            key=(matrix.tobytes(), entry_error) if constant else None,
         )
 
     def window(
@@ -168,19 +178,19 @@ class RowBuilder:
         """Return the rows of some samples, with the plant's own matrices by default."""
         equations, stages = equations or self.constant, len(samples.inputs)
         noise = self._noise if samples.estimate is None else self._opening_noise
-        data = self._blank(stages, equations.error)
+        data = self._blank(stages, equations.entry_error)
         lost = _fill(
             tuple(data),
             samples.outputs,
             samples.accuracy,
             samples.inputs,
-            *samples.known,
+            *samples.boxes,
             *self.limits,
             equations.input_matrix,
             equations.offset,
             equations.remainder,
             self._noise.radius,
-            self._noise.ball_reach,
+            self._noise.ball_half_width,
         )
         if samples.estimate is not None:
             rows = self.nstates + np.flatnonzero(self.initial.known)
@@ -188,7 +198,7 @@ class RowBuilder:
             data.present[0, rows] = data.in_balls[0, rows] = True
             data.values[0, rows], data.abs_terms[0, rows] = estimate, np.abs(estimate)
             data.radius[0, rows] = noise.radius[rows]
-            data.reach[0, rows] = (noise.radius + noise.ball_reach)[rows]
+            data.half_width[0, rows] = (noise.radius + noise.ball_half_width)[rows]
         return Window(
             builder=self,
             equations=self._with_inputs(equations, samples) if lost else equations,
@@ -198,28 +208,28 @@ class RowBuilder:
             lost_inputs=lost,
         )
 
-    def ball_reach(self, opening: bool) -> Floats:
+    def ball_half_width(self, opening: bool) -> Floats:
         """Return the share of each row's half-width that is due to the balls."""
-        return (self._opening_noise if opening else self._noise).ball_reach
+        return (self._opening_noise if opening else self._noise).ball_half_width
 
     def units(self, unknowns: int) -> Floats:
         """Return a natural size for each unknown, which steers decisions of rank."""
         return self._units[:unknowns]
 
     @functools.cached_property
-    def floors(self) -> Floats:
+    def least_scales(self) -> Floats:
         """(rows,): a scale for each row that is small beside its noise, but never 0."""
         sizes = np.abs(self.constant.matrix[0]).reshape(self.nrows, 2, -1).max(axis=1)
-        units, reach = self.units(sizes.shape[1]), self.reach[:, None]
+        units, half_width = self.units(sizes.shape[1]), self.half_width[:, None]
         # What one noisy row alone would resolve of each unknown.
         alone = np.full(sizes.shape, np.inf)
-        np.divide(reach, sizes, out=alone, where=(sizes > 0) & (reach > 0))
+        np.divide(half_width, sizes, out=alone, where=(sizes > 0) & (half_width > 0))
         resolution = alone.min(axis=0)
         known = np.isfinite(resolution)
         # An unknown in no noisy row counts as fine, in its units, as the finest.
         level = (resolution / units)[known].min() if known.any() else 1e-9
-        floors = STIFFEST * sizes @ np.where(known, resolution, level * units)
-        return np.clip(floors, 1 / LARGEST_SCALE, LARGEST_SCALE)
+        least_scales = STIFFEST * sizes @ np.where(known, resolution, level * units)
+        return np.clip(least_scales, 1 / LARGEST_SCALE, LARGEST_SCALE)
 
     @functools.cached_property
     def _units(self) -> Floats:
@@ -229,9 +239,10 @@ class RowBuilder:
         effects = np.vstack([B / units.states[:, None], D / units.outputs[:, None]])
         largest = np.abs(effects).max(axis=0)
         inputs = 1 / np.where(largest > 1e-140, largest, 1)
-        return np.concatenate([units.states, units.inputs, inputs])
+        channels = units.inputs  # Those of this system are the attack.
+        return np.concatenate([units.states, channels, inputs])
 
-    def _blank(self, stages: int, error: float) -> RowData:
+    def _blank(self, stages: int, entry_error: float) -> RowData:
         """Return a window's data with no row present."""
         shape = (stages, self.nrows)
         return RowData(
@@ -240,8 +251,8 @@ class RowBuilder:
             abs_terms=np.zeros(shape),
             radius=np.zeros(shape),
             in_balls=np.zeros(shape, bool),
-            reach=np.zeros(shape),
-            row_rounding=self._row_rounding + error,
+            half_width=np.zeros(shape),
+            row_rounding=self._row_rounding + entry_error,
             sum_rounding=allowances.sum_rounding(stages, self.nrows, self._summed),
             factor_rounding=self._factor_rounding,
         )
@@ -262,12 +273,15 @@ class RowBuilder:
 def stage_matrix(systems: System) -> Floats:
     """Return O as `Equations.matrix`, for matrices whose first axis is the stages'."""
     A, G, C, H = systems
-    n, own = A.shape[1], A.shape[1] + G.shape[2]
-    matrix = np.zeros((len(A), n + own + C.shape[1], 2 * own))
-    matrix[:, :n, :n], matrix[:, :n, n:own] = A, G
-    matrix[:, :n, own : own + n] = -np.eye(n)
-    matrix[:, n : n + own, own:] = np.eye(own)
-    matrix[:, n + own :, own : own + n], matrix[:, n + own :, own + n :] = C, H
+    n, per_stage = A.shape[1], A.shape[1] + G.shape[2]
+    matrix = np.zeros((len(A), n + per_stage + C.shape[1], 2 * per_stage))
+    matrix[:, :n, :n], matrix[:, :n, n:per_stage] = A, G
+    matrix[:, :n, per_stage : per_stage + n] = -np.eye(n)
+    matrix[:, n : n + per_stage, per_stage:] = np.eye(per_stage)
+    (
+        matrix[:, n + per_stage :, per_stage : per_stage + n],
+        matrix[:, n + per_stage :, per_stage + n :],
+    ) = C, H
     return matrix
 
 
@@ -282,15 +296,15 @@ def _fill(
     outputs: Floats,
     accuracy: Floats,
     inputs: Floats,
-    known_lower: Floats,
-    known_upper: Floats,
+    box_lower: Floats,
+    box_upper: Floats,
     limit_lower: Floats,
     limit_upper: Floats,
     input_matrix: Floats,
     offset: Floats,
     remainder: Floats,
     noise_radius: Floats,
-    ball_reach: Floats,
+    ball_half_width: Floats,
 ) -> bool:
     """Write the rows that hold into blank `data`; say whether any has a lost input."""
     data = RowData(*data_fields)
@@ -300,16 +314,16 @@ def _fill(
     for s in range(stages):
         for j in range(len(limit_lower)):
             lower, upper = limit_lower[j], limit_upper[j]
-            if s < known_lower.shape[0] and j < known_lower.shape[1]:
-                lower = max(lower, known_lower[s, j])
-                upper = min(upper, known_upper[s, j])
+            if s < box_lower.shape[0] and j < box_lower.shape[1]:
+                lower = max(lower, box_lower[s, j])
+                upper = min(upper, box_upper[s, j])
             if max(-lower, upper) < _LARGEST_SIDE:
                 middle, r = (upper + lower) / 2, n + j
                 data.present[s, r], data.values[s, r] = True, middle
                 data.abs_terms[s, r] = abs(middle)
-                data.radius[s, r] = data.reach[s, r] = abs(upper - lower) / 2
+                data.radius[s, r] = data.half_width[s, r] = abs(upper - lower) / 2
 
-        gains, stage = min(s, len(input_matrix) - 1), min(s, len(offset) - 1)
+        input_stage, stage = min(s, len(input_matrix) - 1), min(s, len(offset) - 1)
         for r in range(rows):
             value, radius, in_balls, lost = 0.0, noise_radius[r], True, False
             if r < n and s > 0:
@@ -324,15 +338,17 @@ def _fill(
             terms = abs(value) + abs(offset[stage, r])
             value, radius = value - offset[stage, r], radius + remainder[stage, r]
             for j in range(inputs.shape[1]):
-                gain, u = input_matrix[gains, r, j], inputs[sample, j]
-                if gain != 0 and np.isnan(u):
+                entry, u = input_matrix[input_stage, r, j], inputs[sample, j]
+                if entry != 0 and np.isnan(u):
                     lost = True
-                elif gain != 0:
-                    value, terms = value - gain * u, terms + abs(gain * u)
+                elif entry != 0:
+                    value, terms = value - entry * u, terms + abs(entry * u)
             if terms < np.inf and radius < LARGEST_SCALE:
                 data.present[s, r], data.in_balls[s, r] = True, in_balls
                 data.values[s, r], data.abs_terms[s, r] = value, terms
                 data.radius[s, r] = radius
-                data.reach[s, r] = radius + ball_reach[r] if in_balls else radius
+                data.half_width[s, r] = (
+                    radius + ball_half_width[r] if in_balls else radius
+                )
                 any_lost |= lost
     return any_lost

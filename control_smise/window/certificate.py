@@ -7,7 +7,12 @@ of its Y plus its half-width, and the rounding of the plant and of Y is
     aᵀθ − λᵀY = −λᵀξ − λᵀδ − ρᵀθ.
 
 The first term is at most h(λ). By Cauchy–Schwarz and the `Conditioning`, the others and
-the rounding of λᵀY are at most a number that depends on λ alone, times ‖load / t‖.
+the rounding of λᵀY are at most a number that depends on λ alone, times ‖load / t‖. So
+
+    aᵀθ  is within  λᵀY ± (radiusᵀ|λ| + constant + κ ‖load / t‖) (1 + 4 Γ).
+
+A distrusted sensor's row has Y = O θ + ξ + its attack. So with a = 0 and a multiplier
+of 1 on that row, the same interval holds the attack, once the row's rounding is added.
 """
 
 from collections.abc import Sequence
@@ -34,16 +39,27 @@ class Targets(NamedTuple):
     attack, which a multiplier of 1 on it picks out.
     """
 
-    unknowns: Floats
+    coefficients: Floats
     """(modes, targets, some unknowns): the part of a that is not 0."""
     first: int
     """The place in θ at which that part begins."""
-    own_row: Indices
+    attacked_row: Indices
     """(modes, targets): the distrusted row's flat place in the window, or -1."""
 
     def take(self, modes: Indices) -> "Targets":
         """Return those of some modes."""
-        return self._replace(unknowns=self.unknowns[modes], own_row=self.own_row[modes])
+        return self._replace(
+            coefficients=self.coefficients[modes], attacked_row=self.attacked_row[modes]
+        )
+
+
+def functions_at(window: Window, functions: Floats, age: int, modes: int) -> Targets:
+    """Return for some modes the targets (functions, states) @ x, `age` stages ago."""
+    return Targets(
+        coefficients=np.tile(functions, (modes, 1, 1)),
+        first=(window.stages - 1 - age) * window.equations.O.per_stage,
+        attacked_row=np.full((modes, len(functions)), -1),
+    )
 
 
 class Certificate(NamedTuple):
@@ -60,10 +76,12 @@ class Certificate(NamedTuple):
     weights: Floats
     """(rows, modes): 1 / t²."""
     constant: Floats
-    """(modes, targets): the balls' share of h(λ), or inf where λ proves nothing."""
+    """(modes, targets): the balls' share of h(λ), plus ρᵀθ for the `assumed` size of
+    pinned unknowns; or inf where λ proves nothing."""
     load_factor: Floats
     """(modes, targets): κ, the factor on ‖load / t‖."""
-    own_row: Indices
+    attacked_row: Indices
+    """As in the `Targets`."""
 
     @classmethod
     def blank(cls, window: Window, modes: int, targets: int) -> "Certificate":
@@ -75,7 +93,7 @@ class Certificate(NamedTuple):
             weights=np.zeros((len(rows), modes)),
             constant=np.full((modes, targets), np.inf),
             load_factor=np.zeros((modes, targets)),
-            own_row=np.full((modes, targets), -1),
+            attacked_row=np.full((modes, targets), -1),
         )
 
     @classmethod
@@ -87,7 +105,7 @@ class Certificate(NamedTuple):
             weights=np.hstack([part.weights for part in parts]),
             constant=np.vstack([part.constant for part in parts]),
             load_factor=np.vstack([part.load_factor for part in parts]),
-            own_row=np.vstack([part.own_row for part in parts]),
+            attacked_row=np.vstack([part.attacked_row for part in parts]),
         )
 
 
@@ -101,7 +119,7 @@ def certify(
 ) -> None:
     """Prove λ, (modes, targets, stages, rows), and write each mode to its place.
 
-    λ must be 0 outside the rows that have a weight, but for a 1 on a target's own row.
+    λ must be 0 outside the rows that have a weight, but for a 1 on an attacked row.
     """
     rows = tuple(window.equations.O), tuple(window.balls), tuple(window.data)
     wanted = tuple(conditioning), tuple(targets)
@@ -133,9 +151,9 @@ def _certify(
     O, balls, data = SparseRows(*O_fields), Balls(*balls_fields), RowData(*data_fields)
     conditioning = Conditioning(*conditioning_fields)
     targets, out = Targets(*targets_fields), Certificate(*out_fields)
-    (stages, rows), count = data.values.shape, conditioning.hidden.shape[1]
+    (stages, rows), theta_size = data.values.shape, conditioning.pinned.shape[1]
     gamma, summing = data.row_rounding, data.sum_rounding
-    missed, terms = np.empty(count), np.empty(count)
+    rho, terms = np.empty(theta_size), np.empty(theta_size)
     entries, starts, columns = O.entries, O.starts, O.columns
     row_scales = np.empty((stages, rows))
     images = np.empty((stages, len(balls.generators)))
@@ -149,42 +167,48 @@ def _certify(
             for k in range(stored.shape[1]):
                 stored[p, k] = 0.0
         for k in range(multipliers.shape[1]):
-            found, own_row = multipliers[m, k], targets.own_row[m, k]
-            for j in range(count):
-                missed[j] = terms[j] = 0.0
-            for j in range(targets.unknowns.shape[2]):
-                missed[targets.first + j] = -targets.unknowns[m, k, j]
-                terms[targets.first + j] = abs(targets.unknowns[m, k, j])
-            valid = own_row < 0 or data.present[own_row // rows, own_row % rows]
-            length, p = LOST_SQUARE, -1  # ‖λ t‖², and the place among the present rows
+            lam, attacked_row = multipliers[m, k], targets.attacked_row[m, k]
+            for j in range(theta_size):
+                rho[j] = terms[j] = 0.0
+            for j in range(targets.coefficients.shape[2]):
+                rho[targets.first + j] = -targets.coefficients[m, k, j]
+                terms[targets.first + j] = abs(targets.coefficients[m, k, j])
+            valid = (
+                attacked_row < 0
+                or data.present[attacked_row // rows, attacked_row % rows]
+            )
+            lam_squared, p = (
+                LOST_SQUARE,
+                -1,
+            )  # ‖λ t‖², and the place among the present rows
             for s in range(stages):
-                stage, base = min(s, len(entries) - 1), np.uintp((s - 1) * O.unknowns)
+                stage, base = min(s, len(entries) - 1), np.uintp((s - 1) * O.per_stage)
                 for r in range(rows):
-                    value, p = found[s, r], p + data.present[s, r]
+                    value, p = lam[s, r], p + data.present[s, r]
                     if weights[s, r] == 0:
-                        valid &= value == (s * rows + r == own_row)
+                        valid &= value == (s * rows + r == attacked_row)
                     if value != 0 and data.present[s, r]:
-                        length += (value * row_scales[s, r]) ** 2
+                        lam_squared += (value * row_scales[s, r]) ** 2
                         stored[p, k] = value
                         for i in range(starts[r], starts[r + 1]):
                             product = entries[stage, i] * value
-                            missed[base + columns[i]] += product
+                            rho[base + columns[i]] += product
                             terms[base + columns[i]] += abs(product)
 
-            slack = on_hidden = total = LOST_SQUARE
-            for j in range(count):
+            rho_squared = on_pinned = terms_squared = LOST_SQUARE
+            for j in range(theta_size):
                 valid &= scales[j] != 0 or terms[j] == 0
                 # Once for δ, and once for the rounding of ρ itself.
-                error = abs(missed[j]) + 2 * gamma * terms[j] + LOST_SQUARE
-                slack += (error * scales[j]) ** 2
-                total += (terms[j] * scales[j]) ** 2
-                on_hidden += conditioning.hidden[m, j] * (missed[j] * scales[j]) ** 2
-            valid &= on_hidden <= ROUND_OFF**2 * total + LOST_SQUARE
-            load_factor = np.sqrt(slack) * conditioning.gain[m]
-            load_factor += (gamma + summing) * np.sqrt(length)
+                error = abs(rho[j]) + 2 * gamma * terms[j] + LOST_SQUARE
+                rho_squared += (error * scales[j]) ** 2
+                terms_squared += (terms[j] * scales[j]) ** 2
+                on_pinned += conditioning.pinned[m, j] * (rho[j] * scales[j]) ** 2
+            valid &= on_pinned <= ROUND_OFF**2 * terms_squared + LOST_SQUARE
+            load_factor = np.sqrt(rho_squared) * conditioning.size_factor[m]
+            load_factor += (gamma + summing) * np.sqrt(lam_squared)
 
-            constant = np.sqrt(slack) * conditioning.assumed[m]
-            ball_images(balls, data.in_balls, found, images)
+            constant = np.sqrt(rho_squared) * conditioning.assumed[m]
+            ball_images(balls, data.in_balls, lam, images)
             for s in range(stages):
                 for b in range(len(balls.starts) - 1):
                     square = LOST_SQUARE
@@ -192,7 +216,7 @@ def _certify(
                         square += images[s, j] ** 2
                     constant += np.sqrt(square)
             valid &= load_factor + constant < np.inf
-            out.own_row[places[m], k] = own_row
+            out.attacked_row[places[m], k] = attacked_row
             out.load_factor[places[m], k] = load_factor
             out.constant[places[m], k] = constant if valid else np.inf
 
@@ -206,11 +230,14 @@ def _evaluate(
     upper: Floats,
 ) -> None:
     certificate, data = Certificate(*certificate_fields), RowData(*data_fields)
-    rows, (count, total, targets) = data.values.shape[1], certificate.multipliers.shape
-    multipliers = certificate.multipliers.reshape(count, total * targets)
+    rows, (present, all_modes, targets) = (
+        data.values.shape[1],
+        certificate.multipliers.shape,
+    )
+    multipliers = certificate.multipliers.reshape(present, all_modes * targets)
     gamma, summing, weights = data.row_rounding, data.sum_rounding, certificate.weights
     centre, spread = np.empty(_TOGETHER * targets), np.empty(_TOGETHER * targets)
-    level, done = np.empty(_TOGETHER), 0  # λᵀY, rᵀ|λ| and ‖load / t‖²
+    load_squared, done = np.empty(_TOGETHER), 0  # λᵀY, rᵀ|λ| and ‖load / t‖²
     while done < len(modes):
         # A run of consecutive modes.
         size, first = 1, np.intp(modes[done])
@@ -221,13 +248,13 @@ def _evaluate(
         for j in range(width):
             centre[j] = spread[j] = 0.0
         for i in range(size):
-            level[i] = LOST_SQUARE
-        for p in range(count):
+            load_squared[i] = LOST_SQUARE
+        for p in range(present):
             s, r = divmod(np.uintp(certificate.rows[p]), np.uintp(rows))
             value, radius = data.values[s, r], data.radius[s, r]
-            load = data.abs_terms[s, r] + data.reach[s, r] + LEAST_LOAD
+            load = data.abs_terms[s, r] + data.half_width[s, r] + LEAST_LOAD
             for j in range(np.uintp(size)):
-                level[j] += weights[p, np.uintp(first) + j] * load * load
+                load_squared[j] += weights[p, np.uintp(first) + j] * load * load
             for j in range(width):
                 multiplier = multipliers[p, offset + j]
                 centre[j] += multiplier * value
@@ -237,11 +264,11 @@ def _evaluate(
             for k in range(targets):
                 m, middle = first + i, centre[i * targets + k]
                 half = spread[i * targets + k] + certificate.constant[m, k]
-                half += certificate.load_factor[m, k] * np.sqrt(level[i])
-                if certificate.own_row[m, k] >= 0:
+                half += certificate.load_factor[m, k] * np.sqrt(load_squared[i])
+                if certificate.attacked_row[m, k] >= 0:
                     # That row's rounding is in proportion to its load.
-                    own = divmod(certificate.own_row[m, k], rows)
-                    load = data.abs_terms[own] + data.reach[own] + LEAST_LOAD
+                    own = divmod(certificate.attacked_row[m, k], rows)
+                    load = data.abs_terms[own] + data.half_width[own] + LEAST_LOAD
                     half += (2 * gamma + summing) * load
                 # The allowance for λᵀY also covers the rounding of the two sides.
                 half *= 1 + 4 * summing

@@ -19,11 +19,12 @@ class Unmixing(NamedTuple):
     """From a value e for each of a mode's channels to the channels d themselves.
 
     The value is a scaled unknown, or the whole attack on a distrusted sensor. For the
-    channels that are `determined`, ``|d - gain @ e| <= error @ |e|``.
+    channels that are `determined`, ``|d - matrix @ e| <= error @ |e|``.
     """
 
-    gain: Floats
+    matrix: Floats
     error: Floats
+    """(channels, channels)."""
     determined: Mask
 
 
@@ -40,13 +41,13 @@ class Channels(NamedTuple):
     sensors: Indices
     """For each channel, the distrusted sensor whose attack is its value, or -1."""
     unmixing: Unmixing
-    free: System
+    unlimited: System
     """A and C, with G and H of the unknowns that an attacker can set at will."""
 
     def cannot_grow(self) -> bool:
         """Say whether nothing that the mode's sensors miss can grow exponentially."""
         rows = np.concatenate([self.transitions, self.trusted])
-        return cannot_grow(structure_of(self.free, rows))
+        return cannot_grow(structure_of(self.unlimited, rows))
 
 
 def sort_channels(plant: Plant, limited: Mask, actuating: Mask | None) -> Channels:
@@ -59,7 +60,7 @@ def sort_channels(plant: Plant, limited: Mask, actuating: Mask | None) -> Channe
     """
     G, H, count = plant.G, plant.H, len(limited)
     trusted, sensors = np.ones(len(H), bool), np.full(count, -1)
-    gain, error = np.zeros((2, count, count))
+    matrix, error = np.zeros((2, count, count))
     determined = np.zeros(count, bool)
     unscaled = np.zeros(count, bool) if actuating is None else actuating
     kept = np.asarray(G.any(axis=0) | H.any(axis=0) | unscaled)
@@ -70,13 +71,13 @@ def sort_channels(plant: Plant, limited: Mask, actuating: Mask | None) -> Channe
             continue
         trusted[rows], kept[group] = False, False
         if len(rows) == len(group) and (found := _inverse(block, count)) is not None:
-            gain[np.ix_(group, group)], error[np.ix_(group, group)] = found
+            matrix[np.ix_(group, group)], error[np.ix_(group, group)] = found
             sensors[group], determined[group] = rows, True
 
-    free = System.of(plant).with_inputs(np.flatnonzero(kept & ~limited).tolist())
+    unlimited = System.of(plant).with_inputs(np.flatnonzero(kept & ~limited).tolist())
     usable = np.concatenate([np.ones(len(G), bool), trusted])
     if actuating is None:
-        usable = _without_cancelling(free, usable)
+        usable = _without_cancelling(unlimited, usable)
 
     # A power of 2 brings each column near 1, so that its squares do not underflow.
     columns = np.vstack([G, H])[:, kept]
@@ -84,16 +85,16 @@ def sort_channels(plant: Plant, limited: Mask, actuating: Mask | None) -> Channe
     exact = np.ldexp(np.ldexp(columns, -exponents), exponents) == columns
     exponents *= exact.all(axis=0) & ~unscaled[kept]
     places = np.flatnonzero(kept)
-    gain[places, places] = np.ldexp(1.0, -exponents)
-    error[places, places] = 4 * EPS * gain[places, places]
+    matrix[places, places] = np.ldexp(1.0, -exponents)
+    error[places, places] = 4 * EPS * matrix[places, places]
     return Channels(
         transitions=usable[: len(G)],
         trusted=usable[len(G) :],
         kept=places,
         exponents=exponents,
         sensors=sensors,
-        unmixing=Unmixing(gain=gain, error=error, determined=determined | kept),
-        free=free,
+        unmixing=Unmixing(matrix=matrix, error=error, determined=determined | kept),
+        unlimited=unlimited,
     )
 
 

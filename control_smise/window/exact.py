@@ -14,9 +14,10 @@ from ..arrays import Floats, Mask
 from ..progress import progress_bar
 from ..results.engine import Hull
 from ..results.verdict import Interval
-from .bounds import MayAssume, functions_at, in_unit_size, prove, refuted
+from .bounds import find_certificate, in_unit_size, refuted
 from .builder import Window
-from .certificate import bounds_from
+from .certificate import bounds_from, functions_at
+from .conditioning import MayAssume
 from .solver import Effort
 
 EFFORT = Effort(iterations=50, tolerance=1e-6, room=1e-7)
@@ -33,15 +34,15 @@ class ModeWindow(NamedTuple):
 
 
 def exact_hull(
-    modes: Sequence[ModeWindow], known: Interval, age: int, functions: Floats
+    modes: Sequence[ModeWindow], ordinary: Interval, age: int, functions: Floats
 ) -> Interval:
     """Bound ``functions @ x``, `age` stages before the end, over some modes.
 
-    `known`, (modes, functions), are bounds that each has already. A mode is solved only
-    on the sides where those reach beyond the hull of the modes before it.
+    Each has `ordinary` bounds already, (modes, functions). A mode is solved only on the
+    sides where those reach beyond the hull of the modes before it.
     """
     signed = np.vstack([-functions, functions])
-    outer = np.hstack([-known.lower, known.upper])
+    outer = np.hstack([-ordinary.lower, ordinary.upper])
     reached = np.full(len(signed), -np.inf)
     # The modes that set most sides of the hull come first, and spare the others.
     leading = (outer == outer.max(axis=0)).sum(axis=1)
@@ -58,7 +59,7 @@ def exact_hull(
 
 
 def _largest(mode: ModeWindow, age: int, functions: Floats) -> Interval:
-    certificate = prove(
+    certificate = find_certificate(
         mode.window,
         mode.used,
         functions_at(mode.window, functions, age, 1),
@@ -71,10 +72,10 @@ def _largest(mode: ModeWindow, age: int, functions: Floats) -> Interval:
 
 
 class Explanations(NamedTuple):
-    """Windows whose exact sets a user asks for, `age` samples before their end."""
+    """The windows behind one sample, `age` before their end, to be solved on demand."""
 
     modes: Sequence[ModeWindow]
-    """With switching, a mode has one for each sample at which it may have begun."""
+    """If the mode may switch, one has a window for each sample at which it began."""
     age: int
 
     @np.errstate(all="ignore")
@@ -86,12 +87,12 @@ class Explanations(NamedTuple):
         The `ordinary` bounds are kept where the solver does no better.
         """
         living, left, hulls = [x for x in self.modes if alive[x.mode]], set(), []
-        known = Interval(ordinary.lower[None], ordinary.upper[None])
+        each = Interval(ordinary.lower[None], ordinary.upper[None])
         with progress_bar("solving", len(living), "mode", progress) as bar:
             for one in living:
                 if not refuted(one.window, one.used, EFFORT, one.may_assume)[0]:
                     left.add(one.mode)
-                    hulls.append(exact_hull([one], known, self.age, functions))
+                    hulls.append(exact_hull([one], each, self.age, functions))
                 bar.update(1)
         bounds = Interval.unbounded(len(functions))
         if hulls:

@@ -23,14 +23,14 @@ class Limits(NamedTuple):
 
 
 class Nonlinearity(NamedTuple):
-    """A nonlinear plant, and how a family's unknown channels enter it."""
+    """A nonlinear plant: x⁺ = f(x, u + actuation d) + G d, and likewise y with H."""
 
     plant: NonlinearPlant
     actuation: Floats
     """(inputs, channels)."""
     G: Floats
     H: Floats
-    """What the channels add besides."""
+    """(states, channels) and (sensors, channels): what the channels add besides."""
 
 
 class Family(NamedTuple):
@@ -62,18 +62,18 @@ def gather(
         )
         for mode in modes
     ]
-    width = max(len(own.kept) for own in channels) if padded else 0
+    width = max(len(sorted_.kept) for sorted_ in channels) if padded else 0
     members: dict[tuple, list[int]] = {}
-    for q, (mode, own) in enumerate(zip(modes, channels, strict=True)):
+    for q, (mode, sorted_) in enumerate(zip(modes, channels, strict=True)):
         shared = (*mode.plant[:4], mode.process, mode.sensor, mode.dynamics)
-        varied = _kept_columns(mode, own, limits, 0) if own.kept.size else ()
+        varied = _kept_columns(mode, sorted_, limits, 0) if sorted_.kept.size else ()
         key = (*map(id, shared), *(M.tobytes() for M in varied))
         members.setdefault(key, []).append(q)
 
     families = []
     for numbers in members.values():
-        mode, own = modes[numbers[0]], channels[numbers[0]]
-        G, H, actuation, sides = _kept_columns(mode, own, limits, width)
+        mode, sorted_ = modes[numbers[0]], channels[numbers[0]]
+        G, H, actuation, sides = _kept_columns(mode, sorted_, limits, width)
         A, B, C, D = (np.array(M, dtype=float) for M in mode.plant[:4])
         builder = RowBuilder(
             Plant(A=A, B=B, C=C, D=D, G=G + B @ actuation, H=H + D @ actuation),
@@ -94,7 +94,7 @@ def gather(
     return families, channels
 
 
-class _Columns(NamedTuple):
+class _ChannelColumns(NamedTuple):
     """A column for each channel that is an unknown, in its scaled unit."""
 
     G: Floats
@@ -105,19 +105,23 @@ class _Columns(NamedTuple):
 
 
 def _kept_columns(
-    mode: Hypothesis, own: Channels, limits: Limits, width: int
-) -> _Columns:
+    mode: Hypothesis, sorted_: Channels, limits: Limits, width: int
+) -> _ChannelColumns:
     """Return a mode's columns, with zeros up to a `width`."""
-    padding = max(width - len(own.kept), 0)
+    padding = max(width - len(sorted_.kept), 0)
 
     def scaled(M: Floats) -> Floats:
-        return np.pad(np.ldexp(M[:, own.kept], -own.exponents), [(0, 0), (0, padding)])
+        return np.pad(
+            np.ldexp(M[:, sorted_.kept], -sorted_.exponents), [(0, 0), (0, padding)]
+        )
 
     inputs = np.zeros((mode.plant.B.shape[1], len(mode.channels)))
-    sides = np.array(limits.attacks)[:, mode.channels[own.kept]]
-    return _Columns(
+    sides = np.array(limits.attacks)[:, mode.channels[sorted_.kept]]
+    return _ChannelColumns(
         G=scaled(mode.plant.G),
         H=scaled(mode.plant.H),
         actuation=scaled(inputs if mode.actuation is None else mode.actuation),
-        limits=np.hstack([np.ldexp(sides, own.exponents), Interval.unbounded(padding)]),
+        limits=np.hstack(
+            [np.ldexp(sides, sorted_.exponents), Interval.unbounded(padding)]
+        ),
     )

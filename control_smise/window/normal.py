@@ -19,11 +19,11 @@ NEGLIGIBLE = 4e-16
 def assemble(O: SparseRows, weights: Floats, band: Floats) -> None:
     """Set `band` to OᵀWO, for a weight on each row."""
     entries, starts, columns = O.entries, O.starts, O.columns
-    width, one = np.uintp(2 * O.unknowns), np.uintp(1)
+    width, one = np.uintp(2 * O.per_stage), np.uintp(1)
     for i in range(len(band)):
         band[i] = 0.0
     for s in range(weights.shape[0]):
-        stage, base = min(s, len(entries) - 1), np.uintp((s - 1) * O.unknowns)
+        stage, base = min(s, len(entries) - 1), np.uintp((s - 1) * O.per_stage)
         for r in range(0 if s else O.looking_back, weights.shape[1]):
             if weights[s, r] != 0:
                 for i in range(starts[r], starts[r + 1]):
@@ -35,21 +35,21 @@ def assemble(O: SparseRows, weights: Floats, band: Floats) -> None:
 
 @compiled
 def factor(
-    band: Floats, unknowns: int, hidden: Mask, shift: float, negligible: float
+    band: Floats, per_stage: int, pinned: Mask, shift: float, negligible: float
 ) -> int:
     """Replace the band, less `shift` times its diagonal, by its Cholesky factor.
 
-    The diagonal is stored inverted. An unknown is held at 0 if it is `hidden` or in no
+    The diagonal is stored inverted. An unknown is held at 0 if it is `pinned` or in no
     row, or if its pivot is not above `negligible` times its diagonal entry. Returns the
     number of those last.
     """
-    width, dropped = np.uintp(2 * unknowns), 0
-    for s in range(len(hidden) // unknowns):
-        first = np.uintp(max(s - 1, 0) * unknowns)
-        for i in range(np.uintp(s * unknowns), np.uintp((s + 1) * unknowns)):
+    width, dropped = np.uintp(2 * per_stage), 0
+    for s in range(len(pinned) // per_stage):
+        first = np.uintp(max(s - 1, 0) * per_stage)
+        for i in range(np.uintp(s * per_stage), np.uintp((s + 1) * per_stage)):
             row = i * width
             diagonal = band[row + i]
-            if not hidden[i] and diagonal != 0:
+            if not pinned[i] and diagonal != 0:
                 pivot = diagonal * (1 - shift)
                 for j in range(first, i):
                     total, other = band[row + j], j * width
@@ -68,19 +68,19 @@ def factor(
 
 
 @compiled_search
-def substitute(band: Floats, unknowns: int, x: Floats, forward: bool) -> None:
+def substitute(band: Floats, per_stage: int, x: Floats, forward: bool) -> None:
     """Replace x by (L Lᵀ)⁻¹ x, for the factor L; or by L⁻ᵀ x if not `forward`."""
-    width, stages = np.uintp(2 * unknowns), len(x) // unknowns
+    width, stages = np.uintp(2 * per_stage), len(x) // per_stage
     for s in range(stages if forward else 0):
-        first = np.uintp(max(s - 1, 0) * unknowns)
-        for i in range(np.uintp(s * unknowns), np.uintp((s + 1) * unknowns)):
+        first = np.uintp(max(s - 1, 0) * per_stage)
+        for i in range(np.uintp(s * per_stage), np.uintp((s + 1) * per_stage)):
             total, row = x[i], i * width
             for j in range(first, i):
                 total -= band[row + j] * x[j]
             x[i] = total * band[row + i]
     for s in range(stages - 1, -1, -1):
-        first = np.uintp(max(s - 1, 0) * unknowns)
-        for i in range((s + 1) * unknowns - 1, s * unknowns - 1, -1):
+        first = np.uintp(max(s - 1, 0) * per_stage)
+        for i in range((s + 1) * per_stage - 1, s * per_stage - 1, -1):
             k = np.uintp(i)
             x[k] = value = x[k] * band[k * width + k]
             for j in range(first, k):
@@ -90,26 +90,27 @@ def substitute(band: Floats, unknowns: int, x: Floats, forward: bool) -> None:
 class NormalEquations:
     """The same from Python, for one window. A singular system gets a small ridge."""
 
-    def __init__(self, O: SparseRows, weights: Floats, hidden: Mask) -> None:
-        """`weights` has the axes (stages, rows), and `hidden` is flat, like θ."""
+    def __init__(self, O: SparseRows, weights: Floats, pinned: Mask) -> None:
+        """`weights` has the axes (stages, rows), and `pinned` is flat, like θ."""
         self._O, self._weights = O, weights
-        self._band = np.empty(len(hidden) * (2 * O.unknowns + 1))
+        self._band = np.empty(len(pinned) * (2 * O.per_stage + 1))
         for ridge in (4e-15, 4e-13, 4e-11, 4e-7):
             assemble(O, weights, self._band)
-            self.diagonal = self._band[:: 2 * O.unknowns + 1].copy()
-            if not factor(self._band, O.unknowns, hidden, -ridge, 0.0):
+            self.diagonal = self._band[:: 2 * O.per_stage + 1].copy()
+            if factor(self._band, O.per_stage, pinned, -ridge, 0.0) == 0:
                 break
-        self.free = ~hidden & (self.diagonal > 0)
+        self.solved = ~pinned & (self.diagonal > 0)
+        """The unknowns that are not held at 0."""
 
     def solve(self, right: Floats) -> Floats:
         """Return θ for a right-hand side b."""
-        theta = right * self.free
-        substitute(self._band, self._O.unknowns, theta, True)
+        theta = right * self.solved
+        substitute(self._band, self._O.per_stage, theta, True)
         return theta
 
     def fit(self, values: Floats) -> Floats:
         """Return the θ for which O θ comes nearest to some values of the rows."""
-        right = np.empty(len(self.free))
+        right = np.empty(len(self.solved))
         adjoint(self._O, self._weights * values, right)
         return self.solve(right)
 
@@ -123,7 +124,7 @@ class NormalEquations:
 
     def draws(self, count: int) -> Floats:
         """Return `count` fixed draws of θ whose covariance is the inverse of OᵀWO."""
-        draws = np.random.default_rng(0).standard_normal((count, len(self.free)))
+        draws = np.random.default_rng(0).standard_normal((count, len(self.solved)))
         for draw in draws:
-            substitute(self._band, self._O.unknowns, draw, False)
+            substitute(self._band, self._O.per_stage, draw, False)
         return draws

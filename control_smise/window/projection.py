@@ -21,7 +21,7 @@ def project(
 ) -> None:
     """Move λ, (modes, targets, stages, rows), the least way that makes Oᵀλ = a.
 
-    It becomes 0 in the rows that are not used, but for a 1 on a target's own row.
+    It becomes 0 in the rows that are not used, but for a 1 on an attacked row.
     """
     O, present = tuple(window.equations.O), window.data.present
     _project(O, tuple(conditioning), tuple(targets), present, multipliers)
@@ -37,40 +37,40 @@ def _project(
 ) -> None:
     O, targets = SparseRows(*O_fields), Targets(*targets_fields)
     conditioning, (stages, rows) = Conditioning(*conditioning_fields), present.shape
-    count = stages * O.unknowns
-    band, missed = np.empty(count * (2 * O.unknowns + 1)), np.empty(count)
+    theta_size = stages * O.per_stage
+    band, rho = np.empty(theta_size * (2 * O.per_stage + 1)), np.empty(theta_size)
     step = np.empty((stages, rows))
     for m in range(len(multipliers)):
-        weights, hidden = conditioning.weights[m], conditioning.hidden[m]
+        weights, pinned = conditioning.weights[m], conditioning.pinned[m]
         scales = conditioning.column_scales[m]
         assemble(O, weights, band)
-        factor(band, O.unknowns, hidden, 0.0, NEGLIGIBLE)
+        factor(band, O.per_stage, pinned, 0.0, NEGLIGIBLE)
         for k in range(multipliers.shape[1]):
-            found, size = multipliers[m, k], 0.0  # ‖λ t‖²
+            lam, size = multipliers[m, k], 0.0  # ‖λ t‖²
             for s in range(stages):
                 for r in range(rows):
                     if weights[s, r] == 0:
-                        is_own = s * rows + r == targets.own_row[m, k]
-                        found[s, r] = is_own and present[s, r]
+                        is_own = s * rows + r == targets.attacked_row[m, k]
+                        lam[s, r] = is_own and present[s, r]
             for _ in range(_REFINEMENTS):
-                adjoint(O, found, missed)
-                for j in range(targets.unknowns.shape[2]):
-                    missed[targets.first + j] -= targets.unknowns[m, k, j]
+                adjoint(O, lam, rho)
+                for j in range(targets.coefficients.shape[2]):
+                    rho[targets.first + j] -= targets.coefficients[m, k, j]
                 left = 0.0
-                for j in range(count):
-                    left += (missed[j] * scales[j] * (not hidden[j])) ** 2
+                for j in range(theta_size):
+                    left += (rho[j] * scales[j] * (not pinned[j])) ** 2
                 if left <= _PRECISION**2 * size:
                     break
-                substitute(band, O.unknowns, missed, True)
+                substitute(band, O.per_stage, rho, True)
                 step.fill(0.0)
-                add_product(O, missed, weights, step)
+                add_product(O, rho, weights, step)
                 for s in range(stages):
                     for r in range(rows):
-                        found[s, r] -= weights[s, r] * step[s, r]
-                if conditioning.gain[m] < _WELL_CONDITIONED:
+                        lam[s, r] -= weights[s, r] * step[s, r]
+                if conditioning.size_factor[m] < _WELL_CONDITIONED:
                     break
                 size = 0.0
                 for s in range(stages):
                     for r in range(rows):
                         if weights[s, r] != 0:
-                            size += found[s, r] * found[s, r] / weights[s, r]
+                            size += lam[s, r] * lam[s, r] / weights[s, r]

@@ -19,16 +19,16 @@ _RECENT, _PASSES, _WORTHWHILE = 2, 8, 0.01
 
 
 def narrow(
-    window: Window, used: Mask, modes: Indices, unknowns: range, bounds: Interval
+    window: Window, used: Mask, modes: Indices, wanted: range, bounds: Interval
 ) -> None:
-    """Narrow some modes' `bounds` on consecutive `unknowns`, in place.
+    """Narrow some modes' `bounds` on consecutive `wanted`, in place.
 
     `used` is (all modes, stages or 1, rows). The bounds have a row for each of `modes`,
     and those unknowns are their first columns. If nothing explains a mode's rows, its
     lower bounds may end above its upper ones.
     """
     O, data, n = tuple(window.equations.O), tuple(window.data), window.builder.nstates
-    _narrow(O, data, used, modes, n, unknowns.start, len(unknowns), *bounds)
+    _narrow(O, data, used, modes, n, wanted.start, len(wanted), *bounds)
 
 
 @compiled
@@ -45,17 +45,17 @@ def _narrow(
 ) -> None:
     O, data = SparseRows(*O_fields), RowData(*data_fields)
     stages, rows = data.values.shape
-    low, high = np.empty(stages * O.unknowns), np.empty(stages * O.unknowns)
+    low, high = np.empty(stages * O.per_stage), np.empty(stages * O.per_stage)
     for place in range(len(modes)):
         low.fill(-np.inf)
         high.fill(np.inf)
         for s in range(stages):
-            own = used[modes[place], min(s, used.shape[1] - 1)]
-            opened = _cut(O, data, own, s, 0, low, high)
+            rows_used = used[modes[place], min(s, used.shape[1] - 1)]
+            opened = _cut(O, data, rows_used, s, 0, low, high)
             if opened or s >= stages - _RECENT:
                 # The transitions come first, and are taken only once.
                 for _ in range(_PASSES):
-                    if not _cut(O, data, own, s, transitions, low, high):
+                    if not _cut(O, data, rows_used, s, transitions, low, high):
                         break
         for k in range(count):
             lower[place, k] = max(lower[place, k], low[first + k])
@@ -74,7 +74,11 @@ def _cut(
 ) -> bool:
     """Cut the box by each row of stage s, from the `first`; say whether to go again."""
     entries, starts, columns = O.entries, O.starts, O.columns
-    stage, base, again = min(s, len(entries) - 1), np.uintp((s - 1) * O.unknowns), False
+    stage, base, again = (
+        min(s, len(entries) - 1),
+        np.uintp((s - 1) * O.per_stage),
+        False,
+    )
     for r in range(first, len(used)):
         if not (data.present[s, r] and used[r]):
             continue
@@ -91,9 +95,9 @@ def _cut(
                 spread, widest = spread + half, max(widest, half)
             elif a != 0:
                 unbounded += 1
-        size += data.abs_terms[s, r] + data.reach[s, r] + LEAST_LOAD
+        size += data.abs_terms[s, r] + data.half_width[s, r] + LEAST_LOAD
         # Three of these pay for the row's own rounding, and the rest for the sums here.
-        spread += data.reach[s, r] + 8 * data.row_rounding * size
+        spread += data.half_width[s, r] + 8 * data.row_rounding * size
         misfit = data.values[s, r] - centre
         if unbounded > 1 or not size < LARGEST_SCALE:
             again |= not first and unbounded > 1

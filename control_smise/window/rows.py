@@ -28,8 +28,8 @@ class SparseRows(NamedTuple):
     columns: Array
     """(entries,): the unknown of each, counted from the previous stage's first. Both
     of these are unsigned, which spares the loops a test for negative indices."""
-    unknowns: int
-    """In one stage."""
+    per_stage: int
+    """The number of unknowns in one stage."""
     looking_back: int
     """The rows, at the top, that may involve the previous stage. Loops pass over them
     in the first stage whatever their values, since they would index before the
@@ -39,13 +39,13 @@ class SparseRows(NamedTuple):
     def of(cls, matrix: Floats) -> "SparseRows":
         """Compress O, which has the axes (stages or 1, rows, two stages' unknowns)."""
         row, column = np.nonzero(matrix.any(axis=0))
-        unknowns = matrix.shape[2] // 2
+        per_stage = matrix.shape[2] // 2
         return cls(
             entries=np.ascontiguousarray(matrix[:, row, column]),
             starts=row.searchsorted(np.arange(matrix.shape[1] + 1)).astype(np.uintp),
             columns=column.astype(np.uintp),
-            unknowns=unknowns,
-            looking_back=int(row[column < unknowns].max(initial=-1)) + 1,
+            per_stage=per_stage,
+            looking_back=int(row[column < per_stage].max(initial=-1)) + 1,
         )
 
 
@@ -62,8 +62,9 @@ class Balls(NamedTuple):
     starts: Indices
     """(balls + 1,): where each ball's generators begin."""
     set_rows: Indices
+    """(sets, 2): the range of each set's rows."""
     set_balls: Indices
-    """(sets, 2): the range of each set's rows, and of its balls."""
+    """(sets, 2): and of its balls."""
     aligned: Mask
     """(sets,): whether it is one ball, each of whose generators moves one row."""
 
@@ -74,7 +75,7 @@ class StageNoise(NamedTuple):
     radius: Floats
     """(rows,): each row's own interval."""
     balls: Balls
-    ball_reach: Floats
+    ball_half_width: Floats
     """(rows,): the half-width that the balls give each row."""
 
 
@@ -85,15 +86,15 @@ def split_noise(sets: Sequence[tuple[int, Sequence[Floats]]], rows: int) -> Stag
     for first, blocks in sets:
         before = len(starts) - 1
         for Z in blocks:
-            own = slice(first, first + len(Z))
+            its_rows = slice(first, first + len(Z))
             if np.count_nonzero(Z.any(axis=1)) == 1:
-                radius[own] += np.hypot.reduce(Z, axis=1, initial=0)
+                radius[its_rows] += np.hypot.reduce(Z, axis=1, initial=0)
             else:
                 generators.append(np.zeros((Z.shape[1], rows)))
-                generators[-1][:, own] = Z.T
+                generators[-1][:, its_rows] = Z.T
                 starts.append(starts[-1] + Z.shape[1])
         if count := len(starts) - 1 - before:
-            set_rows.append((own.start, own.stop))
+            set_rows.append((its_rows.start, its_rows.stop))
             set_balls.append((before, before + count))
             axes = (np.count_nonzero(generators[-1], axis=1) == 1).all()
             aligned.append(count == 1 and axes)
@@ -107,9 +108,11 @@ def split_noise(sets: Sequence[tuple[int, Sequence[Floats]]], rows: int) -> Stag
         set_balls=np.array(set_balls, np.intp).reshape(-1, 2),
         aligned=np.array(aligned, bool),
     )
-    reach = np.sum([np.hypot.reduce(Z, axis=0, initial=0) for Z in generators], axis=0)
-    reach *= 1 + len(stacked) * EPS
-    return StageNoise(radius=radius, balls=balls, ball_reach=reach)
+    half_width = np.sum(
+        [np.hypot.reduce(Z, axis=0, initial=0) for Z in generators], axis=0
+    )
+    half_width *= 1 + len(stacked) * EPS
+    return StageNoise(radius=radius, balls=balls, ball_half_width=half_width)
 
 
 class RowData(NamedTuple):
@@ -125,9 +128,10 @@ class RowData(NamedTuple):
     abs_terms: Floats
     """The sum of the sizes of the terms that Y was formed from."""
     radius: Floats
+    """The half-width of the row's own noise, with any remainder of the equations."""
     in_balls: Mask
     """Whether the balls move the row. If not, `radius` is all of its noise."""
-    reach: Floats
+    half_width: Floats
     """The half-width of all of its noise."""
     row_rounding: float
     sum_rounding: float
@@ -143,7 +147,7 @@ class RowData(NamedTuple):
             abs_terms=self.abs_terms * kept,
             radius=self.radius * kept,
             in_balls=self.in_balls & kept,
-            reach=self.reach * kept,
+            half_width=self.half_width * kept,
         )
 
 
@@ -152,7 +156,7 @@ def add_product(O: SparseRows, theta: Floats, weights: Floats, out: Floats) -> N
     """Add O θ to `out`, in the rows whose weight is not 0."""
     entries, starts, columns = O.entries, O.starts, O.columns
     for s in range(out.shape[0]):
-        stage, base = min(s, len(entries) - 1), np.uintp((s - 1) * O.unknowns)
+        stage, base = min(s, len(entries) - 1), np.uintp((s - 1) * O.per_stage)
         for r in range(0 if s else O.looking_back, out.shape[1]):
             if weights[s, r] != 0:
                 total = 0.0
@@ -168,7 +172,7 @@ def adjoint(O: SparseRows, multipliers: Floats, out: Floats) -> None:
     for j in range(len(out)):
         out[j] = 0.0
     for s in range(multipliers.shape[0]):
-        stage, base = min(s, len(entries) - 1), np.uintp((s - 1) * O.unknowns)
+        stage, base = min(s, len(entries) - 1), np.uintp((s - 1) * O.per_stage)
         for r in range(0 if s else O.looking_back, multipliers.shape[1]):
             factor = multipliers[s, r]
             if factor != 0:

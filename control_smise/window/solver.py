@@ -19,10 +19,10 @@ import numpy as np
 
 from ..arrays import Floats, Mask
 from ..compiled import Fields, compiled_search
-from . import balls, intervals
-from .balls import BallIterate, NewtonWeights
+from . import ballsteps, boxsteps
+from .ballsteps import BallIterate, NewtonWeights
+from .boxsteps import BoxIterate
 from .builder import Window
-from .intervals import IntervalIterate
 from .normal import NEGLIGIBLE, assemble, factor, substitute
 from .rows import Balls, RowData, SparseRows, add_product, adjoint, ball_images
 
@@ -41,20 +41,20 @@ class Effort(NamedTuple):
     edge would leave it no interior."""
 
 
-class _Program(NamedTuple):
+class _ModeRows(NamedTuple):
     """One mode's rows."""
 
     O: SparseRows
     balls: Balls
     data: RowData
     weights: Floats
-    hidden: Mask
+    pinned: Mask
 
 
-class _Noise(NamedTuple):
+class _Iterates(NamedTuple):
     """The noise's iterates, and the weights that they give a Newton step."""
 
-    own: IntervalIterate
+    box: BoxIterate
     cones: BallIterate
     newton: NewtonWeights
 
@@ -83,7 +83,7 @@ class _Work(NamedTuple):
 def minimise(
     window: Window,
     weights: Floats,
-    hidden: Mask,
+    pinned: Mask,
     multipliers: Floats,
     effort: Effort,
     with_data: bool,
@@ -91,12 +91,12 @@ def minimise(
     """Lower λᵀY + h(λ) in place, keeping Oᵀλ as it is. Y is 0 unless `with_data`.
 
     λ, the `multipliers`, is (modes, targets, stages, rows), and stays on a row without
-    weight. `hidden`, (modes, unknowns), marks unknowns that are held at 0. The result
+    weight. `pinned`, (modes, unknowns), marks unknowns that are held at 0. The result
     says which of the λ seem to show that nothing explains the data.
     """
     infeasible = np.zeros(multipliers.shape[:2], bool)
     rows = tuple(window.equations.O), tuple(window.balls), tuple(window.data)
-    modes = window.builder.floors, weights, hidden
+    modes = window.builder.least_scales, weights, pinned
     _minimise(*rows, *modes, tuple(effort), with_data, multipliers, infeasible)
     return infeasible
 
@@ -106,18 +106,18 @@ def _minimise(
     O_fields: Fields,
     balls_fields: Fields,
     data_fields: Fields,
-    floors: Floats,
+    least_scales: Floats,
     weights: Floats,
-    hidden: Mask,
+    pinned: Mask,
     effort_fields: Fields,
     with_data: bool,
     multipliers: Floats,
     infeasible: Mask,
 ) -> None:
-    O, noise, data = SparseRows(*O_fields), Balls(*balls_fields), RowData(*data_fields)
-    effort, shape, unknowns = Effort(*effort_fields), data.values.shape, hidden.shape[1]
-    cones, newton = balls.allocate(noise, shape[0], O.unknowns)
-    at = _Noise(own=intervals.allocate(shape), cones=cones, newton=newton)
+    O, balls, data = SparseRows(*O_fields), Balls(*balls_fields), RowData(*data_fields)
+    effort, shape, unknowns = Effort(*effort_fields), data.values.shape, pinned.shape[1]
+    cones, newton = ballsteps.allocate(balls, shape[0], O.per_stage)
+    at = _Iterates(box=boxsteps.allocate(shape), cones=cones, newton=newton)
     work = _Work(
         values=np.empty(shape),
         residual=np.empty(shape),
@@ -126,41 +126,40 @@ def _minimise(
         right=np.empty(shape),
         theta_step=np.empty(unknowns),
         wanted=np.empty(unknowns),
-        band=np.empty(unknowns * (2 * O.unknowns + 1)),
+        band=np.empty(unknowns * (2 * O.per_stage + 1)),
     )
     for m in range(len(weights)):
-        program = _Program(O, noise, data, weights[m], hidden[m])
-        count = _prepare(program, floors, effort.room, with_data, at, work)
+        mode = _ModeRows(O, balls, data, weights[m], pinned[m])
+        count = _prepare(mode, least_scales, effort.room, with_data, at, work)
         for k in range(multipliers.shape[1]):
             best = multipliers[m, k]
             # With a = 0 and no start, the question is whether the data are explained.
             deciding = with_data and not _inner(best, best)
             if deciding:
                 # A large misfit needs no search: its weighted residual refutes.
-                _multiply(program.weights, work.values, -1.0, best)
-            ball_images(noise, data.in_balls, best, cones.g)
-            size = intervals.support(at.own.radius, best)
-            size += balls.support(noise.starts, cones.g)
+                _multiply(mode.weights, work.values, -1.0, best)
+            ball_images(balls, data.in_balls, best, cones.g)
+            size = boxsteps.support(at.box.radius, best)
+            size += ballsteps.support(balls.starts, cones.g)
             if deciding and _inner(best, work.values) + size < 0:
                 infeasible[m, k] = True
             elif deciding or 0 < size < np.inf:
-                size = 0.0 if deciding else size
                 infeasible[m, k] = _descend(
-                    program, effort, with_data, count, size, at, work, best
+                    mode, effort, with_data, deciding, count, size, at, work, best
                 )
 
 
 @compiled_search
 def _prepare(
-    program: _Program,
-    floors: Floats,
+    mode: _ModeRows,
+    least_scales: Floats,
     room: float,
     with_data: bool,
-    at: _Noise,
+    at: _Iterates,
     work: _Work,
 ) -> int:
-    """Set a mode's values, radii, floors and balls. Count its intervals and balls."""
-    O, noise, data, weights, hidden = program
+    """Set up a mode's values and noise; return the number of intervals and balls."""
+    O, balls, data, weights, pinned = mode
     values, count = work.values, 0
     for s in range(values.shape[0]):
         for r in range(values.shape[1]):
@@ -170,86 +169,87 @@ def _prepare(
                     values[s, r] = data.values[s, r] / (1 + room)
                     # What the proof will allow for rounding refutes nothing.
                     radius += 8 * data.row_rounding * data.abs_terms[s, r]
-                raised = 1 / weights[s, r] - (1 + 1e-9) * data.reach[s, r] ** 2
-                at.own.floor[s, r] = max(floors[r] ** 2, raised)
+                raised = 1 / weights[s, r] - (1 + 1e-9) * data.half_width[s, r] ** 2
+                at.box.least_variance[s, r] = max(least_scales[r] ** 2, raised)
                 count += radius != 0
-            at.own.radius[s, r] = radius
-        for b in range(len(noise.starts) - 1):
+            at.box.radius[s, r] = radius
+        for b in range(len(balls.starts) - 1):
             active = False
-            for j in range(noise.starts[b], noise.starts[b + 1]):
-                for r in range(noise.moved[j, 0], noise.moved[j, 1]):
+            for j in range(balls.starts[b], balls.starts[b + 1]):
+                for r in range(balls.moved[j, 0], balls.moved[j, 1]):
                     active |= data.in_balls[s, r]
             at.cones.active[s, b] = active
             count += active
     if with_data:
         # Without their least-squares fit, the values have the size of the noise.
         assemble(O, weights, work.band)
-        factor(work.band, O.unknowns, hidden, 0.0, NEGLIGIBLE)
+        factor(work.band, O.per_stage, pinned, 0.0, NEGLIGIBLE)
         for _ in range(2):  # The second time takes out the rounding of the first.
             _multiply(weights, values, -1.0, work.right)
             adjoint(O, work.right, work.theta_step)
-            substitute(work.band, O.unknowns, work.theta_step, True)
+            substitute(work.band, O.per_stage, work.theta_step, True)
             add_product(O, work.theta_step, weights, values)
     return max(count, 1)
 
 
 @compiled_search
 def _descend(
-    program: _Program,
+    mode: _ModeRows,
     effort: Effort,
     with_data: bool,
+    deciding: bool,
     count: int,
     size: float,
-    at: _Noise,
+    at: _Iterates,
     work: _Work,
     best: Floats,
 ) -> bool:
     """Take Mehrotra's steps for one target; say whether the data seem refuted.
 
-    `best` is the start, whose h(λ) is `size`, and becomes the best λ. With a size of 0
+    `best` is the start, whose h(λ) is `size`, and becomes the best λ. When `deciding`,
     the start is 0, and the search ends as soon as the data are explained.
     """
-    O, noise, data, weights, hidden = program
-    (own, cones, newton), starts = at, noise.starts
+    O, balls, data, weights, pinned = mode
+    (box, cones, newton), starts = at, balls.starts
     multipliers, values, in_balls = work.multipliers, work.values, data.in_balls
     # In this unit, the `count` intervals and balls have multipliers of 1 on average.
-    unit = size / count if size else 1.0
+    size, unit = (0.0, 1.0) if deciding else (size, size / count)
     for s in range(values.shape[0]):
         for r in range(values.shape[1]):
-            multipliers[s, r] = best[s, r] / unit if size else 0.0
+            multipliers[s, r] = 0.0 if deciding else best[s, r] / unit
             work.residual[s, r] = values[s, r]
-    intervals.start(own, multipliers)
-    ball_images(noise, in_balls, multipliers, cones.g)
-    balls.start(starts, cones)
+    boxsteps.start(box, multipliers)
+    ball_images(balls, in_balls, multipliers, cones.g)
+    ballsteps.start(starts, cones)
     adjoint(O, multipliers, work.wanted)
     lowest, gap = _inner(multipliers, values) + size / unit, size / unit + count
-    # If the rows hold, no upper bound is below the start's lower one.
+    # If the rows hold, no upper bound is below the start's lower one, less 1%.
     impossible = lowest - 2.02 * size / unit
     # The share of the first misfit that the rows still have.
     misfit = 1.0 if with_data else 0.0
 
     for _ in range(effort.iterations):
-        balls.scale(starts, cones)
-        intervals.invert_variance(own, weights, newton.diagonal)
-        balls.add_variance(noise, in_balls, cones, newton)
+        ballsteps.scale(starts, cones)
+        boxsteps.invert_variance(box, weights, newton.diagonal)
+        ballsteps.add_variance(balls, in_balls, cones, newton)
         assemble(O, newton.diagonal, work.band)
-        balls.add_vectors(O, newton, work.band)
-        factor(work.band, O.unknowns, hidden, 0.0, NEGLIGIBLE)
+        ballsteps.add_vectors(O, newton, work.band)
+        factor(work.band, O.per_stage, pinned, 0.0, NEGLIGIBLE)
         # The predictor aims at no gap, the corrector at a share of what that leaves.
         aimed_gap = primal = dual = 0.0
         for corrector in (False, True):
-            intervals.aim(own, weights, aimed_gap, work.residual, work.right)
-            balls.aim(noise, in_balls, cones, aimed_gap, work.right)
+            boxsteps.aim(box, weights, aimed_gap, work.residual, work.right)
+            ballsteps.aim(balls, in_balls, cones, aimed_gap, work.right)
             _newton_step(O, weights, newton, work)
-            ball_images(noise, in_balls, work.step, cones.g_step)
-            primal, dual, rows_met = intervals.complete_step(own, weights, work.step)
-            in_cones = balls.complete_step(starts, cones)
+            ball_images(balls, in_balls, work.step, cones.g_step)
+            primal, dual, rows_met = boxsteps.complete_step(box, weights, work.step)
+            in_cones = ballsteps.complete_step(starts, cones)
             primal, dual = max(primal, in_cones[0]), max(dual, in_cones[1])
-            if not size and primal < 1 and rows_met:  # A whole step explains the data.
+            if deciding and primal < 1 and rows_met:  # A whole step explains the data.
                 return False
             primal, dual = min(_DAMPING / primal, 1.0), min(_DAMPING / dual, 1.0)
-            after = intervals.gap_after(own, weights, primal, dual, corrector)
-            after += balls.gap_after(starts, cones, primal, dual, corrector)
+            after = boxsteps.gap_after(box, weights, primal, dual, corrector)
+            after += ballsteps.gap_after(starts, cones, primal, dual, corrector)
             aimed_gap = max(after / gap, 0.03) ** 2 * gap / count
             gap = after if corrector else gap
 
@@ -260,8 +260,8 @@ def _descend(
         for s in range(values.shape[0]):
             for r in range(values.shape[1]):
                 multipliers[s, r] += dual * work.step[s, r]
-        value = _inner(multipliers, values) + intervals.support(own.radius, multipliers)
-        value += balls.support(starts, cones.g)
+        value = _inner(multipliers, values) + boxsteps.support(box.radius, multipliers)
+        value += ballsteps.support(starts, cones.g)
         if value < lowest:
             lowest = value
             for s in range(values.shape[0]):
@@ -282,7 +282,7 @@ def _newton_step(
 ) -> None:
     """Solve O Δθ - W⁻¹ Δλ = right and Oᵀ (λ + Δλ) = a."""
     step, right, theta_step = work.step, work.right, work.theta_step
-    balls.weigh(newton, right, step)
+    ballsteps.weigh(newton, right, step)
     for s in range(step.shape[0]):
         for r in range(step.shape[1]):
             step[s, r] -= work.multipliers[s, r]
@@ -290,9 +290,9 @@ def _newton_step(
     adjoint(O, step, theta_step)
     for j in range(len(theta_step)):
         theta_step[j] += work.wanted[j]
-    substitute(work.band, O.unknowns, theta_step, True)
+    substitute(work.band, O.per_stage, theta_step, True)
     add_product(O, theta_step, weights, right)
-    balls.weigh(newton, right, step)
+    ballsteps.weigh(newton, right, step)
 
 
 @compiled_search

@@ -2,7 +2,7 @@
 
 Nor has the rounding of their rows. Deleting those rows assumes nothing, and is the
 rule. Where that would leave nothing of an ordinary plant, the size is assumed; see
-`may_hide`. `used` marks one mode's rows, with the axes (stages, rows).
+`may_pin`. `used` marks one mode's rows, with the axes (stages, rows).
 """
 
 import functools
@@ -23,7 +23,7 @@ from .normal import NormalEquations
 class Dependence(NamedTuple):
     """Unknowns that others can stand in for, though the zeros of O do not show it."""
 
-    hidden: Mask
+    pinned: Mask
     """(unknowns,): with these held at 0, the rows determine the others."""
     to_round_off: bool
     """Whether the others stand in for them to round-off, and not just nearly."""
@@ -36,15 +36,15 @@ def _entries(window: Window, used: Mask) -> tuple[Array, Array]:
     O, rows = window.equations.O, used.shape[1]
     row = np.repeat(np.arange(rows), np.diff(O.starts).astype(int))
     stage, entry = np.nonzero(used[:, row] & (O.entries != 0))
-    column = (stage - 1) * O.unknowns + O.columns[entry].astype(int)
+    column = (stage - 1) * O.per_stage + O.columns[entry].astype(int)
     return stage * rows + row[entry], column
 
 
-def rows_with(window: Window, unknowns: Mask) -> Mask:
-    """Say which rows involve some of the `unknowns`."""
+def rows_with(window: Window, marked: Mask) -> Mask:
+    """Say which rows involve some of the `marked`."""
     row, column = _entries(window, window.data.present)
     found = np.zeros(window.data.present.shape, bool)
-    found.flat[row[unknowns[column]]] = True
+    found.flat[row[marked[column]]] = True
     return found
 
 
@@ -55,7 +55,7 @@ def determined_rows(window: Window, used: Mask) -> Mask:
     are in none of the rows that are kept, so their values enter no arithmetic.
     """
     row, column = _entries(window, used)
-    count = window.unknowns
+    count = window.theta_size
     graph = _graph(row, column, (used.size, count))
     partner = csgraph.maximum_bipartite_matching(graph, perm_type="column")
     unmatched = np.setdiff1d(np.arange(count), partner)
@@ -85,36 +85,36 @@ def dependent_unknowns(window: Window, used: Mask, least: float) -> Dependence:
     The rank is decided in the plant's natural units, so the noise plays no part.
     """
     O = window.equations.O
-    units = np.tile(window.builder.units(O.unknowns), 2)
+    units = np.tile(window.builder.units(O.per_stage), 2)
     sizes = np.abs(window.equations.matrix) @ units
     weights = used / np.square(sizes.clip(1 / LARGEST_SCALE, LARGEST_SCALE))
-    hidden = np.zeros(window.unknowns, bool)
-    for _ in range(len(hidden) + 1):
-        normal = NormalEquations(O, weights, hidden)
-        scales = np.sqrt(normal.diagonal)
+    pinned = np.zeros(window.theta_size, bool)
+    for _ in range(len(pinned) + 1):
+        normal = NormalEquations(O, weights, pinned)
+        column_norms = np.sqrt(normal.diagonal)
         # One step of inverse iteration finds the direction that the rows see least.
-        start = normal.draws(1)[0] * scales
-        direction = normal.solve(start * scales) * scales
+        start = normal.draws(1)[0] * column_norms
+        direction = normal.solve(start * column_norms) * column_norms
         length = direction @ direction
         if not start @ direction < least * length:
             break
-        shares = np.where(normal.free, np.nan_to_num(np.abs(direction)), -1)
-        hidden[shares.argmax()] = True
+        shares = np.where(normal.solved, np.nan_to_num(np.abs(direction)), -1)
+        pinned[shares.argmax()] = True
 
     # A mix of their columns, with no pattern to its weights, is fitted by the others.
-    null = np.where(hidden, (1 + np.cos(np.arange(len(hidden))) / 2) / scales, 0)
+    null = np.where(pinned, (1 + np.cos(np.arange(len(pinned))) / 2) / column_norms, 0)
     for _ in range(4):
         null -= normal.fit(normal.apply(null))
     left = weights * np.square(normal.apply(null))
     terms = weights * np.square(normal.apply(null, sizes=True))
     return Dependence(
-        hidden=hidden,
+        pinned=pinned,
         to_round_off=bool(left.sum() <= DEPENDENT**2 * terms.sum()),
         rows=terms > (1e3 * DEPENDENT) ** 2 * terms.max(),
     )
 
 
-def may_hide(window: Window, used: Mask, found: Dependence) -> bool:
+def may_pin(window: Window, used: Mask, found: Dependence) -> bool:
     """Say whether dependent unknowns are of the kind whose size may be assumed.
 
     That is not so where an ordinary record makes them far larger than what is seen.
@@ -127,7 +127,7 @@ def may_hide(window: Window, used: Mask, found: Dependence) -> bool:
         # One sample says little, so what it misses may well be large.
         and used[:, : builder.nstates].any()
         # In a row with no noise, all that is seen may be the rounding of what is not.
-        and (window.data.reach[found.rows] > 0).all()
+        and (window.data.half_width[found.rows] > 0).all()
         and _stays_small(builder, used.any(axis=0).tobytes())
     )
 

@@ -10,7 +10,7 @@ import pytest
 import simulator
 
 import control_smise as cs
-from control_smise.fitting.modelerror import Family, sampled
+from control_smise.fitting.modelerror import MatrixPolytope, sampled
 
 DT = 0.05
 NOMINAL = plants.vehicle().sample(DT)
@@ -103,7 +103,7 @@ def test_means_and_ranges_in_continuous_time(seed, dt):
 
 def test_the_sampled_family_holds_the_exact_exponential():
     M = np.array([[-3.1, 0.7, 0.3], [0.2, -0.1, 1.9], [0, 0, 0]])
-    family = sampled(Family.spanning(M[None, :2], M[None, :2]), 0.7)
+    family = sampled(MatrixPolytope.spanning(M[None, :2], M[None, :2]), 0.7)
     # The terms after these are below 1e-50.
     term = total = exact(np.eye(3))
     for k in range(1, 60):

@@ -13,7 +13,7 @@ import control_smise as cs
 from control_smise.models.mode import Plant
 from control_smise.results.verdict import Interval
 from control_smise.window import allowances
-from control_smise.window.bounds import functions_at, prove
+from control_smise.window.bounds import find_certificate, functions_at
 from control_smise.window.builder import InitialError, RowBuilder, WindowSamples
 from control_smise.window.certificate import bounds_from
 from control_smise.window.conditioning import condition, row_weights
@@ -36,7 +36,7 @@ def window_of(A, B, C, process, sensor, y, u):
             outputs=y,
             accuracy=np.full(y.shape, np.nan),
             inputs=u,
-            known=Interval.unbounded((0, n)),
+            boxes=Interval.unbounded((0, n)),
         )
     )
 
@@ -53,11 +53,13 @@ def test_a_long_sum_covers_its_exact_value():
     window = window._replace(data=window.data.without(np.arange(3) == 0))
     targets = functions_at(window, np.ones((1, 1)), 0, 1)
     # The sum of all the states, each of which is read exactly.
-    targets = targets._replace(unknowns=np.ones((1, 1, stages)), first=0)
+    targets = targets._replace(coefficients=np.ones((1, 1, stages)), first=0)
     used = np.ones((1, 1, 3), bool)
     # Scales at the roots of the readings make Cauchy and Schwarz's bound a tight one.
-    window.builder.floors[:], window.data.reach[0, 2] = 1e-8, 1
-    upper = bounds_from(prove(window, used, targets, Effort(0)), window).upper.item()
+    window.builder.least_scales[:], window.data.half_width[0, 2] = 1e-8, 1
+    upper = bounds_from(
+        find_certificate(window, used, targets, Effort(0)), window
+    ).upper.item()
     assert Fraction(upper) >= 1 + (stages - 1) * Fraction(y[1, 0])
 
 
@@ -72,7 +74,9 @@ def test_a_plant_that_rounds_is_inside_the_certificate_and_the_filter(seed):
         np.eye(3), np.zeros((3, 1)), C, [0] * 3, [0] * 3, y[None], np.zeros((1, 1))
     )
     used = np.ones((1, 1, 9), bool)
-    certificate = prove(window, used, functions_at(window, np.eye(3), 0, 1), Effort(0))
+    certificate = find_certificate(
+        window, used, functions_at(window, np.eye(3), 0, 1), Effort(0)
+    )
     lower, upper = bounds_from(certificate, window)
     assert (lower <= x).all() and (x <= upper).all() and (upper - lower).max() < 0.1
     lower, upper = bounds = Interval.unbounded((1, 3))
@@ -98,7 +102,7 @@ def test_the_least_singular_value_is_below_the_exact_one():
             np.zeros((1, 1)),
         )
         weights = row_weights(window, np.ones((1, 1, 6), bool))
-        gain = Fraction(condition(window, weights, lambda _: False).gain.item())
+        gain = Fraction(condition(window, weights, lambda _: False).size_factor.item())
         exact = 1 - 2 * Fraction(t) / (1 + Fraction(t) ** 2)
         assert (2 / gain) ** 2 <= exact
         proved += gain < 100

@@ -1,10 +1,11 @@
-"""The solver's share for noise in balls: second-order cones, in Nesterov–Todd scaling.
+"""The solver's steps for noise in balls: second-order cones, in Nesterov–Todd scaling.
 
 A ball's primal point is x = (1, ζ), and its dual point is s = (σ, g) with g = Zᵀλ. With
-J = diag(1, -I), the scaling W² = η² (2 w wᵀ - J) maps s to x. A Newton step obeys
-Δx + W² Δs = q, and the first entry of Δx is 0. So Δζ = q̃ - D Δg, where D is η² I less
+J = diag(1, -I), the scaling T² = η² (2 w wᵀ - J) maps s to x. A Newton step obeys
+Δx + T² Δs = q, and the first entry of Δx is 0. So Δζ = q̃ - D Δg, where D is η² I less
 a matrix of rank one. See Vandenberghe, The CVXOPT linear and quadratic cone program
-solvers, 2010. No proof rests on anything here.
+solvers, 2010, whose letters these are: σ, η and D are not those of the other files.
+No proof rests on anything here.
 """
 
 from typing import NamedTuple
@@ -35,7 +36,10 @@ class BallIterate(NamedTuple):
 
 
 class NewtonWeights(NamedTuple):
-    """The inverse of the rows' variance in a Newton step: diagonal + Σ v vᵀ."""
+    """W, the inverse of the rows' variance in a Newton step: diagonal + Σ v vᵀ.
+
+    The diagonal begins as that of the rows' own noise. The balls add the rest.
+    """
 
     diagonal: Floats
     """(stages, rows)."""
@@ -51,15 +55,15 @@ class NewtonWeights(NamedTuple):
 
 @compiled_search
 def allocate(
-    balls: Balls, stages: int, unknowns: int
+    balls: Balls, stages: int, per_stage: int
 ) -> tuple[BallIterate, NewtonWeights]:
-    """Return the memory for one window, with so many `unknowns` in a stage."""
+    """Return the memory for one window, with so many `per_stage` in a stage."""
     generators, rows = balls.generators.shape
     # The rows of an inverse Cholesky factor each reach one row further.
     moved, vectors = np.empty((rows, 2), np.intp), 0
-    for group in range(len(balls.aligned)):
-        first, stop = balls.set_rows[group, 0], balls.set_rows[group, 1]
-        for end in range(stop if balls.aligned[group] else first + 1, stop + 1):
+    for noise_set in range(len(balls.aligned)):
+        first, stop = balls.set_rows[noise_set, 0], balls.set_rows[noise_set, 1]
+        for end in range(stop if balls.aligned[noise_set] else first + 1, stop + 1):
             moved[vectors, 0], moved[vectors, 1], vectors = first, end, vectors + 1
     each, parts = (stages, len(balls.starts) - 1), (stages, generators)
     cones = BallIterate(
@@ -80,7 +84,7 @@ def allocate(
         vectors=np.empty((stages, vectors, rows)),
         moved=moved[:vectors],
         square=np.empty((rows + 1, rows)),
-        pair=np.empty(2 * unknowns),
+        pair=np.empty(2 * per_stage),
     )
 
 
@@ -121,8 +125,8 @@ def scale(starts: Indices, cones: BallIterate) -> None:
             sigma = cones.sigma[s, b]
             primal = 1 / np.sqrt(1 - _dot(zeta, zeta, s, starts, b))
             dual = 1 / np.sqrt(sigma * sigma - _dot(g, g, s, starts, b))
-            gap = (sigma + _dot(zeta, g, s, starts, b)) * primal * dual
-            share = 1 / np.sqrt(2 + 2 * gap)
+            cosine = (sigma + _dot(zeta, g, s, starts, b)) * primal * dual
+            share = 1 / np.sqrt(2 + 2 * cosine)
             cones.eta[s, b] = np.sqrt(dual / primal)
             cones.w0[s, b] = share * (primal + sigma * dual)
             for j in range(np.uintp(starts[b]), np.uintp(starts[b + 1])):
@@ -131,21 +135,23 @@ def scale(starts: Indices, cones: BallIterate) -> None:
 
 @compiled_search
 def add_variance(
-    balls: Balls, in_balls: Mask, cones: BallIterate, weights: NewtonWeights
+    balls: Balls, in_balls: Mask, cones: BallIterate, newton: NewtonWeights
 ) -> None:
-    """Add Z D Zᵀ to the variance whose inverse is ``weights.diagonal``."""
+    """Add Z D Zᵀ to the variance whose inverse is ``newton.diagonal``."""
     Z, moved, starts = balls.generators, balls.moved, balls.starts
-    diagonal, work, last = weights.diagonal, weights.square, len(weights.square) - 1
+    diagonal, work, last = newton.diagonal, newton.square, len(newton.square) - 1
     for s in range(len(diagonal)):
         vector = 0
-        for group in range(len(balls.aligned)):
-            first, stop = balls.set_rows[group, 0], balls.set_rows[group, 1]
-            aligned, downdate, stretch = balls.aligned[group], 0.0, 1.0
+        for noise_set in range(len(balls.aligned)):
+            first, stop = balls.set_rows[noise_set, 0], balls.set_rows[noise_set, 1]
+            aligned, downdate, stretch = balls.aligned[noise_set], 0.0, 1.0
             # The lower triangle of work gets Z D Zᵀ, where D = η² I - downdate w₁ w₁ᵀ.
             for r in range(first, stop):
                 for c in range(r if aligned else first, r + 1):
                     work[r, c] = 0.0
-            for b in range(balls.set_balls[group, 0], balls.set_balls[group, 1]):
+            for b in range(
+                balls.set_balls[noise_set, 0], balls.set_balls[noise_set, 1]
+            ):
                 square, stretch = cones.eta[s, b] ** 2, 2 * cones.w0[s, b] ** 2 - 1
                 downdate = 2 * square / stretch
                 for r in range(first, stop):
@@ -162,15 +168,15 @@ def add_variance(
                         for c in range(np.uintp(first), np.uintp(r + 1)):
                             work[r, c] -= downdate * work[last, r] * work[last, c]
             if aligned:
-                _invert_rank_one(weights, s, vector, first, stop, downdate, stretch)
+                _invert_rank_one(newton, s, vector, first, stop, downdate, stretch)
             else:
-                _invert_dense(weights, s, vector, first, stop)
+                _invert_dense(newton, s, vector, first, stop)
             vector += 1 if aligned else stop - first
 
 
 @compiled_search
 def _invert_rank_one(
-    weights: NewtonWeights,
+    newton: NewtonWeights,
     s: int,
     vector: int,
     first: int,
@@ -180,25 +186,25 @@ def _invert_rank_one(
 ) -> None:
     """Invert a diagonal less `downdate` y yᵀ, by Sherman and Morrison's formula.
 
-    y is the last row of ``weights.square``. But for rounding, the denominator is at
+    y is the last row of ``newton.square``. But for rounding, the denominator is at
     least 1 / `stretch`.
     """
-    diagonal, work, last = weights.diagonal, weights.square, len(weights.square) - 1
+    diagonal, work, last = newton.diagonal, newton.square, len(newton.square) - 1
     denominator = 1.0
     for r in range(first, stop):
         diagonal[s, r] /= 1 + diagonal[s, r] * work[r, r]
         denominator -= downdate * diagonal[s, r] * work[last, r] ** 2
     root = np.sqrt(downdate / max(denominator, 1 / stretch))
     for r in range(first, stop):
-        weights.vectors[s, vector, r] = root * diagonal[s, r] * work[last, r]
+        newton.vectors[s, vector, r] = root * diagonal[s, r] * work[last, r]
 
 
 @compiled_search
 def _invert_dense(
-    weights: NewtonWeights, s: int, vector: int, first: int, stop: int
+    newton: NewtonWeights, s: int, vector: int, first: int, stop: int
 ) -> None:
     """Factor a set's variance as L Lᵀ, in place; its vectors are the rows of L⁻¹."""
-    diagonal, vectors, work = weights.diagonal, weights.vectors, weights.square
+    diagonal, vectors, work = newton.diagonal, newton.vectors, newton.square
     for r in range(first, stop):
         alone, inverse, v = 1 / diagonal[s, r], 0.0, vector + r - first
         pivot = work[r, r] + alone
@@ -219,12 +225,12 @@ def _invert_dense(
 
 
 @compiled_search
-def weigh(weights: NewtonWeights, rows: Floats, out: Floats) -> None:
+def weigh(newton: NewtonWeights, rows: Floats, out: Floats) -> None:
     """Set `out` to W times some values of the rows."""
-    vectors, moved = weights.vectors, weights.moved
+    vectors, moved = newton.vectors, newton.moved
     for s in range(out.shape[0]):
         for r in range(out.shape[1]):
-            out[s, r] = weights.diagonal[s, r] * rows[s, r]
+            out[s, r] = newton.diagonal[s, r] * rows[s, r]
         for v in range(len(moved)):
             total = 0.0
             for r in range(np.uintp(moved[v, 0]), np.uintp(moved[v, 1])):
@@ -234,18 +240,18 @@ def weigh(weights: NewtonWeights, rows: Floats, out: Floats) -> None:
 
 
 @compiled_search
-def add_vectors(O: SparseRows, weights: NewtonWeights, band: Floats) -> None:
+def add_vectors(O: SparseRows, newton: NewtonWeights, band: Floats) -> None:
     """Add the vectors' share to OᵀWO."""
     entries, starts, columns = O.entries, O.starts, O.columns
-    width, one, work = np.uintp(2 * O.unknowns), np.uintp(1), weights.pair
-    for s in range(len(weights.vectors)):
-        stage, base = min(s, len(entries) - 1), np.uintp((s - 1) * O.unknowns)
-        for v in range(len(weights.moved)):
+    width, one, work = np.uintp(2 * O.per_stage), np.uintp(1), newton.pair
+    for s in range(len(newton.vectors)):
+        stage, base = min(s, len(entries) - 1), np.uintp((s - 1) * O.per_stage)
+        for v in range(len(newton.moved)):
             first = width
             for c in range(width):
                 work[c] = 0.0
-            for r in range(weights.moved[v, 0], weights.moved[v, 1]):
-                gain = weights.vectors[s, v, r]
+            for r in range(newton.moved[v, 0], newton.moved[v, 1]):
+                gain = newton.vectors[s, v, r]
                 in_window = s > 0 or r >= O.looking_back
                 if gain != 0 and in_window and starts[r] < starts[r + 1]:
                     first = min(first, columns[starts[r]])
@@ -260,11 +266,11 @@ def add_vectors(O: SparseRows, weights: NewtonWeights, band: Floats) -> None:
 
 @compiled_search
 def aim(
-    balls: Balls, in_balls: Mask, cones: BallIterate, gap: float, residual: Floats
+    balls: Balls, in_balls: Mask, cones: BallIterate, aimed_gap: float, residual: Floats
 ) -> None:
     """Put q̃ into the step of ζ, and take Z (ζ + q̃) from `residual`.
 
-    The step aims at a `gap` for each ball. If that is not 0, the step in `cones` is the
+    `aimed_gap` is for each ball. If it is not 0, the step in `cones` is the
     predictor's, whose second-order term is corrected for.
     """
     starts, zeta, g, w1, dg = balls.starts, cones.zeta, cones.g, cones.w1, cones.g_step
@@ -272,15 +278,15 @@ def aim(
         for b in range(len(starts) - 1):
             w0 = cones.w0[s, b]
             q0, on_g, on_w, on_step = -1.0, 0.0, 0.0, 0.0
-            if gap:
-                q0, on_g, on_w, on_step = _corrected(starts, cones, s, b, gap)
+            if aimed_gap:
+                q0, on_g, on_w, on_step = _corrected(starts, cones, s, b, aimed_gap)
             cones.q0[s, b] = q0
             on_w -= 2 * w0 * q0 / (2 * w0 * w0 - 1)
             for j in range(starts[b], starts[b + 1]):
                 point = 0.0
                 if cones.active[s, b]:
                     point = on_g * g[s, j] + on_w * w1[s, j]
-                    point += on_step * dg[s, j] if gap else 0.0
+                    point += on_step * dg[s, j] if aimed_gap else 0.0
                 cones.zeta_step[s, j] = point - zeta[s, j]
                 first, stop = np.uintp(balls.moved[j, 0]), np.uintp(balls.moved[j, 1])
                 for r in range(first, stop):
@@ -292,9 +298,9 @@ def aim(
 def _corrected(
     starts: Indices, cones: BallIterate, s: int, b: int, gap: float
 ) -> tuple[float, float, float, float]:
-    """Return one ball's q = -x + gap s⁻¹ + W y, for Mehrotra's corrector.
+    """Return one ball's q = -x + gap s⁻¹ + T y, for Mehrotra's corrector.
 
-    With v = W s and the predictor's p = W Δs, y = p + v⁻¹ ∘ (p ∘ p). All of these lie
+    With v = T s and the predictor's p = T Δs, y = p + v⁻¹ ∘ (p ∘ p). All of these lie
     in the span of g, w₁ and Δg. So q is (q0, -ζ + on_g g + on_w w₁ + on_step Δg), and
     those four numbers follow from inner products, named by their two vectors.
     """

@@ -1,6 +1,6 @@
-"""The solver's share for each row's own noise: radius ζ, with -1 ≤ ζ ≤ 1.
+"""The solver's steps for each row's own noise: radius ζ, with -1 ≤ ζ ≤ 1.
 
-`balls` has the same steps for the other noise. Only rows with a weight take part. No
+`ballsteps` has the same for the other noise. Only rows with a weight take part. No
 proof rests on anything here.
 """
 
@@ -12,11 +12,11 @@ from ..arrays import Floats
 from ..compiled import compiled_search
 
 
-class IntervalIterate(NamedTuple):
+class BoxIterate(NamedTuple):
     """The iterate of every row's interval, and its step. Each is (stages, rows)."""
 
     radius: Floats
-    floor: Floats
+    least_variance: Floats
     """The least variance of the row, which keeps the normal equations regular."""
     zeta: Floats
     below: Floats
@@ -30,11 +30,11 @@ class IntervalIterate(NamedTuple):
 
 
 @compiled_search
-def allocate(shape: tuple[int, int]) -> IntervalIterate:
+def allocate(shape: tuple[int, int]) -> BoxIterate:
     """Return the memory for one window."""
-    return IntervalIterate(
+    return BoxIterate(
         radius=np.empty(shape),
-        floor=np.empty(shape),
+        least_variance=np.empty(shape),
         zeta=np.empty(shape),
         below=np.empty(shape),
         above=np.empty(shape),
@@ -56,7 +56,7 @@ def support(radius: Floats, multipliers: Floats) -> float:
 
 
 @compiled_search
-def start(at: IntervalIterate, multipliers: Floats) -> None:
+def start(at: BoxIterate, multipliers: Floats) -> None:
     """Put ζ at the centre, and its multipliers a margin inside their cone."""
     for s in range(multipliers.shape[0]):
         for r in range(multipliers.shape[1]):
@@ -66,7 +66,7 @@ def start(at: IntervalIterate, multipliers: Floats) -> None:
 
 
 @compiled_search
-def invert_variance(at: IntervalIterate, weights: Floats, out: Floats) -> None:
+def invert_variance(at: BoxIterate, weights: Floats, out: Floats) -> None:
     """Set `out` to 1 over the variance that each row has in a Newton step."""
     for s in range(out.shape[0]):
         for r in range(out.shape[1]):
@@ -75,17 +75,19 @@ def invert_variance(at: IntervalIterate, weights: Floats, out: Floats) -> None:
                 zeta = at.zeta[s, r]
                 pull = at.below[s, r] * (1 - zeta) + at.above[s, r] * (1 + zeta)
                 at.variance[s, r] = variance = (1 - zeta * zeta) / pull
-                out[s, r] = 1 / (at.radius[s, r] ** 2 * variance + at.floor[s, r])
+                out[s, r] = 1 / (
+                    at.radius[s, r] ** 2 * variance + at.least_variance[s, r]
+                )
 
 
 @compiled_search
 def aim(
-    at: IntervalIterate, weights: Floats, gap: float, residual: Floats, out: Floats
+    at: BoxIterate, weights: Floats, aimed_gap: float, residual: Floats, out: Floats
 ) -> None:
     """Put q̃ into the step of ζ, and set `out` to `residual` - radius (ζ + q̃).
 
-    The step aims at a `gap` for each interval. If that is not 0, the step in `at` is
-    the predictor's, whose second-order term is corrected for. The multipliers' steps
+    `aimed_gap` is for each interval. If it is not 0, the step in `at` is the
+    predictor's, whose second-order term is corrected for. The multipliers' steps
     get the values that they aim at.
     """
     for s in range(out.shape[0]):
@@ -93,10 +95,18 @@ def aim(
             out[s, r] = residual[s, r]
             if weights[s, r] != 0 and at.radius[s, r] != 0:
                 zeta, below, above = at.zeta[s, r], 0.0, 0.0
-                if gap:
+                if aimed_gap:
                     step, share = at.zeta_step[s, r], 1 / (1 - zeta * zeta)
-                    below = (gap / 2 - step * at.below_step[s, r]) * (1 - zeta) * share
-                    above = (gap / 2 + step * at.above_step[s, r]) * (1 + zeta) * share
+                    below = (
+                        (aimed_gap / 2 - step * at.below_step[s, r])
+                        * (1 - zeta)
+                        * share
+                    )
+                    above = (
+                        (aimed_gap / 2 + step * at.above_step[s, r])
+                        * (1 + zeta)
+                        * share
+                    )
                 at.below_step[s, r], at.above_step[s, r] = below, above
                 pull = below - above - at.below[s, r] + at.above[s, r]
                 at.zeta_step[s, r] = step = at.variance[s, r] * pull
@@ -105,19 +115,19 @@ def aim(
 
 @compiled_search
 def complete_step(
-    at: IntervalIterate, weights: Floats, step: Floats
+    at: BoxIterate, weights: Floats, step: Floats
 ) -> tuple[float, float, bool]:
     """Find the other steps from Δλ, the `step`.
 
     Return 1 over the longest primal and dual steps, and whether the rows are met in
-    spite of the floors.
+    spite of their least variances.
     """
     primal, dual, met = 0.0, 0.0, True
     for s in range(step.shape[0]):
         for r in range(step.shape[1]):
             if weights[s, r] == 0:
                 continue
-            met &= at.floor[s, r] * step[s, r] ** 2 <= 1
+            met &= at.least_variance[s, r] * step[s, r] ** 2 <= 1
             if at.radius[s, r] != 0:
                 zeta, below, above = at.zeta[s, r], at.below[s, r], at.above[s, r]
                 at.zeta_step[s, r] -= at.variance[s, r] * at.radius[s, r] * step[s, r]
@@ -134,7 +144,7 @@ def complete_step(
 
 @compiled_search
 def gap_after(
-    at: IntervalIterate, weights: Floats, primal: float, dual: float, take: bool
+    at: BoxIterate, weights: Floats, primal: float, dual: float, take: bool
 ) -> float:
     """Return the gap after steps of these lengths, and perhaps `take` them."""
     total = 0.0
