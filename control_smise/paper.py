@@ -325,15 +325,12 @@ def _bound(value: float, name: str) -> float:
     return float(bound)
 
 
-def _residual(design: ModeDesign) -> Functional:
-    """Return N r, which is as long as r and is minus its own error."""
-    return Functional.of(-np.eye(len(design.errors.now))[None, design.estimates.stop :])
-
-
 def _blocks(design: ModeDesign, noise: Noise, k: int) -> list[Array]:
     """Return N r[k] on the unit balls of e[0], each w and each v."""
-    paths = Paths.of(design.errors, noise)
-    return [M[0] for M in paths.noise_blocks(_residual(design), _sample(k))]
+    paths, rows = Paths.of(design.errors, noise), len(design.errors.now)
+    # N r is as long as r, and is minus its own error.
+    residual = Functional.of(-np.eye(rows)[None, design.estimates.stop :])
+    return [M[0] for M in paths.noise_blocks(residual, _sample(k))]
 
 
 def _raw_blocks(design: ModeDesign, k: int) -> list[Array]:

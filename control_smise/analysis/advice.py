@@ -124,9 +124,7 @@ def _keywords(report: Assessment, hiding: list[int], late: list[int]) -> str:
 
 def _remedy(model: HiddenModeSystem, mode: Mode, only_late: bool) -> str:
     """Say what to change in the plant, so that the default observer serves it."""
-    plant = mode_plant(model, mode)
-    system = System.of(plant)
-    motion = unseen_motion(system, is_discrete(model))
+    motion = unseen_motion(System.of(mode_plant(model, mode)), is_discrete(model))
     remedy = "add a sensor on a state that the attack drives directly"
     if motion is not None:
         state = model.state_labels[np.abs(motion.state).argmax()]

@@ -75,24 +75,24 @@ class _Merger:
         # For each condition, the minimal failing sets, as lists of the model's groups.
         self.conflicts: dict[_Condition, list[list[int]]] = {}
 
-    def merge(self, owner: Indices) -> list[Channels]:
-        """Return the larger groups, where group ``i`` goes into ``owner[i]``."""
+    def merge(self, group_of: Indices) -> list[Channels]:
+        """Return the larger groups, where group ``i`` goes into ``group_of[i]``."""
         return [
-            union(self.search.groups[i] for i in np.flatnonzero(owner == g))
-            for g in range(owner.max() + 1)
+            union(self.search.groups[i] for i in np.flatnonzero(group_of == g))
+            for g in range(group_of.max() + 1)
         ]
 
-    def repair(self, owner: Indices, conditions: list[_Condition]) -> Indices | None:
-        """Change `owner` until any `size` groups have the property that is wanted."""
+    def repair(self, group_of: Indices, conditions: list[_Condition]) -> Indices | None:
+        """Change `group_of` until any `size` groups have the wanted property."""
         search, rng = self.search, np.random.default_rng(0)
         for _ in range(_ROUNDS):
-            groups = self.merge(owner)
+            groups = self.merge(group_of)
             for condition in conditions:
                 found = search.failing(condition.wanted, groups, condition.size)
                 if found is not None:
                     break
             else:
-                return owner
+                return group_of
             conflict = minimal_failure(search.test(condition.wanted), found)
             members = [i for i, group in enumerate(search.groups) if group & conflict]
             self.conflicts.setdefault(condition, []).append(members)
@@ -101,41 +101,41 @@ class _Merger:
             conflicts = [
                 (c, key.size) for key in conditions for c in self.conflicts.get(key, [])
             ]
-            spread = _spread(owner, conflicts, rng)
+            spread = _spread(group_of, conflicts, rng)
             if spread is None:
                 return None
-            owner = spread
+            group_of = spread
         return None
 
 
 def _spread(
-    owner: Indices, conflicts: list[tuple[list[int], int]], rng: np.random.Generator
+    group_of: Indices, conflicts: list[tuple[list[int], int]], rng: np.random.Generator
 ) -> Indices | None:
     """Move groups until each conflict lies in more than its `size` larger groups."""
-    count = owner.max() + 1
+    count = group_of.max() + 1
     member = np.array(
-        [np.isin(range(len(owner)), conflict) for conflict, _ in conflicts], float
+        [np.isin(range(len(group_of)), conflict) for conflict, _ in conflicts], float
     )
     needed = np.array([size + 1 for _, size in conflicts])
 
     def shortfall(trial: Indices) -> Indices:
         return np.maximum(needed - (member @ np.eye(count)[trial] > 0).sum(axis=1), 0)
 
-    short = shortfall(owner)
+    short = shortfall(group_of)
     for _ in range(_MOVES):
         conflict = conflicts[rng.choice(np.flatnonzero(short))][0]
         i = rng.choice(conflict)
-        j = rng.choice(np.flatnonzero(~np.isin(owner, owner[conflict])))
-        trial = owner.copy()
-        trial[i] = owner[j]
+        j = rng.choice(np.flatnonzero(~np.isin(group_of, group_of[conflict])))
+        trial = group_of.copy()
+        trial[i] = group_of[j]
         # Swap half of the time, and whenever a plain move would empty a group.
-        if owner[i] not in trial or rng.random() < 0.5:
-            trial[j] = owner[i]
+        if group_of[i] not in trial or rng.random() < 0.5:
+            trial[j] = group_of[i]
         # The odd step back leads out of a dead end.
         if shortfall(trial).sum() <= short.sum() or rng.random() < 0.05:
-            owner, short = trial, shortfall(trial)
+            group_of, short = trial, shortfall(trial)
         if not short.any():
-            return owner
+            return group_of
     return None
 
 
@@ -169,10 +169,10 @@ def _warn_if_resilience_is_lost(model: SparseModel, count: int, max_tests: int) 
     def serves(groups: int) -> bool:
         # The same steps as cover() takes, so that it finds the same grouping.
         merger = _Merger(search)
-        owner = merger.repair(balanced_grouping(search, groups), [observers])
+        group_of = merger.repair(balanced_grouping(search, groups), [observers])
         return (
-            owner is not None
-            and merger.repair(owner, [observers, resilience]) is not None
+            group_of is not None
+            and merger.repair(group_of, [observers, resilience]) is not None
         )
 
     search.left = max_tests
@@ -205,9 +205,9 @@ def _no_cover(merger: _Merger, count: int, max_modes: int) -> NotDetectableError
             return False
         # A fresh start, so that this is what cover() itself will find.
         fresh, search.left = _Merger(search), search.max_tests
-        owner = fresh.repair(balanced_grouping(search, groups), [observers])
+        group_of = fresh.repair(balanced_grouping(search, groups), [observers])
         conflicts.extend(fresh.conflicts.get(observers, []))
-        return owner is not None
+        return group_of is not None
 
     works = _fewest_groups(serves, count, total + 1)
     conflict = min(conflicts, key=len)

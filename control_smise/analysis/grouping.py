@@ -37,26 +37,26 @@ def balanced_grouping(search: ChannelSearch, count: int) -> Indices:
     # Without a floor, a state that no sensor sees would hide every difference.
     floor = 1e-9 * (information.sum(axis=0).max() or 1.0) * np.eye(n)
 
-    def errors(owner: Indices, modes: Indices) -> Floats:
-        trusted = attacked[modes][:, owner] @ attacks_sensor == 0
+    def errors(group_of: Indices, modes: Indices) -> Floats:
+        trusted = attacked[modes][:, group_of] @ attacks_sensor == 0
         gramians = (trusted @ information).reshape(-1, n, n) + floor
         return np.einsum("qii->qi", np.linalg.inv(gramians)).max(axis=1)
 
     # Deal the groups out back and forth, from the most informative down.
     strength = attacks_sensor @ information[:, :: n + 1].sum(axis=1)
     turn = np.argsort(np.argsort(-strength, kind="stable")) % (2 * count)
-    owner = np.minimum(turn, 2 * count - 1 - turn)
-    best = errors(owner, np.arange(len(attacked)))
+    group_of = np.minimum(turn, 2 * count - 1 - turn)
+    best = errors(group_of, np.arange(len(attacked)))
     for _ in range(min(_SWAPS, int(_WORK / (len(attacked) * n**3)), total**2)):
         i, j = rng.choice(total, 2, replace=False)
-        changed = np.flatnonzero(attacked[:, owner[i]] != attacked[:, owner[j]])
-        trial = owner.copy()
-        trial[[i, j]] = owner[[j, i]]
+        changed = np.flatnonzero(attacked[:, group_of[i]] != attacked[:, group_of[j]])
+        trial = group_of.copy()
+        trial[[i, j]] = group_of[[j, i]]
         scores = best.copy()
         scores[changed] = errors(trial, changed)
         if np.square(scores).sum() < np.square(best).sum():
-            owner, best = trial, scores
-    return owner
+            group_of, best = trial, scores
+    return group_of
 
 
 def _information(search: ChannelSearch) -> Floats:

@@ -32,8 +32,7 @@ class ModeStructures:
         """Return the structure of a mode, by number or by name."""
         q = self.model.modes.position(key)
         if q not in self._known:
-            A, G, C, H = self.system(q)
-            self._known[q] = mode_structure(A, G, C, H, is_discrete(self.model))
+            self._known[q] = mode_structure(*self.system(q), is_discrete(self.model))
         return self._known[q]
 
     def numbers(self, part: slice = slice(None)) -> range:

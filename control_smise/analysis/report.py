@@ -184,11 +184,10 @@ def detection(model: HiddenModeSystem) -> Separation | None:
     if not model.modes[0].channels:
         return None
     nominal, discrete = mode_plant(model, attack_free_mode(model)), is_discrete(model)
-    A, G, C, H = System.of(nominal)
     return compare_modes(
         true=mode_plant(model, model.modes[0]),
         other=nominal,
-        own=mode_structure(A, G, C, H, discrete),
+        own=mode_structure(*System.of(nominal), discrete),
         discrete=discrete,
         shared=None,
     ).separation

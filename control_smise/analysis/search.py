@@ -45,8 +45,7 @@ has_observer: Property = WithinLag(0)
 
 def channel_structure(system: System, discrete: bool, channels: Channels) -> Structure:
     """Return the structure of a plant with some of its unknown inputs."""
-    A, G, C, H = system.with_inputs(sorted(channels))
-    return mode_structure(A, G, C, H, discrete)
+    return mode_structure(*system.with_inputs(sorted(channels)), discrete)
 
 
 def channel_groups(model: SparseModel) -> list[Channels]:

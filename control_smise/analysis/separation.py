@@ -8,9 +8,9 @@ from scipy.linalg import block_diag
 from ..arrays import Mask
 from ..models.mode import Plant
 from .pencil import margins
-from .structure import Structure, mode_structure, trusted_part
+from .structure import Structure, balanced_part, mode_structure
 from .subspaces import intersection, is_nonzero_on, output_nulling, reachable_from_rest
-from .units import System, natural_units, without_round_off
+from .units import System
 
 Separation: TypeAlias = Literal["never", "sometimes", "always"]
 
@@ -75,9 +75,7 @@ def _lag_to_agree(system: System, discrete: bool) -> int:
 
     An attack that moves both alike may show later, or never, and does no harm.
     """
-    system = without_round_off(trusted_part(system)[0])
-    units = natural_units(system, discrete)
-    system, I = units.apply(system), np.eye(len(system.A) // 2)
+    (system, units), I = balanced_part(system, discrete), np.eye(len(system.A) // 2)
     moved, differences = reachable_from_rest(system), np.hstack([I, -I]) * units.states
     for lag in range(len(system.A)):
         hidden = intersection(moved, output_nulling(system, lag + 1))

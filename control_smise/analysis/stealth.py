@@ -103,9 +103,9 @@ def stealthy_attack(
 def unseen_motion(system: System, discrete: bool) -> UnseenMotion | None:
     """Return a motion that the outputs do not show and that lasts, if there is one."""
     found, part, units = examine(trusted_part(system)[0], discrete)
-    if found.witness is None:
+    if found.unstable_zero is None:
         return None
-    z = found.witness
+    z = found.unstable_zero
     if found.normal_rank < found.rank_inputs:
         # Any z will do. Keep up with the plant, or rounding outgrows the motion.
         poles = np.linalg.eigvals(system.A)

@@ -32,7 +32,7 @@ class Structure(NamedTuple):
         It is 0 under the rank condition, and inf if some attack never shows.
     reason : str
         Why there is no observer, or "" if there is one.
-    witness : complex or None
+    unstable_zero : complex or None
         A point on or outside the boundary at which the pencil loses rank.
     """
 
@@ -45,7 +45,7 @@ class Structure(NamedTuple):
     normal_rank: int
     lag: float = 0
     reason: str = ""
-    witness: complex | None = None
+    unstable_zero: complex | None = None
 
 
 def mode_structure(
@@ -97,6 +97,13 @@ def trusted_part(system: System) -> tuple[System, int]:
     kept = ~H[:, alone].any(axis=1)
     part = System(A=A, G=G[:, ~alone], C=real_sensors(C)[kept], H=H[:, ~alone][kept])
     return part, len(C) - len(part.C)
+
+
+def balanced_part(system: System, discrete: bool) -> tuple[System, Units]:
+    """Return the trusted part in natural units, less its round-off; and the units."""
+    part = without_round_off(trusted_part(system)[0])
+    units = natural_units(part, discrete)
+    return units.apply(part), units
 
 
 def examine(system: System, discrete: bool) -> tuple[Structure, System, Units]:
@@ -160,12 +167,12 @@ def _in_units(system: System, frequency: float, discrete: bool) -> Structure:
     full = state_pencil(system, rank_inputs)
     # A pencil that is singular everywhere confirms anything; its reduction does not.
     singular = normal_rank < rank_inputs
-    judge = state_pencil(reduced, normal_rank) if singular else full
-    zeros, candidates = invariant_zeros(judge, reduced, tol)
-    witness: complex | None = None
+    confirming = state_pencil(reduced, normal_rank) if singular else full
+    zeros, candidates = invariant_zeros(confirming, reduced, tol)
+    unstable_zero: complex | None = None
     marginal, reason = False, ""
     if singular:
-        witness = 1.0 if discrete else 0.0
+        unstable_zero = 1.0 if discrete else 0.0
         reason = f"{_UNSEEN} (the sensors cannot tell the unknown inputs apart)"
     else:
         outside, on = unstable_zeros(full, reduced, zeros, candidates, discrete, tol)
@@ -175,8 +182,8 @@ def _in_units(system: System, frequency: float, discrete: bool) -> Structure:
         if outside or on:
             # The slowest one gives an attack that can be simulated for longest.
             slowest = min(outside or on[:1], key=abs if discrete else np.real)
-            witness, marginal = slowest * frequency, not outside
-            where = f"{'z' if discrete else 's'} = {format_zero(witness)}"
+            unstable_zero, marginal = slowest * frequency, not outside
+            where = f"{'z' if discrete else 's'} = {format_zero(unstable_zero)}"
             edge = ", on the stability boundary or too near it to call" * marginal
             reason = f"{_UNSEEN} (invariant zero at {where}{edge})"
         elif lag:
@@ -186,7 +193,7 @@ def _in_units(system: System, frequency: float, discrete: bool) -> Structure:
                 "(rank(C2 G2) < rank(G2))"
             )
     return Structure(
-        strongly_detectable=witness is None,
+        strongly_detectable=unstable_zero is None,
         marginal=marginal,
         rank_condition=not lag,
         zeros=np.sort_complex(zeros * frequency),
@@ -195,7 +202,7 @@ def _in_units(system: System, frequency: float, discrete: bool) -> Structure:
         normal_rank=normal_rank,
         lag=lag,
         reason=reason,
-        witness=witness,
+        unstable_zero=unstable_zero,
     )
 
 

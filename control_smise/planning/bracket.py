@@ -43,10 +43,10 @@ class RecordBound:
             self.samples, self.shares = samples, found.shares
 
 
-def narrow(lower: RecordBound, upper: RecordBound, ceiling: float = math.inf) -> bool:
-    """Tighten two bounds until they meet, or lie on one side of a finite ceiling.
+def narrow(lower: RecordBound, upper: RecordBound, target: float = math.inf) -> bool:
+    """Tighten two bounds until they meet, or lie on one side of a finite target.
 
-    Say whether they did. The order of the programs does not depend on the ceiling, so
+    Say whether they did. The order of the programs does not depend on the target, so
     an early answer is on the same side of it as the full one.
     """
     while upper.lengths and upper.value == math.inf:
@@ -55,7 +55,7 @@ def narrow(lower: RecordBound, upper: RecordBound, ceiling: float = math.inf) ->
         gap = upper.value - lower.value
         if gap <= _CONVERGED * upper.value:
             return True
-        if upper.value <= ceiling < math.inf or lower.value > ceiling:
+        if upper.value <= target < math.inf or lower.value > target:
             return True
         if lower.lengths and (
             not upper.lengths or lower.expected_gain(gap) >= upper.expected_gain(gap)

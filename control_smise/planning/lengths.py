@@ -45,13 +45,13 @@ class PairError(NamedTuple):
 class ErrorByLength:
     """Chooses the records to solve for the error in the direction `c`.
 
-    Where `ceiling` is finite, a steady value may be any bound on the same side of it.
+    Where `target` is finite, a steady value may be any bound on the same side of it.
     """
 
     def __init__(
-        self, difference: PairDifference, c: Floats, ceiling: float = math.inf
+        self, difference: PairDifference, c: Floats, target: float = math.inf
     ) -> None:
-        self._difference, self._c, self._ceiling = difference, c, ceiling
+        self._difference, self._c, self._target = difference, c, target
         self._largest = partial(difference.largest, c)
         # Every delay has passed through the shortest record of a doubling.
         self._shortest = difference.lag + max(8, len(c) + 1)
@@ -140,7 +140,7 @@ class ErrorByLength:
         longest = max(self.longest, 2 * self.typical)
         lower = RecordBound(self._below, self._lengths(longest), value=0.0)
         upper = self._bound(start, longest, math.inf)
-        decided = narrow(lower, upper, self._ceiling)
+        decided = narrow(lower, upper, self._target)
         if upper.value == math.inf:
             return None
         if_apart = ErrorKind.FINITE if decided else ErrorKind.UNSETTLED
@@ -163,7 +163,7 @@ class ErrorByLength:
         error = self.solve(self._shortest)
         first, step, is_last = error.value, math.nan, False
         while math.isfinite(error.value):
-            if (bound := self._beside_ceiling(error)) is not None:
+            if (bound := self._beside_target(error)) is not None:
                 return bound
             if is_last:
                 return error._replace(kind=ErrorKind.UNSETTLED)
@@ -183,16 +183,16 @@ class ErrorByLength:
                 return PairError(math.inf, ErrorKind.GROWS, error.samples)
         return self._from_shorter(error.samples - 1)
 
-    def _beside_ceiling(self, error: PairError) -> PairError | None:
+    def _beside_target(self, error: PairError) -> PairError | None:
         """Return a bound that puts the steady value on this error's side, if any."""
-        if self._ceiling == math.inf:
+        if self._target == math.inf:
             return None
-        if error.value > self._ceiling:
+        if error.value > self._target:
             value = self._below(error.samples).value
-            shown = value > self._ceiling
+            shown = value > self._target
         else:
             value = self._largest(error.samples, Start.UNKNOWN).value
-            shown = value <= self._ceiling
+            shown = value <= self._target
         return error._replace(value=value) if shown else None
 
     def _is_steady(self, error: PairError, slack: float, unproved: bool) -> bool:
@@ -202,7 +202,7 @@ class ErrorByLength:
         above = self._largest(error.samples, Start.UNKNOWN).value - error.value
         if not (above <= slack if math.isfinite(above) else unproved):
             return False
-        if error.value + slack <= self._ceiling < math.inf:
+        if error.value + slack <= self._target < math.inf:
             return True
         # A short cycle often does as well as a long one.
         for samples in (self._shortest, error.samples):

@@ -15,7 +15,7 @@ class Query(NamedTuple):
 
     pair: Pair
     direction: int
-    ceiling: float = math.inf
+    target: float = math.inf
     """If finite, all that matters of a steady value is whether it is above this."""
     window: int | None = None
     """If given, use only so many last samples. That bounds the error from above."""
@@ -43,7 +43,7 @@ class PairErrors:
     def by_length(self, query: Query) -> ErrorByLength:
         """Return a query's error, for records of any length."""
         c = self.directions[query.direction]
-        return ErrorByLength(self.difference(query.pair), c, query.ceiling)
+        return ErrorByLength(self.difference(query.pair), c, query.target)
 
     def difference(self, pair: Pair) -> PairDifference:
         """Return the plant that half the difference of the pair's runs obeys."""

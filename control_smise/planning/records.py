@@ -134,8 +134,8 @@ def _noises(
 def _response(A: Floats, drive: Floats) -> Floats:
     x = np.zeros((len(A), drive.shape[1] + 1))
     with np.errstate(over="ignore", invalid="ignore"):
-        for k, push in enumerate(drive.T):
-            x[:, k + 1] = A @ x[:, k] + push
+        for k, step in enumerate(drive.T):
+            x[:, k + 1] = A @ x[:, k] + step
     return x
 
 

@@ -55,12 +55,12 @@ class PairSearch:
         self.solved = True
         self.tests = BudgetedTests(errors, max_tests, workers, bar)
 
-    def error(self, pair: Pair, direction: int, ceiling: float = math.inf) -> PairError:
-        """Return the error of two modes, or any value on the same side of `ceiling`."""
-        error = self.tests.result(self._query(pair, direction, ceiling))
+    def error(self, pair: Pair, direction: int, target: float = math.inf) -> PairError:
+        """Return the error of two modes, or any value on the same side of `target`."""
+        error = self.tests.result(self._query(pair, direction, target))
         self.settled &= error.kind is not ErrorKind.UNSETTLED
         if error.kind in (ErrorKind.AT_MOST, ErrorKind.UNRESOLVED):
-            self.solved &= error.value <= ceiling < math.inf
+            self.solved &= error.value <= target < math.inf
         return error
 
     def exceeds(self, pair: Pair, direction: int, limit: float) -> bool:
@@ -131,7 +131,7 @@ class PairSearch:
             past *= 2
         return None
 
-    def _query(self, pair: Pair, direction: int, ceiling: float = math.inf) -> Query:
+    def _query(self, pair: Pair, direction: int, target: float = math.inf) -> Query:
         """Return one form for the queries that have the same answer."""
         # It is all the same which mode has a channel that has no limit.
         free = pair.channels & self.threat.free
@@ -140,7 +140,7 @@ class PairSearch:
             second=pair.second._replace(channels=pair.second.channels | free),
         )
         steady = self.errors.samples is None
-        return Query(pair, direction, ceiling if steady else math.inf)
+        return Query(pair, direction, target if steady else math.inf)
 
     def _guess_effect(self, group: Channels, shares: Floats) -> float:
         """Guess what a group adds, from the share of its rows in the bound."""
@@ -244,10 +244,10 @@ def _without_spare_channels(
     search: PairSearch, pair: Pair, direction: int, worst: PairError
 ) -> Pair:
     def is_better(channels: Channels) -> bool:
-        ceiling = worst.value * (1 - TIE)
-        error = search.error(pair.within(channels), direction, ceiling)
+        target = worst.value * (1 - TIE)
+        error = search.error(pair.within(channels), direction, target)
         if worst.value == math.inf:
             return error.kind is not worst.kind
-        return error.value < ceiling
+        return error.value < target
 
     return pair.within(minimal_failure(is_better, pair.channels))

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import schur
 
 from ..analysis.pencil import TOLERANCE, Pencil
-from ..analysis.structure import mode_structure, sensor_attacks, trusted_part
+from ..analysis.structure import balanced_part, mode_structure, sensor_attacks
 from ..analysis.subspaces import (
     NEGLIGIBLE,
     intersection,
@@ -23,7 +23,7 @@ from ..analysis.subspaces import (
     reachable_from_rest,
     span,
 )
-from ..analysis.units import System, Units, natural_units, without_round_off
+from ..analysis.units import System
 from ..arrays import EPS, Floats, Mask
 
 
@@ -48,7 +48,8 @@ class ZeroDynamics:
 
     def __init__(self, system: System) -> None:
         self.structure = mode_structure(system.A, system.G, system.C, system.H)
-        self._given = system
+        self._trusted = ~system.H[:, sensor_attacks(system.G, system.H)].any(axis=1)
+        self._system, self._units = balanced_part(system, discrete=True)
 
     def is_unbounded(self, c: Floats, known: Mask, sample: int, lag: int) -> bool:
         """Say whether ``c @ x[sample]`` can be anything, `lag` samples later.
@@ -78,7 +79,7 @@ class ZeroDynamics:
 
     def is_controllable(self, inputs: BoundedInputs) -> bool:
         """Say whether bounded inputs can move the state in every direction."""
-        return reachable_from_rest(self._with(inputs)).shape[1] == len(self._given.A)
+        return reachable_from_rest(self._with(inputs)).shape[1] == len(self._system.A)
 
     def grows_unforced(
         self, c: Floats, start: Floats, inputs: BoundedInputs | None = None
@@ -87,7 +88,7 @@ class ZeroDynamics:
 
         With `inputs`, take every part of every state that those can lead to.
         """
-        basis = later = span(_normalised(start / self._units[:, None]))
+        basis = later = span(_normalised(start / self._units.states[:, None]))
         if inputs is not None:
             system = self._with(inputs)
             for _ in range(2 * len(c)):
@@ -96,7 +97,7 @@ class ZeroDynamics:
         _, drifting, motion = self._parts
         excited = _invariant(motion, drifting.T @ intersection(basis, self._persistent))
         motion = excited.T @ motion @ excited
-        row = _normalised((c * self._units)[:, None])
+        row = _normalised((c * self._units.states)[:, None])
         shown = _invariant(motion.T, (drifting @ excited).T @ row)
         return _powers_grow(shown.T @ motion @ shown)
 
@@ -104,32 +105,17 @@ class ZeroDynamics:
     def persistent_states(self) -> Floats:
         """A basis of the states that need not decay, in the plant's own units."""
         if self.structure.strongly_detectable:
-            return np.zeros((len(self._given.A), 0))
+            return np.zeros((len(self._system.A), 0))
         basis = np.where(np.abs(self._persistent) > NEGLIGIBLE, self._persistent, 0)
-        return self._units[:, None] * basis
-
-    @cached_property
-    def _balanced(self) -> tuple[System, Units]:
-        system = without_round_off(trusted_part(self._given)[0])
-        units = natural_units(system, discrete=True)
-        return units.apply(system), units
-
-    @property
-    def _system(self) -> System:
-        return self._balanced[0]
-
-    @property
-    def _units(self) -> Floats:
-        return self._balanced[1].states
+        return self._units.states[:, None] * basis
 
     def _is_nonzero_on(self, c: Floats, basis: Floats) -> bool:
-        return is_nonzero_on(c * self._units, basis)
+        return is_nonzero_on(c * self._units.states, basis)
 
     def _with(self, inputs: BoundedInputs) -> System:
         """Return the balanced plant with further inputs."""
-        (A, G, C, H), units = self._balanced
-        lost = self._given.H[:, sensor_attacks(self._given.G, self._given.H)]
-        columns = np.vstack([inputs.G, inputs.H[~lost.any(axis=1)]])
+        (A, G, C, H), units = self._system, self._units
+        columns = np.vstack([inputs.G, inputs.H[self._trusted]])
         columns = _normalised(columns / np.append(units.states, units.outputs)[:, None])
         moved, read = np.split(columns, [len(A)])
         return System(A=A, G=np.hstack([G, moved]), C=C, H=np.hstack([H, read]))

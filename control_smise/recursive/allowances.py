@@ -26,10 +26,9 @@ UNDERFLOW = 1e-110
 LEAST_NORM = 1e-140
 
 # Added under the root of 1 − π², where the square, the difference and the root round.
-ROOM = 4 * EPS
+RADIUS_MARGIN = 4 * EPS
 
-# Round-off, against columns of length 1. Columns that are dependent to within it count
-# as dependent.
+# Columns of length 1 that are dependent to within this round-off count as dependent.
 ROUND_OFF = 64 * EPS
 
 # Attacks on dependent columns can cancel, so no reading bounds their size, nor what the
@@ -118,7 +117,7 @@ def initial_factor(taps: int) -> float:
 def comparison_factor(terms: int) -> float:
     """Return the factor on a window's support function before it refutes a mode.
 
-    Its norms, their sum, the parity's room and the comparison each round.
+    Its norms, their sum, the parity's radius and the comparison each round.
     """
     return 1 + 4 * sum_error(terms)
 

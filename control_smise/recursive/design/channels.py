@@ -49,7 +49,7 @@ class InputBasis(NamedTuple):
         return self.drive.basis.shape[1]
 
     @property
-    def exposed(self) -> Mask:
+    def misfit_sensors(self) -> Mask:
         """The trusted sensors on which attacks can cancel and leave their rounding."""
         return np.asarray(self.feedthrough.misfit.any(axis=1))
 

@@ -88,8 +88,8 @@ def _envelope(
     constant = state @ (size + 2 * widths) + signal.sum() * size + rounding.floor
     slope = state @ error + signal[: len(H)] @ H
     # The rounding is a part of that error.
-    spare = 1 - state @ rounding.rows[: len(state)]
-    return (constant / spare, slope / spare) if spare > 0 else (np.inf, slope)
+    margin = 1 - state @ rounding.rows[: len(state)]
+    return (constant / margin, slope / margin) if margin > 0 else (np.inf, slope)
 
 
 def _prediction_path(

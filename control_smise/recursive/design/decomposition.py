@@ -53,8 +53,8 @@ def decompose(plant: Plant, channels: InputBasis, units: ModeUnits) -> Decomposi
 
     U, sigma, Vt = _svd(C2 @ G @ V2, p - rank)
     now = V2 @ (Vt.T / sigma @ U[:, : p - rank].T) @ T2
-    leak = C @ G @ direct
-    before = direct - now @ leak
+    coupling = C @ G @ direct
+    before = direct - now @ coupling
 
     N = U[:, p - rank :].T
     U, sigma, _ = np.linalg.svd(N @ C2 * scales)
@@ -65,7 +65,7 @@ def decompose(plant: Plant, channels: InputBasis, units: ModeUnits) -> Decomposi
             before=np.vstack([before, distrusted]), now=np.vstack([now, 0 * distrusted])
         ),
         state=SensorGains(before=G @ before, now=G @ now),
-        residual=SensorGains(before=-N @ T2 @ leak, now=N @ T2),
+        residual=SensorGains(before=-N @ T2 @ coupling, now=N @ T2),
         dynamic=dynamic,
         direct=np.vstack([direct, distrusted]),
         T2=T2,

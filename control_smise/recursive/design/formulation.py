@@ -35,7 +35,8 @@ class Formulation(NamedTuple):
     @property
     def cancels(self) -> bool:
         """Whether the promise puts a limit on attacks that cancel each other."""
-        return bool(self.channels.drive.linked.any() or self.channels.exposed.any())
+        channels = self.channels
+        return bool(channels.drive.linked.any() or channels.misfit_sensors.any())
 
 
 def noise_to_design_for(noise: Noise, trusted: Mask, scaled: bool) -> DesignNoise:

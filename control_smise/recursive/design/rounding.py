@@ -115,19 +115,19 @@ def rounding_bound(
     noise: Noise,
     errors: ErrorMap,
     steps: StepErrors,
-    leak: Floats,
+    parity_error: Floats,
     trusted: Mask,
     tail: Tail,
     thorough: bool,
 ) -> Rounding:
-    """Carry one step's rounding, `steps` and a constant `leak`, through time."""
+    """Carry one step's rounding, `steps` and the `parity_error`, through time."""
     A, B, C, D = map(np.abs, (plant.A, plant.B, plant.C, plant.D))
     n = len(A)
     Ex, Ep, En, scales = steps.state, steps.before, steps.now, tail.scales
     w, v = np.abs(noise.process).sum(axis=1), np.abs(noise.sensor).sum(axis=1)
     on_states = [Ex @ A + Ep @ C, Ex + En @ C]
     on_signals = [Ep * trusted, Ex @ B + Ep @ D, En, En @ D]
-    constant = Ex @ w + (Ep + En) @ v + leak + UNDERFLOW
+    constant = Ex @ w + (Ep + En) @ v + parity_error + UNDERFLOW
     sizes = np.column_stack([*on_states, *on_signals, constant])
     # sizes ≤ g bᵀ, so that one number per mode carries every row's rounding.
     # Any positive g is valid; this one weighs each signal by its natural size.
@@ -168,7 +168,7 @@ def _accumulated(
     for _ in range(_STEPS):
         powers.append(powers[-1] @ step)
     onward, weights = np.concatenate(powers, axis=1), np.tile(g, _STEPS)
-    push = np.linalg.norm(g / tail.scales) / np.sqrt(1 - (tail.rate / decay) ** 2)
+    drive = np.linalg.norm(g / tail.scales) / np.sqrt(1 - (tail.rate / decay) ** 2)
     total = np.zeros(len(images))
     for count in range(_ROUNDS):
         later = images @ onward
@@ -177,7 +177,7 @@ def _accumulated(
         if count % 4:
             # An earlier bound on the rest still holds.
             continue
-        rest = push * tail.size(images)
+        rest = drive * tail.size(images)
         if loop @ rest[:n] < 1e-3 and (count >= enough or (rest <= total).all()):
             break
     carried = np.zeros(len(state))

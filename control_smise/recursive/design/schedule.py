@@ -10,7 +10,7 @@ from ...arrays import Floats, Indices
 from ...workers import Workers, run_jobs
 from ..allowances import UNDERFLOW, UNIT
 from .stacks import cache_sized_parts, join, modes_adjacent, select
-from .summation import CHUNK, Series, Sums, advance, rest, start
+from .summation import CHUNK, Series, Sums, advance, remainder, start
 from .support import Functional, Paths
 from .table import BoundTable, constant_chunk, join_tables
 from .tail import Tail
@@ -35,24 +35,26 @@ class _Cursor(NamedTuple):
     """The sums up to one sample."""
 
     sample: int
-    settled: Floats  # (modes, rows): the bounds from now on, unless the mode is moving.
-    moving: Indices  # The modes that have not settled. The next two are of these.
+    settled: Floats  # (modes, rows): the bounds from now on, if the mode has settled.
+    unsettled: Indices  # Those modes that have not. The next two are of these.
     series: Series
     sums: Sums
 
     def keep(self, kept: Indices) -> "_Cursor":
-        """Go on with some of the moving modes."""
+        """Go on with some of the unsettled modes."""
         return self._replace(
-            moving=self.moving[kept],
+            unsettled=self.unsettled[kept],
             series=select(self.series, kept),
             sums=select(self.sums, kept),
         )
 
     def of_modes(self, modes: Indices) -> "_Cursor":
         """Return the cursor of some of all the modes."""
-        cursor = self.keep(np.flatnonzero(np.isin(self.moving, modes)))
-        moving = np.searchsorted(modes, cursor.moving)
-        return cursor._replace(settled=select(cursor.settled, modes), moving=moving)
+        cursor = self.keep(np.flatnonzero(np.isin(self.unsettled, modes)))
+        unsettled = np.searchsorted(modes, cursor.unsettled)
+        return cursor._replace(
+            settled=select(cursor.settled, modes), unsettled=unsettled
+        )
 
 
 class Schedule:
@@ -77,7 +79,7 @@ class Schedule:
         self._origin = _Cursor(
             sample=0,
             settled=sums.peak,
-            moving=np.arange(len(sums.peak)),
+            unsettled=np.arange(len(sums.peak)),
             series=series,
             sums=sums,
         )
@@ -94,16 +96,15 @@ class Schedule:
             title="bounding",
             unit="mode",
             progress=progress,
-            sizes=[len(origin.moving[part]) for part in parts],
+            sizes=[len(origin.unsettled[part]) for part in parts],
         )
         tables, cursors = zip(*results, strict=True)
         self._head = join_tables(tables)
+        unsettled = [c.unsettled + p.start for c, p in zip(cursors, parts, strict=True)]
         self._origin = _Cursor(
             sample=max(cursor.sample for cursor in cursors),
             settled=modes_adjacent(join([cursor.settled for cursor in cursors])),
-            moving=np.concatenate(
-                [c.moving + part.start for c, part in zip(cursors, parts, strict=True)]
-            ),
+            unsettled=np.concatenate(unsettled),
             series=join([cursor.series for cursor in cursors]),
             sums=join([cursor.sums for cursor in cursors]),
         )
@@ -118,7 +119,7 @@ class Schedule:
         """
         if first < self._table.first:
             self._rewind()
-        while self._cursor.moving.size and self._cursor.sample < stop - 1:
+        while self._cursor.unsettled.size and self._cursor.sample < stop - 1:
             chunk, cursor = _next_chunk(self._cursor)
             table = self._table.extended(chunk, first - keep)
             # One statement, so that an interrupt leaves the two in step.
@@ -136,12 +137,12 @@ class Schedule:
     def steady(self) -> Floats:
         """Return the settled bounds; for a very slow mode, a looser bound on them."""
         cursor = self._origin
-        while cursor.moving.size and cursor.sample < _LONGEST_WAIT:
+        while cursor.unsettled.size and cursor.sample < _LONGEST_WAIT:
             cursor = _next_chunk(cursor)[1]
         steady = cursor.settled.copy()
-        if cursor.moving.size:
-            left = rest(cursor.series, cursor.sums, cursor.sample)
-            steady[cursor.moving] = cursor.sums.total + left
+        if cursor.unsettled.size:
+            left = remainder(cursor.series, cursor.sums, cursor.sample)
+            steady[cursor.unsettled] = cursor.sums.total + left
         return steady
 
     @property
@@ -176,9 +177,9 @@ def _parts(series: Series) -> list[slice]:
 def _tabulate(cursor: _Cursor, samples: int) -> tuple[BoundTable, _Cursor]:
     """Return the bounds from sample 0 until all have settled, and then a chunk more."""
     # These are some of a bank's modes, which keep their own count.
-    cursor = cursor._replace(moving=np.arange(len(cursor.moving)))
+    cursor = cursor._replace(unsettled=np.arange(len(cursor.unsettled)))
     chunks = [constant_chunk(cursor.settled)]
-    while cursor.moving.size and cursor.sample < samples:
+    while cursor.unsettled.size and cursor.sample < samples:
         chunk, cursor = _next_chunk(cursor)
         chunks.append(chunk)
     chunks.append(constant_chunk(cursor.settled))
@@ -197,16 +198,16 @@ def _next_chunk(cursor: _Cursor) -> tuple[Floats, _Cursor]:
         step = join([advance(*part, cursor.sample) for part in parts])
     sums, outwards = step.sums, series.outwards(sample)
     chunk = constant_chunk(cursor.settled)
-    chunk[cursor.moving] = step.bounds.swapaxes(1, 2) * outwards
+    chunk[cursor.unsettled] = step.bounds.swapaxes(1, 2) * outwards
     cursor = cursor._replace(sample=sample, sums=sums)
     due = not series.shortcuts or sample % _COSTLY_CHECK == 0
     if due and sample >= series.functional.taps.shape[1]:
-        left = rest(series, sums, sample)
+        left = remainder(series, sums, sample)
         share = _COSTLY_TAIL if series.shortcuts else _TAIL
         small = np.where(sums.total > 0, share * sums.total, _TAIL_OF_PEAK * sums.peak)
         done = (left <= small + UNDERFLOW * UNIT).all(axis=-1)
         if done.any():
             settled = cursor.settled.copy(order="F")
-            settled[cursor.moving[done]] = (sums.total + left)[done] * outwards
+            settled[cursor.unsettled[done]] = (sums.total + left)[done] * outwards
             cursor = cursor._replace(settled=settled).keep(np.flatnonzero(~done))
     return chunk, cursor

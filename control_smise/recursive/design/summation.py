@@ -157,7 +157,7 @@ def advance(series: Series, sums: Sums, age: int) -> Chunk:
     return Chunk(bounds=bounds, sums=after)
 
 
-def rest(series: Series, sums: Sums, age: int) -> Floats:
+def remainder(series: Series, sums: Sums, age: int) -> Floats:
     """Bound all that any later sample adds to the sums of so many ages."""
     size = series.tail.size(sums.state)
     if series.joint:
@@ -167,9 +167,9 @@ def rest(series: Series, sums: Sums, age: int) -> Floats:
     if series.shortcuts and series.shortcuts.states:
         # All that older noise leaves is a state error, which this bounds at any time.
         n = series.paths.nstates
-        ever = np.maximum(sums.peak, sums.total + older + pending)[:, :n, None]
+        all_time = np.maximum(sums.peak, sums.total + older + pending)[:, :n, None]
         # The factor is for the rounding of those sums, and of this product.
-        through = series.outwards(age) * (np.abs(sums.state) @ ever)[..., 0]
+        through = series.outwards(age) * (np.abs(sums.state) @ all_time)[..., 0]
         older = np.fmin(older, through)
     return older + pending
 

@@ -48,10 +48,10 @@ def design_mode(
         # Attacks that cancel on a trusted sensor leave a rounding that nothing bounds
         # until the next sample. So do without such sensors, if that is possible.
         form = formulate(plant, trusted, assumed, structure)
-        exposed = form.channels.exposed
-        if exposed.any() and not form.channels.drive.linked.any():
+        misfit = form.channels.misfit_sensors
+        if misfit.any() and not form.channels.drive.linked.any():
             with contextlib.suppress(np.linalg.LinAlgError):
-                safer = formulate(plant, trusted & ~exposed, assumed, structure)
+                safer = formulate(plant, trusted & ~misfit, assumed, structure)
                 if not safer.cancels:
                     return _design(plant, noise, safer, options)
         return _design(plant, noise, form, options)
@@ -84,17 +84,17 @@ def _design(
     gains = _gains(plant, channels, split, K)
     errors = error_map(plant, np.eye(len(gains.now), n), gains)
 
-    dynamic, parity_size, leak = len(split.N), 0.0, np.zeros(len(gains.now))
+    dynamic, parity_size, parity_error = len(split.N), 0.0, np.zeros(len(gains.now))
     if assumed.own and units.full_rank and len(noise.layout.sensor.widths) == 1:
         dynamic = split.dynamic
-        parity_size, leak = _separate_parity(
+        parity_size, parity_error = _separate_parity(
             errors, slice(n, n + p), dynamic, noise.sensor, units.radius
         )
 
     tail = tail_bound(errors.state[:n], units.scales)
     steps = step_errors(plant, channels, split, errors, units.weights)
     rounding = rounding_bound(
-        plant, noise, errors, steps, leak, form.trusted, tail, options.thorough
+        plant, noise, errors, steps, parity_error, form.trusted, tail, options.thorough
     )
     return ModeDesign(
         plant=plant,
@@ -180,6 +180,6 @@ def _separate_parity(
     # Only sample 0 tests the channels' rows, and it has no path from before. A sensor's
     # own attack may well see the parity by that path, if the noise is correlated.
     paths[0, channels] = 0
-    leak = 2 * np.linalg.norm(paths, axis=2).sum(axis=0)
-    leak[first:] = 0
-    return sigma * float(1 + miss), leak
+    parity_error = 2 * np.linalg.norm(paths, axis=2).sum(axis=0)
+    parity_error[first:] = 0
+    return sigma * float(1 + miss), parity_error

@@ -79,11 +79,11 @@ def _beyond_thresholds(
 
 
 def _unexplained_gaps(bank: FilterBank, missing: Mask) -> Mask:
-    """Say where a mode lacks a sensor that none of its attacks could have wiped out."""
+    """Say where a mode lacks a sensor that none of its attacks could make infinite."""
     attack = bank.attack
-    wiped = ~(attack.offsets @ ~missing)
-    excused = attack.offsets.swapaxes(1, 2) @ wiped | attack.settable[..., None]
-    return np.asarray((missing & attack.trusted[..., None] & ~excused).any(axis=1))
+    all_lost = ~(attack.offsets @ ~missing)
+    explained = attack.offsets.swapaxes(1, 2) @ all_lost | attack.settable[..., None]
+    return np.asarray((missing & attack.trusted[..., None] & ~explained).any(axis=1))
 
 
 def _test(

@@ -49,12 +49,12 @@ def fuse(
     """
     nameable, count = table.naming.nameable, alive.shape[1]
     if missing is None:
-        blamed = np.zeros((*proved.shape, count), bool)
+        by_gap = np.zeros((*proved.shape, count), bool)
     else:
-        # A channel is blamed if it alone reaches a sensor that is not finite.
+        # A channel was attacked if it alone reaches a sensor that is not finite.
         offsets = bank.attack.offsets
         alone = offsets & (offsets.sum(axis=1, keepdims=True) == 1)
-        blamed = np.ascontiguousarray(alone @ missing[: alone.shape[2]])
+        by_gap = np.ascontiguousarray(alone @ missing[: alone.shape[2]])
     shape = (bank.nstates + len(nameable), count)
     fused = Fused(
         lower=np.empty(shape),
@@ -65,7 +65,7 @@ def fuse(
     )
     centre, half_width = (np.ascontiguousarray(part.T) for part in boxes)
     channels = table.channels.take(bank.numbers, axis=0)
-    _fuse(centre, half_width, alive.T.copy(), channels, nameable, blamed, tuple(fused))
+    _fuse(centre, half_width, alive.T.copy(), channels, nameable, by_gap, tuple(fused))
     return fused
 
 
@@ -87,7 +87,7 @@ def _fuse(
     alive: Mask,
     channels: Indices,
     nameable: Mask,
-    blamed: Mask,
+    by_gap: Mask,
     fused: Fields,
 ) -> None:
     """Fill a `Fused`, in the user's units.
@@ -118,7 +118,7 @@ def _fuse(
                     low, high = _ends(centre[k, n + i, q], half_width[k, n + i, q])
                     lower[n + c, k] = min(lower[n + c, k], low)
                     upper[n + c, k] = max(upper[n + c, k], high)
-                    proved[q, i] |= low > 0 or high < 0 or blamed[q, i, k]
+                    proved[q, i] |= low > 0 or high < 0 or by_gap[q, i, k]
                     having[c] += 1
                     proving[c] += proved[q, i]
         for c in range(len(named)):

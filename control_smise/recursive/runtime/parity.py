@@ -6,7 +6,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ...compiled import compiled
-from ..allowances import ROOM
+from ..allowances import RADIUS_MARGIN
 from ..design.bank import Parity
 
 
@@ -47,5 +47,6 @@ def _left(norms: Floats, rounding: Floats, size: Floats, rho: Floats) -> Floats:
         for k in range(norms.shape[1]):
             least = norms[q, k] - rounding[q] * rho[q, k]
             share = least / size[q] if least > 0 else 0.0
-            norms[q, k] = -1 if share > 1 else math.sqrt(1 - share * share + ROOM)
+            square = 1 - share * share + RADIUS_MARGIN
+            norms[q, k] = -1 if share > 1 else math.sqrt(square)
     return norms

@@ -23,7 +23,7 @@ _ADMISSIBLE = 1.002
 # A direction is proposed if it exceeds what noise can reach by this factor.
 _SEPARATING = 1 + 1e-5
 # A start that is larger than this, or NaN, is of no use.
-_WILD = 1e3
+_LARGEST_START = 1e3
 # An iteration costs the entries of the basis, and this much for each of its columns.
 _COLUMN_COST = 100
 # Before its first, a search costs as much as so many iterations.
@@ -68,7 +68,7 @@ def propose(
     window, data = ResidualBasis(*window_fields), ResidualWindows(*data_fields)
     count, modes = alive.shape
     balls, size = len(window.edges) - 1, data.size
-    living, radii = np.empty(modes, np.intp), np.empty(balls)
+    survivors, radii = np.empty(modes, np.intp), np.empty(balls)
     target, direction = np.empty(size), np.empty(size)
     iterate = np.empty(window.edges[-1])
     cost = window.rows[size] + _COLUMN_COST * len(iterate)
@@ -79,13 +79,13 @@ def propose(
             iterate[c] = 0
         for i in range(modes):
             if alive[j, i] and data.numbers[i] >= window.first_mode:
-                living[total] = i
+                survivors[total] = i
                 total += 1
         turn = int((data.first + j) * _GOLDEN % 1 * total)
         for place in range(turn, turn + total):
             if left < 0:
                 break
-            i = living[place % total]
+            i = survivors[place % total]
             q = data.numbers[i] - window.first_mode
             for b in range(balls):
                 radii[b] = 1
@@ -138,7 +138,7 @@ def _separate(
     noise, ahead = np.empty(columns), np.empty(columns)
     excess, image = np.empty(columns, np.float32), np.empty(columns, np.float32)
     for c in range(columns):
-        noise[c] = iterate[c] = iterate[c] if abs(iterate[c]) < _WILD else 0.0
+        noise[c] = iterate[c] = iterate[c] if abs(iterate[c]) < _LARGEST_START else 0.0
     for r in range(len(target)):
         row, missing = basis[rows[r] : rows[r + 1]], target[r]
         for c in range(len(row)):
