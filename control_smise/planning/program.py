@@ -112,7 +112,7 @@ def farthest(problem: Problem, objective: Objective, exact: bool = False) -> Opt
             else:
                 rescale = not rescale
         if abs(value) <= uncertainty < _ACCURACY:
-            # Resting does as well, so this path's size says negligible of the answer's.
+            # Resting does as well, so this path's size says nothing of the answer's.
             point = np.zeros_like(point)
         units = program.next_units(units, point, least=np.clip(value, 1e-4, 1))
     return Optimum(value=np.nan)

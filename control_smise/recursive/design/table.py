@@ -68,11 +68,9 @@ def constant_chunk(bounds: Floats) -> Floats:
 
 def join_tables(tables: Sequence[BoundTable]) -> BoundTable:
     """Join the modes of tables. Each ends with a chunk that only serves to pad it."""
-    chunks = [
-        np.concatenate(
-            [table.chunks[min(i, len(table.chunks) - 1)] for table in tables]
-        )
-        for i in range(max(len(table.chunks) for table in tables) - 1)
-    ]
+    chunks = []
+    for i in range(max(len(table.chunks) for table in tables) - 1):
+        parts = [table.chunks[min(i, len(table.chunks) - 1)] for table in tables]
+        chunks.append(modes_adjacent(join(parts)))
     units = modes_adjacent(join([table.units for table in tables]))
-    return tables[0]._replace(chunks=list(map(np.asfortranarray, chunks)), units=units)
+    return tables[0]._replace(chunks=chunks, units=units)
