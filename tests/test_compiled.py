@@ -5,6 +5,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
+
 from control_smise import compiled
 
 PROJECT = Path(__file__).resolve().parents[1]
@@ -34,6 +36,24 @@ print(cs.read_log({str(tmp_path / "log.csv")!r}, plant))
 print("numba" in sys.modules)
 """
     assert run(script).stdout.split()[-1] == "False"
+
+
+def test_the_loops_give_the_same_bounds_as_plain_python():
+    """That is how they are debugged. It also checks their indices."""
+    script = """
+import control as ct, numpy as np, control_smise as cs
+plant = ct.ss([[0.9, 0.1], [0, 0.5]], [[0], [1]], [[1, 0], [1, 1], [1, -1]], 0, 1)
+y = np.zeros((3, 5))
+y[0, 1], y[2, 3] = np.nan, 9
+obs = cs.smise_observer(plant, 0.1, [0.1] * 3, 1, memory=2)
+resp = cs.smise_response(obs, range(5), y, 0)
+print(*np.ravel(resp.state_upper), *np.ravel(resp.compromised).astype(int))
+"""
+    plain, fast = (
+        np.array(run(script, NUMBA_DISABLE_JIT=flag).stdout.split(), float)
+        for flag in "10"
+    )
+    np.testing.assert_allclose(plain, fast, rtol=1e-6)
 
 
 def test_a_loop_is_kept_where_its_folder_cannot_be_written_to(tmp_path):

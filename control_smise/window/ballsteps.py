@@ -14,7 +14,7 @@ import numpy as np
 
 from ..arrays import Floats, Indices, Mask
 from ..compiled import compiled_search
-from .rows import Balls, SparseRows
+from .rows import Balls, SparseRows, stage_places
 
 
 class BallIterate(NamedTuple):
@@ -245,7 +245,7 @@ def add_vectors(O: SparseRows, newton: NewtonWeights, band: Floats) -> None:
     entries, starts, columns = O.entries, O.starts, O.columns
     width, one, work = np.uintp(2 * O.per_stage), np.uintp(1), newton.pair
     for s in range(len(newton.vectors)):
-        stage, base = min(s, len(entries) - 1), np.uintp((s - 1) * O.per_stage)
+        stage, base = stage_places(O, s)
         for v in range(len(newton.moved)):
             first = width
             for c in range(width):

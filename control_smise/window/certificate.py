@@ -26,7 +26,7 @@ from ..results.verdict import Interval
 from .allowances import LEAST_LOAD, LOST_SQUARE, ROUND_OFF
 from .builder import Window
 from .conditioning import Conditioning
-from .rows import Balls, RowData, SparseRows, ball_images
+from .rows import Balls, RowData, SparseRows, ball_images, stage_places
 
 # The modes that are evaluated together, whose sums fit the fastest cache.
 _TOGETHER = 128
@@ -182,7 +182,7 @@ def _certify(
                 -1,
             )  # ‖λ t‖², and the place among the present rows
             for s in range(stages):
-                stage, base = min(s, len(entries) - 1), np.uintp((s - 1) * O.per_stage)
+                stage, base = stage_places(O, s)
                 for r in range(rows):
                     value, p = lam[s, r], p + data.present[s, r]
                     if weights[s, r] == 0:

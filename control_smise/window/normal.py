@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Floats, Mask
 from ..compiled import compiled, compiled_search
-from .rows import SparseRows, add_product, adjoint
+from .rows import SparseRows, add_product, adjoint, stage_places
 
 NEGLIGIBLE = 4e-16
 """In a search, a pivot below this share of its diagonal entry is rounding alone."""
@@ -23,7 +23,7 @@ def assemble(O: SparseRows, weights: Floats, band: Floats) -> None:
     for i in range(len(band)):
         band[i] = 0.0
     for s in range(weights.shape[0]):
-        stage, base = min(s, len(entries) - 1), np.uintp((s - 1) * O.per_stage)
+        stage, base = stage_places(O, s)
         for r in range(0 if s else O.looking_back, weights.shape[1]):
             if weights[s, r] != 0:
                 for i in range(starts[r], starts[r + 1]):

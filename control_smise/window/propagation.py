@@ -11,7 +11,7 @@ from ..compiled import Fields, compiled
 from ..results.verdict import Interval
 from .allowances import LARGEST_SCALE, LEAST_LOAD
 from .builder import Window
-from .rows import RowData, SparseRows
+from .rows import RowData, SparseRows, stage_places
 
 # A stage's rows are taken again, up to so many times, while they cut this share off a
 # side. That is done in the last few stages, and where a row had unbounded unknowns.
@@ -74,11 +74,7 @@ def _cut(
 ) -> bool:
     """Cut the box by each row of stage s, from the `first`; say whether to go again."""
     entries, starts, columns = O.entries, O.starts, O.columns
-    stage, base, again = (
-        min(s, len(entries) - 1),
-        np.uintp((s - 1) * O.per_stage),
-        False,
-    )
+    (stage, base), again = stage_places(O, s), False
     for r in range(first, len(used)):
         if not (data.present[s, r] and used[r]):
             continue

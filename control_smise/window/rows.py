@@ -152,11 +152,20 @@ class RowData(NamedTuple):
 
 
 @compiled
+def stage_places(O: SparseRows, s: int) -> tuple[int, np.uintp]:
+    """Return stage s's place in ``O.entries``, and the place in θ of its column 0.
+
+    That is unsigned. In the first stage it wraps round, and the columns wrap it back.
+    """
+    return min(s, len(O.entries) - 1), np.uintp(np.intp((s - 1) * O.per_stage))
+
+
+@compiled
 def add_product(O: SparseRows, theta: Floats, weights: Floats, out: Floats) -> None:
     """Add O θ to `out`, in the rows whose weight is not 0."""
     entries, starts, columns = O.entries, O.starts, O.columns
     for s in range(out.shape[0]):
-        stage, base = min(s, len(entries) - 1), np.uintp((s - 1) * O.per_stage)
+        stage, base = stage_places(O, s)
         for r in range(0 if s else O.looking_back, out.shape[1]):
             if weights[s, r] != 0:
                 total = 0.0
@@ -172,7 +181,7 @@ def adjoint(O: SparseRows, multipliers: Floats, out: Floats) -> None:
     for j in range(len(out)):
         out[j] = 0.0
     for s in range(multipliers.shape[0]):
-        stage, base = min(s, len(entries) - 1), np.uintp((s - 1) * O.per_stage)
+        stage, base = stage_places(O, s)
         for r in range(0 if s else O.looking_back, multipliers.shape[1]):
             factor = multipliers[s, r]
             if factor != 0:

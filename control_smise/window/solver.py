@@ -24,7 +24,14 @@ from .ballsteps import BallIterate, NewtonWeights
 from .boxsteps import BoxIterate
 from .builder import Window
 from .normal import NEGLIGIBLE, assemble, factor, substitute
-from .rows import Balls, RowData, SparseRows, add_product, adjoint, ball_images
+from .rows import (
+    Balls,
+    RowData,
+    SparseRows,
+    add_product,
+    adjoint,
+    ball_images,
+)
 
 # The share of the way to the boundary that a step takes.
 _DAMPING = 0.98
