@@ -8,7 +8,6 @@ import hashlib
 import inspect
 import multiprocessing
 import sys
-import threading
 from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar, cast
 
@@ -31,59 +30,47 @@ def compiled(function: Function) -> Function:
     or NaN, and there is no `fastmath`. Each combination of array types and layouts is
     compiled anew, so callers pass writable, contiguous arrays of one type.
     """
-    return cast(Function, _Pending(function, fastmath=False))
+    return cast(Function, _Loop(function, fastmath=False))
 
 
 def compiled_search(function: Function) -> Function:
     """Do the same for a loop on which no proof rests, whose sums may be reordered."""
-    return cast(Function, _Pending(function, fastmath={"reassoc", "contract"}))
+    return cast(Function, _Loop(function, fastmath={"reassoc", "contract"}))
 
 
-class _Pending:
-    """Stands for a loop until some loop is first called."""
+class _Loop:
+    """A function that is compiled when Python, or another loop, first calls it."""
 
     def __init__(self, function: Callable[..., Any], fastmath: bool | set[str]) -> None:
         functools.update_wrapper(self, function)
-        self.function, self._fastmath = function, fastmath
+        self._function = function
+        self._options = {
+            "error_model": "numpy",
+            "fastmath": fastmath,
+            "no_cfunc_wrapper": True,
+        }
 
     def __call__(self, *args: Any) -> Any:
-        with _LOCK:
-            if "dispatcher" not in vars(self):
-                _replace_pending()
-        return self.dispatcher(*args)
+        return self._from_python(*args)
 
     @functools.cached_property
-    def dispatcher(self) -> Any:
+    def from_loops(self) -> Any:
+        """A version that is inlined, and is spared the slow compiling of a wrapper."""
+        inner = {"no_cpython_wrapper": True, "forceinline": True}
+        return _numba().njit(self._function, **self._options, **inner)
+
+    @functools.cached_property
+    def _from_python(self) -> Any:
         """Numba's object, which compiles the loop or reads it from the disk."""
         # Numba names the stored code after the function, and would keep it after a
         # change to a constant or a function of another file.
-        function = self.function
+        function = self._function
         function.__qualname__ = f"{function.__name__}_{_digest(function.__module__)}"
-        jit = functools.partial(
-            _numba().njit,
-            function,
-            error_model="numpy",
-            fastmath=self._fastmath,
-            no_cfunc_wrapper=True,
-        )
         try:
-            # It is stored beside the source or, if that is read-only, in the user's
-            # cache.
-            return jit(cache=True)
+            # It goes beside the source or, if that is read-only, in the user's cache.
+            return _numba().njit(function, cache=True, **self._options)
         except RuntimeError:  # No folder can be written to.
-            return jit()
-
-
-_LOCK = threading.RLock()
-
-
-def _replace_pending() -> None:
-    """Bind the loops' global names to numba's objects, so that loops can call loops."""
-    for name, module in list(sys.modules.items()):
-        if name.startswith(f"{__package__}."):
-            for key, value in list(vars(module).items()):
-                if isinstance(value, _Pending):
-                    setattr(module, key, value.dispatcher)
+            return _numba().njit(function, **self._options)
 
 
 @functools.cache
@@ -95,7 +82,7 @@ def _digest(name: str) -> str:
     except OSError:  # A frozen program, whose stored code goes with its executable.
         parts = []
     for key, value in sorted(vars(module).items()):
-        if isinstance(value, _Pending | _numba().core.dispatcher.Dispatcher):
+        if isinstance(value, _Loop):
             parts += [] if value.__module__ == name else [_digest(value.__module__)]
         elif inspect.ismodule(value) and value.__name__.startswith(f"{__package__}."):
             parts.append(_digest(value.__name__))
@@ -110,6 +97,7 @@ def _digest(name: str) -> str:
 def _numba() -> Any:
     import numba
     from numba.core import event
+    from numba.extending import typeof_impl
 
     class Notice(event.Listener):
         """Says once why the program pauses. Workers leave that to their parent."""
@@ -126,4 +114,5 @@ def _numba() -> Any:
             """Say nothing."""
 
     event.register("numba:compile", Notice())
+    typeof_impl.register(_Loop)(lambda loop, _: numba.typeof(loop.from_loops))
     return numba
