@@ -1,6 +1,5 @@
 """Reading a caller's data: arrays, simulations and logs, matched to a model."""
 
-from ..labels import named
 from .files.reader import read_log
 from .inputs import NOT_GIVEN
 from .record import Record, read_record
@@ -9,7 +8,6 @@ from .samples import read_sample, read_state
 __all__ = [
     "NOT_GIVEN",
     "Record",
-    "named",
     "read_log",
     "read_record",
     "read_sample",

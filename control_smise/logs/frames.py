@@ -16,9 +16,8 @@ from .files.clock import read_clock
 from .files.dates import is_stamp
 from .files.headers import is_counter
 from .files.loading import frame_table, open_table
-from .files.numerals import Style
 from .files.readings import Readings
-from .files.request import ClockOptions, Wanted
+from .files.request import Options, Wanted
 from .files.selection import select
 from .files.splitting import is_shifted
 from .files.table import Notes
@@ -122,7 +121,7 @@ class Frame:
 
         Only a frame that is the `whole` record may lose empty rows, or be reversed.
         """
-        column, log = self._clock(), Readings(self.table, Style(), Notes())
+        column = self._clock()
         part = column.parts[0] if column and column.kind == "clock" else Part(())
         # Where nothing but its place says when a row is, an empty one is a lost sample.
         empty = self.rows[: None if whole and (part.columns or not self.missing) else 0]
@@ -131,7 +130,7 @@ class Frame:
             cells = x.series.iloc[empty]
             blank = map(is_empty, cells) if x.kind == "O" else cells.isna()
             empty = empty[np.fromiter(blank, bool)]
-        log.groups = [rows := np.setdiff1d(self.rows, empty)]
+        self.rows = rows = np.setdiff1d(self.rows, empty)
         if not rows.size:
             raise ValueError("the frame has no rows of data; a record needs a sample")
         # Numbers are in the unit of dt, unless their header names another.
@@ -141,10 +140,10 @@ class Frame:
         plain = len(part.columns) == 1 and (fits or part.unit in (None, "s"))
         plain = plain and not any(map(is_stamp, used[0].start[:9]))
         plain = plain and (fits or not packed_scale(np.nan_to_num(start)))
-        options = ClockOptions(self.dt, unit=1 if plain else None)
-        self.rows = rows
+        log = Readings(self.table, Options(self.dt, unit=1 if plain else None), Notes())
+        log.groups = [rows]
         try:
-            clock = column and read_clock([column], log, options)
+            clock = column and read_clock([column], log)
         except ValueError as error:
             raise ValueError(f"{error} The keywords are read_log's.") from None
         if not clock:

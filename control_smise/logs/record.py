@@ -12,15 +12,9 @@ from ..labels.names import all_labels, fold, locate, matches
 from .files.reader import read_log
 from .files.source import is_file
 from .frames import Frame, is_raw, is_time_name
-from .inputs import (
-    NOT_GIVEN,
-    is_default,
-    needed_inputs,
-    warn_of_forgotten_inputs,
-    with_idle_inputs,
-)
+from .inputs import NOT_GIVEN, is_default, needed_inputs, warn_of_forgotten_inputs
 from .misread import diagnose
-from .series import idle_as_zero, input_rows, output_rows, signal_names
+from .series import input_rows, output_rows, signal_names
 from .timebase import period, read_grid
 
 
@@ -109,7 +103,7 @@ def _read_frame(model: Any, frame: Any, missing: bool) -> Record:
         ) from None
     if not missing:
         log.report_empty(y)
-    inputs = idle_as_zero(model, grid.spread(with_idle_inputs(model, needed, u)))
+    inputs = input_rows(grid, model, dict(zip(needed, u, strict=True)), False, missing)
     return Record(time=grid.time, outputs=grid.spread(y), inputs=inputs, stamps=stamps)
 
 
@@ -141,11 +135,13 @@ def _read_response(
     u = real_array([] if data.u is None else data.u, "inputs").reshape(-1, N)
     y_names = list(data.output_labels or _generic("y", len(y)))
     u_names = list(data.input_labels or _generic("u", len(u)))
-    unnamed = y_names == _generic("y", len(y)) and u_names == _generic("u", len(u))
-    fits = len(y) == model.noutputs and len(u) in (0, model.ninputs)
-    shared = any(matches(_moved(model), y_names + u_names, known))
-    if unnamed and fits and not shared:
-        y_names, u_names = list(model.output_labels), list(model.input_labels)[: len(u)]
+    # Default names go by position, unless the model has one of them in another place.
+    y_own, u_own = list(model.output_labels), list(model.input_labels)
+    y_plain, u_plain = _generic("y", len(y_own)), _generic("u", len(u_own))
+    moved = [x for x, z in zip(y_own + u_own, y_plain + u_plain, strict=True) if x != z]
+    unnamed = y_names == y_plain and u_names in (u_plain, [])
+    if unnamed and not any(matches(moved, y_names + u_names, known)):
+        y_names, u_names = y_own, u_own[: len(u)]
     # A closed loop has the plant's inputs among its outputs, and may echo its own.
     echoes = {x: y[y_names.index(x)] for x in u_names if x in y_names}
     extra = [i for i, x in enumerate(u_names) if (u[i] != echoes.get(x, np.nan)).any()]
@@ -156,7 +152,7 @@ def _read_response(
         if len(u) or any(matches(model.input_labels, names, known)):
             needed = needed_inputs(model, names)
             rows = pool[locate(needed, names, known, what, needed)]
-            inputs, transpose = with_idle_inputs(model, needed, rows), False
+            inputs = dict(zip(needed, rows, strict=True))
     except ValueError as error:
         raise ValueError(
             f"{error} To pair signals by position, pass data.time, data.outputs and "
@@ -168,10 +164,3 @@ def _read_response(
 
 def _generic(prefix: str, count: int) -> list[str]:
     return [f"{prefix}[{i}]" for i in range(count)]
-
-
-def _moved(model: Any) -> list[str]:
-    """Return the model's labels that differ from the default for their position."""
-    defaults = _generic("y", model.noutputs) + _generic("u", model.ninputs)
-    labels = [*model.output_labels, *model.input_labels]
-    return [x for x, default in zip(labels, defaults, strict=True) if x != default]

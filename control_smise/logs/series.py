@@ -59,7 +59,8 @@ def input_rows(
 ) -> Array:
     """Return the inputs at each point of a grid; a constant one holds in the gaps."""
     labels, N = model.input_labels, len(grid.slots)
-    if not labels and (value is None or is_default(value) or not np.size(value)):
+    empty = value is None or is_default(value) or (type(value) is dict and not value)
+    if not labels and (empty or not np.size(value)):
         return np.zeros((0, len(grid.time)))
     if not labels:
         raise ct.ControlDimension("the plant has no inputs; leave inputs out")
@@ -77,7 +78,11 @@ def input_rows(
         u[constant] = given[constant, :1]
     u = with_idle_inputs(model, labels, u)
     check_inputs(model, u, grid.time, missing)
-    return idle_as_zero(model, u)
+    if np.isnan(u).any():
+        # An input that acts on nothing is never missing.
+        idle = ~np.isin(model.input_labels, acting_inputs(model))
+        u[np.isnan(u) & idle[:, None]] = 0
+    return u
 
 
 def _is_named_constant(value: Any, labels: Sequence[str]) -> bool:
@@ -97,14 +102,6 @@ def _constant_rows(value: Any, rows: int, transpose: bool) -> Array:
         counts = [len(np.atleast_2d(x)) for x in parts]
         return np.repeat([x.ndim == 0 for x in parts], counts)
     return np.full(rows, real_array(value, "inputs").shape in ((), (rows,)))
-
-
-def idle_as_zero(model: Any, inputs: Array) -> Array:
-    """Put 0 for the missing values of inputs that act on nothing."""
-    if np.isnan(inputs).any():
-        idle = ~np.isin(model.input_labels, acting_inputs(model))
-        inputs[np.isnan(inputs) & idle[:, None]] = 0
-    return inputs
 
 
 def shaped(

@@ -35,9 +35,12 @@ class Grid(NamedTuple):
         """Return a stamp for each time point: in a gap, counted on from the last."""
         if own is None or len(own) == len(self.time):
             return own
-        last = np.searchsorted(self.slots, np.arange(len(self.time)), side="right") - 1
-        since = np.rint(1e6 * (self.time - self.time[self.slots[last]]))
-        return (own[last] + since.astype("timedelta64[us]")).rename(own.name)
+        lost = np.delete(np.arange(len(self.time)), self.slots)
+        before = self.slots[self.slots.searchsorted(lost) - 1]
+        own = own.repeat(np.diff(self.slots, append=len(self.time)))
+        shifts = np.zeros(len(own), "timedelta64[us]")
+        shifts[lost] = np.rint(1e6 * (self.time[lost] - self.time[before])).astype(int)
+        return own + shifts
 
 
 def period(dt: Any) -> float | None:
@@ -66,15 +69,19 @@ def most_samples(rows: int) -> int:
     return max(MOST_SAMPLES, MOST_PER_ROW * rows)
 
 
-def check_steps(
-    time: Array, dt: Any, name: str, place: Callable[[int], str], gaps: bool = False
-) -> Grid:
-    """Refuse a repeat, a wrong period and, unless `gaps`, a gap.
+def check_steps(time: Array, dt: Any, name: str, place: Callable, gaps: bool) -> Grid:
+    """Return the grid of times that `count_steps` accepts."""
+    slots = count_steps(time, dt, name, place, gaps)
+    return Grid(time=np.interp(np.arange(slots[-1] + 1), slots, time), slots=slots)
 
-    `place` describes sample k.
+
+def count_steps(time: Array, dt: Any, name: str, place: Callable, gaps: bool) -> Array:
+    """Return each time's slot on the grid. `place` describes sample k.
+
+    A repeat, a wrong period and, unless `gaps`, a gap are refused.
     """
     if not (steps := np.diff(time)).size:
-        return Grid(time=time, slots=np.arange(time.size))
+        return np.arange(time.size)
 
     def between(k: int) -> str:
         return f"at {place(k + 1)}, from {time[k]:.12g} to {time[k + 1]:.12g}"
@@ -105,12 +112,12 @@ def check_steps(
                 f"{counts.sum() + 1:,.0f} samples of {step:.6g}; the limit is "
                 f"{most_samples(time.size):,}. Correct that time, or split the record."
             )
-    allowed = np.minimum(JITTER + DRIFT * (counts - 1), 0.5) * step
-    uneven = np.abs(steps - counts * step) > allowed
+    errors = np.subtract(steps, counts * step, out=steps)
+    uneven = np.minimum(JITTER + DRIFT * (counts - 1), 0.5) * step < np.abs(errors)
     if uneven.any() and not uneven.all():
         k = int(np.argmax(uneven))
         fault = "too short a step"
-        if steps[k] > step:
+        if errors[k] > 0 or counts[k] > 1:
             fault = "an uneven step" if gaps else "a gap"
         mend = "This observer needs every sample, evenly spaced. One that is built "
         mend += "with memory= takes a gap as missing samples, and "
@@ -119,29 +126,39 @@ def check_steps(
             f"{'' if gaps else mend}read_log puts uneven rows on the plant's time grid."
         )
     # Jitter moves each point a little, but it does not add up as a wrong period does.
-    span = counts.sum() * step
-    slack = DRIFT * span + 2 * np.ptp(steps - counts * step) + 0.01 * step
-    if uneven.any() or (period(dt) and abs(steps.sum() - span) > slack):
-        found = usual if uneven.any() else steps.sum() / counts.sum()
+    slack = (DRIFT * counts.sum() + 0.01) * step + 2 * np.ptp(errors)
+    if uneven.any() or (period(dt) and abs(errors.sum()) > slack):
+        found = usual if uneven.any() else np.ptp(time) / counts.sum()
         raise ValueError(
             f"{name} does not match the plant's dt={step:.6g}: its step is {found:.6g} "
             f"(see {place(1)}). Give the time in the plant's unit, such as "
             f"{step:.6g} * np.arange({time.size}), or sample the plant at the "
             "record's period."
         )
-    slots = np.concatenate([[0], np.cumsum(counts)]).astype(int)
-    return Grid(time=np.interp(np.arange(slots[-1] + 1), slots, time), slots=slots)
+    return np.append(0, counts.cumsum(out=counts)).astype(int)
+
+
+def positive_steps(times: Array, rows: Any = slice(None)) -> Array:
+    """Return the steps between the different times of some rows, in any order."""
+    steps = np.diff(np.sort(times[rows]))
+    return steps[steps > 0]
+
+
+def median_step(times: Array, rows: Any = slice(None)) -> float:
+    """Return the median of `positive_steps`, or NaN if there are none."""
+    steps = positive_steps(times, rows)
+    return float(np.median(steps, overwrite_input=True)) if steps.size else np.nan
 
 
 def shortest_usual(steps: Array) -> float:
     """Return the period that positive steps show, where many of them may be gaps."""
     short = np.quantile(steps, 0.1, method="lower")
-    return float(np.median(steps[steps < 1.5 * short]))
+    return float(np.median(steps[steps < 1.5 * short], overwrite_input=True))
 
 
 def own_period(time: Array) -> float:
     """Return the period of times with jitter and gaps; a round one, if that fits."""
-    if not (steps := np.diff(np.unique(time))).size:
+    if not (steps := positive_steps(time)).size:
         return 1.0
     counts = np.rint(steps / (usual := shortest_usual(steps)))
     if np.mean(np.abs(steps / usual - counts) > JITTER) > 0.1:

@@ -81,6 +81,15 @@ def slow_b(k):
         "Time GPS (s),a,Time IMU (s),b",
         "Time [s] a,a (V),Time [s] b,b (V)",
         "a Time,a ValueY,b Time,b ValueY",
+        "ta,a,tb,b",
+        "time,a,tb,b",
+        "a X,a,b X,b",
+        "a X,a Y,b X,b Y",
+        "x1,a,x2,b",
+        ",a,,b",
+        "s,a,s,b",
+        "Timestamp a,Value a,Timestamp b,Value b",
+        "a,a,b,b\nTime,Value,Time,Value",
         "X(a),a,X(b),b\nSecond,Volt,Second,Volt",
     ],
 )
@@ -91,8 +100,10 @@ def test_each_signal_has_its_own_times(header):
 
 
 def test_own_times_in_other_places_and_units():
-    short = read(table("ta,a,tb,b", lambda k: "{t},{a}," + slow_b(k)), 0.1)
-    assert_array_equal(short[["a", "b"]].T, expected(b=ODD))
+    later = table(
+        "When A,a,When B,b", lambda k: f"{{s}},{{a}},09:30:{k + 1:02},{21 + k}"
+    )
+    check(later, 1, count=11, a=[10], b=[0])
 
     def swapped(k):
         return "{a},{t}," + ",".join(slow_b(k).split(",")[::-1])
@@ -123,7 +134,15 @@ def test_a_guess_at_whose_times_they_are_is_said():
         read(table("time1,time2,a,b", "{t},{k},{a},{b}"), 0.1)
     tabs = table("Time a,a,Time b,b", lambda k: "{t},{a}," + slow_b(k))
     check(tabs.replace(",", "\t"), 0.1, sep="\t", b=ODD)
-    check(table("time,a,T2,b", "{t},{a},{k},{b}"), 0.1)
+    with pytest.warns(UserWarning, match="'a' by column 'ta'; see time="):
+        read(table("time,a,ta", "{t},{a},{t}"), 0.1, "a")
+
+
+@pytest.mark.parametrize("name", ["T2", "Ta", "x", "a X", "h1", "s"])
+def test_a_rising_signal_beside_a_clock_is_no_clock(name):
+    text = table(f"time,a,{name},x2,b", "{t},{a},{k},{k},{b}")
+    check(text, 0.1)
+    assert list(read(text)) == ["time", "a", name, "x2", "b"]
 
 
 @pytest.mark.parametrize(
@@ -135,6 +154,11 @@ def test_a_guess_at_whose_times_they_are_is_said():
         ("[2024-03-04 {s}] ", ";"),
         ("[  {k}.0153] ", ","),
         ("2024-03-04T{s}Z ", ","),
+        ("2024-03-04 {s},015 - INFO - ", ","),
+        ("Jun 02 {s} ", ","),
+        ("Jun  2 {s} pi tank[41]: ", ","),
+        ("06-02 {s}.015 ", ","),
+        ("174885660{k}.015 ", ","),
     ],
 )
 def test_stamps_before_the_lines(stamp, sep):
@@ -195,6 +219,8 @@ def test_labview_channels_at_their_own_rates():
         ("Sampling frequency (kHz),0.5\na,b", "{a},{b}"),
         ("a,b,t0 = 0s, tInc = 2e-3", "{a},{b},,"),
         ("Interval = 2 ms,\na,b", "{a},{b}"),
+        ("XIncrement,2e-3\nUnits,1\na,b", "{a},{b}"),
+        ("a,b\nV (dt=2ms),V (dt=2ms)", "{a},{b}"),
     ],
 )
 def test_a_period_in_the_header(header, row):
@@ -258,7 +284,8 @@ def test_a_campbell_file():
 
 @pytest.mark.parametrize(
     "form",
-    ["%d/%m/%y %H", "%Y-%m-%d %H", "%Y-%m-%dT%HZ", "%m/%d/%Y %I %p", "%d.%m.%Y %Hh"],
+    ["%d/%m/%y %H", "%Y-%m-%d %H", "%Y-%m-%dT%HZ", "%m/%d/%Y %I %p", "%d.%m.%Y %Hh"]
+    + ["%Y%m%dT%H", "%d %b %Y %H"],
 )
 def test_dates_with_an_hour_alone(form):
     stamps = pd.date_range("2016-07-13 19:00", periods=10, freq="h").strftime(form)
@@ -309,6 +336,7 @@ def test_a_workbooks_times_past_a_day(style):
         ("micros", 2**32, 100_000, 0.1, -(2**31)),
         ("time", 2**16 / 1000, 0.1, 0.1, 0),
         ("seq", 1000, 1, 1, 0),
+        ("seq", 2**7, 1, 1, 0),
         ("seq", 100, 1, 1, 1),
         ("time", 60, 1, 1, 0),
         ("millis", 10**6, 100, 0.1, 0),
@@ -441,6 +469,8 @@ def test_messages_name_the_real_cause():
     with pytest.raises(ValueError, match="'time', it is empty.*time=False") as seen:
         read(table("time,a,b", ",{a},{b}"), 1)
     assert "date_order" not in str(seen.value)
+    with pytest.warns(UserWarning, match="column 'value' is empty"):
+        read(table("time,tag,value", "{k},a,\n{k},b,"), 1)
     flight = table("timestamp,a,b", lambda k: f"{91_000_000 + 4000 * k},{{a}},{{b}}")
     with pytest.raises(ValueError, match="time_unit='us' .*thinned.* of 5 rows"):
         read(flight, 0.02)
@@ -584,13 +614,132 @@ def test_with_no_plant_the_header_is_found_below_settings():
     assert log.attrs["dt"] == 10
 
 
-def test_a_stamp_without_its_year_is_told_so():
-    with pytest.raises(ValueError, match="'Jun 02 09:30:00' has no year"):
-        read(table("Jun 02 09:29:59 a,b", "Jun 02 {s} {a},{b}"), 1)
-
-
 def test_the_warning_of_a_violation_quotes_the_logs_stamp():
     obs = cs.smise_observer(plant(1), 0.01, 0.01, max_attacks=0, memory=2)
     log = read(table("time,a,b", lambda k: "2025-06-20 {s},0," + str(int(k == 4))), 1)
     with pytest.warns(cs.AssumptionWarning, match="first at 2025-06-20 09:30:04,"):
         cs.smise_response(obs, log)
+
+
+@pytest.mark.parametrize(
+    "start", ["2023-12-31", "2024-02-28", "2024-02-29", "2024-05-06"]
+)
+@pytest.mark.parametrize("form", ["%b %d %X", "%d-%b %X", "%m-%d %X", "%d/%m %X"])
+def test_dates_without_a_year(start, form):
+    stamps = pd.date_range(f"{start} 23:59:55", periods=10, freq="s").strftime(form)
+    text = table("time,a,b", lambda k: stamps[k] + ",{a},{b}")
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        log = read(text, 1)
+    assert_array_equal(log[["a", "b"]].T, expected())
+    assert log.index[-1] == pd.Timedelta("1 day 00:00:04")
+
+
+def test_the_end_of_february_without_a_year_is_said():
+    text = "time,a,b\nFeb 28 23:59:59,10,20\nMar 01 00:00:00,11,21\n"
+    with pytest.warns(UserWarning, match="taken to be no leap year"):
+        assert_array_equal(read(text, 1)[["a", "b"]].T, expected(2))
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "{s}.015 -> a:{a},b:{b}",
+        "{s}.015 -> a: {a}\n{s}.015 -> b: {b}",
+        "[{s}] A (mm): {a}\tB (mm): {b}",
+        "Jun 02 {s} pi tank: a={a} b={b} state=run",
+        "2025-06-02 {s};a = {a};b = {b}",
+        "{s} a={a} V b={b} V",
+        '{s} -> {{"b": {b}, "a": {a}}}',
+        "[{k}] a={a}&b={b}",
+        "millis:{k}000 a:{a} b:{b}",
+        "t={k}\na={a}\nb={b}",
+    ],
+)
+def test_lines_of_named_values(line):
+    text = table("09:29:58 -> Firmware: 1.2", line, (0, 1, 2, 3, 7, 8, 9))
+    right = expected(a=[4, 5, 6], b=[4, 5, 6])
+    frame = pd.read_csv(io.StringIO(text), names=range(3)).dropna(axis=1, how="all")
+    for form in (io.StringIO(text), frame):
+        assert_array_equal(cs.read_log(form, plant(1))[["a", "b"]].T, right)
+    assert_array_equal(sorted(read(text).iloc[:, 1:].T.values, key=max), right)
+
+
+def test_named_values_with_decimal_commas():
+    text = table("", "{s} -> a={a},05; b={b},05")
+    assert_allclose(read(text, 1)[["a", "b"]].T, expected() + 0.05, rtol=1e-15)
+    # Here pandas has made the number 5 of "05".
+    with pytest.raises(ValueError, match="'a', 'b'"):
+        cs.read_log(pd.read_csv(io.StringIO(text), header=None), plant(1))
+
+
+def test_named_values_that_are_absent_or_torn():
+    def line(k):
+        return "{s} -> " + {1: "a= b={b}", 2: "b={b} a={a}"}.get(k, "a={a} b={b}")
+
+    text = table("", line)
+    assert_array_equal(read(text, 1)[["a", "b"]].T, expected(a=[1]))
+    for torn, message in [
+        ("a=15 5", "'a', line 7: '15 5' is not a number"),
+        ("a=15 mV", "'a', line 7: '15 mV' is not a number"),
+        ("a=15 a=1", "line 7 has a name twice"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            read(text.replace("a=15", torn), 1)
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("time,a,b,note", "{k},{a},{b},gain=2 mode=3"),
+        ("node,time,a,b", "ns=2;s=tank,{k},{a},{b}"),
+        ("Name: a\nUnit: V\nName: b\nUnit: V\ntime,a,b", "{k},{a},{b}"),
+        ("time,a,b", "Mon Jun  2 {s} 2025,{a},{b}"),
+        ("a,b", "Jun 02 {s} {a},{b}"),
+    ],
+)
+def test_tables_that_look_like_other_lines(header, row):
+    assert_array_equal(read(table(header, row), 1)[["a", "b"]].T, expected())
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("a,S1,b,S2", "{a},%s,{b},Good"),
+        ("a,,b,", "{a},%s,{b},Good"),
+        ("Quality,a,Quality,b", "%s,{a},Good,{b}"),
+        ("a,a,b,b\n,Value,Quality,Value,Quality", "{a},%s,{b},Good"),
+    ],
+)
+def test_whose_flags_they_are_in_a_wide_export(header, row):
+    text = table("Time," + header, lambda k: "{s}," + row % ("Good", "Bad")[k == 3])
+    check(text, 1, a=[3])
+
+
+def test_a_lone_column_of_flag_words():
+    text = table("time,a,b,x", lambda k: "{k},{a},{b}," + ("Good", "Bad")[k == 3])
+    check(text, 1, a=[3], b=[3])
+    # These may label the very rows that the user wants to see.
+    check(text.replace("Good", "ok").replace("Bad", "fault"), 1)
+
+
+def test_an_empty_column_gives_way_to_its_twin_in_a_frame():
+    frame = pd.read_csv(io.StringIO(table("a,time,a,b", ",{k},{a},{b}")))
+    assert_array_equal(cs.read_log(frame, plant(1))[["a", "b"]].T, expected())
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_log_of_many_blocks(encoding):
+    count, lost = 9000, [3, 8191]
+    stamps = pd.date_range("2025-06-20 08:00", periods=count, freq="s")
+    stamps = stamps.strftime("%H:%M:%S").str.lstrip("0")
+    steps = np.delete(np.arange(count), lost)
+    text = table("7:59:59 -> a (°C);b", lambda k: stamps[k] + " -> {a},0;{b}", steps)
+    log = cs.read_log(io.BytesIO(text.replace("\n", "\r\n").encode(encoding)), plant(1))
+    assert_array_equal(log[["a", "b"]].T, expected(count, a=lost, b=lost))
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_accuracy_in_a_long_export_drops_no_reading():
+    text = table("time,tag,value,error", "{k},a,{a},{k}\n{k},b,{b},99")
+    assert_array_equal(read(text, 1, keep={"error": "a"})["error"], K)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from control.iosys import NamedSignal
 
-from control_smise.logs import named
+from control_smise.labels import named
 
 VALUES = np.arange(9.0).reshape(3, 3)
 

@@ -11,14 +11,13 @@ import numpy as np
 from ...arrays import Floats, Indices, Mask
 from ...labels.vectors import is_empty
 from ...labels.wording import counted
-from ..timebase import most_samples, own_period, shortest_usual
+from ..timebase import most_samples, own_period, positive_steps, shortest_usual
 from .dates import DAY, Times
 from .headers import SECONDS
-from .loading import DAMAGED_SHARE, SUMMARY
+from .loading import DAMAGED_SHARE
 from .readings import Readings
-from .request import ClockOptions
-from .sequence import clock_offsets, oldest_first, refine
-from .table import Notes, Table
+from .sequence import clock_offsets, count_on, oldest_first, refine
+from .table import SUMMARY, Notes, Table
 from .timecolumns import ClockColumn
 from .times import read_times
 
@@ -54,9 +53,7 @@ class Clock(NamedTuple):
         return 1.0 if not (dt and self.step) else max(self.step / dt, dt / self.step)
 
 
-def read_clock(
-    columns: Sequence[ClockColumn], log: Readings, options: ClockOptions
-) -> Clock | None:
+def read_clock(columns: Sequence[ClockColumn], log: Readings) -> Clock | None:
     """Return the first clock at the plant's rate, else the first in its unit.
 
     There is none if the columns are only guesses, and none of them fits.
@@ -64,11 +61,11 @@ def read_clock(
     errors, found = [], []
     for column in columns:
         try:
-            clock = _read_column(column, log, options)
+            clock = _read_column(column, log)
         except ValueError as error:
             errors.append(ValueError(f"{column.name}, {error}"))
             continue
-        fits = bool(clock.step and clock.misfit(options.dt) <= SAME_RATE)
+        fits = bool(clock.step and clock.misfit(log.options.dt) <= SAME_RATE)
         coarse = clock.coarse and column.kind == "guess"
         if column.kind == "clock" or (fits and not coarse and _is_even(clock, log)):
             arrivals = log.table.arrivals in column.parts[0].columns
@@ -86,15 +83,15 @@ def read_clock(
     return best
 
 
-def count_rows(log: Readings, dt: float, asked: bool) -> Clock:
+def count_rows(log: Readings, asked: bool) -> Clock:
     """Return the clock of a log that has none: each row comes a step after the last."""
-    table, notes = log.table, Notes()
+    table, notes, dt = log.table, Notes(), log.options.dt or 1
     words = np.zeros(len(table.lines), bool)
     for signal in log.signals.values():
         words[signal.rows[signal.faults > 0]] = True
     words[np.concatenate([*log.rows_read()])] = False
-    table.drop(np.flatnonzero(table.summary), "of totals", notes)
-    groups = [group[~table.summary[group]] for group in log.groups]
+    table.drop(totals := table.totals(), "of totals", notes)
+    groups = [group[~np.isin(group, totals)] for group in log.groups]
     # Words below the last reading are a footer.
     groups = [group[group <= group[~words[group]].max(initial=-1)] for group in groups]
     if not (order := np.concatenate(groups)).size:
@@ -115,17 +112,17 @@ def _is_even(clock: Clock, log: Readings) -> bool:
     return bool((np.abs(steps - 1) < 0.5).sum() > count / 2 and back <= count / 10)
 
 
-def _read_column(column: ClockColumn, log: Readings, options: ClockOptions) -> Clock:
+def _read_column(column: ClockColumn, log: Readings) -> Clock:
     """Return the reading of one column that fits the plant's period best."""
-    errors, fitting, dt, unit = [], [], options.dt, column.parts[0].unit
+    errors, fitting, dt, unit = [], [], log.options.dt, column.parts[0].unit
     notes = Notes({column.doubt: True} if column.doubt else {})
-    for times in read_times(column, log, options, notes):
+    for times in read_times(column, log, notes):
         if times.assumed and times.own and column.kind == "guess" and unit:
             continue
+        limit = SAME_RATE if times.strict else SAME_UNIT
         try:
-            clock = _arrange(column, times, log, options, Notes(notes))
-            limit = SAME_RATE if times.strict else SAME_UNIT
-            if dt and clock.step and options.unit is None and clock.misfit(dt) > limit:
+            clock = _arrange(column, times, log, Notes(notes))
+            if log.options.unit is None and clock.misfit(dt) > limit:
                 known = unit if unit in SECONDS else "s" * (times.origin is not None)
                 raise _wrong_rate(clock.step, dt, known)
         except ValueError as error:
@@ -145,7 +142,7 @@ def _read_column(column: ClockColumn, log: Readings, options: ClockOptions) -> C
     return clock
 
 
-def _wrong_rate(step: float, dt: float, known: str) -> ValueError:
+def _wrong_rate(step: Any, dt: Any, known: str) -> ValueError:
     """Return the error for a step far from dt; it is in seconds if a unit is known."""
     unit = known or min(SECONDS, key=lambda x: abs(math.log(step * SECONDS[x] / dt)))
     rows = dt / step / (1 if known else SECONDS[unit])
@@ -163,11 +160,9 @@ def _settle_dates(clocks: list[Clock], table: Table, dt: float | None) -> Clock:
     best, *others = sorted(clocks, key=lambda clock: np.ptp(clock.times))
     if not others:
         return best
-    doubt = (
-        f"the date at {table.place(best.rows[0])} is ambiguous: it may be "
-        f"{best.stamps[0]:%d %B %Y} or {others[0].stamps[0]:%d %B %Y}. Say which with "
-        "date_order='dmy', 'mdy' or 'ymd'."
-    )
+    day, other = (f"{x.stamps[0]:%d %B %Y}" for x in (best, others[0]))
+    doubt = f"the date at {table.place(best.rows[0])} is ambiguous: it may be {day} or "
+    doubt += f"{other}. Say which with date_order='dmy', 'mdy' or 'ymd'."
     span, longer = np.ptp(best.times), np.ptp(others[0].times)
     step, count = dt or best.step or 1, len(best.rows)
     if longer - span < DAY / 2:
@@ -176,27 +171,25 @@ def _settle_dates(clocks: list[Clock], table: Table, dt: float | None) -> Clock:
         stamps = best.stamps.tz_localize(None)
         return best._replace(stamps=stamps - stamps.min().normalize())
     if span < 2 * count * step or longer > most_samples(count) * step:
-        best.notes.tell(
-            f"The dates start on {best.stamps[0]:%d %B %Y}, to fit dt.", False
-        )
+        best.notes.tell(f"The dates start on {day}, to fit dt.", False)
         return best
     raise ValueError(doubt)
 
 
-def _arrange(
-    column: ClockColumn, times: Times, log: Readings, given: ClockOptions, notes: Notes
-) -> Clock:
+def _arrange(column: ClockColumn, times: Times, log: Readings, notes: Notes) -> Clock:
     """Return the clock that one reading of a column gives."""
-    _drop_untimed(column, np.isnan(times.values), log, notes)
+    given, elapsed = log.options, times.values
+    if times.cycle and not (elapsed >= times.cycle).any():
+        elapsed[:] = count_on(elapsed, log.groups, times.cycle)
+    _drop_untimed(column, np.isnan(elapsed), log, notes)
     unit = given.unit if given.unit is not None and times.written else 1.0
     if unit == "samples":
         raise ValueError("it holds stamps; to count the rows instead, give time=False")
     unit = SECONDS[unit] if isinstance(unit, str) else 1 / unit
-    groups = [x for rows in log.groups if (x := oldest_first(times.values, rows)).size]
+    groups = [x for rows in log.groups if (x := oldest_first(elapsed, rows)).size]
     if not groups:
         raise ValueError("no row has a time in it. Choose another column with time=.")
-    elapsed, offset = np.full((2, len(times.values)), np.nan)
-    repeats, dt = 0, given.dt and given.dt * unit
+    repeats, offsets, dt = 0, [], given.dt and given.dt * unit
     for rows in groups:
 
         def place(k: int, rows: Indices = rows) -> str:
@@ -204,18 +197,17 @@ def _arrange(
 
         if rows[0] > rows[-1]:
             notes.tell("The rows are newest first.", False)
-        repeats += (np.diff(times.values[rows]) == 0).sum()
-        offset[rows] = clock_offsets(times, rows, dt, given.timezone, place, notes)
-        values = times.values[rows] - offset[rows]
+        repeats += (np.diff(elapsed[rows]) == 0).sum()
+        offsets.append(clock_offsets(times, rows, dt, given.timezone, place, notes))
+        elapsed[rows] -= offsets[-1]
         if dt and len(column.parts) == 1:
-            values = refine(values, dt, place, notes)
-        if (back := np.flatnonzero(np.diff(values) < 0)).size:
+            elapsed[rows] = refine(elapsed[rows], dt, place, notes)
+        if (back := np.flatnonzero(np.diff(elapsed[rows]) < 0)).size:
             # Two neighbours that have changed places leave no doubt.
-            moves = np.argsort(values, kind="stable") - np.arange(len(values))
+            moves = np.argsort(elapsed[rows], kind="stable") - np.arange(len(rows))
             text = f"The time runs backwards {counted(back.size, 'time')}, first at "
             text += f"{place(back[0] + 1)}, so the rows were sorted. {RESTARTS}"
             notes.tell(text, np.abs(moves).max() > 1)
-        elapsed[rows] = values
     order = np.concatenate(groups)
     periods = (own_period(elapsed[x]) for x in groups if np.ptp(elapsed[x]))
     choices = itertools.chain([order], log.rows_read())
@@ -223,11 +215,11 @@ def _arrange(
     return Clock(
         name=column.name,
         rows=order,
+        stamps=_stamps(times, elapsed[order], offsets, given.timezone),
         times=elapsed[order] / unit,
         own=times.own,
         step=step and step / unit,
         notes=notes,
-        stamps=_stamps(times, elapsed[order], offset[order], given.timezone),
         unit=unit,
         coarse=3 * repeats > len(order),
     )
@@ -238,46 +230,38 @@ def _drop_untimed(clock: ClockColumn, lost: Mask, log: Readings, notes: Notes) -
     table, read = log.table, np.zeros(len(lost), bool)
     for rows in log.rows_read():
         read[rows] = True
-    if not (lost & read).any():
+    if not (lost := lost & read).any():
         return
     texts = itertools.chain(*(x for part in clock.parts for x in part.columns[-1:]))
-    faulty = [
-        (row, text)
-        for row, text in itertools.compress(enumerate(texts), lost & read)
-        if not (table.summary[row % len(table.lines)] or SUMMARY.fullmatch(str(text)))
-    ]
-    garbled = [x for x in faulty if re.match(r"[^#]*\d", str(x[1]))]
+    cells, totals = itertools.compress(enumerate(texts), lost), table.totals()
+    faulty = [(row, x) for row, x in cells if row % len(table.lines) not in totals]
+    faulty = [(row, x) for row, x in faulty if not SUMMARY.fullmatch(str(x))]
+    garbled = [(row, x) for row, x in faulty if re.match(r"[^#]*\d", str(x))]
     if len(garbled) > DAMAGED_SHARE * read.sum() or 2 * len(faulty) > read.sum():
         row, text = (garbled or faulty)[0]
-        fault = (
-            "the time is missing"
-            if is_empty(text)
-            else f"{text!r:.60} is not a time like the others"
-        )
-        if re.fullmatch(r"[A-Za-z]{3} +\d\d? [\d:.]+", str(text)):
-            fault = f"{text!r} has no year, which a date needs"
+        fault = f"{text!r:.60} is not a time like the others"
+        fault = "the time is missing" if is_empty(text) else fault
         dates = ", or give date_order=" * bool(re.match(r"\d\d?[-/]\d+[-/]", str(text)))
         raise ValueError(
             f"{table.place(row)}: {fault}. Correct it, or choose another column with "
             f"time={dates}."
         )
-    table.drop(np.flatnonzero(lost & read), "without a time", notes)
+    table.drop(np.flatnonzero(lost), "without a time", notes)
 
 
 def _usual_step(times: Floats, choices: Iterable[Indices], dt: float) -> float | None:
     """Return the usual step between rows, or a signal's readings if nearer dt."""
     usual = []
     for rows in choices:
-        steps = np.diff(np.unique(times[rows]))
-        if (steps := steps[steps > 0]).size:
+        if (steps := positive_steps(times, rows)).size:
             usual += [shortest_usual(steps), float(np.median(steps))]
         if usual and 1 / SAME_RATE <= usual[-1] / dt <= SAME_RATE:
             break
     return min(usual, key=lambda step: abs(math.log(step / dt)), default=None)
 
 
-def _stamps(times: Times, elapsed: Floats, offset: Floats, timezone: Any) -> Any:
-    """Return the rows' own stamps as a pandas Index, if they have any."""
+def _stamps(times: Times, seconds: Floats, offsets: list[Floats], timezone: Any) -> Any:
+    """Return the rows' own stamps as a pandas Index, if any. This uses up `seconds`."""
     import pandas as pd
 
     if times.origin is None:
@@ -285,8 +269,8 @@ def _stamps(times: Times, elapsed: Floats, offset: Floats, timezone: Any) -> Any
     zone = times.zone
     if timezone is not None and (zone or times.offsets is None):
         zone = timezone
-    aware = zone is not None and times.dated
-    micros = np.rint((elapsed + offset * (not aware)) * 1e6).astype("int64")
-    micros += int(times.origin) * 10**6
-    stamps = pd.Index(micros.view("M8[us]" if times.dated else "m8[us]"))
+    if not (aware := zone is not None and times.dated):
+        seconds += np.concatenate(offsets)
+    micros = np.rint(seconds * 1e6, out=seconds).astype(int) + int(times.origin) * 10**6
+    stamps = pd.Index(micros.view("M8[us]" if times.dated else "m8[us]"), copy=False)
     return stamps.tz_localize("UTC").tz_convert(zone) if aware else stamps

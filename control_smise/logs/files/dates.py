@@ -3,35 +3,40 @@
 import datetime
 import math
 import re
+import statistics
 import unicodedata
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Floats, Indices
 from ...labels.vectors import unquote
 from .request import DATE_ORDERS
+from .source import require
 from .table import blocks
 
 DAY = 86400.0
+# The orders of a date without a year, which is read as one of the leap year 2000.
+_NO_YEAR = ("md", "dm")
 
 _TIME = re.compile(
     r"(?<![\d:])(\d+):(\d\d?)(?::(\d\d?))?(?:[.,:](\d+))?(?: ?([ap])\.?m\b\.?)?"
     r" ?(Z\b|(?:UTC|GMT)? ?[-+]\d\d?(?::?\d\d)?$|(?-i:[A-Z]{2,4}[TZ]|UTC)\b)?",
     re.IGNORECASE,
 )
-_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,9})?", re.ASCII)
 # 20240304T100000 and 2024-03-04_10-00-00, as in the names of files.
 _COMPACT = re.compile(r"^((?:19|20)\d\d)(\d\d)(\d\d)[T _-]?(\d\d)(\d\d)(\d\d)")
 _NO_COLONS = re.compile(r"(?<=\d)[T _-](\d\d?)[-.](\d\d)[-.](\d\d)(?=([.,]\d+)?$)")
 _HOUR_ALONE = re.compile(
-    r"(?i)^(\d+[-/.]\w+[-/.]\d+)[T ,_]+(\d\d?) ?h?( ?[ap]m| ?Z|[-+]\d\d:?\d\d|)$"
+    r"(?i)^(\d+[-/.]\w+[-/.]\d+|\d{8}|\w+\.? \w+[.,]? \d{4})[T ,_]+(\d\d?)"
+    r"(?: ?h| Uhr)?( ?[ap]m| ?Z|[-+]\d\d:?\d\d|)$"
 )
 _NUMBERED_DATE = re.compile(
     r"(\d{1,4})([-/.年년]) ?(\d\d?)[-/.月월] ?(\d{1,4})[.日일]?"
 )
+_ZEROS = str.maketrans("123456789", "0" * 9)
 _SUMMER_ZONE = re.compile(r"\w+DT|[CEW]EST|BST|MESZ")
 # Each month's English name, and then how it begins in other languages.
 _MONTHS = ["jan|jän|janv|ene|gen", "feb|févr?", "mar|mär|mrz|mrt", "apr|avr|abr"]
@@ -63,9 +68,9 @@ class Times(NamedTuple):
 
 def dated(days: Floats, seconds: Floats, **fields: Any) -> Times:
     """Return stamps from the days since 1970 and the seconds since midnight."""
-    known = days[np.isfinite(days)]
+    known = days[np.isfinite(days)][:1001].tolist()
     # Counting from a day of the log keeps the digits of the seconds.
-    first = float(np.quantile(known, 0.5, method="lower")) if known.size else 0.0
+    first = statistics.median_low(known or [0.0])
     return Times((days - first) * DAY + seconds, first * DAY, dated=True, **fields)
 
 
@@ -74,82 +79,81 @@ def is_stamp(cell: Any) -> bool:
     if not isinstance(cell, str):
         return isinstance(cell, datetime.date | datetime.time | datetime.timedelta)
     text = _tidy(cell)
-    rest = _TIME.sub(" ", text, 1)
-    if rest != text and not _date_text(rest):
-        return True
-    return any(_day(_date_text(rest), x) is not None for x in (*DATE_ORDERS, "days"))
+    orders = (*DATE_ORDERS, "days", *(_NO_YEAR if _TIME.search(text) else ()))
+    return bool(text) and any(_day(_date_text(text), x) is not None for x in orders)
 
 
-def read_stamp_text(
-    cells: Callable[[], Iterable[str]], order: str | None
-) -> list[Times]:
+def read_stamp_text(cells: Iterable[str], order: str | None) -> list[Times]:
     """Return each different reading of a column that makes sense of the most cells."""
-    if plain := _read_iso(cells()):
-        return [plain]
-    dates: dict[str, int] = {}
-    zones: dict[str | None, int] = {None: 0}
-    short = half_day = False
-
-    def split(cell: str) -> tuple[float, ...]:
-        nonlocal short, half_day
-        text = _tidy(cell)
-        if not (time := _TIME.search(text)):
-            return 0 if text else np.nan, 0, 0, 0, dates.setdefault(text, len(dates)), 0
-        hour, minute, second, fraction, half, zone = time.groups()
-        short, half_day = short or second is None, half_day or bool(half)
-        date = text[: time.start()] + " " + text[time.end() :]
-        return (
-            int(hour[:9]) % 12 + 12 * (half in "pP") if half else int(hour[:9]),
-            int(minute),
-            int(second or 0),
-            float(f"0.{fraction or 0}"),
-            dates.setdefault(date, len(dates)),
-            zones.setdefault(zone, len(zones)),
-        )
-
-    fields: Any = np.fromiter(map(split, cells()), np.dtype((float, 6)))
-    clock, which = fields[:, :4], fields[:, 4].astype(int)
-    clock[(clock[:, 1] > 59) | (clock[:, 2] > 60)] = np.nan
-    seconds, texts = clock @ [3600, 60, 1, 1], [*map(_date_text, dates)]
-    offsets, zone = _offsets([*zones])
+    # Without their times of day, the stamps of a long log are of a few kinds.
+    kinds: dict[str, int] = {}
+    parts = (_split(block, kinds) for block in blocks(cells))
+    seconds, which = map(np.concatenate, zip(*parts, strict=True))
+    clocks, texts = [*map(_TIME.search, kinds)], [*map(_date_text, kinds)]
+    offsets, zone = _offsets([x and x[6] for x in clocks])
     zoned = {"zone": zone, "written": True}
-    zoned["offsets"] = offsets[fields[:, 5].astype(int)] if len(zones) > 1 else None
+    zoned["offsets"] = None if np.isnan(offsets).all() else offsets[which]
+    counts = np.bincount(which, np.isfinite(seconds))
+    orders = *_orders(texts, order), "days", *_NO_YEAR
+    days = {x: np.array([_day(text, x) for text in texts], float) for x in orders}
+    most = max(counts @ np.isfinite(x) for x in days.values())
+    days = {x: y for x, y in days.items() if counts @ np.isfinite(y) == most}
+    ways = [dated(days[x][which], seconds, **zoned) for x in days if x in DATE_ORDERS]
+    if "days" in days:
+        counted = days["days"][which] * DAY + seconds
+        ways.append(Times(counted, origin=0, cycle=DAY, **zoned))
+        short = any(x and not (x[3] or x[5]) for x in clocks)
+        if short and not (np.nansum(days["days"]) or (counted % 60 >= 1).any()):
+            # 10:30 may be hours and minutes, or minutes and seconds.
+            minutes = Times(counted // 60 + counted % 1, 0, cycle=3600, written=True)
+            ways = [minutes] if np.nansum(counted % 1) else [*ways, minutes]
+    elif not ways:
+        # Of 05-06 and 05-07, the reading that keeps the rows together is right.
+        found = map(_since_first, days.values())
+        since, doubt = min(found, key=lambda x: np.nanmax(x[0]))
+        ways = [Times(since[which] * DAY + seconds, origin=0, assumed=doubt, **zoned)]
+    return list({(x.origin, hash(x.values.tobytes())): x for x in ways}.values())
 
-    def days(order: str) -> Floats:
-        return np.array([_day(text, order) for text in texts], float)[which]
 
-    ways = [dated(days(x), seconds, **zoned) for x in _orders(texts, order)]
-    ways.append(Times(days("days") * DAY + seconds, origin=0, cycle=DAY, **zoned))
-    bare = np.array([not text for text in texts], bool)[which]
-    if short and not half_day and not clock[bare, 2].any():
-        # 10:30 may be hours and minutes, or minutes and seconds.
-        if np.nansum(clock[:, 3]):
-            ways.pop()
-        minutes = np.where(bare, clock @ [60, 1, 0, 1], np.nan)
-        ways.append(Times(minutes, origin=0, cycle=3600, written=True))
-    most = max(np.isfinite(x.values).sum() for x in ways)
-    best = [x for x in ways if np.isfinite(x.values).sum() == most]
-    return list({(x.origin, hash(x.values.tobytes())): x for x in best}.values())
+def _split(cells: list[str], kinds: dict[str, int]) -> tuple[Floats, Indices]:
+    """Return each stamp's seconds since midnight, and the number of its kind."""
+    shapes: Any = set("\n".join(cells).translate(_ZEROS).split("\n"))
+    tidy = all(":" in x[:17] and _tidy(x) == x for x in shapes)
+    texts = np.array(cells if tidy else [*map(_tidy, cells)], str)
+    codes = texts.view(np.uint32).reshape(len(texts), -1)
+    zero, seconds = ord("0"), np.where(texts == "", np.nan, 0)
+    # Stamps that differ only in their digits have their fields in the same places.
+    shapes = np.where(codes - zero < 10, zero, codes).view(texts.dtype).ravel()
+    for time in filter(None, map(_TIME.search, set(shapes.tolist()))):
+        rows, fields = shapes == time.string, []
+        for start, end in map(time.span, (1, 2, 3, 4)):
+            powers = 10.0 ** np.arange(end - start)[::-1]
+            fields.append((codes[rows, start:end] - zero) @ powers)
+            codes[rows, start:end] = zero
+        hour, minute, second, fraction = fields
+        hour = hour % 12 + 12 * (time[5] in "pP") if time[5] else hour
+        total = 3600 * hour + 60 * minute + second + fraction / 10.0 ** len(powers)
+        valid = (hour < 1e9) & (minute < 60) & (second < 61)
+        seconds[rows] = np.where(valid, total, np.nan)
+    which = [kinds.setdefault(text, len(kinds)) for text in texts.tolist()]
+    return seconds, np.array(which, np.int32)
 
 
-def _read_iso(cells: Iterable[str]) -> Times | None:
-    """Read a column at once if all of it is like 2024-03-04 10:15:00.5."""
-    parts = [np.zeros(0, "datetime64[us]")]
-    for block in blocks(cells):
-        if not all(map(_ISO.fullmatch, block)):
-            return None
-        try:
-            parts.append(np.array(block, "datetime64[us]"))
-        except ValueError:
-            return None
-    days, micros = np.divmod(np.concatenate(parts).astype("int64"), 86400 * 10**6)
-    return dated(days.astype(float), micros / 1e6, written=True)
+def _since_first(days: Floats) -> tuple[Floats, str]:
+    """Return days of the leap year 2000 as days from the first, and any doubt."""
+    leap_day, known = _day("2000-02-29", "ymd") or 0, ~np.isnan(days)
+    leap = leap_day in days
+    days = days - (days > leap_day) * (not leap)
+    doubt = not leap and leap_day in days and leap_day - 1 in days
+    days[known] = np.unwrap(days[known], period=365 + leap)
+    return days - days[known].min(), "Its year was taken to be no leap year." * doubt
 
 
 def _tidy(cell: str) -> str:
     text = unquote(cell)[:100].strip("[]")
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text)
+        text = re.sub(r"[^\D0-9]", lambda digit: str(int(digit[0])), text)
     if ":" not in text[:17]:
         text = _COMPACT.sub(r"\1-\2-\3 \4:\5:\6", text)
         text = _NO_COLONS.sub(r" \1:\2:\3", text)
@@ -157,9 +161,9 @@ def _tidy(cell: str) -> str:
     return text
 
 
-def _date_text(rest: str) -> str:
-    """Return what is left of a stamp without its time, less what joined the two."""
-    return re.sub(r"(?<=\d)T\b", "", rest).strip(" ,_-:")
+def _date_text(stamp: str) -> str:
+    """Return a stamp without its time, and without what joined the two."""
+    return re.sub(r"(?<=\d)T\b", "", _TIME.sub(" ", stamp, 1)).strip(" ,_-:")
 
 
 def _orders(texts: list[str], given: str | None) -> list[str]:
@@ -173,8 +177,6 @@ def _orders(texts: list[str], given: str | None) -> list[str]:
 
 def _day(text: str, order: str) -> float | None:
     """Return a date in days since 1970. The order "days" reads a duration's days."""
-    import pandas as pd
-
     if order == "days":
         if re.fullmatch(r"1900-0[12]-\d\d|1904-01-\d\d|\d\d?[./]\d\d?[./]1900", text):
             # A workbook gives a time past 24 h a date, counted from its first.
@@ -183,6 +185,9 @@ def _day(text: str, order: str) -> float | None:
             return min(found) - first if found and first else 0.0
         days = re.fullmatch(r"(?:(\d+) ?d(?:ays?)?)?", text)
         return days and float(days[1] or 0)
+    if order in _NO_YEAR:
+        numbered = re.fullmatch(r"\d\d?[-/]\d\d?|\d\d?\.\d\d?\.", text)
+        text, order = text.rstrip(".") + ("/2000" if numbered else " 2000"), order + "y"
     if re.fullmatch(r"(19|20)\d{6}", text):
         text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
     try:
@@ -197,7 +202,7 @@ def _day(text: str, order: str) -> float | None:
                 text = re.sub(rf"(?i)\b({others})[^\W\d]*\.?", month, text)
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                date = pd.Timestamp(text).date()
+                date = require("pandas").Timestamp(text).date()
         else:
             return None
     except (OverflowError, ValueError):
@@ -206,23 +211,22 @@ def _day(text: str, order: str) -> float | None:
 
 
 def _offsets(zones: list[Any]) -> tuple[Floats, Any]:
-    """Return the offset of each zone, which is NaN for the first; and one to show."""
-    offsets, named = [np.nan], False
-    for zone in zones[1:]:
+    """Return the offset of each zone, or NaN for None; and one zone to show."""
+    offsets, named = {}, False
+    for zone in filter(None, zones):
         if shift := re.search(r"([-+])(\d\d?):?(\d\d)?$", zone):
             size = 3600 * int(shift[2]) + 60 * int(shift[3] or 0)
-            offsets.append(size if shift[1] == "+" else -size)
+            offsets[zone] = math.fmod(size if shift[1] == "+" else -size, DAY)
         else:
-            offsets.append(3600 * bool(_SUMMER_ZONE.fullmatch(zone)))
+            offsets[zone] = 3600 * bool(_SUMMER_ZONE.fullmatch(zone))
             named = named or zone.upper() not in ("Z", "UTC", "GMT")
     # Names will do for the winter and the summer time of one region.
-    regions = {re.sub(r"[SD]?[TZ]$", "", zone) for zone in zones[1:]}
-    if named and len(regions) > 1 and set(zones[1:]) != {"GMT", "BST"}:
+    regions = {re.sub(r"[SD]?[TZ]$", "", zone) for zone in offsets}
+    if named and len(regions) > 1 and set(offsets) != {"GMT", "BST"}:
         raise ValueError(
-            f"its stamps are in the time zones {', '.join(sorted(zones[1:]))}, and "
+            f"its stamps are in the time zones {', '.join(sorted(offsets))}, and "
             "such names are ambiguous. Write the zones as offsets, such as +01:00."
         )
-    if named or len(zones) == 1:
-        return np.array(offsets), None
-    first = datetime.timedelta(seconds=math.fmod(offsets[1], DAY))
-    return np.array(offsets), datetime.timezone(first)
+    shown = [datetime.timezone(datetime.timedelta(0, x)) for x in offsets.values()]
+    first = shown[0] if shown and not named else None
+    return np.array([*map(offsets.get, zones)], float), first

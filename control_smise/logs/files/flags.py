@@ -8,8 +8,8 @@ import numpy as np
 from ...labels.names import fold
 from ...labels.vectors import is_empty, number
 from ...labels.wording import listing
-from .headers import squash, without, words
-from .table import Notes, Table
+from .headers import clock_rank, squash, without, words
+from .table import Column, Notes, Table
 
 # A column of flags is named for quality, for what a 1 in it means, or vaguely.
 _NAME = re.compile(
@@ -25,7 +25,7 @@ _BAD = re.compile(
     r"b|u|nodata|shutdown|intfshut|scanoff|ptcreated|configure|(over|under)range|"
     r"offline|schlecht"
 )
-_TRUTH = {"true": 1, "yes": 1, "false": 0, "no": 0}
+_TRUTH = {"true": 1, "yes": 1, "y": 1, "false": 0, "no": 0, "n": 0}
 
 
 def flag_kind(name: str) -> str | None:
@@ -36,28 +36,37 @@ def flag_kind(name: str) -> str | None:
 def find_flags(table: Table, signals: Any, taken: Any, by: Any = None) -> Any:
     """Return each signal's flags with their kind: those named for it, or its row's."""
     spare = [x for x in table.columns if x not in taken and x is not by]
-    # In a long export, flags may show by their words alone.
-    told = [x for x in spare if by and _has_flag_words(x.start)]
+    told = [x for x in spare if _has_flag_words(x, by)]
     spare = [x for x in spare if _NAME.search(squash(x.name))]
     spare = [x for x in spare if not any(code % 1 for code in _codes(x.start))]
     bare = {x: words(x.name.lower()) for x in spare if flag_kind(x.name)}
-    # Where a name comes again, each is for the column before it. A lone Q is a flow.
+    bare |= {x: [] for x in told if x not in spare and not by}
     again = [x for x in bare if [*bare.values()].count(bare[x]) > 1]
-    row = told + [x for x in bare if x not in again and (by or bare[x] != ["q"])]
+    # A lone Q is a flow, and a lone column of "OK" may be a label.
+    row = [x for x in bare if x not in again and (by or bare[x] not in (["q"], []))]
+    row += [x for x in told if by or (x not in again and "good" in map(_key, x.start))]
+    # Where a name comes again, each follows its signal, unless one follows the time.
+    before = [clock_rank(table.columns[x.position - 1].name) for x in again[:1]]
+    side = 1 if before == [None] else -1
     found = {}
     for label, column in signals.items():
-        near = row + [x for x in again if x.position == column.position + 1]
+        near = row + [x for x in again if x.position == column.position + side]
         rests = ((x, y) for x in spare for y in without(x.header, label, column.name))
         own = {x: kind for x, rest in rests if (kind := flag_kind(rest.name))}
         found[label] = own or {x: flag_kind(x.name) or "vague" for x in near}
     return found
 
 
-def _has_flag_words(cells: Any) -> bool:
-    """Say whether some cells are "Good", or else "OK" with only known flags beside."""
-    keys = {str(_key(x)) for x in cells}
+def _has_flag_words(column: Column, by: Any) -> bool:
+    """Say whether a column has "Good" or "OK" and only known flags beside.
+
+    In a long export, "Good" is enough.
+    """
+    keys = {str(_key(x)) for x in column.start}
+    if keys & {"good", "ok"} and not by:
+        keys = {str(_key(x)) for x in column.distinct[1] if not is_empty(x)}
     known = all(_GOOD.fullmatch(x) or _BAD.fullmatch(x) for x in keys)
-    return "good" in keys or ("ok" in keys and known)
+    return bool(keys & {"good", "ok"} and known or by and "good" in keys)
 
 
 def _codes(cells: Any) -> set[float]:

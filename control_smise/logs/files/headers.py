@@ -1,9 +1,10 @@
 """The names of columns, as people write them: ``Level A (mm)`` for ``level_a``."""
 
 import functools
+import math
 import re
 import unicodedata
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from ...labels.names import fold, trim
@@ -18,7 +19,7 @@ _UNIT = re.compile(
     re.IGNORECASE,
 )
 # "Level (setpoint)" is another signal than the level.
-_NOT_A_UNIT = re.compile(
+NOT_A_UNIT = re.compile(
     r"set ?point|sp|soll|ref|reference|target|cmd|command|demand|max|std|error|limit|"
     r"status|quality|q|qc|flag|valid|time|timestamp|predicted|estimated?",
     re.IGNORECASE,
@@ -53,14 +54,27 @@ def split_unit(name: str) -> tuple[str, str]:
     match = re.fullmatch(r"(.+\[\d+\])\s*[(\[](.*)[)\]]", text) or _UNIT.fullmatch(text)
     unit = next((x for x in match.groups()[1:] if x), "") if match else ""
     numbered = (unit.isdigit() and unit != "1") or text.endswith("[1]")
-    if not match or numbered or _NOT_A_UNIT.fullmatch(unit.strip()):
+    if not match or numbered or NOT_A_UNIT.fullmatch(unit.strip()):
         return text, ""
     return match[1], unit.strip()
 
 
+@functools.lru_cache(maxsize=2**15)
 def forms(name: str) -> set[str]:
     """Return the squashed names that a column's name can stand for."""
-    return {squash(name), squash(split_unit(name)[0])}
+    stem = split_unit(name)[0]
+    return {squash(name), squash(stem), squash(re.sub(r"(?i)^value[ _.]", "", stem))}
+
+
+def looseness(header: Header, name: str) -> float:
+    """Return 0 if a header is this name, more if it differs, and inf for another."""
+    best = math.inf
+    for text in (header.name, *header.aliases):
+        if text and squash(name) in forms(text):
+            stem = split_unit(text)[0]
+            ways = (trim, text), (fold, text), (trim, stem), (squash, text)
+            best = min(best, [*(f(x) == f(name) for f, x in ways), True].index(True))
+    return best
 
 
 def without(header: Header, *names: str) -> Iterator[Header]:
@@ -76,39 +90,6 @@ def without(header: Header, *names: str) -> Iterator[Header]:
                 yield Header(rest.strip(), unit=unit)
 
 
-# Ways in which a header can equal a name, the closest first.
-_LIKENESS: tuple[Callable[[str, str], bool], ...] = (
-    lambda header, name: trim(header) == trim(name),
-    lambda header, name: fold(header) == fold(name),
-    lambda header, name: trim(split_unit(header)[0]) == trim(name),
-    lambda header, name: squash(header) == squash(name),
-    lambda header, name: squash(name) in forms(header),
-)
-
-
-class Finder:
-    """Finds names among headers. A header goes to the known name that it fits best."""
-
-    def __init__(self, headers: Sequence[Header], known: Collection[str] = ()) -> None:
-        self._places: dict[str, list[tuple[int, str]]] = {}
-        for i, header in enumerate(headers):
-            for alias in (header.name, *header.aliases):
-                for form in forms(alias) - {""}:
-                    self._places.setdefault(form, []).append((i, alias))
-        # Of several fits to one header, the closest comes last, and stays.
-        fits = sorted((x for name in known for x in self._fits(name)), reverse=True)
-        self._claims = dict(fits)
-
-    def find(self, name: str) -> dict[int, int]:
-        """Return the positions of the headers that fit `name`, and how loosely."""
-        found = sorted(dict(sorted(self._fits(name), reverse=True)).items())
-        return {i: x for i, x in found if x <= self._claims.get(i, x)}
-
-    def _fits(self, name: str) -> Iterator[tuple[int, int]]:
-        for i, alias in self._places.get(squash(name), ()):
-            yield i, [alike(alias, name) for alike in _LIKENESS].index(True)
-
-
 # Names of a column of times, the plainest first, and of one that counts the samples.
 _CLOCKS = (
     r"time\d*",
@@ -117,7 +98,7 @@ _CLOCKS = (
     r"millis(econds)?|micros(econds)?|uptime|timeboot|sourcetimestamp|"
     r"tout|elapsed|epoch|unix|utc|xvalue|zeit(stempel)?|uhrzeit|datum|temps|heure|"
     r"tiempo|tempo|hora|fecha|tijd|tid|czas|время|дата|时间|時間|時刻|日時|시간",
-    r"t|secs?|seconds?|ms|minutes|hours",
+    r"t|secs?|seconds?|ms|minutes|hours|i?tow|linestamps",
 )
 _COUNTER = re.compile(
     r"(sample|packet|pkt|reading|row|step|scan|record|frame|index|seq|sequence|tick)"

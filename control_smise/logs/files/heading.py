@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from ...labels.vectors import is_empty, number
 from ...labels.wording import listing
-from .headers import Header, clock_rank, forms, squash, time_unit_in
+from .headers import NOT_A_UNIT, Header, clock_rank, forms, squash, time_unit_in
 from .splitting import Layout
 from .table import SAMPLE_ROWS, Row
 
@@ -102,7 +102,7 @@ def find_heading(layouts: Sequence[Layout], names: Sequence[str]) -> Heading:
     found = [Heading(layout, wanted) for layout in layouts]
     best = max(found, key=lambda x: (x.fit.names == len(wanted), x.fit))
     if not best.fit.has_data:
-        best = max(found, key=lambda x: (x.fit.names, x.values))
+        best = max(found, key=lambda x: (any(x.values), x.fit.names, x.values))
     rivals = [x.layout.sheet for x in found if x.fit[:2] == best.fit[:2]]
     if best.layout.sheet is not None and len(rivals) > 1 and any(best.fit[:2]):
         raise ValueError(
@@ -128,7 +128,7 @@ def _find_names(rows: list[Row], data: set[int], wanted: set[str]) -> tuple[Fit,
     for k, row in enumerate(rows):
         above = rows[k - 1] if k else []
         if (k in data or _is_like_next(rows, k)) and not (numbered and at is None):
-            data_since = True
+            data_since = data_since or k in data or not first_words(row)
             continue
         least = min(2, filled(row))
         below = [x for x in rows[k + 1 : k + 12] if sum(map(is_value, x)) >= least]
@@ -178,6 +178,9 @@ def _headers(above: Row, row: Row, below: Row) -> list[Header]:
         over, name, under = (str(cell).strip() for cell in cells)
         group = over or group
         grouped = group and name and len(above) > 1 and not is_value(group)
+        if name and under and row.count(name) > 1 and NOT_A_UNIT.fullmatch(under):
+            # A signal's name may stand over its "Value", its "Time" and its "Quality".
+            name = f"{name} {under}"
         name = name or under or over * (not is_value(over))
         headers.append(Header(name, (f"{group} {name}",) if grouped else (), under))
     return headers[: len(row)]

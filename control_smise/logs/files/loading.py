@@ -1,11 +1,10 @@
 """The table in a file or a frame, without its comments and repeated headings."""
 
 import array
-import collections
 import itertools
 import re
 import statistics
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,20 +15,16 @@ from ...labels.vectors import is_empty
 from ...labels.wording import listing
 from .headers import Header
 from .heading import Heading, filled, find_heading, first_words, is_value
-from .source import decode, is_file, read_content
-from .splitting import Rows, frame_layouts, is_shifted, sheet_layouts, text_layouts
+from .source import decode, is_file, read_content, refusing_damage
+from .splitting import frame_layouts, is_shifted, sheet_layouts, text_layouts
 from .stated import stated_clock
 from .table import Column, Notes, Row, Table, blocks
 
 # A larger share of damaged rows means that the file is misread.
 DAMAGED_SHARE = 0.05
 
+_NUMBER = re.compile(r"[-+]?\d")
 _COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A|NV|#+$)|%|//|```)")
-SUMMARY = re.compile(
-    r"(?i)\W*((grand|sub) ?)?(totals?|totale|totaal|sum|summe|gesamt|mean|average|avg|"
-    r"mittelwert|moyenne|median|min|max|minimum|maximum|std|stdev|count|合计|合計|итого)"
-    r"\W*(\(.*\))?"
-)
 
 
 def open_table(path: Any, names: Sequence[str], notes: Notes, **given: Any) -> Table:
@@ -48,11 +43,15 @@ def open_table(path: Any, names: Sequence[str], notes: Notes, **given: Any) -> T
         kind = type(path).__name__
         raise TypeError(f"a log is a path, an open file or a DataFrame; found a {kind}")
     elif (content := read_content(path))[:4] == b"PK\x03\x04":
-        heading = find_heading(sheet_layouts(content, given["sheet"]), names)
+        with refusing_damage():
+            heading = find_heading(sheet_layouts(content, given["sheet"]), names)
+            return _Loader(heading, notes).table()
     else:
-        content = decode(content, given["encoding"], names, notes)
-        heading = find_heading(text_layouts(content, given["sep"]), names)
-    return _Loader(heading).table(notes)
+        opened = hasattr(path, "read") and isinstance(path.read(0), str)
+        text = decode(content, "utf-8" if opened else given["encoding"], names, notes)
+        del content
+        heading = find_heading(text_layouts(text, given["sep"]), names)
+    return _Loader(heading, notes).table()
 
 
 def frame_table(frame: Any) -> Table:
@@ -69,14 +68,14 @@ def frame_table(frame: Any) -> Table:
         columns.append(Column(i, header, series))
     columns[-1].title = columns[-1].title if columns[-1].name else "of the index"
     rows, settings = np.arange(len(frame)), [x.header.aliases for x in columns]
-    return Table(columns, rows, 0 * rows + len(columns), rows < 0, [(0, [*settings])])
+    return Table(columns, rows, 0 * rows + len(columns), [(0, [*settings])])
 
 
 class _Loader:
     """Reads the rows below a heading, and notes where each is and what it lacks."""
 
-    def __init__(self, heading: Heading) -> None:
-        self.heading, self.headers = heading, heading.headers()
+    def __init__(self, heading: Heading, notes: Notes) -> None:
+        self.heading, self.headers, self.notes = heading, heading.headers(), notes
         self.separator, self.width = heading.layout.separator, len(self.headers)
         self.usual_width = statistics.mode([*map(len, heading.sample)] or [0])
         last = [x[self.width - 1] for x in heading.sample if len(x) >= self.width]
@@ -89,57 +88,52 @@ class _Loader:
         # The heading of a later segment while it is read, and how its rows may begin.
         # Rows of data that begin with words could not be told from those.
         self.above: list[Row] = []
-        plain = not first_words([*heading.sample, []][0])
+        self.first = [*heading.sample, []][0]
+        plain = not first_words(self.first)
         self.keys = {first_words(row) for row in heading.above if plain} - {""}
         self.lines, self.sizes, self.remarks = (array.array("i") for _ in range(3))
 
-    def table(self, notes: Notes) -> Table:
+    def table(self) -> Table:
         """Return the whole table."""
         columns = [Column(i, header) for i, header in enumerate(self.headers)]
-        tail: collections.deque[tuple[int, Row]] = collections.deque(maxlen=12)
-        layout, width = self.heading.layout, self.width
-        for block in blocks(itertools.islice(layout.rows(), self.heading.end, None)):
-            lines, rows = zip(*block, strict=True)
-            plain = not self.above and set(map(len, rows)) == {width} != {0}
-            if plain and all(str(row[0])[:1].isdigit() for row in rows):
-                self.sizes.extend([width] * len(rows))
-            elif block := [*self._padded(block)]:
-                lines, rows = zip(*block, strict=True)
-            else:
-                continue
-            self.lines.extend(lines)
-            for column, cells in zip(columns, zip(*rows, strict=False), strict=False):
-                column.extend(cells)
-            tail.extend(x for x in block if x[1][0] or filled(x[1]))
-        *_, before, last = width, width, *self.sizes[-2:]
-        if layout.open_ended and 0 < last < width <= before:
-            cut = columns[last - 1]
-            cut.blocks = [[*cut][:-1] + [""]]
-            notes.tell(f"Line {self.lines[-1]} is cut short; dropped its last cell.")
+        for block in blocks(itertools.chain.from_iterable(self._rows()), self.width):
+            for column in columns:
+                column.extend(block[column.position :: self.width])
         if places := listing(map(str, self.remarks), 3):
-            notes.tell(f"Passed over comments and headings in lines {places}.", False)
-        totals = [k for k, row in tail if any(SUMMARY.fullmatch(str(x)) for x in row)]
-        numbers, arrivals = np.array(self.lines), None
-        if layout.stamps is not None:
-            arrivals = Column(-1, Header("line stamps"))
-            arrivals.blocks = [layout.stamps[numbers - 1]]
-        sizes, summary = np.array(self.sizes), np.isin(numbers, totals)
-        table = Table(columns, numbers, sizes, summary, self.segments, self.separator)
-        return table._replace(arrivals=arrivals)
+            text = f"Passed over comments and headings in lines {places}."
+            self.notes.tell(text, False)
+        lines, sizes, arrivals = np.asarray(self.lines), np.asarray(self.sizes), None
+        if stamps := self.heading.layout.stamps:
+            arrivals = Column(-1, stamps.header)
+            for block in blocks(itertools.compress(stamps, np.bincount(lines)[1:])):
+                arrivals.extend(block)
+        return Table(columns, lines, sizes, self.segments, self.separator, arrivals)
 
-    def _padded(self, block: list[tuple[int, Row]]) -> Rows:
+    def _rows(self) -> Iterator[Row]:
         """Return rows of the header's width. A blank one has size 0, a damaged -1."""
-        for line, row in block:
-            size = len(row) * bool(filled(row) or len(row) >= self.least_empty)
-            if self._is_heading(row, line) or (
-                filled(row) and self._is_remark(row, line)
-            ):
-                self.remarks.append(line)
-                continue
-            if size and self.separator and self._is_shifted(row):
-                row, size = [], -1
+        layout, width = self.heading.layout, self.width
+        key = next((i for i, x in enumerate(self.first) if is_value(x)), 0)
+        for line, row in itertools.islice(layout.rows(), self.heading.end, None):
+            # Most rows are data at a glance: they are whole, and have their number.
+            size = len(row)
+            plain = size == width > key and bool(_NUMBER.match(str(row[key])))
+            if plain and key and row[0]:
+                plain = not (self.keys or _COMMENT.match(str(row[0])))
+            if self.above or not plain:
+                if self._is_heading(row, line) or self._is_remark(row, line):
+                    self.remarks.append(line)
+                    continue
+                size *= bool(filled(row) or size >= self.least_empty)
+                before = self.sizes[-1] if self.sizes else width
+                if size and self.separator and self._is_shifted(row):
+                    row, size = [], -1
+                elif line == layout.open_line and 0 < size < width <= before:
+                    self.notes.tell(f"Line {line} is cut short; dropped its last cell.")
+                    row = row[:-1]
+                row = [*row[:width], *[""] * (width - len(row))]
+            self.lines.append(line)
             self.sizes.append(size)
-            yield line, [*row, *[""] * (self.width - len(row))]
+            yield row
 
     def _is_heading(self, row: Row, line: int) -> bool:
         """Say whether a row is part of a segment's heading, and keep it if so."""
@@ -169,8 +163,8 @@ class _Loader:
 
     def _is_remark(self, row: Row, line: int) -> bool:
         """Say whether a row is a comment, a line of text or the heading again."""
-        if row in self.heading.units or _COMMENT.match(str(row[0])):
-            return True
+        if not filled(row) or row in self.heading.units or _COMMENT.match(str(row[0])):
+            return bool(filled(row))
         short = len(row) < self.width and not all(map(is_empty, row[:9]))
         return not any(map(is_value, row)) and (self._is_header(row, line) or short)
 
@@ -200,10 +194,7 @@ def check_sizes(table: Table, used: Collection[Column], notes: Notes) -> None:
             "guessed wrongly, give sep=."
         )
     if damaged:
-        notes.tell(
-            f"The cells of {damaged} do not fit the header, and count as missing."
-        )
+        notes.tell(f"The cells of {damaged} do not fit the header, so are missing.")
     if cut:
-        notes.tell(
-            f"Too few cells in {cut}; the last were taken as empty.", table.separator
-        )
+        text = f"Too few cells in {cut}; the last were taken as empty."
+        notes.tell(text, table.separator)

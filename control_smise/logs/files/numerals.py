@@ -3,22 +3,23 @@
 import array
 import contextlib
 import functools
-import itertools
 import math
 import re
 import unicodedata
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...arrays import Array, Floats
 from ...labels.vectors import is_empty, number, unquote
-from .table import Column, blocks
+from .request import Options
+from .table import Column
 
-# What is wrong with a cell: it holds a word such as "ERR", or a garbled number, or one
-# that another decimal mark would read otherwise. The whole column settles the last two.
-WORD, GARBLED, DOUBTFUL, _ON_OFF, _HAS_UNIT = range(1, 6)
+# What is wrong with a cell: it holds a word such as "ERR", a garbled number, or one
+# that another decimal mark would read otherwise; or a flag calls it bad. The whole
+# column settles the last two codes.
+WORD, GARBLED, DOUBTFUL, FLAGGED, _ON_OFF, _HAS_UNIT = range(1, 7)
 
 
 def _numeral(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -31,9 +32,9 @@ def _numeral(decimal: str, thousands: str) -> re.Pattern[str]:
 
 # What a number looks like with each decimal mark.
 _NUMERAL = {".": _numeral(".", ","), ",": _numeral(",", ".")}
-# A thousand times more with one mark than with the other.
-_EITHER = re.compile(r"\s*[-+]?[1-9]\d{0,2}[.,]\d{3}\s*")
-_HUNDREDS = re.compile(r"(?m)^[ \"]*[-+]?[1-9]\d\d(?![\d.,])")
+# No rule tells the digits 1 to 9 apart, so a long column has few different shapes.
+_SHAPE = str.maketrans("23456789", "1" * 8)
+_HUNDREDS = re.compile(r'[ "]*[-+]?[1-9]\d\d(?![\d.,])')
 _WITH_UNIT = re.compile(r"(.*\d) ?([^\d\s.,:+\-/][^\s,:]{0,9})")
 _NOT_A_NUMBER = re.compile(r"#.*|[-+]?1[.,]#(IND|QNAN|SNAN)0*|Err:\d+", re.IGNORECASE)
 _INFINITE = re.compile(r"([-+]?)(inf|infinity|∞|1[.,]#INF0*)", re.IGNORECASE)
@@ -41,17 +42,6 @@ _SWITCH = {
     **dict.fromkeys(["true", "on", "yes", "wahr", "vrai"], 1.0),
     **dict.fromkeys(["false", "off", "no", "falsch", "faux"], 0.0),
 }
-
-
-class Style(NamedTuple):
-    """What is known of how a file writes numbers."""
-
-    # The decimal mark that the user gave, and the one that the file's cells show.
-    given: str | None = None
-    shown: str | None = None
-    separator: str = ""
-    # What the user says stands for no reading.
-    na_values: Collection[Any] = ()
 
 
 class Numbers(NamedTuple):
@@ -88,7 +78,7 @@ def shown_mark(cells: Iterable[Any]) -> str | None:
     return marks.pop() if len(marks) == 1 else None
 
 
-def read_numbers(column: Column, style: Style) -> Numbers:
+def read_numbers(column: Column, style: Options) -> Numbers:
     """Return a column of numbers or of text as floats."""
     if column.kind in "biuf":
         values = np.array(column.series.to_numpy(float, na_value=np.nan))
@@ -100,13 +90,15 @@ def read_numbers(column: Column, style: Style) -> Numbers:
     return numbers
 
 
-def _read_text(column: Column, style: Style) -> Numbers:
-    mark, remark = (style.given, "") if style.given else _choose_mark(column, style)
+def _read_text(column: Column, style: Options) -> Numbers:
+    mark, remark = (style.decimal, "") if style.decimal else _choose_mark(column, style)
     absent = {unquote(str(x)) for x in style.na_values}
     units: set[str] = set()
 
-    @functools.lru_cache(maxsize=4096)
-    def read_text(text: str) -> tuple[float, int]:
+    def read(entry: Any) -> tuple[float, int]:
+        if not isinstance(entry, str) and (value := number(entry)) is not None:
+            return value, 0
+        text = str(entry)
         cell = _read("" if unquote(text) in absent else text)
         value = cell.comma if (mark or cell.mark) == "," else cell.point
         if value is None:
@@ -120,17 +112,13 @@ def _read_text(column: Column, style: Style) -> Numbers:
         doubtful = not (mark or cell.mark) and cell.point != cell.comma
         return value, DOUBTFUL if doubtful else _HAS_UNIT * bool(cell.unit)
 
-    def read(cell: Any) -> tuple[float, int]:
-        value = None if isinstance(cell, str) else number(cell)
-        return read_text(str(cell)) if value is None else (value, 0)
-
     floats, codes = array.array("d"), array.array("b")
-    for block in blocks(column):
+    for block in column.blocks():
         plain, wrong = _read_plain(block, mark), [0] * len(block)
         if plain is None:
             plain, wrong = map(list, zip(*map(read, block), strict=True))
-        floats.extend(plain)
-        codes.extend(wrong)
+        floats.fromlist(plain)
+        codes.frombytes(bytes(wrong))
     values, faults = np.asarray(floats), np.asarray(codes)
     bare = values[(faults == 0) & ~np.isnan(values)]
     unit = units.pop() if len(units) == 1 and not bare.size else ""
@@ -150,37 +138,33 @@ def _read_plain(cells: list[Any], mark: str | None) -> list[float] | None:
         if "_" in text or (mark is None and ("." in text or "," in text)):
             return None
         if all(map(_NUMERAL[mark or "."].fullmatch, grouped)):
-            parts = text.replace(thousands, "").replace(",", ".").split("\n")
+            plain = text.replace(thousands, "").replace(",", ".")
+            parts = cells if plain == text else plain.split("\n")
             if len(parts) == len(cells):
                 return [float(part or "nan") for part in parts]
     return None
 
 
-def _choose_mark(column: Column, style: Style) -> tuple[str | None, str]:
+def _choose_mark(column: Column, style: Options) -> tuple[str | None, str]:
     """Return a column's decimal mark, if it can be told; and a remark on a guess."""
-    marks: set[str] = set()
-    written, hundreds = set(marks), False
-    for block in blocks(column):
-        cells = [x for x in block if isinstance(x, str)]
-        text = "\n".join(cells)
-        for sign in (x for x in ".," if x in text and x not in marks):
-            clear = (x for x in cells if sign in x and not _EITHER.fullmatch(x))
-            shown = filter(None, (_read(x).mark for x in clear))
-            marks.update(itertools.islice(shown, 1))
-            written.update(sign * bool(re.search(rf"\d[{sign}]\d", text)))
-        # Beside 998, the mark in 1.002 may well be for thousands.
-        hundreds = hundreds or bool(not marks and _HUNDREDS.search(text))
-    if marks:
+    shapes: set[str] = set()
+    for block in column.blocks():
+        text = "\0".join([x for x in block if isinstance(x, str)])
+        shapes.update(text.translate(_SHAPE).split("\0"))
+    if marks := {_read(x).mark for x in shapes} - {None}:
         return (marks.pop() if len(marks) == 1 else None), ""
+    written = {mark for x in shapes for mark in re.findall(r"(?<=\d)[.,](?=\d)", x)}
     if style.shown or not written or (written == {"."} and style.separator == ","):
         return style.shown or ".", ""
-    if len(written) > 1 or hundreds:
+    # Beside 998, the mark in 1.002 may well be for thousands.
+    if len(written) > 1 or any(map(_HUNDREDS.match, shapes)):
         return None, ""
     if (mark := written.pop()) and style.separator == ";":
         return mark, f"{mark!r} was taken for the decimal mark; if not, give decimal="
     return ("." if mark == "." else None), ""
 
 
+@functools.lru_cache(maxsize=4096)
 def _read(cell: str) -> _Cell:
     text = unquote(cell.strip().removeprefix("="))
     if is_empty(text):

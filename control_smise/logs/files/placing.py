@@ -8,129 +8,134 @@ import numpy as np
 
 from ...arrays import Array
 from ...labels.wording import counted
-from ..timebase import Grid, check_steps, most_samples
+from ..timebase import Grid, count_steps, median_step, most_samples
 from .clock import RESTARTS, SAME_RATE, Clock
+from .numerals import FLAGGED
 from .readings import Readings, Signal
 from .request import Wanted
-from .table import Notes, Table
+from .source import require
 
 # A row that moves by less than this share of a step is not worth a word.
 UNMOVED = 0.01
 
 
-def on_grid(clock: Clock, dt: float | None, log: Readings, wanted: Wanted) -> Any:
+def on_grid(clock: Clock, log: Readings, wanted: Wanted) -> Any:
     """Return the frame with a row for each step. This uses up the log's signals."""
-    import pandas as pd
-
-    placing, count = Placing(clock, dt, log.table, log.notes), len(log.table.lines)
-    result, origins = {"time": placing.time}, dict[str, Array]()
-    for label in wanted.labels:
-        given, owner = wanted.columns.get(label), wanted.kept.get(label)
-        # A kept column by the table's rows, and last, NaN for a step without a row.
-        carried = np.full(count + 1 if label in wanted.kept else 0, np.nan)
-        if isinstance(given, np.ndarray) and owner:
-            rows = np.flatnonzero(log.table.sizes)
-            rows = rows if rows.size == given.size else np.unique(clock.rows % count)
-            if given.shape not in (rows.shape, (placing.size,)):
-                raise ct.ControlDimension(
-                    f"{label!r} must have a value per time point: expected shape "
-                    f"{rows.shape} for the log's rows, found {given.shape}"
-                )
-            carried[rows] = given if (by_row := rows.size == given.size) else np.nan
-            result[label] = carried[origins[owner]] if by_row else given
-            continue
-        if (signal := log.signals.pop(label, None)) is None:
-            result[label] = np.zeros(placing.size)
-            continue
-        result[label], picked = placing.place(label, signal, wanted)
-        if wanted.kept and label not in wanted.kept:
-            origins[label] = np.where(picked < 0, -1, clock.rows[picked] % count)
-        elif signal.texts is not None:
-            texts = np.array([*signal.texts, None], dtype=object)
-            result[label] = texts[np.nan_to_num(result[label], nan=-1).astype(int)]
-        elif origins and label not in {*wanted.hold, *wanted.stale, *wanted.periods}:
-            # An accuracy must come from the row of its reading. Where that may be any
-            # signal's, the largest is safe.
-            carried[signal.rows % count] = signal.values
-            rows = np.array([origins[x] for x in origins if owner in (None, x)])
-            beside = np.fmax.reduce(carried[rows])
-            if (owner and len(signal.rows) == count) or not np.isnan(beside).all():
-                result[label] = np.where(rows.max(axis=0) < 0, result[label], beside)
-    frame = pd.DataFrame(result, placing.finish(), copy=False)
-    frame.attrs["dt"] = placing.dt
+    placing = Placing(clock, log)
+    result = {label: placing.column(label, wanted) for label in wanted.labels}
+    (start, rows), dt, stamps = placing.finish(), placing.dt, None
+    del placing, log.groups
+    if clock.stamps is not None:
+        grid = Grid(dt * clock.unit * np.arange(len(rows)), np.flatnonzero(rows >= 0))
+        stamps = grid.stamps(clock.stamps[rows[rows >= 0]]).rename("timestamp")
+    time = start * clock.own + dt * np.arange(len(rows))
+    frame = require("pandas").DataFrame({"time": time, **result}, stamps, copy=False)
+    frame.attrs["dt"] = dt
     return frame
 
 
 class Placing:
-    """The plant's time grid for a log, and the step of each of the clock's rows."""
+    """The plant's time grid for a log, and the step of each of the clock's rows.
 
-    def __init__(self, clock: Clock, dt: Any, table: Table, notes: Notes) -> None:
-        self._clock, self._table, self._notes = clock, table, notes
-        times = clock.times
-        self._order, self.dt = np.argsort(times, kind="stable"), dt or clock.step or 1.0
-        self._steps = (times - times.min()) / self.dt
-        self._refuse_long_gap()
-        self._nearest = self._nearest_slots()
-        self.size = int(self._nearest.max()) + 1
-        if clock.step and clock.step * SAME_RATE < self.dt:
-            self.size = int(self._steps.max() + clock.step / self.dt / 2) + 1
-        self._overwritten = np.zeros(len(times), bool)
-        self._start = self._find_start()
-        # The row whose stamp each step takes.
-        self._stamped = np.full(self.size, -1)
-        self.time = self._start * clock.own + self.dt * np.arange(self.size)
+    Rows are numbered as in the clock, in 32 bits to save memory, and -1 is no row.
+    """
 
-    def _find_start(self) -> float:
-        """Return the first row's time, or a multiple of dt if that is within jitter."""
-        times = self._clock.times
-        starts = times - self.dt * self._nearest
-        whole = self.dt * round(times.min() / self.dt)
-        near = abs(np.median(starts) - whole) <= min(np.ptp(starts), self.dt / 4)
-        return whole if near and self._clock.own else float(times.min())
-
-    def _where(self, k: int) -> str:
-        return self._table.place(self._clock.rows[k])
-
-    def _refuse_long_gap(self) -> None:
-        limit = most_samples(len(self._steps))
-        if not self._steps.max() < limit:
-            k = int(np.argmax(np.diff(self._steps[self._order])))
+    def __init__(self, clock: Clock, log: Readings) -> None:
+        self._clock, self._log, self._count = clock, log, len(log.table.lines)
+        self.dt, self._first = log.options.dt or clock.step or 1.0, clock.times.min()
+        self._order = np.argsort(clock.times, kind="stable").astype(np.int32)
+        last, limit = self._steps(self._order[-1]), most_samples(len(clock.rows))
+        if not last < limit:
+            k = int(np.argmax(np.diff(self._steps(self._order))))
             before, after = map(self._where, self._order[k : k + 2])
             raise ValueError(
-                f"{self._clock.name}: the gap between {before} and {after} would make "
-                f"a grid of {self._steps.max() + 1:,.0f} rows; the limit is {limit:,}. "
-                "Correct or drop the row with the stray time, or split the log there."
+                f"{clock.name}: the gap between {before} and {after} would make a grid "
+                f"of {last + 1:,.0f} rows; the limit is {limit:,}. Correct or drop the "
+                "row with the stray time, or split the log there."
             )
+        self._nearest = self._nearest_slots().astype(np.int32)
+        self.size = int(self._nearest.max()) + 1
+        if clock.step and clock.step * SAME_RATE < self.dt:
+            self.size = int(last + clock.step / self.dt / 2) + 1
+        self._overwritten = np.zeros(len(clock.rows), bool)
+        # The row whose stamp each step takes.
+        self._stamped = np.full(self.size, -1, np.int32)
+        # For each signal and step, the table's row that gave the reading.
+        self._origins: dict[str, Array] = {}
+
+    def _steps(self, rows: Any = slice(None)) -> Array:
+        """Return how many steps after the first these rows are."""
+        return (self._clock.times[rows] - self._first) / self.dt
+
+    def _where(self, k: int) -> str:
+        return self._log.table.place(self._clock.rows[k])
 
     def _nearest_slots(self) -> Array:
-        distinct, which = np.unique(self._steps, return_inverse=True)
+        distinct = np.unique(self._steps())
         with contextlib.suppress(ValueError):
             # A clock that runs a little off does not make the logger skip a sample.
-            return check_steps(distinct, 1, "", str, gaps=True).slots[which]
+            slots = count_steps(distinct, 1, "", str, gaps=True)
+            return slots[distinct.searchsorted(self._steps())]
         # Centre the steps on the rows, so that jitter does not tip them over an edge.
-        mean = np.mean(np.exp(2j * np.pi * self._steps))
+        mean = np.mean(np.exp(2j * np.pi * self._steps()))
         phase = np.angle(mean) / (2 * np.pi) if abs(mean) > 0.1 else 0.0
         # Rows are more often late than early, so an edge near by may part more of them.
         edges = phase - 0.5 + np.array([0, 0.1, -0.1, 0.2, -0.2])
         edge = max(edges, key=lambda x: np.count_nonzero(np.diff((distinct - x) // 1)))
-        return ((self._steps - edge) // 1 - (-edge) // 1).astype(int)
+        return (self._steps() - edge) // 1 - (-edge) // 1
 
-    def place(self, label: str, signal: Signal, wanted: Wanted) -> tuple[Array, Array]:
+    def column(self, label: str, wanted: Wanted) -> Array:
+        """Return a signal, or a column that is kept, with a value for each step."""
+        given, owner = wanted.columns.get(label), wanted.kept.get(label)
+        if isinstance(given, np.ndarray) and owner:
+            return self._given(label, given, owner)
+        if (signal := self._log.signals.pop(label, None)) is None:
+            return np.zeros(self.size)
+        values, picked = self._place(label, signal, wanted)
+        shaped = label in {*wanted.hold, *wanted.stale, *wanted.periods}
+        if wanted.kept and label not in wanted.kept:
+            rows = self._clock.rows[picked] % self._count
+            self._origins[label] = np.where(picked < 0, -1, rows)
+        elif signal.texts is not None:
+            texts = np.array([*signal.texts, None], dtype=object)
+            return texts[np.nan_to_num(values, nan=-1).astype(int)]
+        elif self._origins and not shaped:
+            # An accuracy must come from the row of its reading. Where that may be any
+            # signal's, the largest is safe.
+            rows = np.array([y for x, y in self._origins.items() if owner in (None, x)])
+            beside = _look_up(rows, signal.rows % self._count, signal.values)
+            every_row = owner and len(signal.rows) == self._count
+            if every_row or not np.isnan(beside).all():
+                return np.where(rows.max(axis=0) < 0, values, np.fmax.reduce(beside))
+        return values
+
+    def _given(self, label: str, values: Array, owner: str) -> Array:
+        """Return the caller's own values, which are for each row or for each step."""
+        rows = np.unique(self._clock.rows % self._count)
+        for choice in (np.flatnonzero(self._log.table.sizes), rows):
+            if choice.shape == values.shape:
+                return _look_up(self._origins[owner], choice, values)
+        if values.shape != (self.size,):
+            raise ct.ControlDimension(
+                f"{label!r} must have a value per time point: expected shape "
+                f"{rows.shape} for the log's rows, found {values.shape}"
+            )
+        return values
+
+    def _place(self, label: str, signal: Signal, wanted: Wanted) -> tuple[Array, Array]:
         """Return a signal's value at each step, and the row that it is from, or -1."""
-        order, tell = self._clock.rows, self._notes.tell
-        values = np.full(max(order.max(), signal.rows.max()) + 1, np.nan)
-        values[signal.rows] = signal.values
+        order, tell = self._clock.rows, self._log.notes.tell
         # The last entry is the value of a step that has no row.
-        values = np.append(values[order], np.nan)
+        values = _look_up(np.append(order, -1), signal.rows, signal.values)
         if label in wanted.known:
             self._refuse_overlap(label, values[:-1])
         present = ~np.isnan(values[:-1])
         if label in wanted.hold:
             # A value is held until the next, even if that one is bad.
-            present |= np.isin(order, signal.rows[signal.bad])
+            present |= np.isin(order, signal.rows[signal.faults == FLAGGED])
         rows = self._order[present[self._order]]
-        old = values[rows[1:]] == values[rows[:-1]]
-        if label in wanted.stale and old.any():
+        stale = label in wanted.stale
+        if stale and (old := values[rows[1:]] == values[rows[:-1]]).any():
             tell(f"Took {counted(old.sum(), 'repeat')} of {label!r} as missing.")
             rows = rows[np.r_[True, ~old]]
         if period := wanted.periods.get(label):
@@ -138,7 +143,7 @@ class Placing:
             sane, turns = rows[abs(values[rows]) <= 2 * period], np.zeros(len(values))
             turns[sane[1:]] = -np.rint(np.diff(values[sane]) / period)
             values[rows] += period * np.cumsum(turns[rows])
-        picked = self._pick(rows, values)
+        picked = self._pick(rows, values, counts=not wanted.kept.get(label))
         if label in wanted.hold:
             last = np.maximum.accumulate(np.where(picked < 0, 0, np.arange(self.size)))
             if count := (picked[last] != picked).sum():
@@ -149,15 +154,15 @@ class Placing:
     def _refuse_overlap(self, label: str, values: Array) -> None:
         """Refuse two records of a signal for the same times; a few rows may repeat."""
         rows = np.flatnonzero(~np.isnan(values))
-        if rows.size < 4 or (np.diff(self._steps) > 0).all():
+        if rows.size < 4 or (np.diff(self._clock.times) > 0).all():
             return
-        ticks = self._steps[rows] * self.dt / min(self._clock.step or 1, self.dt)
+        ticks = self._steps(rows) * self.dt / min(self._clock.step or 1, self.dt)
         ticks = np.rint(ticks - ticks[0])
         _, first, which = np.unique(ticks, return_index=True, return_inverse=True)
         clash = values[rows] != values[rows[first[which]]]
         back = clash & (ticks < np.maximum.accumulate(ticks))
         run = back[:-2] & back[1:-1] & back[2:]
-        same = clash & (self._steps[rows] == self._steps[rows[first[which]]])
+        same = clash & (self._steps(rows) == self._steps(rows[first[which]]))
         if run.any() or same.sum() >= max(4, len(rows) / 3):
             k = int(np.argmax(run if run.any() else same))
             earlier = self._where(rows[first[which[k]]])
@@ -168,29 +173,36 @@ class Placing:
                 f"key)}}. If the clock was put back, give timezone=. {RESTARTS}"
             )
 
-    def _pick(self, rows: Array, values: Array) -> Array:
-        """Return for each step the last of these rows that belongs to it, or -1."""
+    def _pick(self, rows: Array, values: Array, counts: bool) -> Array:
+        """Return for each step the last of these rows that belongs to it, or -1.
+
+        The others are noted as dropped if the signal `counts`, as an accuracy does not.
+        """
+        usual = median_step(self._clock.times, rows) / self.dt
         slots = self._nearest[rows]
-        steps = np.diff(np.unique(self._steps[rows]))
-        usual = float(np.median(steps)) if steps.size else 1.0
         if usual * SAME_RATE < 1:
             # Of many rows a step, take the one at its time, and not half a step later.
-            slots = np.ceil(self._steps[rows] - usual / 2).astype(int)
-        last = (np.diff(slots, append=-1) != 0) & (slots < self.size)
-        picked = np.full(self.size, -1)
+            slots = np.ceil(self._steps(rows) - usual / 2).astype(np.int32)
+        last = (np.diff(slots, append=np.int32(-1)) != 0) & (slots < self.size)
+        picked = np.full(self.size, -1, np.int32)
         picked[slots[last]] = rows[last]
         # A row that the next one repeats, time and value, loses nothing.
-        same = np.diff(self._steps[rows], append=np.nan) == 0
-        same[:-1] &= values[rows[:-1]] == values[rows[1:]]
-        self._overwritten[rows[~last & ~same]] = True
+        lost, later = rows[~last], np.roll(rows, -1)[~last]
+        same = (self._steps(lost) == self._steps(later)) & (lost != later)
+        self._overwritten[lost[~same | (values[lost] != values[later])]] |= counts
         self._stamped = np.where(self._stamped < 0, picked, self._stamped)
         return picked
 
-    def finish(self) -> Any:
-        """Say which rows were moved or dropped, and return each step's stamp if any."""
-        clock, tell = self._clock, self._notes.tell
+    def finish(self) -> tuple[float, Array]:
+        """Note what was moved or dropped. Return the start, and each step's row."""
+        clock, tell = self._clock, self._log.notes.tell
+        # The grid starts at the first row, or at a multiple of dt within the jitter.
+        starts = clock.times - self.dt * self._nearest
+        whole = self.dt * round(self._first / self.dt)
+        near = abs(np.median(starts) - whole) <= min(np.ptp(starts), self.dt / 4)
+        start = whole if near and clock.own else self._first
         # A row for each step that has one, be it a row without readings.
-        rows = np.full(max(self.size, self._nearest.max() + 1), -1)
+        rows = np.full(max(self.size, self._nearest.max() + 1), -1, np.int32)
         rows[self._nearest] = np.arange(len(self._nearest))
         rows = np.where(self._stamped < 0, rows[: self.size], self._stamped)
         if clock.misfit(self.dt) > SAME_RATE:
@@ -199,7 +211,7 @@ class Placing:
                 f"{self.dt:.6g}. If the units differ, give time_unit=."
             )
         slots = np.flatnonzero(rows >= 0)
-        shifts = np.abs((clock.times[rows[slots]] - self._start) / self.dt - slots)
+        shifts = np.abs((clock.times[rows[slots]] - start) / self.dt - slots)
         if (most := shifts.max() * self.dt) > UNMOVED * self.dt:
             moved = counted(int((shifts > UNMOVED).sum()), "row")
             tell(f"Moved {moved} onto the time grid, by {most:.3g} at most.")
@@ -215,7 +227,11 @@ class Placing:
                 f"longest gap is {counted(gaps[k], 'step')}, after "
                 f"{self._where(rows[slots[k]])}."
             )
-        if clock.stamps is None:
-            return None
-        grid = Grid(time=np.arange(self.size) * self.dt * clock.unit, slots=slots)
-        return grid.stamps(clock.stamps[rows[slots]]).rename("timestamp")
+        return start, rows
+
+
+def _look_up(wanted: Array, rows: Array, values: Array) -> Array:
+    """Return the values of the wanted rows, and NaN where `rows` has no such row."""
+    spread = np.full(max(wanted.max(), rows.max()) + 2, np.nan)
+    spread[rows] = values
+    return spread[wanted]

@@ -10,12 +10,10 @@ from .clock import count_rows, read_clock
 from .flags import find_flags
 from .heading import is_value
 from .loading import check_sizes, open_table
-from .numerals import Style, shown_mark
 from .placing import on_grid
 from .readings import Readings
-from .request import ClockOptions, Wanted, as_list, one_of, plant_of
+from .request import Options, Wanted, as_list, plant_of
 from .selection import column_of_tags, column_of_values, find_column, select
-from .source import require
 from .table import Notes, Table
 from .timecolumns import ClockColumn, clock_columns, times_among
 
@@ -52,8 +50,9 @@ def read_log(
     Parameters
     ----------
     path : str, path-like, open file or pandas.DataFrame
-        Text with a row on each line, JSON with an object for each row, or an ``.xlsx``
-        workbook. It may be packed with gzip, bzip2, xz, zip or tar.
+        Text with a row, or values such as ``a=10 b=20``, on each line; JSON with an
+        object for each row; or an ``.xlsx`` workbook. It may be packed with gzip,
+        bzip2, xz, zip or tar.
     sys : control.StateSpace, control.NonlinearIOSystem or SmiseObserver, optional
         The plant. Its labels name the columns, in any order and spelling:
         ``Level A (mm)`` stands for ``level_a``. Units are not converted. An input whose
@@ -130,10 +129,9 @@ def read_log(
     1   0.5      NaN   1.0
     2   1.0     1.75   0.0
     """
-    require("pandas")
     model, notes = plant_of(sys), Notes()
-    options = ClockOptions(dt, time_unit, date_order, timezone).checked(model)
-    one_of(decimal, "decimal", ".,")
+    options = Options(dt, time_unit, date_order, timezone, decimal, na_values)
+    options = options.checked(model)
     if sep is not None and not (isinstance(sep, str) and len(sep) == 1):
         raise ValueError(f"sep must be one character, ' ' for spaces; found {sep!r}")
     names = Wanted(model, columns, keep, by=by).names
@@ -142,25 +140,21 @@ def read_log(
         columns, keep, by = _every_signal(table, time, keep, by)
     shaping = {"hold": hold, "stale": stale, "unwrap": unwrap}
     wanted = Wanted(model, columns, keep, by=by, quality=quality, good=good, **shaping)
-    options = options._replace(cycle=wanted.periods.get("time"))
 
     selection = select(table, wanted)
     clocks = clock_columns(table, time, selection)
     check_sizes(table, selection.columns.values(), notes)
-    shown = shown_mark(cell for x in table.columns[:100] for cell in x.start[:30])
-    style = Style(decimal, shown, table.separator, as_list(na_values))
-    log = Readings(table, style, notes)
+    log = Readings(table, options._replace(cycle=wanted.periods.get("time")), notes)
     log.read(selection, wanted, clocks[0] if clocks else ClockColumn(()))
-    clock = read_clock(clocks, log, options)
-    clock = clock or count_rows(log, options.dt or 1, asked=time is False)
+    clock = read_clock(clocks, log) or count_rows(log, asked=time is False)
     notes.update(clock.notes)
     for label in log.signals:
         log.check(label, selection.columns[label], clock.rows)
     for column in table.columns:
-        # The text of a long log takes as much memory as all that is yet to come.
-        column.blocks.clear()
+        # The text of a long log would add a fifth to the peak of memory.
+        column.packed.clear()
 
-    frame = on_grid(clock, options.dt, log, wanted)
+    frame = on_grid(clock, log, wanted)
     found = {label: column.name for label, column in selection.columns.items()}
     frame.attrs.update(notes=list(notes), columns=found)
     if types := narrow_types(path):

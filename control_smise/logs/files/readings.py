@@ -11,8 +11,8 @@ from ...labels.wording import counted, listing
 from .dates import is_stamp
 from .flags import bad_rows
 from .headers import forms, squash
-from .numerals import DOUBTFUL, GARBLED, WORD, Style, read_numbers
-from .request import Wanted
+from .numerals import DOUBTFUL, FLAGGED, GARBLED, WORD, read_numbers, shown_mark
+from .request import Options, Wanted
 from .selection import Selection
 from .table import Column, Notes, Table
 from .timecolumns import ClockColumn
@@ -23,9 +23,8 @@ class Signal(NamedTuple):
 
     rows: Indices
     values: Floats
-    # As in `Numbers`, and whether a flag says that the reading is bad.
+    # As in `Numbers`, or `FLAGGED`.
     faults: Array
-    bad: Mask
     # For a column that is kept as text, the different texts, which `values` numbers.
     texts: list[Any] | None
 
@@ -33,25 +32,26 @@ class Signal(NamedTuple):
 class Readings:
     """The signals of a table, and in `groups` the rows of each logger."""
 
-    def __init__(self, table: Table, style: Style, notes: Notes) -> None:
-        self.table, self.style, self.notes = table, style, notes
+    def __init__(self, table: Table, options: Options, notes: Notes) -> None:
+        shown = shown_mark(cell for x in table.columns[:100] for cell in x.start[:30])
+        self.options = options._replace(shown=shown, separator=table.separator)
+        self.table, self.notes = table, notes
         self.signals: dict[str, Signal] = {}
-        self.groups = [np.flatnonzero(table.sizes)]
+        self.groups: list[Indices] = []
 
     def read(self, selection: Selection, wanted: Wanted, clock: ClockColumn) -> None:
         """Read the signals that are selected, each in the rows of its own clock."""
         table, by, count = self.table, selection.by, len(self.table.lines)
-        codes = by.distinct[0] if by else np.zeros(count, np.int8)
-        numbers = functools.cache(lambda column: read_numbers(column, self.style))
-        every, used = np.arange(count), np.zeros((len(clock.parts) or 1, count), bool)
+        numbers = functools.cache(lambda column: read_numbers(column, self.options))
+        every = np.arange(count, dtype=np.int32)
+        used = np.zeros((len(clock.parts) or 1, count), bool)
         for label, column in selection.columns.items():
             own: Any = slice(None)
             if by and (key := selection.keys[label]) is not None:
                 own = _rows_of(label, key, by, label in wanted.optional)
                 if not own.any():
                     continue
-            values, faults, remark, _ = numbers(column)
-            bad, texts = np.zeros(len(every[own]), bool), None
+            (values, faults, remark, _), texts = numbers(column), None
             words = np.count_nonzero(faults[own]) > np.isfinite(values[own]).sum()
             if label in wanted.kept and words:
                 (which, texts), faults = column.distinct, 0 * faults
@@ -59,24 +59,26 @@ class Readings:
                 values = np.where(empty[which], np.nan, which)
             elif remark:
                 self.notes.tell(f"In column {column.title}, {remark}.")
-            bad |= bad_rows(selection.flags, label, own, wanted.good, self.notes)
-            values, part = values[own], clock.owners.get(label, 0)
+            values, faults, part = values[own], faults[own], clock.owners.get(label, 0)
+            rows = every[own] + part * count if part else every[own]
+            bad = bad_rows(selection.flags, label, own, wanted.good, self.notes)
             if bad.any():
                 values = np.where(bad, np.nan, values)
+                faults = np.where(bad, np.int8(FLAGGED), faults)
                 self.notes.tell(
                     f"Took {counted(bad.sum(), 'reading')} of {label!r} as missing, "
-                    f"flagged bad; first at {table.place(every[own][bad][0])}."
+                    f"flagged bad; first at {table.place(rows[bad][0])}."
                 )
-            rows = every[own] + part * count if part else every[own]
-            self.signals[label] = Signal(rows, values, faults[own], bad, texts)
+            self.signals[label] = Signal(rows, values, faults, texts)
             if texts is None and not wanted.kept.get(label):
                 # A short record has no rows where the others go on.
                 used[part, own] |= len(used) == 1 or bad | ~np.isnan(values)
-        if not (rows := np.flatnonzero(used & (table.sizes != 0))).size:
+        for part, mask in enumerate(used & (table.sizes != 0)):
+            keys = by.distinct[0][mask] if by else np.zeros(mask.sum(), np.int8)
+            rows = every[mask][np.argsort(keys, kind="stable")] + part * count
+            self.groups += filter(len, np.split(rows, np.cumsum(np.bincount(keys))))
+        if not self.groups:
             raise ValueError("the log has no rows of data")
-        loggers = rows // count * count + codes[rows % count]
-        order = np.argsort(loggers, kind="stable")
-        self.groups = np.split(rows[order], np.flatnonzero(np.diff(loggers[order])) + 1)
         self._drop_total([x for part in clock.parts for x in part.columns][:1])
 
     def rows_read(self) -> Any:
@@ -101,10 +103,10 @@ class Readings:
             return
         for column in clocks:
             at = last % len(self.table.lines)
-            *times, own = read_numbers(column, self.style).values[: at + 1]
+            times = read_numbers(column, self.options).values
             # A row with a time of its own is a sample.
-            timed = not (np.isnan(own) or np.isclose(own, np.nansum(times)))
-            if timed or is_stamp(column[at]):
+            summed = np.isnan(times[at]) or np.isclose(times[at], np.nansum(times[:at]))
+            if not summed or is_stamp(column[at]):
                 return
         self.table.drop([last], "of totals", self.notes)
         self.groups = [x[x != last] for x in self.groups]
@@ -114,7 +116,7 @@ class Readings:
     def check(self, label: str, column: Column, rows: Indices) -> None:
         """Refuse a garbled number in these rows, and note the cells that hold words."""
         signal, tell = self.signals[label], self.notes.tell
-        counts = np.isin(signal.rows, rows) & ~signal.bad
+        counts = np.isin(signal.rows, rows, kind="table") & (signal.faults != FLAGGED)
         faults, empty = signal.faults[counts], np.isnan(signal.values[counts])
         name, words = f"column {column.title}", int((faults == WORD).sum())
 
@@ -135,7 +137,7 @@ class Readings:
         if words:
             more = f", as do {words - 1} more" * (words > 1)
             tell(f"In {first(WORD)} is not a number, and counts as missing{more}.")
-        if empty.all() and not signal.bad.any():
+        if empty.all() and FLAGGED not in signal.faults:
             tell(f"The log has no reading of {label!r}: {name} is empty.")
         elif empty.sum() > words:
             tell(f"{label!r} has {counted(empty.sum() - words, 'empty cell')}.", False)

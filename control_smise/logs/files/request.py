@@ -8,6 +8,7 @@ from ...labels.names import all_labels
 from ..inputs import acting_inputs
 from ..timebase import period
 from .headers import TIME_UNITS, time_unit_in
+from .source import require
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 
@@ -21,36 +22,38 @@ class NoPlant(NamedTuple):
     dt: float | None = None
 
 
-class ClockOptions(NamedTuple):
-    """What the user has said of the clock, and the plant's period if it has one."""
+class Options(NamedTuple):
+    """What is known of a log's times and numbers, and the plant's period if any."""
 
     dt: float | None
     unit: Any = None
     date_order: str | None = None
     timezone: Any = None
+    decimal: str | None = None
+    na_values: Collection[Any] = ()
     # The number at which a counter starts again.
     cycle: float | None = None
+    # From the file: the decimal mark that its cells show, and what separates them.
+    shown: str | None = None
+    separator: str = ""
 
-    def checked(self, model: Any) -> "ClockOptions":
+    def checked(self, model: Any) -> "Options":
         """Return the options with the plant's period, and the unit's own name."""
-        import pandas as pd
-
         dt = period(model.dt) if self.dt is None else _positive(self.dt, "dt")
         if period(model.dt) not in (None, dt):
             raise ValueError(f"dt={self.dt} is not the plant's, {model.dt}; omit it")
         if isinstance(unit := self.unit, str):
-            one_of(unit := time_unit_in(unit) or unit, "time_unit", [*TIME_UNITS])
+            _one_of(unit := time_unit_in(unit) or unit, "time_unit", [*TIME_UNITS])
         elif unit is not None:
             unit = _positive(unit, "time_unit")
-        one_of(self.date_order, "date_order", DATE_ORDERS)
+        _one_of(self.date_order, "date_order", DATE_ORDERS)
+        _one_of(self.decimal, "decimal", ".,")
         try:
-            pd.Timestamp(0, tz=self.timezone)
+            require("pandas").Timestamp(0, tz=self.timezone)
         except (KeyError, OSError, TypeError, ValueError):
-            advice = "give a name such as 'Europe/Paris'"
-            raise ValueError(
-                f"timezone={self.timezone!r} is not known; {advice}"
-            ) from None
-        return self._replace(dt=dt, unit=unit)
+            fault = f"timezone={self.timezone!r} is not known"
+            raise ValueError(f"{fault}; give a name such as 'Europe/Paris'") from None
+        return self._replace(dt=dt, unit=unit, na_values=as_list(self.na_values))
 
 
 class Wanted:
@@ -146,7 +149,7 @@ def as_list(value: Any) -> list[Any]:
     return [value] if isinstance(value, str | int | float) else list(value)
 
 
-def one_of(value: Any, name: str, choices: Sequence[str]) -> None:
+def _one_of(value: Any, name: str, choices: Sequence[str]) -> None:
     """Refuse an argument that is given, and is not among the choices."""
     if value not in (None, *choices):
         raise ValueError(f"{name} must be one of {list(choices)}; found {value!r}")

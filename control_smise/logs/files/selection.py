@@ -2,18 +2,20 @@
 
 import difflib
 import itertools
-from collections.abc import Collection, Mapping
+import re
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...labels.wording import listing
 from .flags import find_flags, flag_kind
-from .headers import Finder, clock_rank, forms, squash
+from .headers import clock_rank, forms, looseness, squash
 from .heading import is_value
 from .request import Wanted
 from .table import Column, Table
 
+_AXIS = re.compile(r"^(s(\.\d+)?)?$|(^|[\W_])x([\W\d_]|$)", re.IGNORECASE)
 _VALUE_NAMES = {"value", "values", "val", "reading", "measurement", "data", "wert"}
 _VALUE_NAMES |= {"varvalue", "tagvalue", "realvalue"}
 
@@ -29,15 +31,16 @@ class Selection(NamedTuple):
 
 def select(table: Table, wanted: Wanted) -> Selection:
     """Return where each signal is."""
-    finder = Finder([x.header for x in table.columns], {*wanted.known, *wanted.names})
-    by = None if wanted.by is None else find_column(table, wanted.by, "by=", finder)
+    known = {*wanted.known, *wanted.names}
+    by = None if wanted.by is None else find_column(table, wanted.by, "by=", known)
     found, keys, absent = {}, {}, {}
     for label in wanted.labels:
         name, keys[label] = wanted.column_of(label)
-        if isinstance(name, str) and keys[label] is None and not finder.find(name):
+        by_name = isinstance(name, str) and keys[label] is None
+        if by_name and not _fits(table, name, known):
             absent[label] = name
         elif not isinstance(name, np.ndarray):
-            found[label] = find_column(table, name, repr(label), finder)
+            found[label] = find_column(table, name, repr(label), known)
     own = {x: column for x, column in found.items() if not wanted.kept.get(x)}
     if needed := [name for x, name in absent.items() if x not in wanted.optional]:
         # The log may have a row for each reading, with the signal's name in it.
@@ -65,7 +68,7 @@ def select(table: Table, wanted: Wanted) -> Selection:
     return Selection(found, keys, by, flags)
 
 
-def find_column(table: Table, name: Any, purpose: str, finder: Any = None) -> Column:
+def find_column(table: Table, name: Any, purpose: str, known: Any = ()) -> Column:
     """Return the column with this name, or at this position."""
     columns = table.columns
     if isinstance(name, int | np.integer) and not isinstance(name, bool):
@@ -73,18 +76,42 @@ def find_column(table: Table, name: Any, purpose: str, finder: Any = None) -> Co
             have = f"the log has {len(columns)}, numbered from 0"
             raise ValueError(f"there is no column {name} for {purpose}: {have}")
         return columns[name]
-    if not (fits := (finder or Finder([x.header for x in columns])).find(str(name))):
+    if not (fits := _fits(table, str(name), known)):
         raise _not_found(table, [str(name)], ())
-    # An empty column gives way to any other that the name fits.
-    ranks = {i: (len(fits) > 1 and not columns[i].start, fits[i]) for i in fits}
-    found = [i for i in ranks if ranks[i] == min(ranks.values())]
+    # An empty column gives way to any other that the name fits, as to pandas' twin.
+    fits = {x: 9.0 for x in columns if x.name == f"{name}.1"} | fits
+    ranks = {x: (len(fits) > 1 and not x.start, fits[x]) for x in fits}
+    found = [x for x in ranks if ranks[x] == min(ranks.values())]
     if len(found) > 1:
-        rivals = listing(f"{columns[i].title} (position {i})" for i in found)
+        rivals = listing(f"{x.title} (position {x.position})" for x in found)
         raise ValueError(
             f"the column for {purpose} is ambiguous: found {rivals}. Choose one by its "
             "full name or its position, in columns= for a signal."
         )
-    return columns[found[0]]
+    return found[0]
+
+
+def _fits(table: Table, name: str, known: Collection[str]) -> dict[Column, float]:
+    """Return the columns that no known name fits better, and how loosely this does."""
+    fits = {x: y for x in table.columns if (y := looseness(x.header, name)) < np.inf}
+    # A chart exports the curve a as "a X" and "a Y".
+    curves = () if fits else chart_curves(table.columns).values()
+    fits |= {x: 8.0 for x in curves if squash(f"{name} Y") in forms(x.name)}
+    best = {x: min([looseness(x.header, y) for y in known] + [np.inf]) for x in fits}
+    return {x: fit for x, fit in fits.items() if fit <= best[x]}
+
+
+def chart_curves(columns: Sequence[Column]) -> dict[Column, Column]:
+    """Return each rising column that is named X, s or nothing, with the Y after it.
+
+    There are none in a log with a named clock, where X and Y are positions.
+    """
+    if any(clock_rank(x.name) is not None for x in columns):
+        return {}
+    axes = [x for x in columns if _AXIS.search(x.name)]
+    pairs = itertools.pairwise(columns)
+    rising = [x for x in axes if x.numbers.size and (np.diff(x.numbers) > 0).all()]
+    return {x: y for x, y in pairs if x in rising and y not in axes}
 
 
 def _not_found(table: Table, names: list[str], used: Collection[Column]) -> ValueError:
@@ -134,4 +161,4 @@ def column_of_values(table: Table, used: Collection[Any]) -> Column | None:
     spare = [x for x in spare if clock_rank(x.name) is None and not flag_kind(x.name)]
     named = [x for x in spare if forms(x.name) & _VALUE_NAMES]
     numeric = [x for x in named or spare if any(map(is_value, x.start))]
-    return numeric[0] if len(numeric) == 1 else None
+    return found[0] if len(found := numeric or named) == 1 else None

@@ -8,6 +8,7 @@ import numpy as np
 from ...arrays import Floats, Indices
 from ..timebase import own_period
 from .dates import DAY, Times
+from .source import require
 from .table import Notes
 
 HOUR = 3600.0
@@ -17,7 +18,7 @@ Place = Callable[[int], str]
 # number of digits; or after a minute, an hour, a day or a week.
 BINARY = [2.0**bits for bits in (8, 10, 12, 14, 15, 16, 20, 24, 28, 29, 30, 31, 32)]
 BINARY += [2.0**bits / scale for bits in (16, 24, 31, 32) for scale in (1e3, 1e6)]
-_OTHER_CYCLES = [10.0**digits for digits in range(1, 13)]
+_OTHER_CYCLES = [10.0**n for n in range(1, 13)] + [2.0**n for n in range(4, 37)]
 _OTHER_CYCLES += [x * scale for x in (60, HOUR, DAY, 7 * DAY) for scale in (1, 1e3)]
 
 
@@ -73,7 +74,7 @@ def clock_offsets(
             fault = "this stamp has no time zone, and others have one. Give it to all."
             raise ValueError(f"{place(lacking[0])}: {fault}")
         return times.offsets[rows]
-    if not times.dated:
+    if times.zone or not times.dated:
         return np.zeros(len(rows))
     wall = times.values[rows] + (times.origin or 0)
     step = dt or own_period(times.values[rows])
@@ -84,16 +85,10 @@ def clock_offsets(
 
 def _zone_offsets(wall: Floats, zone: Any, step: float, place: Place) -> Floats:
     """Return how far ahead of UTC each of these seconds since 1970 is in `zone`."""
-    import pandas as pd
-
-    stamps = pd.to_datetime(np.floor(wall).astype("int64").astype("datetime64[s]"))
-
-    def offsets(summer: bool) -> Floats:
-        flags = np.full(len(wall), summer)
-        local = stamps.tz_localize(zone, ambiguous=flags, nonexistent="NaT")
-        return np.array((stamps - local.tz_convert(None)) / pd.Timedelta(seconds=1))
-
-    early, late = offsets(True), offsets(False)
+    stamps = require("pandas").Index(np.floor(wall).astype(int).astype("M8[s]"))
+    summer = (np.full(len(wall), x) for x in (True, False))
+    local = (stamps.tz_localize(zone, ambiguous=x, nonexistent="NaT") for x in summer)
+    early, late = ((stamps - x.tz_convert(None)).total_seconds().values for x in local)
     for k in np.flatnonzero(np.isnan(early))[:1]:
         raise ValueError(
             f"{place(k)}: there is no {stamps[k]} in timezone={zone!r}, as the clocks "
@@ -111,8 +106,8 @@ def _clock_changes(wall: Floats, step: float, place: Place, notes: Notes) -> Flo
 
     A clock that is put forward looks just like an hour's outage, so that is refused.
     """
-    jumps, offsets = np.diff(wall) - step, np.zeros(len(wall))
-    by_an_hour = np.abs(np.abs(jumps) - HOUR) < min(step, HOUR) / 2
+    by_an_hour = np.abs(np.abs(np.diff(wall) - step) - HOUR) < min(step, HOUR) / 2
+    offsets = np.zeros(len(wall))
     for k in (np.flatnonzero(by_an_hour) + 1).tolist():
         # Clocks change at a full hour of a Sunday's night, in spring and autumn.
         days, seconds = divmod(wall[k - 1] + 1.5 * step, DAY)
@@ -120,7 +115,7 @@ def _clock_changes(wall: Floats, step: float, place: Place, notes: Notes) -> Flo
         at_night = seconds % HOUR <= 1.5 * step and seconds < 4 * HOUR + 1.5 * step
         if not (at_night and days % 7 == 3 and month in (3, 4, 9, 10, 11)):
             continue
-        if jumps[k - 1] > 0:
+        if wall[k] - wall[k - 1] > step:
             raise ValueError(
                 f"{place(k)}: the time jumps by an hour on a night when clocks change, "
                 "which is ambiguous. Give the logger's zone, as in "
@@ -133,11 +128,10 @@ def _clock_changes(wall: Floats, step: float, place: Place, notes: Notes) -> Flo
 
 def refine(times: Floats, dt: float, place: Place, notes: Notes) -> Floats:
     """Spread out rows that share a stamp because it has too few digits for dt."""
-    starts = np.flatnonzero(np.diff(times, prepend=np.nan) != 0)
-    counts = np.diff(starts, append=len(times))
-    steps = np.diff(times[starts])
-    if 3 * len(starts) > 2 * len(times) or len(times) < 3 or (steps < 0).any():
+    starts = np.flatnonzero(np.append(True, times[1:] != times[:-1]))
+    if 3 * len(starts) > 2 * len(times) or len(times) < 3 or (np.diff(times) < 0).any():
         return times
+    counts, steps = np.diff(starts, append=len(times)), np.diff(times[starts])
     tick = steps.min() if steps.size else len(times) * dt
     full = round(tick / dt)
     # One time that comes twice is a repeat, and says nothing of the digits.

@@ -2,6 +2,7 @@
 
 import bz2
 import codecs
+import contextlib
 import gzip
 import importlib
 import io
@@ -11,20 +12,23 @@ import re
 import tarfile
 import zipfile
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import IO, Any
 
 from ...labels.wording import listing
 from .headers import squash
 from .table import Notes
 
+# A text in pieces of whole lines, so that no step needs a second copy of it all.
+Text = list[str]
+
 # The largest file that is read, after unpacking.
 MOST_BYTES = 2**30
 
 _PACKED: Any = {rb"\x1f\x8b": gzip, rb"BZh\d1AY": bz2, rb"\xfd7zXZ": lzma}
 # What a damaged archive or workbook raises. XML's ParseError is a SyntaxError.
-DAMAGE: Any = (EOFError, OSError, RuntimeError, SyntaxError, KeyError, zlib.error)
-DAMAGE += (lzma.LZMAError, tarfile.TarError, zipfile.BadZipFile)
+_DAMAGE: Any = (EOFError, OSError, RuntimeError, SyntaxError, KeyError, zlib.error)
+_DAMAGE += (lzma.LZMAError, tarfile.TarError, zipfile.BadZipFile)
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old (.xls) or locked Excel workbook",
     b"MATLAB ": "a MATLAB file",
@@ -39,6 +43,9 @@ _CODE_PAGES = (
 )
 # Padding, the end-of-file mark of DOS, byte-order marks and a terminal's colours.
 _NOT_TEXT = re.compile("[\0\x1a\ufeff]+|ï»¿|\x1b\\[[0-9;]*m")
+# A file that was edited on two systems has Windows' bytes among those of UTF-8.
+_STRAYS: Any = bytes(range(256)).decode("cp1252", "replace")
+codecs.register_error(__name__, lambda x: (_STRAYS[x.object[x.start]], x.start + 1))
 
 
 def is_file(value: Any) -> bool:
@@ -55,7 +62,7 @@ def require(module: str) -> Any:
         raise ImportError(f"reading this log needs {module}: {install}") from error
 
 
-def read_content(source: Any) -> Any:
+def read_content(source: Any) -> bytes:
     """Return what a path or an open file holds, unpacked. A workbook stays whole."""
     if hasattr(source, "read"):
         content = _read(source)
@@ -65,24 +72,28 @@ def read_content(source: Any) -> Any:
         with open(os.path.expanduser(source), "rb") as file:
             _check_size(os.fstat(file.fileno()).st_size)
             content = _read(file)
-    try:
+    with refusing_damage():
         # Twice, for a tar archive that is compressed.
-        return content if isinstance(content, str) else _unpack(_unpack(content))
-    except DAMAGE as error:
-        raise damaged(error) from None
+        return _unpack(_unpack(content))
 
 
-def damaged(error: Exception) -> ValueError:
-    """Return the error for an archive or a workbook that was cut short, say."""
-    return ValueError(f"the file is damaged, and cannot be unpacked: {error}")
+@contextlib.contextmanager
+def refusing_damage() -> Iterator[None]:
+    """Name the cause where an archive or a workbook was cut short, say."""
+    try:
+        yield
+    except _DAMAGE as error:
+        fault = "the file is damaged, and cannot be unpacked"
+        raise ValueError(f"{fault}: {error}") from None
 
 
-def _read(file: IO[Any]) -> Any:
-    chunks, size = [file.read(2**20)], 0
-    while chunks[-1]:
-        _check_size(size := size + len(chunks[-1]))
-        chunks.append(file.read(2**20))
-    return chunks[0][:0].join(chunks)
+def _read(file: IO[Any]) -> bytes:
+    """Return a file's bytes, which are UTF-8 if it was opened as text."""
+    content = io.BytesIO()
+    while chunk := file.read(2**20):
+        content.write(chunk.encode(errors="replace") if type(chunk) is str else chunk)
+        _check_size(content.tell())
+    return content.getvalue()
 
 
 def _check_size(size: int) -> None:
@@ -132,30 +143,35 @@ def _other_format(what: str) -> ValueError:
     )
 
 
-def decode(
-    content: bytes | str, encoding: str | None, names: Sequence[str], notes: Notes
-) -> str:
+def decode(content: bytes, encoding: Any, names: Sequence[str], notes: Notes) -> Text:
     """Return a file's text. `names` should be in it, which can tell its code page."""
-    if isinstance(content, bytes):
-        for magic, what in _OTHER_FORMATS.items():
-            if content.startswith(magic) and b"\0" in content[:4096]:
-                raise _other_format(what)
-        encoding = encoding or _marked_encoding(content)
-        try:
-            content = content.decode(encoding or "utf-8")
-        except LookupError:
-            raise ValueError(f"encoding={encoding!r} is not known to Python") from None
-        except UnicodeDecodeError as error:
-            if encoding:
-                fault = f"the file is not in {encoding}: {error}"
-                raise ValueError(f"{fault}. Give the right encoding=.") from None
-            content = _decode_legacy(error.object, names, notes)
-    clean = not any(x in content for x in "\0\x1a\ufeff¿\x1b")
-    text = content if clean else _NOT_TEXT.sub("", content)
-    start = text[:4096]
+    for magic, what in _OTHER_FORMATS.items():
+        if content.startswith(magic) and b"\0" in content[:4096]:
+            raise _other_format(what)
+    encoding = encoding or _marked_encoding(content)
+    try:
+        text = _pieces(content, encoding or "utf-8", "strict")
+    except LookupError:
+        raise ValueError(f"encoding={encoding!r} is not known to Python") from None
+    except UnicodeError as error:
+        if encoding:
+            fault = f"the file is not in {encoding}: {error}"
+            raise ValueError(f"{fault}. Give the right encoding=.") from None
+        text = _decode_legacy(content, names, notes)
+    start = "".join(text[:1])[:4096]
     if 20 * len(re.findall("[\x01-\x08\x0e-\x19]", start)) > len(start):
         raise _other_format("binary, or in an encoding that needs encoding=")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text
+
+
+def _pieces(content: bytes, encoding: str, errors: str) -> Text:
+    file, text = io.TextIOWrapper(io.BytesIO(content), encoding, errors, "\n"), []
+    while piece := file.read(2**16) + file.readline():
+        if any(x in piece for x in "\0\x1a\ufeff¿\x1b"):
+            piece = _NOT_TEXT.sub("", piece)
+        piece = piece.replace("\r\r\n", "\n").replace("\r\n", "\n")
+        text.append(piece.replace("\r", "\n"))
+    return list(filter(None, text))
 
 
 def _marked_encoding(content: bytes) -> str | None:
@@ -171,30 +187,25 @@ def _marked_encoding(content: bytes) -> str | None:
     return None
 
 
-def _decode_legacy(content: bytes, names: Sequence[str], notes: Notes) -> str:
+def _decode_legacy(content: bytes, names: Sequence[str], notes: Notes) -> Text:
     """Decode text that is not all UTF-8.
 
     Digits and separators are the same in every code page, so a wrong guess can hide a
     column's name, but cannot change a number.
     """
+
+    def decoded(part: bytes, page: str) -> Text:
+        mixed = page == "cp1252"
+        return _pieces(part, *(("utf-8", __name__) if mixed else (page, "replace")))
+
+    def count(page: str) -> int:
+        text = squash.__wrapped__("".join(decoded(start, page)))
+        return sum(name in text for name in foreign)
+
     foreign = [squash(name) for name in names if not name.isascii()]
-    start = content[: 2**18]
-    best, most = "cp1252", 0
-    likely = require("charset_normalizer").from_bytes(start) if foreign else ()
-    for encoding in (best, *(match.encoding for match in likely), *_CODE_PAGES):
-        text = squash.__wrapped__(_decode_as(start, encoding))
-        if (found := sum(name in text for name in foreign)) > most:
-            best, most = encoding, found
-        if most == len(foreign):
-            break
+    start, best = content[: 2**18], "cp1252"
+    if foreign and count(best) < len(foreign):
+        likely = [x.encoding for x in require("charset_normalizer").from_bytes(start)]
+        best = max([best, *likely, *_CODE_PAGES], key=count)
     notes.tell(f"The file is not UTF-8. It was read as {best}; see encoding=.", False)
-    return _decode_as(content, best)
-
-
-def _decode_as(content: bytes, encoding: str) -> str:
-    if encoding != "cp1252":
-        return content.decode(encoding, "replace")
-    # A file that was edited on two systems has both UTF-8 and Windows' bytes.
-    text = content.decode("utf-8", "surrogateescape")
-    strays = bytes(range(128, 256)).decode("cp1252", "replace")
-    return text.translate(dict(enumerate(strays, 0xDC80)))
+    return decoded(content, best)

@@ -21,7 +21,7 @@ def _setting(rows: Sequence[Row], key: str, channel: int) -> tuple[float, str] |
     """Return the number after a key, a channel's own if it has one, and its unit."""
     for row in reversed(rows):
         match = re.search(
-            rf"(?i)(?:^|\t)\W*(?:{key})(?:\s*[(\[_](\w[\w/]*)[)\]]?)?[\s:=]+"
+            rf"(?i)(?:^|[\t(])\W*(?:{key})(?:\s*[(\[_](\w[\w/]*)[)\]]?)?[\s:=]+"
             rf"(?:(\d+):(\d\d):)?({_NUMBER})\s*([^\W\d][\w/]*)?",
             "\t".join(str(cell)[:100] for cell in row),
         )
@@ -49,7 +49,7 @@ def _wall_time(rows: Sequence[Row]) -> tuple[float, float]:
     """Return the midnight and the seconds at which a segment says that it starts."""
     found = {str(row[0]).lower(): str(row[1]) for row in rows if len(row) > 1}
     text = f"{found.get('date', '').removesuffix(' 00:00:00')} {found.get('time', '')}"
-    times = read_stamp_text(lambda: [text], None)[0]
+    times = read_stamp_text([text], None)[0]
     return times.origin or 0, times.values[0]
 
 

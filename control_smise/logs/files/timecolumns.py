@@ -1,25 +1,15 @@
 """Which columns of a table may hold the time, for all signals or for each."""
 
-import itertools
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from ...labels.vectors import number
 from ...labels.wording import listing
 from .dates import is_stamp
-from .headers import (
-    clock_rank,
-    clock_unit,
-    is_counter,
-    split_unit,
-    squash,
-    without,
-    words,
-)
-from .selection import Selection, find_column
+from .headers import clock_rank, clock_unit, is_counter, squash, without, words
+from .selection import Selection, chart_curves, find_column
 from .stated import stated_clock
 from .table import Column, Table
 
@@ -94,11 +84,17 @@ def clock_columns(table: Table, time: Any, selection: Selection) -> list[ClockCo
     return found + [ClockColumn((Part((x,), "samples"),), "counter") for x in counters]
 
 
-def times_among(columns: Collection[Column]) -> set[Column]:
+def times_among(columns: Sequence[Column]) -> set[Column]:
     """Return the columns that are clocks or counters, where no signal is known."""
-    counters = {x for x in columns if is_counter(x.name) or is_counter(x.header.unit)}
-    found = set(filter(_runs_one_way, counters.union(filter(_time_words, columns))))
-    return found.union(*(part.columns for part in named_parts(columns)))
+    parts, curves = named_parts(columns), chart_curves(columns)
+    found = {x for part in parts for x in part.columns}
+    for x in filter(_runs_one_way, columns):
+        names = (y.name for y in columns if y is not x and y.start)
+        counts = is_counter(x.name) or is_counter(x.header.unit)
+        axis = x in curves and len(curves) > 1
+        if counts or axis or _time_words(x) or _time_of(x, names, alone=not parts):
+            found.add(x)
+    return found
 
 
 def _joined(parts: Mapping[str, Part], doubt: str = "") -> ClockColumn:
@@ -145,30 +141,42 @@ def _time_words(column: Column) -> set[str]:
     own = [x.lower() for x in words(column.name) if x != "T"]
     own += [x for x in [squash("".join(own))] if x == "xvalue"]
     found = {x for x in own if x in ("clock", "ticks") or clock_rank(x) is not None}
-    return found or {*filter(None, [clock_unit(column.header)])}
+    # The levels h1 and h2 are no hours, and the distance s no seconds.
+    letter = re.fullmatch(r"[shd]\d*", squash(column.name)) and not column.header.unit
+    return found or {*filter(None, [None if letter else clock_unit(column.header)])}
+
+
+def _time_of(column: Column, names: Iterable[str], alone: bool) -> Part | None:
+    """Return a column as a clock, if its name is one of these with a word for time."""
+    # "Ta" is a temperature if it repeats itself, or stands beside another clock.
+    varies = 2 * len(set(column.numbers)) > len(column.numbers) or first_stamps(column)
+    for rest in without(column.header, *names):
+        rank = clock_rank(rest.name)
+        if rank in (0, 1) or (rank and varies and (alone or rest.name != "T")):
+            return Part((column,), clock_unit(rest))
+    return None
 
 
 def _own_clocks(table: Table, spare: list[Column], signals: Any) -> ClockColumn | None:
     """Return a part for each signal, if times are named for them or stand between."""
-    stamped = {x: bool(first_stamps(x)) for x in spare}
+    stamped, alone = {x: bool(first_stamps(x)) for x in spare}, not named_parts(spare)
     timed = [x for x in spare if x.name and (stamped[x] or _runs_one_way(x))]
-    named: dict[str, dict[Column, Any]] = {label: {} for label in signals}
-    untimed = not named_parts(spare)
-    for label, x in itertools.product(signals, timed):
-        for rest in without(x.header, label, signals[label].name):
-            if clock_rank(rest.name) is not None:
-                named[label][x] = clock_unit(rest)
-        if untimed and _is_x_axis(x, signals[label]):
-            named[label][x] = clock_unit(x.header)
+    named = {
+        label: {x: y for x in timed if (y := _time_of(x, (label, column.name), alone))}
+        for label, column in signals.items()
+    }
     claimed = set().union(*named.values())
     timed = [x for x in timed if x in claimed or stamped[x] or _time_words(x)]
     timed = [x for x in timed if stamped[x] == stamped[timed[0]]]
-    alike = [x for x in timed if x is timed[0] or _are_alike(timed[0], x)]
+    last = max((x.position for x in table.columns if x.name), default=0)
+    alike = [x for x in timed if x is timed[0] or _are_alike(timed[0], x, last)]
+    if not timed:
+        timed = alike = [x for x in chart_curves(table.columns) if x in spare]
     between = table.columns[alike[0].position : alike[-1].position] if alike else []
-    if len(timed) < 2 or (claimed.isdisjoint(timed) and set(between) <= set(timed)):
+    claims = not claimed.isdisjoint(timed) and (alone or len(timed) > 1)
+    if not claims and set(between) <= set(timed):
         return None
     # Times stand before their signals, unless a signal comes first and a time last.
-    last = max(x.position for x in table.columns if x.name)
     side = -1 if timed[0].position and timed[-1].position == last else 1
     parts, free = {}, [x for x in alike if x not in claimed] or timed
     for label, column in signals.items():
@@ -177,25 +185,22 @@ def _own_clocks(table: Table, spare: list[Column], signals: Any) -> ClockColumn 
         near = own[0] if own else min(free, key=lambda x: (away[x] < 0, abs(away[x])))
         beside = own or [x for x in timed if abs(x.position - near.position) < 2]
         pairs = [x for x in named_parts(beside) if len(x.columns) > 1]
-        unit = named[label].get(near, clock_unit(near.header))
-        parts[label] = pairs[0] if pairs else Part((near,), unit)
+        parts[label] = pairs[0] if pairs else named[label].get(near, Part.of(near))
     same = not claimed and all(words(x.name) == words(alike[0].name) for x in alike)
     told = listing(f"{label!r} by {part.name}" for label, part in parts.items())
-    sure = same or all(x.keys() & timed for x in named.values())
-    return _joined(parts, "" if sure else f"Placed {told}; see time=.")
+    sure = all(x.keys() & timed for x in named.values()) and claimed.issuperset(timed)
+    return _joined(parts, "" if same or sure else f"Placed {told}; see time=.")
 
 
-def _is_x_axis(column: Column, signal: Column) -> bool:
-    """Say whether two columns are a curve as a chart exports it: "a X", then "a Y"."""
-    x, y = (words(split_unit(z.name)[0].lower()) for z in (column, signal))
-    beside = column.position + 1 == signal.position
-    return beside and x[-1] == "x" and [*x[:-1], "y"] == y
+def _are_alike(one: Column, two: Column, last: int) -> bool:
+    """Say whether two columns share a word for time, or have one and share a range.
 
-
-def _are_alike(one: Column, two: Column) -> bool:
-    """Say whether two columns share a word for time, or have one and share a range."""
-    (a, x), (b, y) = ((_time_words(z), _numbers(z) or [0]) for z in (one, two))
-    return bool(a & b or (a and b and min(x) <= max(y) and min(y) <= max(x)))
+    Stamps that change are alike too, unless they end the row, as times of receipt do.
+    """
+    a, b = _time_words(one), _time_words(two)
+    x, y = (z.numbers.tolist() or [0] for z in (one, two))
+    stamps = first_stamps(two) and two.position < last and len(set(two.start)) > 1
+    return bool(a & b or (a and b and min(x) <= max(y) and min(y) <= max(x)) or stamps)
 
 
 def _stated(table: Table, spare: list[Column], signals: Any, timed: bool) -> Any:
@@ -209,7 +214,7 @@ def _stated(table: Table, spare: list[Column], signals: Any, timed: bool) -> Any
         return None
     counters = [x for x in spare if is_counter(x.name) or is_counter(x.header.unit)][:1]
     if first in spare and not (labview or counters) and _runs_one_way(first):
-        if np.median(np.diff(_numbers(first))) != 1:
+        if np.median(np.diff(first.numbers)) != 1:
             return None
         counters = [first]
     parts, channels = {}, {clocks[label]: x.position for label, x in signals.items()}
@@ -220,16 +225,11 @@ def _stated(table: Table, spare: list[Column], signals: Any, timed: bool) -> Any
     return _joined(parts)
 
 
-def _numbers(column: Column) -> list[float]:
-    found = (number(str(cell).replace(",", ".")) for cell in column.start)
-    return [x for x in found if x is not None and np.isfinite(x)]
-
-
 def _runs_one_way(column: Column) -> bool:
     """Say whether a column's first cells could be times, by how they rise or fall."""
-    steps = np.diff(numbers := _numbers(column))
+    steps = np.diff(numbers := column.numbers)
     # A step across half the range or more may be a counter's wrap.
-    steps = steps[abs(steps) <= np.ptp(numbers or [0]) / 2] if len(steps) > 3 else steps
+    steps = steps[abs(steps) <= np.ptp(numbers) / 2] if len(steps) > 3 else steps
     rises, falls = (steps > 0).sum(), (steps < 0).sum()
     return bool(4 * min(rises, falls) < max(rises, falls)) or len(numbers) == 1
 

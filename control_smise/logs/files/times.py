@@ -2,18 +2,19 @@
 
 import datetime
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
 from ...arrays import Floats
 from ...labels.vectors import is_empty
+from ..timebase import median_step
 from .dates import DAY, Times, dated, read_stamp_text
 from .headers import SECONDS, time_unit_in
-from .numerals import DOUBTFUL, Style, read_numbers
+from .numerals import DOUBTFUL, read_numbers
 from .readings import Readings
-from .request import ClockOptions
+from .request import Options
 from .sequence import BINARY, count_on, counter_cycle
 from .stated import stated_times
 from .table import Column, Notes
@@ -25,30 +26,21 @@ _SERIAL_DAYS = (25569, 719529)
 _UNIX = (1e9, 2.5e9)
 
 
-def read_times(
-    clock: ClockColumn, log: Readings, options: ClockOptions, notes: Notes
-) -> list[Times]:
+def read_times(clock: ClockColumn, log: Readings, notes: Notes) -> Iterable[Times]:
     """Return each way to read a clock, the likeliest first."""
     first, stated = clock.parts[0].columns, clock.parts[0].channel is not None
     if not (stated or first[0].start):
         advice = "Choose another with time=, or give time=False to count the rows."
         raise ValueError(f"it is empty. {advice}")
     if len(first) == len(clock.parts) == 1 and (typed := _typed_stamps(first[0])):
-        ways = [typed]
-    elif not stated and (len(first) > 1 or first_stamps(first[0])):
-        ways = read_stamp_text(
-            lambda: itertools.chain(*(_texts(x, log.style) for x in clock.parts)),
-            options.date_order,
-        )
-    else:
-        ways = _numbers(clock, log, options, notes, log.style._replace(na_values=()))
-    for times in ways:
-        if times.cycle and not (times.values >= times.cycle).any():
-            times.values[:] = count_on(times.values, log.groups, times.cycle)
-    return ways
+        return [typed]
+    if not stated and (len(first) > 1 or first_stamps(first[0])):
+        texts = itertools.chain(*(_texts(x, log.options) for x in clock.parts))
+        return read_stamp_text(texts, log.options.date_order)
+    return _numbers(clock, log, notes, log.options.decimal)
 
 
-def _texts(part: Part, style: Style) -> Iterator[str]:
+def _texts(part: Part, style: Options) -> Iterator[str]:
     """Return the stamp in each row, put together from its fields."""
     if (size := len(part.columns)) > 2:
         form = "{:.0f}-{:.0f}-{:.0f} " * (size > 3) + "{:.0f}:{:.0f}:{:09.6f}"
@@ -64,36 +56,32 @@ def _texts(part: Part, style: Style) -> Iterator[str]:
 
 def _typed_stamps(column: Column) -> Times | None:
     """Return pandas' own timestamps, periods or durations, if the column has those."""
-    import pandas as pd
-
-    series, second = column.series, pd.Timedelta(seconds=1)
+    series, second = column.series, np.timedelta64(1, "s")
     if column.kind == "m":
         return Times(np.array(series / second, float), origin=0, written=True)
-    if series is not None and isinstance(series.dtype, pd.PeriodDtype):
+    if series is not None and series.dtype.name.startswith("period"):
         series = series.dt.to_timestamp()
     elif column.kind != "M":
         return None
     zone = series.dt.tz
-    stamps = pd.DatetimeIndex(series if zone is None else series.dt.tz_convert(None))
-    days = np.array((stamps.normalize() - pd.Timestamp(0)) / pd.Timedelta(days=1))
-    seconds = np.array((stamps - stamps.normalize()) / second)
-    offsets = None if zone is None else np.zeros(len(days))
-    return dated(days, seconds, offsets=offsets, zone=zone, written=True)
+    stamps = np.array(series.dt.tz_convert(None) if zone else series)
+    midnights = stamps.astype("M8[D]")
+    days = (midnights - np.datetime64(0, "D")) / second / DAY
+    return dated(days, (stamps - midnights) / second, zone=zone, written=True)
 
 
-def _numbers(
-    clock: ClockColumn, log: Readings, options: ClockOptions, notes: Notes, style: Style
-) -> list[Times]:
+def _numbers(clock: ClockColumn, log: Readings, notes: Notes, decimal: Any) -> Any:
     """Return the ways to read a clock whose parts are all numbers."""
     parts, first = [], None
+    options = log.options._replace(decimal=decimal, na_values=())
     for part in clock.parts:
         values, unit = np.full(len(log.table.lines), np.nan), part.unit
         for column in part.columns:
-            values, faults, _, own = read_numbers(column, style)
+            values, faults, _, own = read_numbers(column, options)
             unit = time_unit_in(own) or unit
             if DOUBTFUL in faults:
                 # Only one decimal mark will give the plant's period.
-                both = (_numbers(clock, log, options, notes, Style(x)) for x in ".,")
+                both = (_numbers(clock, log, notes, x) for x in ".,")
                 ways = [x._replace(strict=True) for x in itertools.chain(*both)]
                 return sorted(ways, key=lambda x: bool(x.assumed))
         if part.channel is not None:
@@ -112,9 +100,9 @@ def _numbers(
     return _from_numbers(values, first, options)
 
 
-def _from_numbers(values: Floats, unit: Any, options: ClockOptions) -> list[Times]:
+def _from_numbers(values: Floats, unit: Any, options: Options) -> Iterable[Times]:
     """Return numbers in the unit that is stated, and then in those that are likely."""
-    if not (known := values[np.isfinite(values)]).size:
+    if np.isnan(values).all():
         return [Times(values)]
     if options.unit is not None:
         return [_in_unit(values, options.unit, options.dt)]
@@ -127,13 +115,16 @@ def _from_numbers(values: Floats, unit: Any, options: ClockOptions) -> list[Time
     if packed_scale(values) > 1:
         return _packed(values)
     # Steps of 1 where dt is not 1 may count seconds, minutes or samples.
-    counts = np.median(np.diff(np.unique(known))) == 1 if np.ptp(known) else False
-    ways = [*_packed(values), _in_unit(values, "s", options.dt)._replace(strict=counts)]
-    for guess in ("ms", "us", "ns", "d"):
-        assumed = f"Its unit was taken to be {guess!r}, which fits dt; see time_unit=."
-        way = _in_unit(values, guess, options.dt)
-        ways.append(way._replace(assumed=assumed, strict=way.origin is None))
-    return ways
+    counts = median_step(values) == 1
+
+    def guess(unit: str) -> Times:
+        way = _in_unit(values, unit, options.dt)
+        if unit == "s":
+            return way._replace(strict=counts)
+        assumed = f"Its unit was taken to be {unit!r}, which fits dt; see time_unit=."
+        return way._replace(assumed=assumed, strict=way.origin is None)
+
+    return itertools.chain(_packed(values), map(guess, ("s", "ms", "us", "ns", "d")))
 
 
 def _in_unit(values: Floats, unit: str | float, dt: float | None) -> Times:
@@ -148,8 +139,7 @@ def _in_unit(values: Floats, unit: str | float, dt: float | None) -> Times:
             return dated(values // 1 - first_day, seconds)
     if _UNIX[0] < middle * SECONDS[unit] < _UNIX[1]:
         day, utc = round(DAY / SECONDS[unit]), datetime.timezone.utc
-        seconds = values % day * SECONDS[unit]
-        return dated(values // day, seconds, offsets=np.zeros(len(values)), zone=utc)
+        return dated(values // day, values % day * SECONDS[unit], zone=utc)
     # A division by 1000 is exact where a product with 0.001 is not.
     scale = SECONDS[unit]
     return Times(values * scale if scale >= 1 else values / round(1 / scale), own=True)
@@ -170,16 +160,16 @@ def packed_scale(values: Floats) -> int:
 def _packed(values: Floats) -> list[Times]:
     """Return numbers such as 2024030410[1500], or 101500 for 10:15:00, as stamps."""
     if scale := packed_scale(values):
-        return read_stamp_text(lambda: (f"{x * scale:.3f}" for x in values), None)
+        return read_stamp_text((f"{x * scale:.3f}" for x in values), None)
     for scale in (1, 1000):
+        if not 1e4 * scale <= np.nanmin(values) <= np.nanmax(values) < 24e4 * scale:
+            continue
         minutes, seconds = np.divmod(values / scale, 100)
         hours, minutes = np.divmod(minutes, 100)
         total = (60 * hours + minutes) * 60 + seconds
-        valid = not ((seconds >= 60) | (minutes >= 60) | (hours >= 24)).any()
         # The sign of such a clock is that it skips from 59 to 100.
-        skips = np.abs(np.diff(values / scale)) > 40
-        small = (np.abs(np.diff(total))[skips] < 20).any()
-        if valid and small and np.nanmin(hours) > 0:
+        skips = (np.abs(np.diff(values)) > 40 * scale) & (np.abs(np.diff(total)) < 20)
+        if skips.any() and not ((seconds >= 60) | (minutes >= 60)).any():
             assumed = "Its numbers were read as hhmmss."
             return [Times(total, origin=0, cycle=DAY, assumed=assumed)]
     return []
