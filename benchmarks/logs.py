@@ -1,10 +1,11 @@
 """The time and memory that `read_log` takes, as a log grows.
 
-Run ``python -m benchmarks.logs``. With ``--against CHECKOUT``, a file of a million rows
-is also read by that version, each in a process of its own.
+Run ``python -m benchmarks.logs``. With ``--against CHECKOUT``, files of a million rows
+are also read by that version, each in a process of its own.
 """
 
 import argparse
+import csv
 import io
 import subprocess
 import sys
@@ -47,43 +48,67 @@ def cost(text):
     return np.array([seconds, peak_bytes(cs.read_log, io.BytesIO(content), PLANT)])
 
 
-# Prints the seconds of CPU, the peak of resident memory, and how much of it is new.
+# Prints the seconds of CPU, and the peak of resident memory after imports and in all.
 CHILD = """
-import re, sys, time, control, pandas, control_smise
+import re, sys, time, warnings, control, pandas, control_smise
 def peak():
     status = open("/proc/self/status").read()
     return 1024 * int(re.search("VmHWM:(.*)kB", status)[1])
+warnings.simplefilter("ignore")
 plant = control.ss(0.5, 1, [[1]] * 3, 0, 1, inputs="u", outputs=list("abc"))
 before, start = peak(), time.process_time()
 control_smise.read_log(sys.argv[1], plant)
-print(time.process_time() - start, peak(), peak() - before)
+print(time.process_time() - start, before, peak())
 """
 
 
-def million_rows(checkout):
-    """Compare this version with another on a file of 52 MB. This needs Linux."""
-    values = 200 * np.random.default_rng(0).normal(size=(10**6, 4))
-    stamps = pd.date_range("2024-05-20", periods=len(values), freq="s", name="time")
-    with tempfile.TemporaryDirectory() as folder:
-        path, costs = Path(folder, "log.csv"), []
-        pd.DataFrame(values, stamps, list("abcu")).to_csv(path, float_format="%.3f")
-        for root in (Path(__file__).parents[1], checkout):
-            output = subprocess.check_output(
-                [sys.executable, "-c", CHILD, path], cwd=root
+def million_rows():
+    """Return logs of about 52 MB: the name, the frame and how to save each."""
+    rng, rows = np.random.default_rng(0), 10**6
+    seconds = pd.RangeIndex(rows, name="time")
+    plain = pd.DataFrame(200 * rng.normal(size=(rows, 4)), seconds, list("abcu"))
+    wide = pd.DataFrame(3 * rng.normal(size=(rows, 8)), seconds, list("abcuwxyz"))
+    start = pd.Timestamp("2024-05-20")
+    stamped = plain.set_axis(start + pd.to_timedelta(seconds, "s"))
+    late = 1000 * seconds + 100_000 * (seconds > 500) + rng.integers(600, size=rows)
+    uneven = plain.set_axis(start + pd.to_timedelta(late, "ms"))
+    german = {"sep": ";", "decimal": ",", "date_format": "%d.%m.%Y %H:%M:%S"}
+    german |= {"encoding": "utf-8-sig", "lineterminator": "\r\n"}
+    return [
+        ("ISO stamps", stamped, {"float_format": "%.3f"}),
+        ("seconds", plain, {"float_format": "%.6f"}),
+        ("20.05.2024 and 1,5", stamped, {"float_format": "%.3f", **german}),
+        ("quoted cells", stamped, {"float_format": "%.1f", "quoting": csv.QUOTE_ALL}),
+        ("nine columns", wide, {"float_format": "%.2f"}),
+        ("jitter and a gap", uneven, {"float_format": "%.2f"}),
+    ]
+
+
+def compare(checkout):
+    """Compare the whole process's peak with another version's. This needs Linux."""
+    for name, frame, options in million_rows():
+        with tempfile.TemporaryDirectory() as folder:
+            frame.to_csv(path := Path(folder, "log.csv"), **options)
+            command = [sys.executable, "-c", CHILD, path]
+            ours, theirs = (
+                np.array(subprocess.check_output(command, cwd=root).split(), float)
+                for root in (Path(__file__).parents[1], checkout)
             )
-            costs.append(np.array(output.split(), float))
-            seconds, peak, new = costs[-1] / [1, 1e6, 1e6]
-            print(f"{root}: {seconds:.1f} s, adds {new:.0f} MB, peak {peak:.0f} MB")
-    time, _, memory = costs[0] / costs[1]
-    show(f"{time:.2f} of the time", met=time <= 1)
-    show(f"{memory:.2f} of the added memory", met=memory <= 1 / 3)
+            print(
+                f"{name}, {path.stat().st_size / 1e6:.0f} MB: {ours[0]:.1f} s against "
+                f"{theirs[0]:.1f}, peak {ours[2] / 1e6:.0f} MB against "
+                f"{theirs[2] / 1e6:.0f}, of which imports {ours[1] / 1e6:.0f}"
+            )
+        time, _, memory = ours / theirs
+        show(f"{time:.2f} of the time", met=time <= 1)
+        show(f"{memory:.2f} of the peak memory", met=memory <= 1 / 3)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--against", metavar="CHECKOUT", type=Path)
     if checkout := parser.parse_args().against:
-        million_rows(checkout)
+        compare(checkout)
     small, large = map(files, SIZES)
     cost(files(10)["ISO stamps"])
     for name in small:
