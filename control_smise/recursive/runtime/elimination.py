@@ -17,8 +17,7 @@ from .proof import refutes
 from .search import ResidualWindows, propose
 
 # The multiplications that the search of one sample may take. It bounds a step's time.
-# Marginal evidence soon leaves a window, and this refutes 550 modes in two samples.
-WORK = 3.2e7
+WORK = 2.8e7
 # What a proof costs, for each entry of the mode's paths at each sample of the window.
 _PROOF_COST = 6.0
 
