@@ -9,7 +9,7 @@ from control import ControlDimension
 from numpy.typing import ArrayLike
 from scipy.special import chdtri
 
-from .arrays import Floats, finite_array, whole_number
+from .arrays import EPS, Floats, finite_array, whole_number
 from .errors import warn
 from .labels import is_pandas, named, names_of, read_directions, read_vector
 from .labels.names import locate
@@ -367,6 +367,13 @@ def as_set(
             f"{name} has the wrong dimension: expected {dim}, found {bound.dim}"
         )
     return bound
+
+
+def outer_half_widths(bound: BoundedSet) -> Floats:
+    """Return no less than a set's half-widths, however many generators it has."""
+    entries = sum((M != 0).sum(axis=1) for M in bound.blocks)
+    # Each entry of a row but the first rounds once, in a norm or in the sum of those.
+    return np.asarray(bound.half_widths) * (1 + 2 * EPS * np.maximum(entries - 1, 0))
 
 
 def _reordered(bound: BoundedSet, labels: Sequence[str], name: str) -> BoundedSet:

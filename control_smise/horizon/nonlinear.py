@@ -16,6 +16,7 @@ from ..models.hypotheses import Hypothesis
 from ..models.mode import Plant
 from ..results.boxes import box_image
 from ..results.verdict import Interval
+from ..sets import outer_half_widths
 from ..window.builder import Equations, RowBuilder
 from ..window.families import Family, Nonlinearity
 from .bank import Bank
@@ -128,7 +129,7 @@ class Enclosures:
         i, box = sample - buffer.first, Interval.unbounded(bank.nstates)
         if not sample:
             error = bank.families[0].builder.initial
-            sizes = np.where(error.known, error.bound.half_widths, np.inf)
+            sizes = np.where(error.known, outer_half_widths(error.bound), np.inf)
             box = _sum(np.eye(bank.nstates), [(estimate, estimate)], sizes)
         elif buffer.start[i] < sample:
             before = buffer.part(i - 1, i)
@@ -150,7 +151,7 @@ class Enclosures:
             found = self._enclose(nonlinearity, "transition", sample, boxes, 0)
             matrix = np.hstack([np.eye(n), nonlinearity.G])
             terms = [(found.lower, found.upper), attacks]
-        return _sum(matrix, terms, builder.half_width[:n])
+        return _sum(matrix, terms, builder.process_box)
 
     def _enclose(
         self,

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import EPS, LEAST_NORMAL, Floats
 from ..models.hypotheses import Hypothesis
+from ..sets import outer_half_widths
 from .fusion import hull, known
 from .verdict import Interval, Samples, Verdict
 
@@ -30,7 +31,7 @@ def output_equations(modes: Sequence[Hypothesis]) -> list[OutputEquation]:
         C, D = mode.plant.C, mode.plant.D
         key = id(C), id(D), id(mode.sensor)
         if key not in found:
-            noise = mode.sensor.half_widths
+            noise = outer_half_widths(mode.sensor)
             found[key] = OutputEquation(
                 C=C, D=D, noise=noise, modes=[], dynamics=mode.dynamics
             )

@@ -19,7 +19,7 @@ from ..arrays import Floats, Mask
 from ..compiled import Fields, compiled
 from ..models.mode import Plant
 from ..results.verdict import Interval
-from ..sets import BoundedSet
+from ..sets import BoundedSet, outer_half_widths
 from . import allowances
 from .allowances import LARGEST_SCALE
 from .rows import Balls, RowData, SparseRows, split_noise
@@ -131,6 +131,8 @@ class RowBuilder:
         self._opening_noise = split_noise(sets, self.nrows)
         self.half_width = self._noise.radius + self._noise.ball_half_width
         """(rows,): the half-width of the designed noise; 0 in the ranges."""
+        self.process_box = outer_half_widths(process or BoundedSet([], n))
+        """(states,): the same of the process noise, rounded up for use without γ."""
         # A row's terms: states, inputs, attacks, the reading, the offset and noises.
         terms = n + plant.B.shape[1] + summed_channels + 4
         terms += sum(Z.shape[1] for _, blocks in sets for Z in blocks)

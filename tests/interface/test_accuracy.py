@@ -155,3 +155,13 @@ def test_an_accuracy_for_each_step_of_a_file():
     assert level_bounds(text, {"a": [2, 4, 9, 1]})[3] == [4, 6]
     with pytest.raises(ValueError, match=r"expected shape \(3,\) for the log's rows"):
         level_bounds(text, {"a": [2, 4]})
+
+
+@pytest.mark.parametrize("memory", [None, 2])
+def test_honest_readings_reach_the_edge_of_a_sum_of_very_many_sets(memory):
+    # Equal terms round the same way, again and again. The product is exact.
+    noise, edge = cs.BoundedSet([[[0.9], [0]]] * 2**10, 2), 2**10 * 0.9
+    plant = ct.ss(0.5, 1, [[1], [1]], 0, dt=1)
+    obs = cs.smise_observer(plant, 0, noise, 0, memory=memory, max_attacks=0)
+    lower, upper = cs.smise_response(obs, [0], [[edge], [0]], 0).output_bounds()
+    assert lower[0, 0] <= -edge and edge <= upper[0, 0] < edge * (1 + 1e-9)

@@ -100,3 +100,24 @@ def test_a_valve_that_opens_and_shuts():
     opens, shuts = resp.switches
     assert (opens.before, opens.after, shuts.after) == ("shut", "open", "shut")
     assert opens.earliest <= 15 <= opens.latest and shuts.earliest <= 35 <= shuts.latest
+
+
+@pytest.mark.parametrize("sample", [0, 1])
+def test_a_sensor_that_jumps_at_the_edge_of_a_sum_of_very_many_sets(sample):
+    """The box on which it is enclosed must reach the edge, however that sum rounds."""
+    entry, count = 0.9, 2**10
+    edge = count * entry  # This is exact.
+    many = cs.BoundedSet([[[entry]]] * count, 1)
+    assert many.half_widths[0] < edge * (1 - 1e-14)
+
+    def output(t, x, u, params):
+        return [x[0], 1.0 if x[0] >= edge else 0.0]
+
+    sizes = {"states": 1, "inputs": 1, "outputs": 2}
+    plant = ct.nlsys(lambda t, x, u, params: u, output, dt=1, **sizes)
+    process, initial = (many, 0) if sample else (0, many)
+    obs = cs.smise_observer(plant, process, 1e-3, initial, memory=2, max_attacks=0)
+    y = np.zeros((2, 2))
+    y[:, sample] = edge, 1
+    resp = cs.smise_response(obs, [0, 1], y, 0)
+    assert not resp.violated.any() and edge <= resp.state_upper[0, sample]
