@@ -75,10 +75,13 @@ class _Loop:
 
 @functools.cache
 def _digest(name: str) -> str:
-    """Return a hash of a module's source, and of the numbers and loops it imports."""
+    """Return a hash of a module's source, and of the numbers and loops it imports.
+
+    This module's source counts too, since numba takes no note of changed options.
+    """
     module = sys.modules[name]
     try:
-        parts = [inspect.getsource(module)]
+        parts = [inspect.getsource(x) for x in (module, sys.modules[__name__])]
     except OSError:  # A frozen program, whose stored code goes with its executable.
         parts = []
     for key, value in sorted(vars(module).items()):

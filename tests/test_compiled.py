@@ -74,3 +74,29 @@ def test_a_loop_is_kept_where_its_folder_cannot_be_written_to(tmp_path):
         done = run("from tiny.loops import twice; print(twice(0))", tmp_path, **home)
         assert int(done.stdout) == 2 * step
         assert done.stderr.count(compiled.NOTICE) == notices
+
+
+def test_an_inlined_loop_keeps_its_own_arithmetic_and_is_renewed(tmp_path):
+    """A change counts in the file of an inner loop, and in the compiler's options."""
+    package, source = tmp_path / "tiny", Path(compiled.__file__).read_text()
+    package.mkdir()
+    (package / "outer.py").write_text(
+        "from .compiled import compiled, compiled_search\nfrom .inner import lost\n"
+        "@compiled_search\ndef search(x, y):\n    return lost(x, y)\n"
+        "@compiled\ndef proof(x, y):\n    return lost(x, y)\n"
+    )
+    script = "from tiny.outer import *; print(search(1.0, 1e20), proof(1.0, 1e20))"
+    reordering = source.replace("fastmath=False", "fastmath=True")
+    # In the order that is written, x is lost beside y.
+    for options, factor, expected in (
+        (reordering, 1, 1),
+        (reordering, 2, 2),
+        (source, 2, 0),
+    ):
+        (package / "compiled.py").write_text(options)
+        (package / "inner.py").write_text(
+            "from .compiled import compiled\n"
+            f"@compiled\ndef lost(x, y):\n    return {factor} * ((x + y) - y)\n"
+        )
+        done = run(script, tmp_path, PYTHONDONTWRITEBYTECODE="1")
+        assert [float(x) for x in done.stdout.split()] == [expected] * 2
