@@ -49,6 +49,8 @@ def read_vector(
     size = len(labels)
     if type(value) is np.ndarray and value.shape == (size,) and value.dtype == float:
         return value.copy()
+    if fill and type(value) in (float, int):
+        return np.array([value] * size, float)
     names = names_of(value, labels)
     if names is not None:
         cells = list(value.values() if isinstance(value, Mapping) else value)
@@ -102,7 +104,7 @@ def names_of(value: Any, labels: Sequence[str] | None = None) -> list[Any] | Non
     Given the `labels` that are sought, a result of this package counts as named if it
     has just those, and a Series as unnamed if its names have nothing to match.
     """
-    if type(value) is np.ndarray:
+    if type(value) in (np.ndarray, float, int):
         return None
     if isinstance(value, Mapping):
         return list(value)

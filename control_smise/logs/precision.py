@@ -28,13 +28,16 @@ def spacing_limits(modes: Sequence[Hypothesis], ninputs: int) -> Floats:
 
 def narrow_types(value: Any, name: str | None = None) -> dict[str | None, str]:
     """Return the type of each part of `value` that is float32 or less, by its name."""
-    if isinstance(value, ct.TimeResponseData):
-        return narrow_types(value.y) | narrow_types(value.u, "")
-    if is_pandas(value, "DataFrame") or isinstance(value, Mapping):
+    # A stream comes here at each step, so the plain cases are first.
+    if type(value) in (float, int) or type(value) is np.ndarray and value.itemsize > 4:
+        return {}
+    if isinstance(value, list | tuple):
+        parts = [narrow_types(x, name) for x in value if type(x) is not float]
+    elif isinstance(value, ct.TimeResponseData):
+        parts = [narrow_types(value.y), narrow_types(value.u, "")]
+    elif is_pandas(value, "DataFrame") or isinstance(value, Mapping):
         parts = [narrow_types(item, fold(key)) for key, item in value.items()]
         parts.append(getattr(value, "attrs", {}).get("types", {}))
-    elif isinstance(value, list | tuple):
-        parts = [narrow_types(x, name) for x in value if type(x) is not float]
     else:
         kind = value.dtype.type.__name__ if hasattr(value, "dtype") else ""
         return {name: kind} if kind in ("float16", "float32") else {}

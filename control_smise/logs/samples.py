@@ -32,11 +32,10 @@ def read_sample(
 
 def read_outputs(model: Any, y: Any, missing: bool = False) -> Array:
     """Return the outputs of one sample, as `read_sample` does."""
-    labels = model.output_labels
-    if missing and is_empty(y):
+    labels, plain = model.output_labels, type(y) is np.ndarray
+    if missing and not plain and is_empty(y):
         return np.full(len(labels), np.nan)
-    known = () if type(y) is np.ndarray else all_labels(model)
-    return read_vector(y, labels, "y", known=known)
+    return read_vector(y, labels, "y", known=() if plain else all_labels(model))
 
 
 def read_input(model: Any, u: Any, missing: bool = False) -> Array:
