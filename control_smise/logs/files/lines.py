@@ -30,11 +30,11 @@ _LINE_STAMP = re.compile(
 # Before named values, any number is a stamp.
 _LEAD = re.compile(rf"(?:[\[(<]? *({_STAMP}|\d[\d.]*(?!\w))[])>:|,; \t-]+{_SENDER})?")
 # A name with its value, which may have a unit: "a=10", "Level A (mm): 10,5 V".
-_NAME = r"[^\W\d][\w./]*(?:(?: \w+){1,3}(?=(?: \S+)?: ))?(?: ?[(\[][^ :=]{0,40}[)\]])?"
+_NAME = r"[^\W\d][\w./-]*(?:(?: \w+){1,3}(?=(?: \S+)?: ))?(?: ?[(\[][^ :=]{,40}[)\]])?"
 _PAIR = re.compile(
-    rf'(?<![\w./])({_NAME})"? ?[:=] *(?!{_NAME}"? ?[:=])'
+    rf'(?<![\w./-])({_NAME})"? ?[:=] *(?!{_NAME}"? ?[:=])'
     rf'("[^"]*"|{_STAMP}|[^\s,;|&}}]+(?:[, ]\d[^\s,;|&}}]*)*'
-    r"(?: [^\s\d,;|&:=]+(?=[,;|&\t]|  | ?$| \w+=))?)"
+    r"(?: [^\s,;|&:=]+(?=[,;|&\t]|  | ?$| \w+=))?)"
 )
 
 
