@@ -14,7 +14,7 @@ from ..arrays import Floats, Mask
 from .verdict import Findings, Interval
 
 
-def known(lower: Floats, upper: Floats) -> Interval:
+def or_unbounded(lower: Floats, upper: Floats) -> Interval:
     """Return the bounds, with those that are empty or undefined made infinite."""
     valid = lower <= upper
     if valid.all():
@@ -28,7 +28,7 @@ def hull(boxes: Interval, alive: Mask) -> Interval:
     if not alive.all():
         lower = np.where(alive[:, None], lower, np.inf)
         upper = np.where(alive[:, None], upper, -np.inf)
-    return known(lower.min(0, initial=np.inf), upper.max(0, initial=-np.inf))
+    return or_unbounded(lower.min(0, initial=np.inf), upper.max(0, initial=-np.inf))
 
 
 def inside(boxes: Interval, alive: Mask, states: Floats) -> Mask:

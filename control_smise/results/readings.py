@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import EPS, LEAST_NORMAL, Floats
 from ..models.hypotheses import Hypothesis
 from ..sets import outer_half_widths
-from .fusion import hull, known
+from .fusion import hull, or_unbounded
 from .verdict import Interval, Samples, Verdict
 
 
@@ -71,7 +71,7 @@ def honest_readings(
         # While a window has a switch in it, any mode may be the later one.
         switched = verdict.switches is not None and ~verdict.findings.violated
         alive.append(compatible[modes].any(axis=0) | switched)
-    return hull(known(np.array(lowers), np.array(uppers)), np.array(alive))
+    return hull(or_unbounded(np.array(lowers), np.array(uppers)), np.array(alive))
 
 
 def _enclosed(dynamics: Any, samples: Samples, states: Interval) -> Interval:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Floats, Indices
 from ..results.boxes import box_image
-from ..results.fusion import known
+from ..results.fusion import or_unbounded
 from ..results.verdict import Interval
 from .rounding import product_above, radius_about, share, sum_outwards
 
@@ -118,7 +118,9 @@ def common(box: Interval, other: Interval) -> Interval:
     """Cut a box by another, in the components in which they meet."""
     lower, upper = np.fmax(box.lower, other.lower), np.fmin(box.upper, other.upper)
     meet = lower <= upper
-    return known(np.where(meet, lower, box.lower), np.where(meet, upper, box.upper))
+    return or_unbounded(
+        np.where(meet, lower, box.lower), np.where(meet, upper, box.upper)
+    )
 
 
 def _around(boxes: Sequence[Interval]) -> Interval:

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..arrays import Floats, Indices, Mask, unit_rows
-from ..results.fusion import known
+from ..results.fusion import or_unbounded
 from ..results.verdict import Interval
 from .builder import Window
 from .certificate import Certificate, Targets, bounds_from, certify, functions_at
@@ -64,7 +64,7 @@ def in_unit_size(bound: Callable[[Floats], Interval], functions: Floats) -> Inte
     if (np.ldexp(scaled, exponents) != functions).any():
         scaled, exponents = functions, 0 * exponents
     lower, upper = bound(scaled)
-    return known(
+    return or_unbounded(
         np.nextafter(np.ldexp(lower, exponents[:, 0]), -np.inf),
         np.nextafter(np.ldexp(upper, exponents[:, 0]), np.inf),
     )

@@ -17,7 +17,7 @@ from .headers import SECONDS
 from .loading import DAMAGED_SHARE
 from .readings import Readings
 from .sequence import clock_offsets, count_on, oldest_first, refine
-from .table import SUMMARY, Notes, Table
+from .table import SUMMARY, LogTable, Notes
 from .timecolumns import ClockColumn
 from .times import read_times
 
@@ -31,7 +31,7 @@ RESTARTS = (
 )
 
 
-class Clock(NamedTuple):
+class RowTimes(NamedTuple):
     """The rows that are samples, each logger's from first to last, and their times."""
 
     name: str
@@ -53,7 +53,7 @@ class Clock(NamedTuple):
         return 1.0 if not (dt and self.step) else max(self.step / dt, dt / self.step)
 
 
-def read_clock(columns: Sequence[ClockColumn], log: Readings) -> Clock | None:
+def read_clock(columns: Sequence[ClockColumn], log: Readings) -> RowTimes | None:
     """Return the first clock at the plant's rate, else the first in its unit.
 
     There is none if the columns are only guesses, and none of them fits.
@@ -83,7 +83,7 @@ def read_clock(columns: Sequence[ClockColumn], log: Readings) -> Clock | None:
     return best
 
 
-def count_rows(log: Readings, asked: bool) -> Clock:
+def count_rows(log: Readings, asked: bool) -> RowTimes:
     """Return the clock of a log that has none: each row comes a step after the last."""
     table, notes, dt = log.table, Notes(), log.options.dt or 1
     words = np.zeros(len(table.lines), bool)
@@ -101,10 +101,10 @@ def count_rows(log: Readings, asked: bool) -> Clock:
     text = f"The rows were taken in their order, {dt:.6g} apart; see time=."
     notes.tell(text, not asked and dt != 1)
     times = dt * np.concatenate([np.arange(len(x), dtype=float) for x in groups])
-    return Clock("the rows", order, times, own=False, step=dt, notes=notes)
+    return RowTimes("the rows", order, times, own=False, step=dt, notes=notes)
 
 
-def _is_even(clock: Clock, log: Readings) -> bool:
+def _is_even(clock: RowTimes, log: Readings) -> bool:
     """Say whether a column that nothing calls a clock runs like one."""
     steps = np.diff(clock.times) / (clock.step or math.nan)
     # Each logger but the first may start again.
@@ -112,7 +112,7 @@ def _is_even(clock: Clock, log: Readings) -> bool:
     return bool((np.abs(steps - 1) < 0.5).sum() > count / 2 and back <= count / 10)
 
 
-def _read_column(column: ClockColumn, log: Readings) -> Clock:
+def _read_column(column: ClockColumn, log: Readings) -> RowTimes:
     """Return the reading of one column that fits the plant's period best."""
     errors, fitting, dt, unit = [], [], log.options.dt, column.parts[0].unit
     notes = Notes({column.doubt: True} if column.doubt else {})
@@ -155,7 +155,9 @@ def _wrong_rate(step: Any, dt: Any, known: str) -> ValueError:
     )
 
 
-def _settle_dates(clocks: list[Clock], table: Table, dt: float | None) -> Clock:
+def _settle_dates(
+    clocks: list[RowTimes], table: LogTable, dt: float | None
+) -> RowTimes:
     """Choose among the orders of day and month, by which keeps the rows together."""
     best, *others = sorted(clocks, key=lambda clock: np.ptp(clock.times))
     if not others:
@@ -176,7 +178,9 @@ def _settle_dates(clocks: list[Clock], table: Table, dt: float | None) -> Clock:
     raise ValueError(doubt)
 
 
-def _arrange(column: ClockColumn, times: Times, log: Readings, notes: Notes) -> Clock:
+def _arrange(
+    column: ClockColumn, times: Times, log: Readings, notes: Notes
+) -> RowTimes:
     """Return the clock that one reading of a column gives."""
     given, elapsed = log.options, times.values
     if times.cycle and not (elapsed >= times.cycle).any():
@@ -212,7 +216,7 @@ def _arrange(column: ClockColumn, times: Times, log: Readings, notes: Notes) -> 
     periods = (own_period(elapsed[x]) for x in groups if np.ptp(elapsed[x]))
     choices = itertools.chain([order], log.rows_read())
     step = _usual_step(elapsed, choices, dt) if dt else min(periods, default=None)
-    return Clock(
+    return RowTimes(
         name=column.name,
         rows=order,
         stamps=_stamps(times, elapsed[order], offsets, given.timezone),

@@ -9,7 +9,7 @@ from ...labels.names import fold
 from ...labels.vectors import is_empty, number
 from ...labels.wording import listing
 from .headers import clock_rank, squash, without, words
-from .table import Column, Notes, Table
+from .table import Column, LogTable, Notes
 
 # A column of flags is named for quality, for what a 1 in it means, or vaguely.
 _NAME = re.compile(
@@ -33,7 +33,7 @@ def flag_kind(name: str) -> str | None:
     return match.lastgroup if (match := _NAME.fullmatch(squash(name))) else None
 
 
-def find_flags(table: Table, signals: Any, taken: Any, by: Any = None) -> Any:
+def find_flags(table: LogTable, signals: Any, taken: Any, by: Any = None) -> Any:
     """Return each signal's flags with their kind: those named for it, or its row's."""
     spare = [x for x in table.columns if x not in taken and x is not by]
     told = [x for x in spare if _has_flag_words(x, by)]

@@ -18,7 +18,7 @@ from .heading import Heading, filled, find_heading, first_words, is_value
 from .source import decode, is_file, read_content, refusing_damage
 from .splitting import frame_layouts, is_shifted, sheet_layouts, text_layouts
 from .stated import stated_clock
-from .table import Column, Notes, Row, Table, blocks
+from .table import Column, LogTable, Notes, Row, blocks
 
 # A larger share of damaged rows means that the file is misread.
 DAMAGED_SHARE = 0.05
@@ -27,8 +27,15 @@ _NUMBER = re.compile(r"[-+]?\d")
 _COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A|NV|#+$)|%|//|```)")
 
 
-def open_table(path: Any, names: Sequence[str], notes: Notes, **given: Any) -> Table:
-    """Return the table that should have `names`; `given` has sep, encoding or sheet."""
+def open_table(
+    path: Any,
+    names: Sequence[str],
+    notes: Notes,
+    sep: str | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+) -> LogTable:
+    """Return the table that should have `names`. The rest is as for `read_log`."""
     if is_pandas(path, "DataFrame"):
         table = frame_table(path)
         texts = [x for x in table.columns if x.kind == "O"]
@@ -44,17 +51,17 @@ def open_table(path: Any, names: Sequence[str], notes: Notes, **given: Any) -> T
         raise TypeError(f"a log is a path, an open file or a DataFrame; found a {kind}")
     elif (content := read_content(path))[:4] == b"PK\x03\x04":
         with refusing_damage():
-            heading = find_heading(sheet_layouts(content, given["sheet"]), names)
+            heading = find_heading(sheet_layouts(content, sheet), names)
             return _Loader(heading, notes).table()
     else:
         opened = hasattr(path, "read") and isinstance(path.read(0), str)
-        text = decode(content, "utf-8" if opened else given["encoding"], names, notes)
+        text = decode(content, "utf-8" if opened else encoding, names, notes)
         del content
-        heading = find_heading(text_layouts(text, given["sep"]), names)
+        heading = find_heading(text_layouts(text, sep), names)
     return _Loader(heading, notes).table()
 
 
-def frame_table(frame: Any) -> Table:
+def frame_table(frame: Any) -> LogTable:
     """Return a DataFrame as it is, with the levels of its index as further columns."""
     named = [(name, frame.iloc[:, i]) for i, name in enumerate(frame.columns)]
     for level, name in enumerate(frame.index.names):
@@ -68,7 +75,7 @@ def frame_table(frame: Any) -> Table:
         columns.append(Column(i, header, series))
     columns[-1].title = columns[-1].title if columns[-1].name else "of the index"
     rows, settings = np.arange(len(frame)), [x.header.aliases for x in columns]
-    return Table(columns, rows, 0 * rows + len(columns), [(0, [*settings])])
+    return LogTable(columns, rows, 0 * rows + len(columns), [(0, [*settings])])
 
 
 class _Loader:
@@ -93,7 +100,7 @@ class _Loader:
         self.keys = {first_words(row) for row in heading.above if plain} - {""}
         self.lines, self.sizes, self.remarks = (array.array("i") for _ in range(3))
 
-    def table(self) -> Table:
+    def table(self) -> LogTable:
         """Return the whole table."""
         columns = [Column(i, header) for i, header in enumerate(self.headers)]
         for block in blocks(itertools.chain.from_iterable(self._rows()), self.width):
@@ -107,7 +114,7 @@ class _Loader:
             arrivals = Column(-1, stamps.header)
             for block in blocks(itertools.compress(stamps, np.bincount(lines)[1:])):
                 arrivals.extend(block)
-        return Table(columns, lines, sizes, self.segments, self.separator, arrivals)
+        return LogTable(columns, lines, sizes, self.segments, self.separator, arrivals)
 
     def _rows(self) -> Iterator[Row]:
         """Return rows of the header's width. A blank one has size 0, a damaged -1."""
@@ -181,7 +188,7 @@ class _Loader:
         return is_value(spill := row[width - 1 + number]) or is_empty(spill)
 
 
-def check_sizes(table: Table, used: Collection[Column], notes: Notes) -> None:
+def check_sizes(table: LogTable, used: Collection[Column], notes: Notes) -> None:
     """Note the rows whose cells do not fit the header, and refuse many of them."""
     short = (table.sizes > 0) & (table.sizes <= max(x.position for x in used))
     rows = np.flatnonzero(table.sizes < 0), np.flatnonzero(short)

@@ -9,7 +9,7 @@ import numpy as np
 from ...arrays import Array
 from ...labels.wording import counted
 from ..timebase import Grid, count_steps, median_step, most_samples
-from .clock import RESTARTS, SAME_RATE, Clock
+from .clock import RESTARTS, SAME_RATE, RowTimes
 from .numerals import FLAGGED
 from .readings import Readings, Signal
 from .request import Wanted
@@ -19,7 +19,7 @@ from .source import require
 UNMOVED = 0.01
 
 
-def on_grid(clock: Clock, log: Readings, wanted: Wanted) -> Any:
+def on_grid(clock: RowTimes, log: Readings, wanted: Wanted) -> Any:
     """Return the frame with a row for each step. This uses up the log's signals."""
     placing = Placing(clock, log)
     result = {label: placing.column(label, wanted) for label in wanted.labels}
@@ -40,7 +40,7 @@ class Placing:
     Rows are numbered as in the clock, in 32 bits to save memory, and -1 is no row.
     """
 
-    def __init__(self, clock: Clock, log: Readings) -> None:
+    def __init__(self, clock: RowTimes, log: Readings) -> None:
         self._clock, self._log, self._count = clock, log, len(log.table.lines)
         self.dt, self._first = log.options.dt or clock.step or 1.0, clock.times.min()
         self._order = np.argsort(clock.times, kind="stable").astype(np.int32)

@@ -14,7 +14,7 @@ from .placing import on_grid
 from .readings import Readings
 from .request import Options, Wanted, as_list, plant_of
 from .selection import column_of_tags, column_of_values, find_column, select
-from .table import Notes, Table
+from .table import LogTable, Notes
 from .timecolumns import ClockColumn, clock_columns, times_among
 
 
@@ -130,8 +130,14 @@ def read_log(
     2   1.0     1.75   0.0
     """
     model, notes = plant_of(sys), Notes()
-    options = Options(dt, time_unit, date_order, timezone, decimal, na_values)
-    options = options.checked(model)
+    options = Options(
+        dt=dt,
+        unit=time_unit,
+        date_order=date_order,
+        timezone=timezone,
+        decimal=decimal,
+        na_values=na_values,
+    ).checked(model)
     if sep is not None and not (isinstance(sep, str) and len(sep) == 1):
         raise ValueError(f"sep must be one character, ' ' for spaces; found {sep!r}")
     names = Wanted(model, columns, keep, by=by).names
@@ -163,7 +169,9 @@ def read_log(
     return frame
 
 
-def _every_signal(table: Table, time: Any, keep: Any, by: Any) -> tuple[Any, Any, Any]:
+def _every_signal(
+    table: LogTable, time: Any, keep: Any, by: Any
+) -> tuple[Any, Any, Any]:
     """Return `columns`, `keep` and `by` for every column of numbers but the clocks."""
     tags = column_of_tags(table, []) if by is None else find_column(table, by, "by=")
     given = [*time.values()] if isinstance(time, Mapping) else as_list(time)

@@ -14,7 +14,7 @@ from .headers import forms, squash
 from .numerals import DOUBTFUL, FLAGGED, GARBLED, WORD, read_numbers, shown_mark
 from .request import Options, Wanted
 from .selection import Selection
-from .table import Column, Notes, Table
+from .table import Column, LogTable, Notes
 from .timecolumns import ClockColumn
 
 
@@ -32,7 +32,7 @@ class Signal(NamedTuple):
 class Readings:
     """The signals of a table, and in `groups` the rows of each logger."""
 
-    def __init__(self, table: Table, options: Options, notes: Notes) -> None:
+    def __init__(self, table: LogTable, options: Options, notes: Notes) -> None:
         shown = shown_mark(cell for x in table.columns[:100] for cell in x.start[:30])
         self.options = options._replace(shown=shown, separator=table.separator)
         self.table, self.notes = table, notes

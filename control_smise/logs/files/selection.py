@@ -13,7 +13,7 @@ from .flags import find_flags, flag_kind
 from .headers import clock_rank, forms, looseness, squash
 from .heading import is_value
 from .request import Wanted
-from .table import Column, Table
+from .table import Column, LogTable
 
 _AXIS = re.compile(r"^(s(\.\d+)?)?$|(^|[\W_])x([\W\d_]|$)", re.IGNORECASE)
 _VALUE_NAMES = {"value", "values", "val", "reading", "measurement", "data", "wert"}
@@ -29,7 +29,7 @@ class Selection(NamedTuple):
     flags: dict[str, dict[Column, str]] = {}
 
 
-def select(table: Table, wanted: Wanted) -> Selection:
+def select(table: LogTable, wanted: Wanted) -> Selection:
     """Return where each signal is."""
     known = {*wanted.known, *wanted.names}
     by = None if wanted.by is None else find_column(table, wanted.by, "by=", known)
@@ -68,7 +68,7 @@ def select(table: Table, wanted: Wanted) -> Selection:
     return Selection(found, keys, by, flags)
 
 
-def find_column(table: Table, name: Any, purpose: str, known: Any = ()) -> Column:
+def find_column(table: LogTable, name: Any, purpose: str, known: Any = ()) -> Column:
     """Return the column with this name, or at this position."""
     columns = table.columns
     if isinstance(name, int | np.integer) and not isinstance(name, bool):
@@ -91,7 +91,7 @@ def find_column(table: Table, name: Any, purpose: str, known: Any = ()) -> Colum
     return found[0]
 
 
-def _fits(table: Table, name: str, known: Collection[str]) -> dict[Column, float]:
+def _fits(table: LogTable, name: str, known: Collection[str]) -> dict[Column, float]:
     """Return the columns that no known name fits better, and how loosely this does."""
     fits = {x: y for x in table.columns if (y := looseness(x.header, name)) < np.inf}
     # A chart exports the curve a as "a X" and "a Y".
@@ -114,7 +114,9 @@ def chart_curves(columns: Sequence[Column]) -> dict[Column, Column]:
     return {x: y for x, y in pairs if x in rising and y not in axes}
 
 
-def _not_found(table: Table, names: list[str], used: Collection[Column]) -> ValueError:
+def _not_found(
+    table: LogTable, names: list[str], used: Collection[Column]
+) -> ValueError:
     headers, name = [x.name for x in table.columns if x.name], names[0]
     if not headers:
         return ValueError(
@@ -142,7 +144,7 @@ def _not_found(table: Table, names: list[str], used: Collection[Column]) -> Valu
     )
 
 
-def column_of_tags(table: Table, names: Collection[str]) -> Column | None:
+def column_of_tags(table: LogTable, names: Collection[str]) -> Column | None:
     """Return the column that names a signal in each row, if there is one."""
     wanted = set(map(squash, names))
     values = [x for x in table.columns if forms(x.name) & _VALUE_NAMES]
@@ -155,7 +157,7 @@ def column_of_tags(table: Table, names: Collection[str]) -> Column | None:
     return max(texts, key=lambda x: len(x.distinct[1]), default=None)
 
 
-def column_of_values(table: Table, used: Collection[Any]) -> Column | None:
+def column_of_values(table: LogTable, used: Collection[Any]) -> Column | None:
     """Return the one column of readings in a log with a row for each reading."""
     spare = [x for x in table.columns if x not in used and x.name]
     spare = [x for x in spare if clock_rank(x.name) is None and not flag_kind(x.name)]

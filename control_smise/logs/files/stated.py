@@ -8,7 +8,7 @@ import numpy as np
 from ...arrays import Floats
 from .dates import read_stamp_text
 from .headers import SECONDS, time_unit_in
-from .table import Notes, Row, Table
+from .table import LogTable, Notes, Row
 
 _OF = r"(?:sampl\w*?|scan|log\w*?|record\w*?|acq\w*?|data|time|horizontal|x)[\s_]*"
 _PERIOD = rf"(?:{_OF})?(?:interval|incr(?:ement)?)|{_OF}(?:period|step)|sampl\w*\stime"
@@ -54,7 +54,7 @@ def _wall_time(rows: Sequence[Row]) -> tuple[float, float]:
 
 
 def stated_times(
-    table: Table, channel: int, given: Floats, counts: bool, notes: Notes
+    table: LogTable, channel: int, given: Floats, counts: bool, notes: Notes
 ) -> Floats:
     """Return the seconds of each row, from the settings of its segment.
 

@@ -100,7 +100,7 @@ class Column:
         return np.fromiter(which, np.int32), list(found)
 
 
-class Table(NamedTuple):
+class LogTable(NamedTuple):
     """The rows that may be data.
 
     Where signals have their own clocks, each clock numbers the rows again, on from the

@@ -11,7 +11,7 @@ from .dates import is_stamp
 from .headers import clock_rank, clock_unit, is_counter, squash, without, words
 from .selection import Selection, chart_curves, find_column
 from .stated import stated_clock
-from .table import Column, Table
+from .table import Column, LogTable
 
 _STAMP_PARTS = ("year", "month", "day", "hour", "minute", "second")
 _HOURS = re.compile(r":|[-/.]\d+ \d")
@@ -53,7 +53,9 @@ class ClockColumn(NamedTuple):
         return listing(dict.fromkeys(part.name for part in self.parts), 3)
 
 
-def clock_columns(table: Table, time: Any, selection: Selection) -> list[ClockColumn]:
+def clock_columns(
+    table: LogTable, time: Any, selection: Selection
+) -> list[ClockColumn]:
     """Return what may hold the time, the likeliest first."""
     signals = selection.columns
     if isinstance(time, Mapping):
@@ -104,7 +106,7 @@ def _joined(parts: Mapping[str, Part], doubt: str = "") -> ClockColumn:
     return ClockColumn(unique, owners=owners, doubt=doubt)
 
 
-def _given_part(table: Table, time: Any) -> Part:
+def _given_part(table: LogTable, time: Any) -> Part:
     """Return the column, or the columns, that the user names."""
     names = time if isinstance(time, tuple | list) else [time]
     found = tuple(find_column(table, name, "time=") for name in names)
@@ -157,7 +159,9 @@ def _time_of(column: Column, names: Iterable[str], alone: bool) -> Part | None:
     return None
 
 
-def _own_clocks(table: Table, spare: list[Column], signals: Any) -> ClockColumn | None:
+def _own_clocks(
+    table: LogTable, spare: list[Column], signals: Any
+) -> ClockColumn | None:
     """Return a part for each signal, if times are named for them or stand between."""
     stamped, alone = {x: bool(first_stamps(x)) for x in spare}, not named_parts(spare)
     timed = [x for x in spare if x.name and (stamped[x] or _runs_one_way(x))]
@@ -203,7 +207,7 @@ def _are_alike(one: Column, two: Column, last: int) -> bool:
     return bool(a & b or (a and b and min(x) <= max(y) and min(y) <= max(x)) or stamps)
 
 
-def _stated(table: Table, spare: list[Column], signals: Any, timed: bool) -> Any:
+def _stated(table: LogTable, spare: list[Column], signals: Any, timed: bool) -> Any:
     """Return the clock that the header states, unless a column has the times."""
     labview = [x for x in spare if x.name.startswith("X_Value")]
     settings, first = table.segments[0][1], table.columns[0]

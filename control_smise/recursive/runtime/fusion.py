@@ -6,7 +6,7 @@ import numpy as np
 
 from ...arrays import Floats, Indices, Mask
 from ...compiled import Fields, compiled
-from ...results.fusion import Naming, OpenLoop, known
+from ...results.fusion import Naming, OpenLoop, or_unbounded
 from ...results.verdict import Interval
 from ..allowances import UNIT
 from ..design.bank import FilterBank
@@ -72,7 +72,7 @@ def fuse(
 @np.errstate(all="ignore")
 def in_user_units(boxes: Boxes) -> Interval:
     """Return the boxes' ends, unscaled. A side that overflows inwards stays finite."""
-    lower, upper = known(
+    lower, upper = or_unbounded(
         boxes.centre - boxes.half_width, boxes.centre + boxes.half_width
     )
     return Interval(
