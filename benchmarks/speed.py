@@ -118,7 +118,9 @@ class Rows:
                 for _ in range(self.repeats)
             ]
             ratio = np.divide(*np.median(times, axis=0)[::-1])
-            peaks = [measure.peak_bytes(respond, obs, record) for record in records]
+            peaks = [
+                measure.peak_bytes(respond, copy.deepcopy(obs), x) for x in records
+            ]
             show(
                 f"{name}: {(peaks[1] - peaks[0]) / (9 * short):,.0f} bytes a sample; "
                 f"{ratio:.1f} times the time (bar: 12)",

@@ -30,25 +30,25 @@ def compiled(function: Function) -> Function:
     or NaN, and there is no `fastmath`. Each combination of array types and layouts is
     compiled anew, so callers pass writable, contiguous arrays of one type.
     """
-    return cast(Function, _Loop(function, fastmath=False))
+    return cast(Function, _Loop(function, fastmath=False, nogil=False))
 
 
 def compiled_search(function: Function) -> Function:
-    """Do the same for a loop on which no proof rests, whose sums may be reordered."""
-    return cast(Function, _Loop(function, fastmath={"reassoc", "contract"}))
+    """Do the same for a loop on which no proof rests, whose sums may be reordered.
+
+    It lets other threads run, such as the one by which a Dask worker sends results. So
+    it must write to nothing that they share. A proof's loop may, and keeps the lock.
+    """
+    return cast(Function, _Loop(function, fastmath={"reassoc", "contract"}, nogil=True))
 
 
 class _Loop:
     """A function that is compiled when Python, or another loop, first calls it."""
 
-    def __init__(self, function: Callable[..., Any], fastmath: bool | set[str]) -> None:
+    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
         functools.update_wrapper(self, function)
         self._function = function
-        self._options = {
-            "error_model": "numpy",
-            "fastmath": fastmath,
-            "no_cfunc_wrapper": True,
-        }
+        self._options = {"error_model": "numpy", "no_cfunc_wrapper": True, **options}
 
     def __call__(self, *args: Any) -> Any:
         return self._from_python(*args)

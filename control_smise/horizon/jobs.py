@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..analysis.units import System
 from ..arrays import Mask
 from ..window.bounds import find_certificate
 from ..window.builder import Window
 from ..window.certificate import Certificate, Targets
-from ..window.channels import Channels
 from ..window.solver import Effort
+from ..window.undetermined import cannot_grow, structure_of
 from ..workers import Workers, run_jobs
 from .requests import FEW_ITERATIONS, Request, affordable, iteration_cost
 from .steady import PredictedWidths, QuietRun, from_prior, in_order
@@ -47,20 +48,20 @@ def solve_modes(
         least = FEW_ITERATIONS + bool(request.window.data.radius[1:].any())
         iterations = max(affordable(_WORK, work).iterations, least)
         group, count = request.group, len(request.group.numbers)
+        unlimited = bank.channels[group.numbers[0]].unlimited
         size = min(_JOB_MODES, request.batch)
         for members in np.array_split(np.arange(count), math.ceil(count / size)):
-            # A job is sent to a worker, so it holds nothing of the other modes.
-            own = group.numbers[members]
+            # A job is sent to a worker, so it holds few objects, and no other mode's.
             job = _Job(
                 window=request.window,
                 used=group.used_after[members],
                 targets=request.targets(members),
                 iterations=0 if least_squares else iterations,
-                channels=[] if bank.nonlinear else [bank.channels[q] for q in own],
+                unlimited=None if bank.nonlinear else unlimited,
             )
             jobs.append(job)
             families.append(family)
-            modes.append(own)
+            modes.append(group.numbers[members])
     results = run_jobs(
         jobs,
         workers=workers,
@@ -90,15 +91,17 @@ class _Job:
     used: Mask
     targets: Targets
     iterations: int
-    channels: list[Channels]
-    """Empty if no size may be assumed."""
+    unlimited: System | None
+    """As in their `Channels`; None if no size may be assumed."""
 
     @np.errstate(all="ignore")
     def __call__(self) -> SolvedModes:
         assumes, effort = np.zeros(len(self.used), bool), Effort(self.iterations)
 
         def may_assume(place: int) -> bool:
-            assumes[place] = bool(self.channels) and self.channels[place].cannot_grow()
+            if self.unlimited is not None:
+                rows = np.delete(self.used[place, 0], self.window.builder.ranges)
+                assumes[place] = cannot_grow(structure_of(self.unlimited, rows))
             return bool(assumes[place])
 
         found = find_certificate(

@@ -60,15 +60,10 @@ class Request(NamedTuple):
             if member.size:
                 places = (at - stage + 1) * U + unknown
                 coefficients[member, count + slot, places[member, slot]] = 1
-        if not stage:
-            return Targets(
-                coefficients=coefficients[..., U:].copy(),
-                first=0,
-                attacked_row=attacked_row,
-            )
-        return Targets(
-            coefficients=coefficients, first=(stage - 1) * U, attacked_row=attacked_row
-        )
+        first = (stage - 1) * U
+        if not (stage and coefficients[..., :U].any()):
+            coefficients, first = coefficients[..., U:].copy(), stage * U
+        return Targets(coefficients, first=first, attacked_row=attacked_row)
 
 
 class Designed(NamedTuple):

@@ -171,11 +171,11 @@ class QuietRun(NamedTuple):
         """Return the fused half-widths, from a `start` that is as a rule above them."""
         widths = start
         for _ in range(_ROUNDS):
-            before, short, long = widths, self.widths(widths), None
+            short, long = self.widths(widths), None
             if long_stages:
                 widths = short_first(short, widths)
                 long = self.long_widths(long_stages, widths)[0]
-            widths = fixed_point(short, long, widths)
+            before, widths = widths, fixed_point(short, long, widths)
             if np.allclose(widths, before, rtol=_SETTLED, atol=0):
                 break
         return widths
