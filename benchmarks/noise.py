@@ -117,6 +117,7 @@ def show_quality(count, shapes, **options):
 def show_cost():
     plant, boxes = plant_and_boxes(2)
     print(f"{plant.nstates} states and {plant.noutputs} sensors, Gaussian noise")
+    fit(plant, simulate(plant, boxes, "Gaussian", FITTED, 0), FITTED)  # This compiles.
     for samples in (10_000, 100_000):
         record = simulate(plant, boxes, "Gaussian", samples, 0)
         tracemalloc.start()
