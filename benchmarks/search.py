@@ -107,9 +107,7 @@ def window_search(model, bounds, record, length):
         outputs = record.outputs[:, k - length : k + 1].T.copy()
         data = builder.WindowSamples(
             outputs=outputs,
-            accuracy=np.full(outputs.shape, np.nan),
             inputs=np.zeros((length + 1, model.ninputs)),
-            boxes=Interval.unbounded((0, n)),
         )
         used = family.used[[-1] if modes is None else modes]
         effort = solver.Effort(25, room=2e-3)

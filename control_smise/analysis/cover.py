@@ -2,14 +2,13 @@
 
 import contextlib
 import math
-import warnings
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Indices, whole_number
-from ..errors import NotDetectableError, caller_level
+from ..errors import NotDetectableError, warn
 from ..models import SparseModel
 from ..models.sparse import Sparse, regroup
 from .advice import not_detectable_error
@@ -185,11 +184,9 @@ def _warn_if_resilience_is_lost(model: SparseModel, count: int, max_tests: int) 
             "The model itself is resilient, and the smallest budget found to keep "
             f"that is max_modes={math.comb(works, size)}."
         )
-    warnings.warn(
+    warn(
         "this cover is not resilient: its sets still hold the true state, but an "
-        f"attack can widen them without bound. {way_out}",
-        UserWarning,
-        stacklevel=caller_level(),
+        f"attack can widen them without bound. {way_out}"
     )
 
 

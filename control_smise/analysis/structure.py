@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Floats, Mask
+from ..arrays import LEAST_NORMAL, Array, Floats, Mask
 from .pencil import invariant_zeros, reduce, state_pencil, tolerance, unstable_zeros
 from .units import System, Units, natural_units, real_sensors, without_round_off
 
@@ -138,7 +138,7 @@ def _clearly_observable(system: System) -> bool:
     scale = np.abs(A).max() or 1.0
     A = A / scale
     if p:
-        G = G / np.maximum(np.abs(G).max(axis=0), np.finfo(float).tiny)
+        G = G / np.maximum(np.abs(G).max(axis=0), LEAST_NORMAL)
         U, values, Vh = np.linalg.svd(C @ G, full_matrices=False)
         if values[-1] < 1e-2:
             return False

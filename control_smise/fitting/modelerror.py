@@ -14,10 +14,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import EPS, Floats
+from ..arrays import EPS, LEAST_NORMAL, Floats
 
 TERMS = 20
-TINY = float(np.finfo(float).tiny)
 
 
 @dataclass(frozen=True)
@@ -59,7 +58,9 @@ class MatrixPolytope:
 
     def scaled(self, factor: float) -> "MatrixPolytope":
         """Multiply by a positive number, which may itself be a rounded one."""
-        radius = factor * (self.radius + 2 * EPS * self.size) + TINY * (self.size > 0)
+        radius = factor * (self.radius + 2 * EPS * self.size) + LEAST_NORMAL * (
+            self.size > 0
+        )
         return MatrixPolytope(
             centre=factor * self.centre,
             corners=factor * self.corners,
@@ -83,7 +84,7 @@ class MatrixPolytope:
             + self.spread @ other.spread
             # The rounding of the centre and of the corners, and any underflow.
             + terms * EPS * (self.size @ other.size)
-            + TINY * reached
+            + LEAST_NORMAL * reached
         )
         return MatrixPolytope(
             centre=self.centre @ other.centre,
@@ -147,7 +148,7 @@ def largest_effect(error: MatrixPolytope, lower: Floats, upper: Floats) -> Float
     effect = (
         (np.abs(corners @ z.centre) + np.abs(corners) @ z.radius).max(axis=0)
         + (error.radius + terms * EPS * error.size) @ z.size
-        + TINY * ((error.size > 0) @ (z.size > 0))
+        + LEAST_NORMAL * ((error.size > 0) @ (z.size > 0))
     )
     return _up(effect[:, 0], terms)
 

@@ -13,7 +13,7 @@ from ..window.bounds import find_certificate
 from ..window.builder import Window
 from ..window.certificate import Certificate, Targets
 from ..window.solver import Effort
-from ..window.undetermined import cannot_grow, structure_of
+from ..window.undetermined import cannot_grow
 from ..workers import Workers, run_jobs
 from .requests import FEW_ITERATIONS, Request, affordable, iteration_cost
 from .steady import PredictedWidths, QuietRun, from_prior, in_order
@@ -101,7 +101,7 @@ class _Job:
         def may_assume(place: int) -> bool:
             if self.unlimited is not None:
                 rows = np.delete(self.used[place, 0], self.window.builder.ranges)
-                assumes[place] = cannot_grow(structure_of(self.unlimited, rows))
+                assumes[place] = cannot_grow(self.unlimited, rows)
             return bool(assumes[place])
 
         found = find_certificate(

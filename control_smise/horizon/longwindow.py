@@ -14,9 +14,9 @@ from ..arrays import Floats, Indices
 from ..models.hypotheses import Hypothesis
 from ..models.mode import Plant
 from ..results.verdict import Interval
-from ..window.bounds import find_certificate, functions_at
+from ..window.bounds import find_certificate
 from ..window.builder import Equations, InitialError, RowBuilder, Window, WindowSamples
-from ..window.certificate import Certificate, bounds_from
+from ..window.certificate import Certificate, bounds_from, functions_at
 from ..window.families import Nonlinearity
 from ..window.solver import Effort
 from .attacks import AttackSlots
@@ -40,6 +40,8 @@ class Reported(NamedTuple):
     """(functions, states): the states, and then what else the sensors see."""
     sensed: Indices
     """The functions that some sensor sees."""
+    ranges: Indices
+    """The values that are unknowns of the window: the states and the attacks."""
     attacks: dict[tuple[int, bytes], int]
     """A number for each pair of a channel and its column of G that some mode has."""
     builder: RowBuilder
@@ -84,6 +86,7 @@ class Reported(NamedTuple):
         return cls(
             functions=functions,
             sensed=sensed,
+            ranges=np.r_[:n, len(functions) : len(functions) + len(attacks)],
             attacks=attacks,
             builder=builder,
             nonlinearity=nonlinearity,
@@ -93,11 +96,6 @@ class Reported(NamedTuple):
     def size(self) -> int:
         """The number of values."""
         return len(self.functions) + len(self.attacks)
-
-    @property
-    def ranges(self) -> Indices:
-        """The values that are unknowns of the window: the states and the attacks."""
-        return np.r_[: self.builder.nstates, len(self.functions) : self.size]
 
     def attack_numbers(self, bank: Bank, slots: AttackSlots, age: int) -> Indices:
         """Return for each slot the number of its attack among those reported, or -1."""
@@ -118,12 +116,11 @@ class Reported(NamedTuple):
     ) -> Window:
         """Return the rows of reported bounds, which have the axes (stages, values)."""
         lower, upper = (side.take(self.sensed, axis=1) for side in bounds)
-        ranges = self.ranges
         samples = WindowSamples(
             outputs=lower / 2 + upper / 2,
             accuracy=upper / 2 - lower / 2,
             inputs=inputs,
-            boxes=Interval._make(side.take(ranges, axis=1) for side in bounds),
+            boxes=Interval._make(side.take(self.ranges, axis=1) for side in bounds),
             estimate=estimate,
         )
         return self.builder.window(samples, equations)

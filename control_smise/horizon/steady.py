@@ -11,9 +11,9 @@ import numpy as np
 
 from ..arrays import Floats, Indices
 from ..results.verdict import Interval
-from ..window.bounds import find_certificate, functions_at
+from ..window.bounds import find_certificate
 from ..window.builder import RowBuilder, Window, WindowSamples
-from ..window.certificate import Certificate
+from ..window.certificate import Certificate, functions_at
 from ..window.conditioning import MayAssume
 from ..window.solver import Effort
 from .attacks import AttackSlots

@@ -1,13 +1,12 @@
 """Reading a record from a pandas DataFrame whose rows are the samples."""
 
 import re
-import warnings
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats
-from ..errors import caller_level
+from ..errors import warn
 from ..labels import is_pandas
 from ..labels.names import all_labels, fold, locate, matches, trim
 from ..labels.vectors import is_empty, number
@@ -208,9 +207,8 @@ class Frame:
             for x, empty in zip(self.signals.values(), np.isnan(outputs), strict=False)
             if empty.any()
         ]:
-            warnings.warn(
+            warn(
                 f"empty sensor cells: {listing(found, 4)}. An empty cell counts as an "
                 "attack on that sensor: it rules out every mode that trusts it. An "
-                "observer that is built with memory= takes it as missing instead.",
-                stacklevel=caller_level(),
+                "observer that is built with memory= takes it as missing instead."
             )

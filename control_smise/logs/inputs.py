@@ -1,13 +1,12 @@
 """Known inputs: which of them matter, and what if they are left out or not finite."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
-from ..errors import caller_level
+from ..errors import warn
 from ..labels.names import all_labels, matches
 from ..labels.wording import listing
 
@@ -54,12 +53,10 @@ def with_idle_inputs(model: Any, labels: Sequence[str], values: Array) -> Array:
 def warn_of_forgotten_inputs(model: Any) -> None:
     """Name the inputs that act on the plant, and count as 0 as they were left out."""
     if acting := acting_inputs(model):
-        warnings.warn(
+        warn(
             f"no values were given for the inputs {listing(map(repr, acting))}, "
             "so they count as 0. If they were not 0, the bounds do not hold. Give the "
-            "values that were applied; if they were 0, pass 0 to say so.",
-            UserWarning,
-            stacklevel=caller_level(),
+            "values that were applied; if they were 0, pass 0 to say so."
         )
 
 

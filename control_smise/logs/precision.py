@@ -1,6 +1,5 @@
 """Warning of values whose floating-point type is too coarse for the noise bounds."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,7 +7,7 @@ import control as ct
 import numpy as np
 
 from ..arrays import Floats
-from ..errors import caller_level
+from ..errors import warn
 from ..labels import is_pandas
 from ..labels.names import fold
 from ..models.hypotheses import Hypothesis
@@ -64,12 +63,11 @@ def warn_of_precision(
             spacing = np.spacing(np.abs(stored)).astype(float) * (stored != 0)
         limit = np.where(np.isnan(own + 0 * spacing), limits[i], own)
         for k in np.flatnonzero(spacing > limit) if kind else ():
-            warnings.warn(
+            warn(
                 f"{label!r} is given as {kind}, whose numbers near {stored[k]:.6g} are "
                 f"{spacing[k]:.3g} apart, and the noise bounds cover an error of "
                 f"{limit[k]:.3g} in it. If it was rounded to that type, the bounds may "
-                "not hold. Record it as float64, or add the spacing to the noise.",
-                stacklevel=caller_level(),
+                "not hold. Record it as float64, or add the spacing to the noise."
             )
             return True
     return False

@@ -38,7 +38,6 @@ def whole_record(
     prior = Interval._make(side[None, :, first].copy() for side in verdict.states)
     data = WindowSamples(
         outputs=outputs,
-        accuracy=np.full(outputs.shape, np.nan),
         inputs=samples.inputs[:, first : k + 1].T.copy(),
         boxes=prior if first else Interval.unbounded((0, n)),
         estimate=None if first else initial_state,

@@ -280,10 +280,7 @@ def stage_matrix(systems: System) -> Floats:
     matrix[:, :n, :n], matrix[:, :n, n:per_stage] = A, G
     matrix[:, :n, per_stage : per_stage + n] = -np.eye(n)
     matrix[:, n : n + per_stage, per_stage:] = np.eye(per_stage)
-    (
-        matrix[:, n + per_stage :, per_stage : per_stage + n],
-        matrix[:, n + per_stage :, per_stage + n :],
-    ) = C, H
+    matrix[:, n + per_stage :, per_stage:] = np.concatenate([C, H], axis=2)
     return matrix
 
 

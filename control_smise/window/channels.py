@@ -47,7 +47,7 @@ class Channels(NamedTuple):
     def cannot_grow(self) -> bool:
         """Say whether nothing that the mode's sensors miss can grow exponentially."""
         rows = np.concatenate([self.transitions, self.trusted])
-        return cannot_grow(structure_of(self.unlimited, rows))
+        return cannot_grow(self.unlimited, rows)
 
 
 def sort_channels(plant: Plant, limited: Mask, actuating: Mask | None) -> Channels:

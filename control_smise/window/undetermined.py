@@ -137,7 +137,7 @@ def _stays_small(builder: RowBuilder, rows: bytes) -> bool:
     """Say whether nothing can grow unseen by some rows; a range counts as a sensor."""
     n, (before, now) = builder.nstates, np.split(builder.constant.matrix[0], 2, axis=1)
     system = System(A=before[:n, :n], G=before[:n, n:], C=now[n:, :n], H=now[n:, n:])
-    return cannot_grow(structure_of(system, np.frombuffer(rows, bool)))
+    return cannot_grow(system, np.frombuffer(rows, bool))
 
 
 def structure_of(system: System, rows: Mask) -> Structure:
@@ -151,6 +151,7 @@ def structure_of(system: System, rows: Mask) -> Structure:
     return mode_structure(A, inputs[:n], C[rows[n:]], inputs[n:][rows[n:]])
 
 
-def cannot_grow(structure: Structure) -> bool:
-    """Say whether nothing that the sensors miss can grow exponentially."""
+def cannot_grow(system: System, rows: Mask) -> bool:
+    """Say whether nothing that those rows miss can grow exponentially."""
+    structure = structure_of(system, rows)
     return structure.strongly_detectable or structure.marginal

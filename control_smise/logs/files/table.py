@@ -5,7 +5,6 @@ import datetime
 import functools
 import itertools
 import re
-import warnings
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
@@ -13,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...arrays import Floats, Indices
-from ...errors import caller_level
+from ...errors import warn
 from ...labels.vectors import is_empty, number
 from ...labels.wording import counted, listing
 from .headers import Header
@@ -41,7 +40,7 @@ class Notes(dict[str, bool]):
     def warn(self) -> None:
         """Give one warning for all that the user should check."""
         if loud := [text for text in self if self[text]]:
-            warnings.warn("\n  ".join(["read_log:", *loud]), stacklevel=caller_level())
+            warn("\n  ".join(["read_log:", *loud]))
 
 
 class Column:
